@@ -1,0 +1,24 @@
+"""Fast logistic regression for large sparse and dense data, with no tuning."""
+
+from . import datasets, metrics, solvers
+from ._core import __version__
+from ._cross_validation import CrossValidation, cross_validate
+from ._fit import fit, path
+from ._model import Model, Step, predict
+from ._warnings import ConvergenceWarning, SeparationWarning
+
+__all__ = [
+    "ConvergenceWarning",
+    "CrossValidation",
+    "Model",
+    "SeparationWarning",
+    "Step",
+    "__version__",
+    "cross_validate",
+    "datasets",
+    "fit",
+    "metrics",
+    "path",
+    "predict",
+    "solvers",
+]

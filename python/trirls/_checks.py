@@ -1,0 +1,109 @@
+"""Checks on the types and shapes of arguments. The core checks the values in arrays."""
+
+import numbers
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+
+def as_array(name: str, value: Any) -> NDArray[Any]:
+    """Any array-like as an array. Masked entries and ragged rows are errors."""
+    if isinstance(value, np.ndarray) and hasattr(value, "mask") and np.any(value.mask):
+        raise ValueError(f"{name} is masked at {place(np.argwhere(value.mask)[0])}")
+    try:
+        return np.asarray(value)
+    except ValueError:
+        lengths = [np.size(row) for row in value]
+        row = next((row for row, length in enumerate(lengths) if length != lengths[0]), 0)
+        raise ValueError(f"{name} has rows of different lengths, from row {row}") from None
+
+
+def place(index: Any) -> str:
+    return ", ".join(f"{axis} {at}" for axis, at in zip(("row", "column"), index, strict=False))
+
+
+def as_real(name: str, array: NDArray[Any]) -> NDArray[Any]:
+    """An array of a real or bool dtype. Text is never parsed, nor an imaginary part dropped."""
+    if array.dtype.kind in "biuf":
+        return array
+    if array.dtype.kind != "O":
+        raise TypeError(f"{name} must hold real numbers, not {array.dtype}")
+    if not all(issubclass(kind, numbers.Real | np.bool_) for kind in set(map(type, array.flat))):
+        for index, item in np.ndenumerate(array):
+            if not isinstance(item, numbers.Real | np.bool_):
+                raise TypeError(f"{name} has {item!r} at {place(index)}, which is not a number")
+    return array.astype(np.float64)
+
+
+def contiguous(array: NDArray[Any], dtype: Any) -> NDArray[Any]:
+    """The array itself if the core can borrow it as this dtype, or else a copy."""
+    array = np.ascontiguousarray(array, dtype)
+    return array if array.flags.aligned else array.copy()
+
+
+def vector(name: str, value: Any) -> Floats:
+    array = as_array(name, value)
+    if array.ndim != 1:
+        raise ValueError(f"{name} must have one dimension, not shape {array.shape}")
+    return contiguous(as_real(name, array), np.float64)
+
+
+def optional_vector(name: str, value: Any) -> Floats | None:
+    return None if value is None else vector(name, value)
+
+
+def labels(name: str, array: NDArray[Any]) -> NDArray[Any]:
+    """A vector of labels that are all numbers or all text, with none missing."""
+    if array.dtype.kind in "OT":
+        items = array.tolist()
+        text = [kind for kind in (str, bytes) if any(isinstance(item, kind) for item in items)]
+        allowed = text[0] if text else (numbers.Real, np.bool_)
+        for row, item in enumerate(items):
+            if not isinstance(item, allowed):
+                raise ValueError(
+                    f"{name} has {item!r} at row {row}; it must be all numbers or all text"
+                )
+        array = np.array(items)
+    if array.dtype.kind not in "biufUS":
+        raise TypeError(f"{name} must hold numbers or text, not {array.dtype}")
+    if array.dtype.kind == "f" and not np.isfinite(array).all():
+        row = int(np.argmin(np.isfinite(array)))
+        raise ValueError(f"{name} has {array[row]} at row {row}")
+    return array
+
+
+def number(name: str, value: Any) -> float:
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a number, not {value!r}")
+    return float(value)
+
+
+def count(name: str, value: Any, least: int = 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise TypeError(f"{name} must be an integer, not {value!r}")
+    if int(value) < least:
+        raise ValueError(f"{name} must be at least {least}, not {value}")
+    # More than this is as good as unlimited, and would overflow the core's integers.
+    return min(int(value), 2**62)
+
+
+def optional_count(name: str, value: Any) -> int | None:
+    return None if value is None else count(name, value)
+
+
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
+def choice(name: str, value: Any, allowed: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in allowed:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, allowed))}, not {value!r}")
+    return value

@@ -1,0 +1,99 @@
+"""Fits at one ridge, or at several."""
+
+from collections.abc import Callable
+from typing import Any, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _checks, _core
+from ._job import Job, Keywords, ridge_list
+from ._model import Model, Step
+from ._progress import reporting
+from ._warnings import warn_of
+from .solvers import TrIrls2005
+
+
+def fit(
+    X: Any,
+    y: Any,
+    *,
+    family: str = "binomial",
+    ridge: ArrayLike = 10.0,
+    weights: ArrayLike | None = None,
+    offset: ArrayLike | None = None,
+    intercept: bool = True,
+    standardize: bool = False,
+    tol: float | None = None,
+    max_iter: int = 100,
+    start: Model | None = None,
+    solver: str | TrIrls2005 = "tr-irls",
+    keep: int | None = None,
+    threads: int | None = None,
+    progress: bool | Callable[[Step], object] | None = None,
+) -> Model:
+    """Minimises `sum(weights * NLL) + sum(ridge * coef**2) / 2`. The intercept is not penalised.
+
+    Args:
+        X: A SciPy sparse array or matrix, a NumPy array, nested lists, or a data frame of numbers.
+        y: Two labels, of which the one that sorts last is the event; proportions in [0, 1];
+            more than two labels, for one model per class against the rest; or a 2-D 0/1 array,
+            dense or sparse, for one model per column.
+        family: The distribution of y, with its link.
+        ridge: One value, or one per feature. 0 is maximum likelihood. scikit-learn's `C` is
+            `1 / ridge`.
+        weights: Per row. 2 is the row twice and 0 leaves it out. For proportions, the trials.
+        offset: Per row, added to the linear predictor.
+        intercept: Whether to fit one.
+        standardize: Penalise as if each column had unit variance. `coef` stays in the units of
+            X, and X stays sparse.
+        tol: Stop when the objective is estimated to be this close to its least value,
+            relatively. The default is 1e-6, or full precision on small and narrow problems.
+        max_iter: The most IRLS steps.
+        start: A model to start from.
+        solver: `"tr-irls"`, `"tr-irls-2005"`, or settings from `trirls.solvers`.
+        keep: With many classes, store only this many of each one's coefficients, the largest.
+        threads: The default is the cores that this process may use, capped by
+            `RAYON_NUM_THREADS` and `OMP_NUM_THREADS`.
+        progress: True for a bar on stderr, or a callable that is given each `Step`.
+
+    Raises:
+        ValueError, TypeError: Naming the argument and its first bad row or column.
+
+    Warns:
+        ConvergenceWarning: If the fit stops short. `converged` is then False.
+    """
+    keywords = Keywords(
+        family=family,
+        weights=weights,
+        offset=offset,
+        intercept=intercept,
+        standardize=standardize,
+        tol=tol,
+        max_iter=max_iter,
+        start=start,
+        solver=solver,
+        keep=keep,
+        threads=threads,
+    )
+    factors = _checks.vector("ridge", ridge) if np.ndim(ridge) else None
+    scale = _checks.number("ridge", ridge) if factors is None else 1.0
+    job = Job(X, y, keywords, factors)
+    with reporting(progress) as report:
+        [result] = _core.path(job.data, job, [scale], report)
+    warn_of(job.failures(result))
+    return job.model(result, scale)
+
+
+def path(X: Any, y: Any, ridges: ArrayLike, **keywords: Unpack[Keywords]) -> list[Model]:
+    """A model for each of `ridges`, in their order. Takes the keywords of `fit`.
+
+    X is prepared once, several ridges share each pass over it, and the fits at larger ridges
+    are the starting points for those at smaller ones.
+    """
+    ridges = ridge_list("ridges", ridges)
+    job = Job(X, y, keywords)
+    with reporting(keywords.get("progress")) as report:
+        fits = list(zip(_core.path(job.data, job, ridges, report), ridges, strict=True))
+    warn_of([one for result, ridge in fits for one in job.failures(result, f"ridge {ridge:g}")])
+    return [job.model(result, ridge) for result, ridge in fits]

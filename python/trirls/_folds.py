@@ -1,0 +1,88 @@
+"""Deals rows into folds."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _checks
+from ._labels import ClassRows, Labels
+
+
+def assign(
+    folds: Any, groups: Any, seed: Any, labels: Labels, rows: int
+) -> tuple[NDArray[np.uint32], NDArray[Any]]:
+    """Each row's fold, numbered from 0, and what the caller calls each fold."""
+    if np.ndim(folds):
+        if groups is not None:
+            raise ValueError("groups does not apply when folds gives each row's fold")
+        names, numbers = _coded("folds", folds, rows)
+        if len(names) < 2:
+            raise ValueError("folds must name at least two folds")
+        return numbers.astype(np.uint32), names
+    count = _checks.count("folds", folds, least=2)
+    rng = np.random.default_rng(_checks.count("seed", seed, least=0))
+    strata = _strata(labels)
+    members = None if groups is None else _coded("groups", groups, rows)[1]
+    units = rows if members is None else members.max() + 1
+    if count > units:
+        raise ValueError(
+            f"folds is {count}, but there are only {units} {'rows' if members is None else 'groups'}"
+        )
+    if members is None:
+        numbers = _deal(strata, count, rng)
+    else:
+        numbers = _deal_groups(members, strata, count, rng)[members]
+    return numbers.astype(np.uint32), np.arange(count)
+
+
+def _coded(name: str, values: Any, rows: int) -> tuple[NDArray[Any], NDArray[np.intp]]:
+    values = _checks.as_array(name, values)
+    if values.shape != (rows,):
+        raise ValueError(
+            f"{name} must have one value for each of the {rows} rows, not shape {values.shape}"
+        )
+    values = _checks.labels(name, values)
+    if values.dtype.kind in "iu" and 0 <= values.min() <= values.max() <= rows:
+        # Counting is much quicker than the sort in `unique`.
+        used = np.bincount(values.astype(np.intp)) > 0
+        return np.flatnonzero(used), (np.cumsum(used) - 1)[values]
+    return np.unique(values, return_inverse=True)
+
+
+def _strata(labels: Labels) -> NDArray[Any]:
+    """A key for each row. Rows with like keys are spread evenly over the folds."""
+    if not isinstance(y := labels.y, ClassRows):
+        return y
+    # A row with several labels goes with its rarest.
+    sizes = np.diff(y.indptr).astype(np.intp)
+    rarity = np.argsort(np.argsort(-sizes, kind="stable"))
+    strata = np.full(y.rows, -1)
+    np.maximum.at(strata, y.indices, np.repeat(rarity, sizes))
+    return strata
+
+
+def _deal(strata: NDArray[Any], count: int, rng: np.random.Generator) -> NDArray[np.intp]:
+    shuffled = rng.permutation(len(strata))
+    numbers = np.empty(len(strata), np.intp)
+    numbers[shuffled[np.argsort(strata[shuffled], kind="stable")]] = np.arange(len(strata)) % count
+    return numbers
+
+
+def _deal_groups(
+    members: NDArray[np.intp], strata: NDArray[Any], count: int, rng: np.random.Generator
+) -> NDArray[np.intp]:
+    """Each group's fold, evening out both the strata and the sizes of the folds."""
+    sizes = np.bincount(members)
+    # Events and rare classes have the higher keys, and a group goes with its highest.
+    highest = np.full(len(sizes), -np.inf)
+    np.maximum.at(highest, members, strata)
+    numbers, totals = np.empty(len(sizes), np.intp), np.zeros(count, np.intp)
+    order = np.lexsort((rng.random(len(sizes)), -sizes, -highest))
+    # Each round gives one group to every fold, the largest to the emptiest.
+    for first in range(0, len(order), count):
+        batch = order[first : first + count]
+        batch = batch[np.argsort(-sizes[batch], kind="stable")]
+        numbers[batch] = np.argsort(totals, kind="stable")[: len(batch)]
+        totals[numbers[batch]] += sizes[batch]
+    return numbers

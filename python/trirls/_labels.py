@@ -1,0 +1,97 @@
+"""Decides from y what is to be fitted: two labels, proportions, many classes or many labels."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from ._checks import Floats, as_array, as_real, labels, place
+from ._matrix import check_structure
+
+
+class ClassRows(NamedTuple):
+    """The rows of each class, compressed as in CSR."""
+
+    rows: int
+    indptr: NDArray[np.uintp]
+    indices: NDArray[np.uint32]
+    exclusive: bool
+
+
+class Labels(NamedTuple):
+    y: Floats | ClassRows
+    classes: NDArray[Any] | None = None
+
+    @property
+    def multilabel(self) -> bool:
+        return isinstance(self.y, ClassRows) and not self.y.exclusive
+
+
+def as_labels(y: Any, rows: int, weights: Floats | None) -> Labels:
+    given, y = y, y if sp.issparse(y) else as_array("y", y)
+    if y.ndim == 1 and sp.issparse(y):
+        y = y.toarray()
+    if y.ndim not in (1, 2):
+        raise ValueError(f"y must have one or two dimensions, not shape {y.shape}")
+    if y.shape[0] != rows:
+        raise ValueError(f"y has {y.shape[0]} rows, but X has {rows}")
+    if y.ndim == 2:
+        return _multilabel(y)
+    # NumPy turns a NaN in a list of words into the word "nan", so look at the list itself.
+    y = labels("y", np.asarray(given, object) if y.dtype.kind in "US" and y is not given else y)
+    # A row of weight 0 is left out, and so is a label that only such rows have.
+    usable = weights is not None and len(weights) == rows and np.any(weights > 0)
+    counted = y[weights > 0] if weights is not None and usable else y
+    if y.dtype.kind in "biuf":
+        least, most = counted.min(), counted.max()
+        two_values = np.all((counted == least) | (counted == most))
+        if 0 <= least <= most <= 1 and not (two_values and (least, most) == (0, 1)):
+            return Labels(np.clip(y.astype(np.float64), 0, 1))
+        if two_values:
+            return Labels((y == most).astype(np.float64), np.array([least, most], y.dtype))
+        if y.dtype.kind == "f":
+            _check_whole(y)
+    classes = np.unique(counted)
+    if len(classes) <= 2:
+        return Labels((y == classes[-1]).astype(np.float64), classes)
+    codes = np.minimum(np.searchsorted(classes, y), len(classes) - 1)
+    members = (np.ones(rows, bool), (np.arange(rows), codes))
+    return Labels(_class_rows(sp.csc_array(members, (rows, len(classes))), exclusive=True), classes)
+
+
+def _check_whole(y: Floats) -> None:
+    fractional, outside = y != np.round(y), (y < 0) | (y > 1)
+    if fractional.any():
+        row = np.argmax(fractional & outside if np.any(fractional & outside) else outside)
+        raise ValueError(
+            f"y has {y[row]} at row {row}, but must hold two labels, whole class numbers, "
+            "or proportions in [0, 1]"
+        )
+
+
+def _multilabel(y: Any) -> Labels:
+    hint = "; for one label a row, pass y.ravel()" * (y.shape[1] == 1)
+    if sp.issparse(y):
+        check_structure("y", y)
+    elif y.dtype.kind in "US":
+        raise TypeError(f"y has two dimensions, so it must hold only 0 and 1{hint}")
+    else:
+        y = as_real("y", y)
+        # SciPy takes neither half precision nor a foreign byte order.
+        y = y.astype(np.float32 if y.dtype == np.float16 else y.dtype.newbyteorder("="), copy=False)
+    members = sp.csc_array(y, copy=True)
+    members.sum_duplicates()
+    members.eliminate_zeros()
+    if np.any(members.data != 1):
+        bad = sp.coo_array(members)
+        index = min(zip(bad.row[bad.data != 1], bad.col[bad.data != 1], strict=True))
+        raise ValueError(
+            f"y has {members[index]} at {place(index)}, but a 2-D y holds only 0 and 1{hint}"
+        )
+    return Labels(_class_rows(members, exclusive=False), np.arange(y.shape[1]))
+
+
+def _class_rows(members: Any, exclusive: bool) -> ClassRows:
+    indptr, indices = members.indptr.astype(np.uintp), members.indices.astype(np.uint32)
+    return ClassRows(members.shape[0], indptr, indices, exclusive)

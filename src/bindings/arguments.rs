@@ -1,0 +1,221 @@
+//! The Python package's records, read by attribute and borrowed without a copy.
+
+use std::num::NonZeroUsize;
+
+use numpy::{PyArrayMethods, PyReadonlyArray1 as Array};
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+use sprs::CsMatViewI;
+
+use crate::{
+    ClassRows, CoefView, Csr, Data, Dense, Family, Floats, Indices, Matrix, Metric, Options, Order,
+    Output, Predictor, Response, Solver, TrIrls2005,
+};
+
+pub(super) type Vector<'py> = Array<'py, f64>;
+
+pub(super) fn slice<'a>(vector: &'a Option<Vector>) -> PyResult<Option<&'a [f64]>> {
+    Ok(vector.as_ref().map(|vector| vector.as_slice()).transpose()?)
+}
+
+fn unknown(argument: &str, name: &str) -> PyErr {
+    PyValueError::new_err(format!("unknown {argument} '{name}'"))
+}
+
+fn family(name: &str) -> PyResult<Family> {
+    match name {
+        "binomial" => Ok(Family::Binomial),
+        _ => Err(unknown("family", name)),
+    }
+}
+
+pub(super) fn metric(name: &str) -> PyResult<Metric> {
+    match name {
+        "log_loss" => Ok(Metric::LogLoss),
+        "auc" => Ok(Metric::Auc),
+        _ => Err(unknown("metric", name)),
+    }
+}
+
+pub(super) fn output(name: &str) -> PyResult<Output> {
+    match name {
+        "decision" => Ok(Output::Decision),
+        "mean" => Ok(Output::Mean),
+        "share" => Ok(Output::Share),
+        _ => Err(unknown("output", name)),
+    }
+}
+
+#[derive(FromPyObject)]
+enum FloatsArg<'py> {
+    F64(Array<'py, f64>),
+    F32(Array<'py, f32>),
+}
+
+#[derive(FromPyObject)]
+enum IndicesArg<'py> {
+    I32(Array<'py, i32>),
+    I64(Array<'py, i64>),
+}
+
+impl IndicesArg<'_> {
+    fn borrow(&self) -> PyResult<Indices<'_>> {
+        Ok(match self {
+            Self::I32(indices) => Indices::I32(indices.as_slice()?),
+            Self::I64(indices) => Indices::I64(indices.as_slice()?),
+        })
+    }
+}
+
+#[derive(FromPyObject)]
+pub(super) struct MatrixArg<'py> {
+    shape: (usize, usize),
+    values: FloatsArg<'py>,
+    /// `indptr` and `indices`, if sparse.
+    pattern: Option<(IndicesArg<'py>, IndicesArg<'py>)>,
+    column_major: bool,
+}
+
+impl MatrixArg<'_> {
+    pub fn borrow(&self) -> PyResult<Matrix<'_>> {
+        let (shape, order) =
+            (self.shape, if self.column_major { Order::ColumnMajor } else { Order::RowMajor });
+        let values = match &self.values {
+            FloatsArg::F64(values) => Floats::F64(values.as_slice()?),
+            FloatsArg::F32(values) => Floats::F32(values.as_slice()?),
+        };
+        Ok(match &self.pattern {
+            Some((indptr, indices)) => Matrix::Csr(Csr {
+                shape,
+                indptr: indptr.borrow()?,
+                indices: indices.borrow()?,
+                values,
+            }),
+            None => Matrix::Dense(Dense { shape, order, values }),
+        })
+    }
+}
+
+#[derive(FromPyObject)]
+enum ResponseArg<'py> {
+    Values(Vector<'py>),
+    /// The number of rows, `indptr` and `indices` of each class's rows, and whether they are exclusive.
+    Classes(usize, Array<'py, usize>, Array<'py, u32>, bool),
+}
+
+#[derive(FromPyObject)]
+pub(super) struct DataArg<'py> {
+    x: MatrixArg<'py>,
+    y: ResponseArg<'py>,
+    weights: Option<Vector<'py>>,
+    offset: Option<Vector<'py>>,
+}
+
+impl DataArg<'_> {
+    pub fn classes(&self) -> PyResult<Option<ClassRows>> {
+        let ResponseArg::Classes(rows, indptr, indices, _) = &self.y else { return Ok(None) };
+        let (indptr, indices) = (indptr.to_vec()?, indices.to_vec()?);
+        let (shape, marks) = ((indptr.len().saturating_sub(1), *rows), vec![(); indices.len()]);
+        let classes = ClassRows::try_new(shape, indptr, indices, marks);
+        classes
+            .map(Some)
+            .map_err(|(.., cause)| PyValueError::new_err(format!("y is malformed: {cause}")))
+    }
+
+    /// `classes` is what [`Self::classes`] gave.
+    pub fn borrow<'a>(&'a self, classes: Option<&'a ClassRows>) -> PyResult<Data<'a>> {
+        let y = match &self.y {
+            ResponseArg::Values(y) => Response::Values(y.as_slice()?),
+            &ResponseArg::Classes(.., exclusive) => {
+                Response::Classes { members: classes.expect("the classes of y"), exclusive }
+            }
+        };
+        Ok(Data {
+            x: self.x.borrow()?,
+            y,
+            weights: slice(&self.weights)?,
+            offset: slice(&self.offset)?,
+        })
+    }
+}
+
+#[derive(FromPyObject)]
+pub(super) struct PredictorArg<'py> {
+    family: String,
+    /// Feature by feature.
+    values: Vector<'py>,
+    /// `indptr` and `indices`, if sparse.
+    pattern: Option<(Array<'py, i64>, Array<'py, i64>)>,
+    intercept: Vector<'py>,
+}
+
+impl PredictorArg<'_> {
+    pub fn borrow(&self, threads: Option<NonZeroUsize>) -> PyResult<Predictor<'_>> {
+        let (values, intercept) = (self.values.as_slice()?, self.intercept.as_slice()?);
+        let coef = match &self.pattern {
+            None => CoefView::Dense(values),
+            Some((indptr, indices)) => {
+                let (indptr, indices) = (indptr.as_slice()?, indices.as_slice()?);
+                let shape = (indptr.len().saturating_sub(1), intercept.len());
+                let table = CsMatViewI::try_new(shape, indptr, indices, values);
+                CoefView::Sparse(table.map_err(|(.., cause)| {
+                    PyValueError::new_err(format!("coef is malformed: {cause}"))
+                })?)
+            }
+        };
+        Ok(Predictor { family: family(&self.family)?, coef, intercept, threads })
+    }
+}
+
+#[derive(FromPyObject)]
+struct PublishedArg {
+    deviance_tol: f64,
+    cg_deviance_tol: f64,
+    cg_window: usize,
+    max_cg_iter: usize,
+}
+
+#[derive(FromPyObject)]
+pub(super) struct OptionsArg<'py> {
+    family: String,
+    ridge_factors: Option<Vector<'py>>,
+    intercept: bool,
+    standardize: bool,
+    tol: Option<f64>,
+    max_iter: usize,
+    start: Option<PredictorArg<'py>>,
+    /// `None` is the tuned default.
+    solver: Option<PublishedArg>,
+    keep: Option<NonZeroUsize>,
+    threads: Option<NonZeroUsize>,
+}
+
+impl OptionsArg<'_> {
+    pub fn borrow(&self) -> PyResult<Options<'_>> {
+        let Self { intercept, standardize, tol, max_iter, keep, threads, .. } = *self;
+        let solver = match self.solver {
+            None => Solver::TrIrls,
+            Some(PublishedArg { deviance_tol, cg_deviance_tol, cg_window, max_cg_iter }) => {
+                Solver::TrIrls2005(TrIrls2005 {
+                    deviance_tol,
+                    cg_deviance_tol,
+                    cg_window,
+                    max_cg_iter,
+                })
+            }
+        };
+        Ok(Options {
+            family: family(&self.family)?,
+            ridge_factors: slice(&self.ridge_factors)?,
+            start: self.start.as_ref().map(|start| start.borrow(None)).transpose()?,
+            intercept,
+            standardize,
+            tol,
+            max_iter,
+            solver,
+            keep,
+            threads,
+            ..Options::default()
+        })
+    }
+}

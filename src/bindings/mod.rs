@@ -1,0 +1,116 @@
+//! The extension module `trirls._core`: the only code that knows Python.
+//!
+//! Each function borrows its arrays, releases the GIL, and wraps what the crate returns.
+
+mod arguments;
+mod monitor;
+mod results;
+
+use pyo3::exceptions::{PyKeyboardInterrupt, PyMemoryError, PyRuntimeError, PyValueError};
+use pyo3::prelude::*;
+
+use crate::Error;
+
+impl From<Error> for PyErr {
+    fn from(error: Error) -> Self {
+        let message = error.to_string();
+        match error {
+            Error::Invalid(_) => PyValueError::new_err(message),
+            Error::OutOfMemory(_) => PyMemoryError::new_err(message),
+            Error::Interrupted => PyKeyboardInterrupt::new_err(message),
+            Error::Internal(_) => PyRuntimeError::new_err(message),
+        }
+    }
+}
+
+#[pymodule(name = "_core")]
+mod extension {
+    use std::num::NonZeroUsize;
+
+    use numpy::{PyReadonlyArray1, PyReadwriteArray1};
+    use pyo3::prelude::*;
+    use pyo3::types::PyDict;
+
+    use super::arguments::{self, DataArg, MatrixArg, OptionsArg, PredictorArg, Vector, slice};
+    use super::monitor::detached;
+    use super::results;
+
+    #[pymodule_export]
+    #[allow(non_upper_case_globals)]
+    const __version__: &str = env!("CARGO_PKG_VERSION");
+
+    #[pyfunction]
+    fn path<'py>(
+        py: Python<'py>,
+        data: DataArg<'py>,
+        options: OptionsArg<'py>,
+        ridges: Vec<f64>,
+        progress: Option<Py<PyAny>>,
+    ) -> PyResult<Vec<Bound<'py, PyDict>>> {
+        let classes = data.classes()?;
+        let (data, options) = (data.borrow(classes.as_ref())?, options.borrow()?);
+        let fits =
+            detached(py, progress, |monitor| crate::path(&data, &options, &ridges, monitor))?;
+        fits.into_iter().map(|fit| results::fit(py, fit)).collect()
+    }
+
+    #[pyfunction]
+    fn cross_validate<'py>(
+        data: DataArg<'py>,
+        options: OptionsArg<'py>,
+        ridges: Vec<f64>,
+        folds: PyReadonlyArray1<'py, u32>,
+        metric: &str,
+        progress: Option<Py<PyAny>>,
+    ) -> PyResult<Bound<'py, PyDict>> {
+        let (py, classes) = (folds.py(), data.classes()?);
+        let (data, options) = (data.borrow(classes.as_ref())?, options.borrow()?);
+        let (folds, metric) = (folds.as_slice()?, arguments::metric(metric)?);
+        let result = detached(py, progress, |monitor| {
+            crate::cross_validate(&data, &options, folds, &ridges, metric, monitor)
+        })?;
+        results::cross_validation(py, result)
+    }
+
+    #[pyfunction]
+    fn predict(
+        model: PredictorArg,
+        x: MatrixArg,
+        offset: Option<Vector>,
+        threads: Option<NonZeroUsize>,
+        output: &str,
+        mut out: PyReadwriteArray1<f64>,
+    ) -> PyResult<()> {
+        let (py, output) = (out.py(), arguments::output(output)?);
+        let (model, x, offset) = (model.borrow(threads)?, x.borrow()?, slice(&offset)?);
+        let out = out.as_slice_mut()?;
+        detached(py, None, |monitor| model.predict(x, offset, output, out, monitor))
+    }
+
+    #[pyfunction]
+    fn rank(
+        model: PredictorArg,
+        x: MatrixArg,
+        offset: Option<Vector>,
+        threads: Option<NonZeroUsize>,
+        output: &str,
+        count: usize,
+        mut out: (PyReadwriteArray1<i64>, PyReadwriteArray1<f64>),
+    ) -> PyResult<()> {
+        let (py, output) = (out.0.py(), arguments::output(output)?);
+        let (model, x, offset) = (model.borrow(threads)?, x.borrow()?, slice(&offset)?);
+        let out = (out.0.as_slice_mut()?, out.1.as_slice_mut()?);
+        detached(py, None, |monitor| model.rank(x, offset, output, count, out, monitor))
+    }
+
+    #[pyfunction]
+    fn check_weights(weights: Vector, rows: usize) -> PyResult<()> {
+        Ok(crate::fit::check_weights(weights.as_slice()?, rows)?)
+    }
+
+    #[pyfunction]
+    fn auc(py: Python, y: Vector, score: Vector, weights: Option<Vector>) -> PyResult<f64> {
+        let (y, score, weights) = (y.as_slice()?, score.as_slice()?, slice(&weights)?);
+        Ok(py.detach(|| crate::metrics::auc(y, score, weights))?)
+    }
+}

@@ -1,0 +1,65 @@
+//! The crate's results as plain Python values.
+
+use numpy::IntoPyArray;
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+
+use crate::{Coef, CrossValidation, Fit, Step, Stop};
+
+/// The fields of `trirls.Step`, in order.
+pub(super) fn step(step: &Step, deviance: f64) -> (f64, f64, usize, f64, f64) {
+    (step.objective, deviance, step.cg_steps, step.passes, step.seconds)
+}
+
+fn stop(stop: Stop) -> &'static str {
+    match stop {
+        Stop::Converged => "converged",
+        Stop::MaxIter => "max_iter",
+        Stop::Stalled => "stalled",
+        Stop::Overflow => "overflow",
+        Stop::OneClass => "one_class",
+    }
+}
+
+pub(super) fn fit(py: Python<'_>, fit: Fit) -> PyResult<Bound<'_, PyDict>> {
+    let result = PyDict::new(py);
+    match fit.coef {
+        Coef::Dense(table) => result.set_item("coef", table.into_pyarray(py))?,
+        Coef::Sparse(table) => {
+            let (indptr, indices, values) = table.into_raw_storage();
+            result.set_item(
+                "coef",
+                (values.into_pyarray(py), indices.into_pyarray(py), indptr.into_pyarray(py)),
+            )?;
+        }
+    }
+    let history =
+        fit.history.iter().map(|one| step(one, (2.0 * (one.loss - fit.saturated_loss)).max(0.0)));
+    let failures = fit.stops.iter().enumerate().filter(|(_, cause)| **cause != Stop::Converged);
+    result.set_item("intercept", fit.intercept.into_pyarray(py))?;
+    result.set_item(
+        "failures",
+        Vec::from_iter(failures.map(|(class, &cause)| (class, stop(cause)))),
+    )?;
+    result.set_item("history", Vec::from_iter(history))?;
+    result.set_item("objective", fit.objective)?;
+    result.set_item("deviance", fit.deviance)?;
+    result.set_item("null_deviance", fit.null_deviance)?;
+    result.set_item("log_likelihood", fit.log_likelihood)?;
+    Ok(result)
+}
+
+pub(super) fn cross_validation(py: Python<'_>, cv: CrossValidation) -> PyResult<Bound<'_, PyDict>> {
+    let result = PyDict::new(py);
+    let failures =
+        cv.failures.iter().map(|&(ridge, fold, class, cause)| (ridge, fold, class, stop(cause)));
+    result.set_item("log_losses", cv.log_losses)?;
+    result.set_item("aucs", cv.aucs)?;
+    result.set_item("log_loss", cv.log_loss)?;
+    result.set_item("auc", cv.auc)?;
+    result.set_item("best", cv.best)?;
+    result.set_item("predictions", cv.predictions.into_pyarray(py))?;
+    result.set_item("failures", Vec::from_iter(failures))?;
+    result.set_item("fit", fit(py, cv.fit)?)?;
+    Ok(result)
+}

@@ -1,0 +1,66 @@
+//! Carries coefficients between the columns of X and those of its design.
+
+use super::conditioning::Transform;
+
+/// How a design's columns, after the leading one, relate to those of X.
+pub struct Columns {
+    /// The columns of X.
+    pub(super) features: usize,
+    pub(super) source: Vec<u32>,
+    pub(super) transforms: Option<Vec<Transform>>,
+}
+
+/// One column of a design.
+#[derive(Debug, Clone, Copy)]
+pub struct Column {
+    /// Its column in X.
+    pub feature: usize,
+    /// It holds `(x - shift) / scale`.
+    pub shift: f64,
+    pub scale: f64,
+}
+
+impl Columns {
+    pub fn features(&self) -> usize {
+        self.features
+    }
+
+    pub fn is_scaled(&self) -> bool {
+        self.transforms.iter().flatten().any(|transform| transform.scale != 1.0)
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = Column> {
+        self.source.iter().enumerate().map(|(at, &feature)| {
+            let Transform { shift, scale } =
+                self.transforms.as_ref().map_or(Transform::IDENTITY, |all| all[at]);
+            Column { feature: feature as usize, shift, scale }
+        })
+    }
+
+    /// The design's coefficients for a model of X.
+    pub fn pack(&self, coef: &[f64], intercept: f64) -> Vec<f64> {
+        let shifted: f64 = self.iter().map(|column| column.shift * coef[column.feature]).sum();
+        let slopes = self.iter().map(|column| coef[column.feature] * column.scale);
+        std::iter::once(intercept + shifted).chain(slopes).collect()
+    }
+
+    /// Each used feature and its coefficient in the units of X, from the design's coefficients.
+    pub fn unpack(&self, packed: &[f64]) -> impl Iterator<Item = (usize, f64)> {
+        self.iter()
+            .zip(&packed[1..])
+            .map(|(column, &value)| (column.feature, column.unscale(value)))
+    }
+
+    /// The intercept for X, from the design's coefficients.
+    pub fn intercept(&self, packed: &[f64]) -> f64 {
+        let shifts = self.transforms.iter().flatten().zip(&packed[1..]);
+        packed[0] - shifts.map(|(column, value)| column.shift * (value / column.scale)).sum::<f64>()
+    }
+}
+
+impl Column {
+    #[inline]
+    pub fn unscale(&self, coef: f64) -> f64 {
+        if self.scale == 1.0 { coef } else { coef / self.scale }
+    }
+}

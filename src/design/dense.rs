@@ -1,0 +1,252 @@
+//! The design for dense X, in either order.
+
+use faer::linalg::matmul::matmul;
+use faer::linalg::matmul::triangular::{self, BlockStructure};
+use faer::{Accum, MatMut, MatRef, Par};
+use multiversion::multiversion;
+
+use super::matrix::with_floats;
+use super::{Dense, Design, Floats, Order, Power, Products, Rows, Shape};
+use crate::block::{Block, Buffer, Real};
+
+/// How many multiply-adds a matrix product does in the time that a pass streams one entry.
+const MATMUL_SPEEDUP: f64 = 10.0;
+
+pub(super) struct DenseDesign<'a> {
+    shape: Shape,
+    x: Dense<'a>,
+    /// Stands in for the values of `x`, in the same order.
+    conditioned: Option<Buffer<f64>>,
+    order: Vec<u16>,
+    /// The value in the leading column.
+    constant: f64,
+}
+
+impl<'a> DenseDesign<'a> {
+    pub fn new(x: Dense<'a>, conditioned: Option<Buffer<f64>>, intercept: bool) -> Self {
+        let (rows, features) = x.shape;
+        let tile_rows = Shape::rows_per_tile(rows, rows * features).max(128);
+        let shape = Shape {
+            rows,
+            columns: features + 1,
+            entries: rows * features,
+            tile_rows,
+            gram_cost: 2.0 + features as f64 / (2.0 * MATMUL_SPEEDUP),
+            binary: false,
+            skips_rows: x.order == Order::RowMajor,
+        };
+        let order = (0..tile_rows as u16).collect();
+        Self { shape, x, conditioned, order, constant: f64::from(intercept) }
+    }
+
+    pub fn matrix(&self) -> Dense<'_> {
+        let values = self.conditioned.as_ref().map_or(self.x.values, |values| Floats::F64(values));
+        Dense { values, ..self.x }
+    }
+
+    /// The rows behind the leading column, each entry put through its slot's `change`.
+    fn copy<T: Real, F: Fn(f64) -> f64>(
+        &self,
+        rows: &Rows,
+        change: impl Fn(usize) -> F,
+    ) -> Tile<T> {
+        let (x, count, columns) = (self.matrix(), rows.count(), self.shape.columns);
+        let mut items = Vec::with_capacity(count * columns);
+        with_floats!(x.values, |values| match x.order {
+            Order::RowMajor => {
+                for slot in 0..count {
+                    let row = &values[rows.get(slot) * x.shape.1..][..x.shape.1];
+                    let change = change(slot);
+                    items.push(T::of(change(self.constant)));
+                    items.extend(row.iter().map(|value| T::of(change(value.wide()))));
+                }
+            }
+            Order::ColumnMajor => {
+                items.extend((0..count).map(|slot| T::of(change(slot)(self.constant))));
+                for column in values.chunks_exact(x.shape.0) {
+                    let entry = |slot| T::of(change(slot)(column[rows.get(slot)].wide()));
+                    items.extend((0..count).map(entry));
+                }
+            }
+        });
+        Tile { items, shape: (count, columns), order: x.order }
+    }
+
+    fn raised<T: Real>(&self, rows: &Rows, power: Power) -> Tile<T> {
+        match power {
+            Power::First => self.copy(rows, |_| |x| x),
+            Power::Second => self.copy(rows, |_| |x| x * x),
+        }
+    }
+
+    /// Whether a product can run straight on X's own lines, without a copy for faer.
+    fn streams(&self, rows: &Rows, width: usize) -> bool {
+        width == 1 && (self.x.order == Order::RowMajor || rows.picks.is_none())
+    }
+}
+
+struct Tile<T> {
+    items: Vec<T>,
+    shape: (usize, usize),
+    order: Order,
+}
+
+impl<T> Tile<T> {
+    fn view(&self) -> MatRef<'_, T> {
+        let (rows, columns) = self.shape;
+        match self.order {
+            Order::RowMajor => MatRef::from_row_major_slice(&self.items, rows, columns),
+            Order::ColumnMajor => MatRef::from_column_major_slice(&self.items, rows, columns),
+        }
+    }
+}
+
+/// The contiguous runs of some rows of X: the rows themselves, or their part of each column.
+struct Lines<'a, V> {
+    values: &'a [V],
+    stride: usize,
+    len: usize,
+    picks: Option<&'a [u16]>,
+}
+
+impl<'a, V> Lines<'a, V> {
+    fn new(x: &Dense, values: &'a [V], rows: &Rows<'a>) -> Self {
+        let (stride, len) = match x.order {
+            Order::RowMajor => (x.shape.1, x.shape.1),
+            Order::ColumnMajor => (x.shape.0, rows.span.len()),
+        };
+        let first = (rows.span.start * x.strides().0).min(values.len());
+        Self { values: &values[first..], stride, len, picks: rows.picks }
+    }
+
+    #[inline(always)]
+    fn get(&self, slot: usize) -> &'a [V] {
+        let line = self.picks.map_or(slot, |picks| picks[slot].into());
+        &self.values[line * self.stride..][..self.len]
+    }
+}
+
+#[inline(always)]
+fn entry<T: Real, V: Real, const SQUARE: bool>(value: V) -> T {
+    T::of(if SQUARE { value.wide() * value.wide() } else { value.wide() })
+}
+
+/// `out[k] += line k · factors`
+#[multiversion(targets = "simd")]
+fn add_dots<T: Real, V: Real, const SQUARE: bool>(lines: Lines<V>, factors: &[T], out: &mut [T]) {
+    let (factor_runs, factors_left) = factors[..lines.len].as_chunks::<8>();
+    for (slot, total) in out.iter_mut().enumerate() {
+        let (runs, left) = lines.get(slot).as_chunks::<8>();
+        let mut sums = [T::ZERO; 8];
+        for (run, factors) in runs.iter().zip(factor_runs) {
+            for at in 0..8 {
+                sums[at] += entry::<T, V, SQUARE>(run[at]) * factors[at];
+            }
+        }
+        let mut sum = *total;
+        for (&value, &factor) in left.iter().zip(factors_left) {
+            sum += entry::<T, V, SQUARE>(value) * factor;
+        }
+        let [a, b, c, d, e, f, g, h] = sums;
+        *total = sum + (((a + e) + (c + g)) + ((b + f) + (d + h)));
+    }
+}
+
+/// `out += Σ factors[k] * line k`
+#[multiversion(targets = "simd")]
+fn add_multiples<T: Real, V: Real, const SQUARE: bool>(
+    lines: Lines<V>,
+    factors: &[T],
+    out: &mut [T],
+) {
+    let (out, entry) = (&mut out[..lines.len], entry::<T, V, SQUARE>);
+    let (fours, left) = factors.as_chunks::<4>();
+    for (group, &[p, q, r, s]) in fours.iter().enumerate() {
+        let (a, b) = (lines.get(4 * group), lines.get(4 * group + 1));
+        let (c, d) = (lines.get(4 * group + 2), lines.get(4 * group + 3));
+        for at in 0..lines.len {
+            out[at] +=
+                (entry(a[at]) * p + entry(b[at]) * q) + (entry(c[at]) * r + entry(d[at]) * s);
+        }
+    }
+    for (slot, &factor) in left.iter().enumerate() {
+        for (total, &value) in out.iter_mut().zip(lines.get(4 * fours.len() + slot)) {
+            *total += entry(value) * factor;
+        }
+    }
+}
+
+/// `out += X[rows] v`, or the same with the transpose, without the leading column.
+pub(super) fn add_product<T: Real>(
+    x: &Dense,
+    rows: &Rows,
+    power: Power,
+    transpose: bool,
+    v: &[T],
+    out: &mut [T],
+) {
+    with_floats!(x.values, |values| {
+        let lines = Lines::new(x, values, rows);
+        match ((x.order == Order::RowMajor) != transpose, power) {
+            (true, Power::First) => add_dots::<T, _, false>(lines, v, out),
+            (true, Power::Second) => add_dots::<T, _, true>(lines, v, out),
+            (false, Power::First) => add_multiples::<T, _, false>(lines, v, out),
+            (false, Power::Second) => add_multiples::<T, _, true>(lines, v, out),
+        }
+    });
+}
+
+impl<T: Real> Products<T> for DenseDesign<'_> {
+    fn gather(&self, rows: &Rows, power: Power, v: &Block<T>, out: &mut [T]) {
+        if self.streams(rows, v.width()) {
+            out.fill(v[0]);
+            return add_product(&self.matrix(), rows, power, false, &v[1..], out);
+        }
+        let out = MatMut::from_row_major_slice_mut(out, rows.count(), v.width());
+        let v = MatRef::from_row_major_slice(v, v.rows(), v.width());
+        matmul(out, Accum::Replace, self.raised::<T>(rows, power).view(), v, T::ONE, Par::Seq);
+    }
+
+    fn scatter(&self, rows: &Rows, power: Power, u: &[T], out: &mut Block<T>) {
+        let (columns, width) = (out.rows(), out.width());
+        if self.streams(rows, width) {
+            let (fours, left) = u.as_chunks::<4>();
+            let total =
+                fours.iter().map(|&[a, b, c, d]| (a + b) + (c + d)).chain(left.iter().copied());
+            out[0] += T::of(self.constant * total.map(T::wide).sum::<f64>());
+            return add_product(&self.matrix(), rows, power, true, u, &mut out[1..]);
+        }
+        let out = MatMut::from_row_major_slice_mut(out, columns, width);
+        let u = MatRef::from_row_major_slice(u, rows.count(), width);
+        matmul(
+            out,
+            Accum::Add,
+            self.raised::<T>(rows, power).view().transpose(),
+            u,
+            T::ONE,
+            Par::Seq,
+        );
+    }
+}
+
+impl Design for DenseDesign<'_> {
+    fn shape(&self) -> Shape {
+        self.shape
+    }
+
+    fn order(&self, tile: usize) -> &[u16] {
+        &self.order[..self.shape.tile(tile).count()]
+    }
+
+    fn gram(&self, rows: &Rows, weights: &[f64], out: MatMut<f64>) {
+        let roots: Vec<f64> = weights.iter().map(|weight| weight.sqrt()).collect();
+        let scale = |root: f64| move |x| x * root;
+        add_gram(self.copy(rows, |slot| scale(roots[slot])).view(), out);
+    }
+}
+
+/// Adds the lower triangle of AᵀA to `out`.
+pub fn add_gram(a: MatRef<f64>, out: MatMut<f64>) {
+    let (lower, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
+    triangular::matmul(out, lower, Accum::Add, a.transpose(), full, a, full, 1.0, Par::Seq);
+}

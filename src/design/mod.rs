@@ -1,0 +1,113 @@
+//! X times a block of vectors, and its transpose.
+//!
+//! A design is X behind a leading column of ones, so row 0 of every coefficient block is the
+//! intercept. Without an intercept that column is zero. Designs work on one tile of rows at a
+//! time, so that a pass can multiply, weight and multiply back while the tile is in cache.
+
+mod columns;
+mod conditioning;
+mod csr;
+mod dense;
+mod matrix;
+mod packing;
+pub mod passes;
+mod prepared;
+mod scoring;
+mod sparse;
+mod sparse_kernels;
+mod survey;
+
+use std::ops::Range;
+
+use faer::MatMut;
+
+use crate::block::Block;
+pub use conditioning::{Conditioning, power_of_two_below};
+pub use dense::add_gram;
+pub use matrix::{Csr, Dense, Floats, Indices, Matrix, Order};
+pub use prepared::Prepared;
+pub use scoring::Scorer;
+
+/// The most rows in a tile.
+const TILE_ROWS: usize = 512;
+/// The entries in a tile, where rows are long: few enough to stay in cache.
+const TILE_ENTRIES: usize = 32_768;
+
+/// A design's size, and what its products cost.
+#[derive(Debug, Clone, Copy)]
+pub struct Shape {
+    pub rows: usize,
+    /// Counting the leading column.
+    pub columns: usize,
+    /// Stored entries.
+    pub entries: usize,
+    pub tile_rows: usize,
+    /// The time to form XᵀWX, in units of the time that one product with X takes.
+    pub gram_cost: f64,
+    /// Whether every entry is 0 or 1.
+    pub binary: bool,
+    /// Whether leaving rows out of a product saves time.
+    pub skips_rows: bool,
+}
+
+impl Shape {
+    fn rows_per_tile(rows: usize, entries: usize) -> usize {
+        (TILE_ENTRIES * rows / entries.max(1)).clamp(32, TILE_ROWS).next_multiple_of(32)
+    }
+
+    pub fn tiles(&self) -> usize {
+        self.rows.div_ceil(self.tile_rows)
+    }
+
+    /// Every row of a tile.
+    pub fn tile(&self, tile: usize) -> Rows<'static> {
+        let first = tile * self.tile_rows;
+        Rows { span: first..self.rows.min(first + self.tile_rows), picks: None }
+    }
+}
+
+/// Rows of one tile. Values that go with them are stored in the same order, without gaps.
+#[derive(Debug, Clone)]
+pub struct Rows<'a> {
+    pub span: Range<usize>,
+    /// Counted from the start of the span. `None` is all of them.
+    pub picks: Option<&'a [u16]>,
+}
+
+impl Rows<'_> {
+    pub fn count(&self) -> usize {
+        self.picks.map_or(self.span.len(), <[u16]>::len)
+    }
+
+    #[inline(always)]
+    fn get(&self, slot: usize) -> usize {
+        self.span.start + self.picks.map_or(slot, |picks| picks[slot].into())
+    }
+}
+
+/// Whether a product uses X or its element-wise square.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Power {
+    First,
+    Second,
+}
+
+/// Products in one precision.
+pub trait Products<T>: Sync {
+    /// `out = X[rows] v`
+    fn gather(&self, rows: &Rows, power: Power, v: &Block<T>, out: &mut [T]);
+
+    /// `out += X[rows]ᵀ u`
+    fn scatter(&self, rows: &Rows, power: Power, u: &[T], out: &mut Block<T>);
+}
+
+/// A matrix that a model can be fitted to.
+pub trait Design: Products<f32> + Products<f64> {
+    fn shape(&self) -> Shape;
+
+    /// A tile's rows, in the order that is quickest to visit them.
+    fn order(&self, tile: usize) -> &[u16];
+
+    /// Adds to `out` a matrix A for which A + Aᵀ - diag(A) is `X[rows]ᵀ diag(weights) X[rows]`.
+    fn gram(&self, rows: &Rows, weights: &[f64], out: MatMut<f64>);
+}

@@ -1,0 +1,122 @@
+//! Renumbers a sparse matrix's columns, so that the coefficients in use share cache lines.
+//!
+//! Empty columns are dropped and frequent ones come first. Columns of like frequency follow the
+//! last row that holds them, so a pass meets the rarest ones in the order that they are stored.
+
+use std::ops::Range;
+
+use super::csr::{Bounded, Index};
+use super::matrix::with_indices;
+use crate::block::Buffer;
+use crate::team::Team;
+
+/// A column's entries, and one more than the last row that holds it.
+type Tally = [u32; 2];
+
+/// Why a matrix cannot be packed as it stands.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Obstacle {
+    RepeatedEntry,
+    IndexOutOfRange,
+}
+
+/// Column indices that count from 1, leaving 0 to the intercept.
+pub(super) struct Packing {
+    /// Every one is at most `source.len()`: the kernels rely on it.
+    indices: Buffer<u32>,
+    /// The column of X behind each packed column.
+    source: Vec<u32>,
+    /// The entries in the fullest column.
+    pub fullest: usize,
+}
+
+impl Packing {
+    pub fn new(x: &Bounded, team: &Team) -> Result<Self, Obstacle> {
+        let tallies = tally(x, team)?;
+        let (source, numbers) = number(&tallies, x.csr.shape.0);
+        let fullest = tallies.iter().map(|tally| tally[0]).max().unwrap_or(0) as usize;
+        let mut indices = Buffer::zeros(x.entries());
+        let share = x.entries().div_ceil(team.parts(x.entries())).max(1);
+        let numbers: &[u32] = &numbers;
+        with_indices!(x.csr.indices, |old| {
+            team.map(indices.chunks_mut(share).zip(old.chunks(share)), |(new, old)| {
+                new.iter_mut().zip(old).for_each(|(new, old)| *new = numbers[old.position()]);
+            })
+        });
+        Ok(Self { indices, source, fullest })
+    }
+
+    pub fn indices(&self) -> &[u32] {
+        &self.indices
+    }
+
+    pub fn source(&self) -> &[u32] {
+        &self.source
+    }
+}
+
+fn tally(x: &Bounded, team: &Team) -> Result<Buffer<Tally>, Obstacle> {
+    let columns = x.csr.shape.1;
+    // Each task has a table of its own, so the tables together stay smaller than X.
+    let parts = team.parts(x.entries()).min(1 + x.entries() / (4 * columns.max(1)));
+    let tables = team.map(x.split(parts), |rows| {
+        let mut table = Buffer::zeros(columns);
+        with_indices!(x.csr.indices, |indices| tally_rows(&x.starts, indices, rows, &mut table))?;
+        Ok(table)
+    });
+    if let Some(&worst) = tables.iter().filter_map(|table| table.as_ref().err()).max() {
+        return Err(worst);
+    }
+    let merged = tables.into_iter().flatten().reduce(|mut total: Buffer<Tally>, later| {
+        for (total, later) in total.iter_mut().zip(later.iter()) {
+            *total = [total[0] + later[0], total[1].max(later[1])];
+        }
+        total
+    });
+    Ok(merged.expect("at least one part"))
+}
+
+fn tally_rows<I: Index>(
+    starts: &[usize],
+    indices: &[I],
+    rows: Range<usize>,
+    table: &mut [Tally],
+) -> Result<(), Obstacle> {
+    let mut repeated = false;
+    for row in rows {
+        let mark = row as u32 + 1;
+        for index in &indices[starts[row]..starts[row + 1]] {
+            let tally = table.get_mut(index.position()).ok_or(Obstacle::IndexOutOfRange)?;
+            repeated |= tally[1] == mark;
+            *tally = [tally[0].wrapping_add(1), mark];
+        }
+    }
+    if repeated { Err(Obstacle::RepeatedEntry) } else { Ok(()) }
+}
+
+/// A counting sort. Gives each packed column's source, and each column's packed number.
+fn number(tallies: &[Tally], rows: usize) -> (Vec<u32>, Buffer<u32>) {
+    let bands = (tallies.len() / 256).clamp(1, 256).next_power_of_two();
+    let shift = (rows + 1).div_ceil(bands).next_power_of_two().ilog2();
+    let key = |&[count, last_row]: &Tally| {
+        count.leading_zeros() as usize * bands + (last_row as usize >> shift)
+    };
+    let empty = u32::BITS as usize * bands;
+    let mut next = vec![0_u32; empty + 1];
+    tallies.iter().for_each(|tally| next[key(tally)] += 1);
+    let mut used = 0;
+    for slot in &mut next[..empty] {
+        used += std::mem::replace(slot, used);
+    }
+    let mut source = vec![0; used as usize];
+    let mut numbers = Buffer::zeros(tallies.len());
+    for (column, (tally, number)) in tallies.iter().zip(numbers.iter_mut()).enumerate() {
+        if tally[0] > 0 {
+            let slot = &mut next[key(tally)];
+            source[*slot as usize] = column as u32;
+            *slot += 1;
+            *number = *slot;
+        }
+    }
+    (source, numbers)
+}

@@ -1,0 +1,188 @@
+//! Checks the caller's matrix and chooses a design for it.
+
+use itertools::Itertools;
+
+use super::columns::Columns;
+use super::conditioning::{Conditioning, Extent, Transform};
+use super::csr::{self, Bounded};
+use super::dense::DenseDesign;
+use super::matrix::with_floats;
+use super::packing::{Obstacle, Packing};
+use super::sparse::{SparseDesign, Values};
+use super::survey::{census, dense_extents};
+use super::{Csr, Dense, Design, Floats, Matrix, Order};
+use crate::block::{Buffer, Real};
+use crate::error::{Error, Result, ensure};
+use crate::team::Team;
+
+/// Rows and columns are numbered in 32 bits.
+const LONGEST_SIDE: usize = u32::MAX as usize - 1;
+
+/// A design, and how its columns relate to those of X.
+pub struct Prepared<'a> {
+    pub design: Box<dyn Design + Send + 'a>,
+    pub columns: Columns,
+}
+
+impl<'a> Prepared<'a> {
+    pub fn new(x: Matrix<'a>, rules: &Conditioning, team: &Team) -> Result<Self> {
+        let (rows, columns) = x.shape();
+        ensure!(rows > 0, "X has no rows");
+        ensure!(
+            rows.max(columns) <= LONGEST_SIDE,
+            "X is {rows} by {columns}, and neither may be more than {LONGEST_SIDE}"
+        );
+        match x {
+            Matrix::Csr(csr) => Self::sparse(csr, Some(csr.values), rules, team),
+            Matrix::Dense(dense) => Self::dense(dense, rules, team),
+        }
+    }
+
+    /// The leading column alone.
+    pub fn empty(rows: usize, intercept: bool) -> Self {
+        let x = Dense { shape: (rows, 0), order: Order::RowMajor, values: Floats::F64(&[]) };
+        let columns = Columns { features: 0, source: Vec::new(), transforms: None };
+        Self { design: Box::new(DenseDesign::new(x, None, intercept)), columns }
+    }
+
+    /// `lasting` is the values of `x`, if they outlive the design.
+    fn sparse(
+        x: Csr,
+        lasting: Option<Floats<'a>>,
+        rules: &Conditioning,
+        team: &Team,
+    ) -> Result<Self> {
+        let x = Bounded::new(x)?;
+        let (rows, features) = x.csr.shape;
+        let check = || (0..rows).try_for_each(|row| x.check_row(row));
+        let packing = match Packing::new(&x, team) {
+            Ok(packing) => packing,
+            Err(Obstacle::RepeatedEntry) => {
+                check()?;
+                return Self::sparse(csr::borrow(&x.summed()), None, rules, team);
+            }
+            Err(Obstacle::IndexOutOfRange) => {
+                check()?;
+                return Err(Error::Invalid("X changed during the call".into()));
+            }
+        };
+        let census = census(x.csr.values, x.entries(), team);
+        let live_rows = (0..rows).filter(|&row| rules.counts(row)).count();
+        let binary = census.ones == x.entries();
+        let mut transforms = None;
+        if census.extremes > 0 || (packing.fullest >= live_rows && !binary) {
+            check()?;
+            let extents = sparse_extents(&x, &packing, rules, live_rows);
+            transforms = choose_transforms(&extents, rules, census.extremes > 0);
+        }
+        let values = match (&transforms, lasting) {
+            (None, _) if binary => Values::Ones,
+            (None, Some(values)) => Values::Borrowed(values),
+            _ => Values::Owned(sparse_values(&x, &packing, transforms.as_deref(), rules)),
+        };
+        let columns = Columns { features, source: packing.source().to_vec(), transforms };
+        let design = SparseDesign::new(x.starts, packing, values, rules.intercept, team);
+        Ok(Self { design: Box::new(design), columns })
+    }
+
+    fn dense(x: Dense<'a>, rules: &Conditioning, team: &Team) -> Result<Self> {
+        x.check_size()?;
+        let (rows, features) = x.shape;
+        let census = census(x.values, rows * features, team);
+        let extreme = census.extremes > 0;
+        if extreme && !with_floats!(x.values, |all| all.iter().all(|value| value.is_finite())) {
+            (0..rows).try_for_each(|row| x.check_row(row))?;
+        }
+        let transforms =
+            choose_transforms(&dense_extents(&x, rules, extreme, team), rules, extreme);
+        let conditioned = transforms.as_ref().map(|all| dense_values(&x, all, rules, team));
+        let columns = Columns { features, source: (0..features as u32).collect(), transforms };
+        Ok(Self { design: Box::new(DenseDesign::new(x, conditioned, rules.intercept)), columns })
+    }
+}
+
+/// `None` if X can be used as it is. A copy also clears extreme values from rows of weight 0.
+fn choose_transforms(
+    extents: &[Extent],
+    rules: &Conditioning,
+    extreme: bool,
+) -> Option<Vec<Transform>> {
+    let transforms = extents.iter().map(|&extent| rules.transform(extent)).collect_vec();
+    let changes = transforms.iter().any(|&transform| transform != Transform::IDENTITY);
+    (changes || (extreme && rules.weights.is_some())).then_some(transforms)
+}
+
+/// The packed column, from 0, and the value of each entry in a row.
+fn packed_row(x: &Bounded, packing: &Packing, row: usize) -> impl Iterator<Item = (usize, f64)> {
+    let indices = &packing.indices()[x.starts[row]..];
+    indices.iter().zip(x.row(row)).map(|(&index, (_, value))| (index as usize - 1, value))
+}
+
+fn sparse_extents(
+    x: &Bounded,
+    packing: &Packing,
+    rules: &Conditioning,
+    live_rows: usize,
+) -> Vec<Extent> {
+    let mut extents = vec![Extent::EMPTY; packing.source().len()];
+    let mut counts = vec![0; extents.len()];
+    for row in (0..x.csr.shape.0).filter(|&row| rules.counts(row)) {
+        for (column, value) in packed_row(x, packing, row) {
+            extents[column].include(value);
+            counts[column] += 1;
+        }
+    }
+    let with_zeros = extents.iter_mut().zip(counts).filter(|(_, count)| *count < live_rows);
+    with_zeros.for_each(|(extent, _)| extent.include(0.0));
+    extents
+}
+
+fn sparse_values(
+    x: &Bounded,
+    packing: &Packing,
+    transforms: Option<&[Transform]>,
+    rules: &Conditioning,
+) -> Buffer<f64> {
+    let mut values = Buffer::zeros(x.entries());
+    for row in (0..x.csr.shape.0).filter(|&row| rules.counts(row)) {
+        for (to, (column, value)) in
+            values[x.starts[row]..].iter_mut().zip(packed_row(x, packing, row))
+        {
+            *to = transforms.map_or(value, |all| all[column].apply(value));
+        }
+    }
+    values
+}
+
+fn dense_values(
+    x: &Dense,
+    transforms: &[Transform],
+    rules: &Conditioning,
+    team: &Team,
+) -> Buffer<f64> {
+    let (rows, columns) = x.shape;
+    let by_rows = x.order == Order::RowMajor;
+    let line = if by_rows { columns } else { rows };
+    let mut values = Buffer::zeros(rows * columns);
+    let share = values.len().div_ceil(team.parts(values.len())).next_multiple_of(line);
+    with_floats!(x.values, |old| {
+        team.map(
+            values.chunks_mut(share).zip(old.chunks(share)).enumerate(),
+            |(part, (new, old))| {
+                for (outer, (new, old)) in
+                    (part * share / line..).zip(new.chunks_mut(line).zip(old.chunks(line)))
+                {
+                    for (inner, (new, old)) in new.iter_mut().zip(old).enumerate() {
+                        let (row, column) = if by_rows { (outer, inner) } else { (inner, outer) };
+                        *new = if rules.counts(row) {
+                            transforms[column].apply(old.wide())
+                        } else {
+                            0.0
+                        };
+                    }
+                }
+            },
+        )
+    });
+    values
+}

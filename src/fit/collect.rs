@@ -1,0 +1,173 @@
+//! Gathers finished models into a result, in the units of X.
+
+use std::sync::Mutex;
+
+use itertools::Itertools;
+use sprs::CsMatI;
+
+use super::grid::Finished;
+use super::problem::Problem;
+use crate::block::{Buffer, try_zeros};
+use crate::error::{Result, ensure};
+use crate::likelihood::Target;
+use crate::solver::{Solution, Step, Stop};
+
+/// The coefficients of one model or many.
+#[derive(Debug, Clone)]
+pub enum Coef {
+    /// Feature by feature, with every model's coefficient for a feature side by side.
+    Dense(Vec<f64>),
+    /// A row for each model.
+    Sparse(CsMatI<f64, i64>),
+}
+
+/// Fitted models. Where there are several, each statistic is the sum over them.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Fit {
+    /// In the units of X.
+    pub coef: Coef,
+    /// One for each model.
+    pub intercept: Vec<f64>,
+    /// Why each model's fit ended.
+    pub stops: Vec<Stop>,
+    /// A model that has stopped counts in later steps with its last objective and loss.
+    pub history: Vec<Step>,
+    /// The loss plus the penalty.
+    pub objective: f64,
+    /// Twice the loss beyond that of a model that fits every row exactly.
+    pub deviance: f64,
+    /// The deviance of the intercept and the offset alone.
+    pub null_deviance: f64,
+    /// With its constant terms.
+    pub log_likelihood: f64,
+    /// The loss at which the deviance is 0.
+    pub saturated_loss: f64,
+}
+
+/// A model whose coefficients have gone to the table, or been cut down to `kept`.
+struct Record {
+    class: usize,
+    intercept: f64,
+    kept: Vec<(i64, f64)>,
+    solution: Solution,
+}
+
+pub(super) struct Collector<'a> {
+    problem: &'a Problem<'a>,
+    table: Mutex<Vec<f64>>,
+    records: Mutex<Vec<Record>>,
+}
+
+impl<'a> Collector<'a> {
+    pub fn new(problem: &'a Problem<'a>) -> Self {
+        let dense = if problem.options.keep.is_none() { problem.data.models() } else { 0 };
+        let table = try_zeros(dense.saturating_mul(problem.prepared.columns.features()));
+        Self { problem, table: Mutex::new(table), records: Mutex::default() }
+    }
+
+    pub fn add(&self, models: Vec<Finished>) {
+        let (columns, keep) = (&self.problem.prepared.columns, self.problem.options.keep);
+        if keep.is_none() {
+            let lanes = models
+                .iter()
+                .map(|model| (model.target.class, &*model.solution.coef))
+                .collect_vec();
+            let mut table = self.table.lock().expect("no panic while it is held");
+            let rows: &mut [f64] = &mut table;
+            let width = self.problem.data.models();
+            for (at, column) in columns.iter().enumerate() {
+                for &(class, packed) in &lanes {
+                    rows[column.feature * width + class] = column.unscale(packed[at + 1]);
+                }
+            }
+        }
+        for Finished { target, mut solution, .. } in models {
+            let packed = std::mem::replace(&mut solution.coef, Buffer::zeros(0));
+            let kept = keep.map_or(Vec::new(), |keep| largest(columns.unpack(&packed), keep.get()));
+            let record = Record {
+                class: target.class,
+                intercept: columns.intercept(&packed),
+                kept,
+                solution,
+            };
+            self.records.lock().expect("no panic while it is held").push(record);
+        }
+    }
+
+    pub fn finish(self) -> Result<Fit> {
+        let Problem { options, prepared, .. } = self.problem;
+        let mut records = self.records.into_inner().expect("no panic while it was held");
+        records.sort_by_key(|record| record.class);
+        let stops = records.iter().map(|record| record.solution.stop).collect_vec();
+        let intercept = records.iter().map(|record| record.intercept).collect_vec();
+        ensure!(
+            !stops.contains(&Stop::Overflow) && intercept.iter().all(|value| value.is_finite()),
+            "the fit overflowed: X, y, weights or offset holds values too extreme for double precision"
+        );
+        let sum = |term: fn(&Solution) -> f64| {
+            records.iter().map(|record| term(&record.solution)).sum::<f64>()
+        };
+        let (loss, saturated_loss) =
+            (sum(|one| one.loss), self.problem.saturated_loss(Target::default()));
+        let constant = self
+            .problem
+            .sum_rows(Target::default(), |y, weight| options.family.log_constant(y, weight));
+        Ok(Fit {
+            coef: match options.keep {
+                None => Coef::Dense(self.table.into_inner().expect("no panic while it was held")),
+                Some(_) => Coef::Sparse(stack(&records, prepared.columns.features())),
+            },
+            intercept,
+            stops,
+            history: merge_histories(&records),
+            objective: sum(|one| one.objective),
+            deviance: (2.0 * (loss - saturated_loss)).max(0.0),
+            null_deviance: (2.0 * (sum(|one| one.null_loss) - saturated_loss)).max(0.0),
+            log_likelihood: constant - loss,
+            saturated_loss,
+        })
+    }
+}
+
+/// The `keep` coefficients of greatest size, by feature. Ties go to the earlier feature.
+pub(super) fn largest(coefs: impl Iterator<Item = (usize, f64)>, keep: usize) -> Vec<(i64, f64)> {
+    let mut all = coefs
+        .filter(|&(_, coef)| coef != 0.0)
+        .map(|(feature, coef)| (feature as i64, coef))
+        .collect_vec();
+    if all.len() > keep {
+        all.select_nth_unstable_by(keep, |a, b| {
+            b.1.abs().total_cmp(&a.1.abs()).then(a.0.cmp(&b.0))
+        });
+    }
+    all.iter().take(keep).copied().sorted_unstable_by_key(|&(feature, _)| feature).collect()
+}
+
+fn stack(records: &[Record], features: usize) -> CsMatI<f64, i64> {
+    let mut indptr = vec![0];
+    records
+        .iter()
+        .for_each(|record| indptr.push(indptr[indptr.len() - 1] + record.kept.len() as i64));
+    let (indices, values) = records.iter().flat_map(|record| record.kept.iter().copied()).unzip();
+    CsMatI::new((records.len(), features), indptr, indices, values)
+}
+
+fn merge_histories(records: &[Record]) -> Vec<Step> {
+    let steps = records.iter().map(|record| record.solution.history.len()).max().unwrap_or(0);
+    let mut merged = vec![Step::default(); steps];
+    for history in records.iter().map(|record| &record.solution.history) {
+        let Some(&last) = history.last() else { continue };
+        let resting = Step { objective: last.objective, loss: last.loss, ..Step::default() };
+        for (total, step) in
+            merged.iter_mut().zip(history.iter().chain(std::iter::repeat(&resting)))
+        {
+            total.objective += step.objective;
+            total.loss += step.loss;
+            total.cg_steps += step.cg_steps;
+            total.passes += step.passes;
+            total.seconds += step.seconds;
+        }
+    }
+    merged
+}

@@ -1,0 +1,182 @@
+//! What a caller gives to a fit, and the checks on it.
+
+use std::num::NonZeroUsize;
+
+use crate::design::Matrix;
+use crate::error::{Result, ensure};
+use crate::family::Family;
+use crate::likelihood::Response;
+use crate::predict::{Predictor, check_offset};
+use crate::solver::TrIrls2005;
+
+/// The training rows.
+#[derive(Debug, Clone, Copy)]
+#[non_exhaustive]
+pub struct Data<'a> {
+    /// The features.
+    pub x: Matrix<'a>,
+    /// What to predict.
+    pub y: Response<'a>,
+    /// A weight of 2 is the row twice, and 0 is the row left out.
+    pub weights: Option<&'a [f64]>,
+    /// Added to each row's linear predictor.
+    pub offset: Option<&'a [f64]>,
+}
+
+/// The method that finds the optimum.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+#[non_exhaustive]
+pub enum Solver {
+    /// The tuned default.
+    #[default]
+    TrIrls,
+    /// The algorithm as published, which stops short of the optimum.
+    TrIrls2005(TrIrls2005),
+}
+
+/// How to fit.
+#[derive(Debug, Clone, Copy)]
+#[non_exhaustive]
+pub struct Options<'a> {
+    /// The distribution of y, with its link.
+    pub family: Family,
+    /// The penalty is half of this times each squared coefficient.
+    pub ridge: f64,
+    /// Multiplies the ridge, feature by feature.
+    pub ridge_factors: Option<&'a [f64]>,
+    /// Whether to fit an intercept.
+    pub intercept: bool,
+    /// Whether to penalise as if each column had unit variance.
+    pub standardize: bool,
+    /// The relative distance from the least objective at which to stop. The default is 1e-6,
+    /// or full precision where that is cheap.
+    pub tol: Option<f64>,
+    /// The most steps for any one model.
+    pub max_iter: usize,
+    /// Coefficients to start from.
+    pub start: Option<Predictor<'a>>,
+    /// The method that finds the optimum.
+    pub solver: Solver,
+    /// Stores only this many of each model's coefficients, the largest.
+    pub keep: Option<NonZeroUsize>,
+    /// The default is the cores that this process may use, capped by `RAYON_NUM_THREADS` and
+    /// `OMP_NUM_THREADS`.
+    pub threads: Option<NonZeroUsize>,
+}
+
+impl Default for Options<'_> {
+    fn default() -> Self {
+        Self {
+            family: Family::default(),
+            ridge: 10.0,
+            ridge_factors: None,
+            intercept: true,
+            standardize: false,
+            tol: None,
+            max_iter: 100,
+            start: None,
+            solver: Solver::default(),
+            keep: None,
+            threads: None,
+        }
+    }
+}
+
+impl<'a> Data<'a> {
+    /// With no weights and no offset.
+    pub fn new(x: Matrix<'a>, y: Response<'a>) -> Self {
+        Self { x, y, weights: None, offset: None }
+    }
+
+    /// How many models y asks for.
+    pub(super) fn models(&self) -> usize {
+        match self.y {
+            Response::Values(_) => 1,
+            Response::Classes { members: classes, .. } => classes.rows(),
+        }
+    }
+
+    /// Roughly the multiply-adds in one step.
+    pub(super) fn work(&self) -> usize {
+        let (rows, columns) = self.x.shape();
+        (self.x.entries() + 8 * rows + columns.min(4096).pow(2)).saturating_mul(self.models())
+    }
+
+    pub(super) fn weight(&self, row: usize) -> f64 {
+        self.weights.map_or(1.0, |weights| weights[row])
+    }
+
+    /// Checks everything but the entries of X.
+    pub(super) fn check(&self, family: Family) -> Result<()> {
+        let rows = self.x.shape().0;
+        ensure!(rows > 0, "X has no rows");
+        let labels = match self.y {
+            Response::Values(y) => family.check(y).map(|()| y.len())?,
+            Response::Classes { members: classes, .. } => {
+                ensure!(
+                    classes.is_csr() && classes.rows() > 0,
+                    "y must list the rows of at least one class"
+                );
+                classes.cols()
+            }
+        };
+        ensure!(labels == rows, "y has {labels} rows, but X has {rows}");
+        if let Some(weights) = self.weights {
+            check_weights(weights, rows)?;
+        }
+        check_offset(self.offset, rows)
+    }
+}
+
+pub(crate) fn check_weights(weights: &[f64], rows: usize) -> Result<()> {
+    ensure!(weights.len() == rows, "weights has {} values for {rows} rows", weights.len());
+    for (row, weight) in weights.iter().enumerate() {
+        ensure!(
+            is_size(*weight),
+            "weights has {weight} at row {row}; each must be finite and at least 0"
+        );
+    }
+    ensure!(weights.iter().any(|&weight| weight > 0.0), "weights are all 0");
+    Ok(())
+}
+
+fn is_size(value: f64) -> bool {
+    (0.0..f64::INFINITY).contains(&value)
+}
+
+impl Options<'_> {
+    pub(super) fn check(&self, data: &Data, ridges: &[f64]) -> Result<()> {
+        let features = data.x.shape().1;
+        for ridge in ridges {
+            ensure!(is_size(*ridge), "ridge must be finite and at least 0, not {ridge}");
+        }
+        if let Some(factors) = self.ridge_factors {
+            ensure!(
+                factors.len() == features,
+                "ridge has {} values, but X has {features} columns",
+                factors.len()
+            );
+            for (column, factor) in factors.iter().enumerate() {
+                ensure!(
+                    is_size(*factor),
+                    "ridge has {factor} for column {column}; each must be finite and at least 0"
+                );
+            }
+        }
+        if let Some(tol) = self.tol {
+            ensure!(is_size(tol) && tol > 0.0, "tol must be finite and more than 0, not {tol}");
+            ensure!(
+                !matches!(self.solver, Solver::TrIrls2005(_)),
+                "tol does not apply to tr-irls-2005, which has tolerances of its own in its settings"
+            );
+        }
+        ensure!(self.max_iter > 0, "max_iter must be at least 1");
+        if let Some(start) = &self.start {
+            let (theirs, ours) = (start.features()?, features);
+            ensure!(theirs == ours, "start has {theirs} features, but X has {ours} columns");
+            let (theirs, ours) = (start.intercept.len(), data.models());
+            ensure!(theirs == ours, "start holds {theirs} models, but y needs {ours}");
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,47 @@
+//! Whole jobs: check the input, prepare X once, fit blocks of models, and collect them.
+
+mod collect;
+mod cross_validation;
+mod grid;
+mod input;
+mod penalties;
+mod problem;
+
+use itertools::Itertools;
+
+use crate::error::{Result, ensure};
+use crate::team::{Monitor, Team, supervise};
+use collect::Collector;
+pub use collect::{Coef, Fit};
+pub use cross_validation::{CrossValidation, Metric, cross_validate};
+use grid::Grid;
+pub use grid::Progress;
+pub(crate) use input::check_weights;
+pub use input::{Data, Options, Solver};
+use problem::Problem;
+
+/// Fits one model or, given classes, one for each class against the rest.
+pub fn fit(data: &Data, options: &Options, monitor: &mut dyn Monitor) -> Result<Fit> {
+    Ok(path(data, options, &[options.ridge], monitor)?.remove(0))
+}
+
+/// Fits at each of `ridges`, in place of the options' own. Larger ones warm-start smaller ones.
+pub fn path(
+    data: &Data,
+    options: &Options,
+    ridges: &[f64],
+    monitor: &mut dyn Monitor,
+) -> Result<Vec<Fit>> {
+    ensure!(!ridges.is_empty(), "ridges is empty");
+    supervise(options.threads, data.work() * ridges.len(), monitor, |team: &Team| {
+        let problem = Problem::new(data, options, ridges, None, team)?;
+        let (collectors, targets) =
+            (ridges.iter().map(|_| Collector::new(&problem)).collect_vec(), problem.targets(None));
+        Grid::new(&problem, &targets, ridges).run(team, &|finished| {
+            for (ridge, models) in finished.into_iter().into_group_map_by(|model| model.ridge) {
+                collectors[ridge].add(models);
+            }
+        });
+        collectors.into_iter().map(Collector::finish).collect()
+    })
+}

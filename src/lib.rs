@@ -1,0 +1,43 @@
+//! Fast logistic regression by truncated, regularised IRLS.
+//!
+//! A fit minimises `Σ weight_i · loss_i + ½ Σ ridge_j · coef_j²`. The intercept is not penalised.
+//!
+//! ```
+//! use trirls::{Data, Dense, Floats, Matrix, Options, Order, Response};
+//!
+//! let values = Floats::F64(&[1.0, 2.0, 3.0, 4.0]);
+//! let x = Matrix::Dense(Dense { shape: (4, 1), order: Order::RowMajor, values });
+//! let mut options = Options::default();
+//! options.ridge = 1.0;
+//! let fit = trirls::fit(&Data::new(x, Response::Values(&[0.0, 0.0, 1.0, 1.0])), &options, &mut ())?;
+//! assert!((fit.intercept[0] + 2.3957148746).abs() < 1e-9);
+//! # Ok::<(), trirls::Error>(())
+//! ```
+
+#![warn(missing_docs)]
+
+#[cfg(feature = "python")]
+mod bindings;
+mod block;
+mod design;
+mod error;
+mod family;
+mod fit;
+mod likelihood;
+pub mod metrics;
+mod predict;
+mod solver;
+mod team;
+#[cfg(test)]
+mod testing;
+
+pub use design::{Csr, Dense, Floats, Indices, Matrix, Order};
+pub use error::{Error, Result};
+pub use family::Family;
+pub use fit::{
+    Coef, CrossValidation, Data, Fit, Metric, Options, Progress, Solver, cross_validate, fit, path,
+};
+pub use likelihood::{ClassRows, Response};
+pub use predict::{CoefView, Output, Predictor};
+pub use solver::{Step, Stop, TrIrls2005};
+pub use team::Monitor;

@@ -1,0 +1,253 @@
+//! The likelihood of a generalised linear model: a design, a family and targets.
+
+use std::cell::OnceCell;
+
+use faer::{Mat, MatRef};
+use itertools::izip;
+
+use super::rows::RowPass;
+use super::targets::repeat;
+use super::weighted::{Slot, Weighted};
+use super::{Curvature, Expansion, Likelihood, Probe, Targets, sampling};
+use crate::block::{Block, Real, pick, strips};
+use crate::design::passes::{Transposer, tasks, visit_tiles};
+use crate::design::{Design, Power, Rows, Shape};
+use crate::family::Family;
+use crate::team::Team;
+
+pub struct Glm<'a> {
+    point: Point<'a>,
+    rough: Option<Weighted<'a, f32>>,
+    exact: Option<Weighted<'a, f64>>,
+    relative_norms: OnceCell<Vec<f32>>,
+}
+
+/// The current point and direction, row by row.
+struct Point<'a> {
+    design: &'a dyn Design,
+    shape: Shape,
+    team: &'a Team,
+    family: Family,
+    targets: Targets<'a>,
+    /// The linear predictor, but for `pending`.
+    eta: Block<f64>,
+    /// X times the direction.
+    along: Block<f64>,
+    /// Steps that have been taken. The next pass adds them to `eta` as it goes.
+    pending: Option<Vec<f64>>,
+    transposer: Transposer<f64>,
+    squared_norms: OnceCell<Vec<f32>>,
+    passes: usize,
+}
+
+impl<'a> Glm<'a> {
+    /// Starts at the models that have only these intercepts.
+    pub fn new(
+        design: &'a dyn Design,
+        family: Family,
+        targets: Targets<'a>,
+        intercepts: &[f64],
+        team: &'a Team,
+    ) -> Self {
+        let (shape, width) = (design.shape(), targets.width());
+        let mut eta = Block::zeros(shape.rows, width);
+        let intercepts = strips::spread(intercepts);
+        let [] = strips::sweep(team, [&mut eta], |range, [eta], []| {
+            if let Some(offset) = targets.offset() {
+                repeat(&offset[range.start / width..], width, eta);
+                strips::add(eta, &intercepts);
+            } else {
+                eta.copy_from_slice(&intercepts[..eta.len()]);
+            }
+        });
+        let point = Point {
+            design,
+            shape,
+            team,
+            family,
+            targets,
+            eta,
+            along: Block::zeros(shape.rows, width),
+            pending: None,
+            transposer: Transposer::new(team, &shape, width),
+            squared_norms: OnceCell::new(),
+            passes: 0,
+        };
+        Self { point, rough: None, exact: None, relative_norms: OnceCell::new() }
+    }
+
+    /// Expands at the current point or, given a direction, at a step of 1 along it.
+    fn expand_at(
+        &mut self,
+        direction: Option<&Block<f64>>,
+        (fidelity, gradient): Expansion,
+    ) -> Vec<Probe> {
+        let Point { design, shape, team, .. } = self.point;
+        let (width, rates) =
+            (gradient.width(), fidelity.sampling.as_deref().filter(|_| shape.skips_rows));
+        if fidelity.single {
+            let rough = self.rough.get_or_insert_with(|| Weighted::new(design, shape, width, team));
+            self.point.expand(direction, rates, rough.slots(), gradient)
+        } else {
+            let exact = self.exact.get_or_insert_with(|| Weighted::new(design, shape, width, team));
+            self.point.expand(direction, rates, exact.slots(), gradient)
+        }
+    }
+}
+
+/// Brings a tile of `eta` and `along` up to date.
+struct Update<'a> {
+    design: &'a dyn Design,
+    pending: Option<crate::block::Buffer<f64>>,
+    direction: Option<&'a Block<f64>>,
+}
+
+impl Update<'_> {
+    fn apply(&self, rows: &Rows, eta: &mut [f64], along: &mut [f64]) {
+        if let Some(steps) = &self.pending {
+            for (eta, along) in eta.chunks_mut(steps.len()).zip(along.chunks(steps.len())) {
+                strips::add_product(eta, steps, along);
+            }
+        }
+        if let Some(direction) = self.direction {
+            self.design.gather(rows, Power::First, direction, along);
+        }
+    }
+}
+
+impl<'a> Point<'a> {
+    fn update<'s>(&mut self, direction: Option<&'s Block<f64>>) -> Update<'s>
+    where
+        'a: 's,
+    {
+        Update {
+            design: self.design,
+            pending: self.pending.take().map(|steps| strips::spread(&steps)),
+            direction,
+        }
+    }
+
+    fn expand<'s, T: Real>(
+        &mut self,
+        direction: Option<&Block<f64>>,
+        rates: Option<&[f64]>,
+        slots: impl ExactSizeIterator<Item = Slot<'s, T>>,
+        gradient: &mut Block<f64>,
+    ) -> Vec<Probe> {
+        self.passes += 1;
+        let update = self.update(direction);
+        let Self { design, shape, team, family, passes, ref targets, .. } = *self;
+        let trial = direction.map(|_| strips::spread(&vec![1.0; targets.width()]));
+        let (pass, len) = (RowPass { family, targets, trial }, shape.tile_rows * targets.width());
+        let sampler = rates.map(|rates| {
+            (rates, self.squared_norms.get_or_init(|| sampling::squared_norms(team, design)))
+        });
+        let desks = self.transposer.pass(
+            team,
+            (design, Power::First),
+            gradient,
+            || pass.desk(Some(shape.tile_rows)),
+            izip!(self.eta.chunks_mut(len), self.along.chunks_mut(len), slots),
+            |desk, tile, (eta, along, slot), sink| {
+                let rows = shape.tile(tile);
+                update.apply(&rows, eta, along);
+                pass.run(desk, rows.span.start, eta, along);
+                sink.add(&rows, &desk.slope[..eta.len()]);
+                let curvature = &desk.curvature[..eta.len()];
+                let Some((rates, norms)) = sampler else { return slot.store_all(curvature) };
+                let mut factors = norms[rows.span.clone()].to_vec();
+                sampling::draw(
+                    curvature,
+                    rates,
+                    passes * shape.rows + rows.span.start,
+                    &mut factors,
+                );
+                slot.store_sample(curvature, design.order(tile), &factors);
+            },
+        );
+        pass.total(desks)
+    }
+
+    fn probe(&mut self, direction: Option<&Block<f64>>, steps: &[f64]) -> Vec<Probe> {
+        self.passes += usize::from(direction.is_some());
+        let update = self.update(direction);
+        let Self { shape, team, family, ref targets, .. } = *self;
+        let (pass, len) = (
+            RowPass { family, targets, trial: Some(strips::spread(steps)) },
+            shape.tile_rows * steps.len(),
+        );
+        let desks = (0..tasks(team, &shape, steps.len())).map(|_| pass.desk(None)).collect();
+        let tiles = self.eta.chunks_mut(len).zip(self.along.chunks_mut(len));
+        pass.total(visit_tiles(team, desks, tiles, |desk, tile, (eta, along)| {
+            let rows = shape.tile(tile);
+            update.apply(&rows, eta, along);
+            pass.run(desk, rows.span.start, eta, along);
+        }))
+    }
+}
+
+impl Likelihood for Glm<'_> {
+    fn shape(&self) -> Shape {
+        self.point.shape
+    }
+
+    fn advance(&mut self, steps: &[f64]) {
+        self.point.pending = Some(steps.to_vec());
+    }
+
+    fn expand(&mut self, expansion: Expansion) -> Vec<f64> {
+        self.expand_at(None, expansion).iter().map(|loss| loss.value).collect()
+    }
+
+    fn aim(&mut self, direction: &Block<f64>, expansion: Option<Expansion>) -> Vec<Probe> {
+        match expansion {
+            Some(expansion) => self.expand_at(Some(direction), expansion),
+            None => self.point.probe(Some(direction), &vec![1.0; direction.width()]),
+        }
+    }
+
+    fn probe(&mut self, steps: &[f64]) -> Vec<Probe> {
+        self.point.probe(None, steps)
+    }
+
+    fn rough(&mut self) -> &mut dyn Curvature<f32> {
+        self.rough.as_mut().expect("a single-precision expansion")
+    }
+
+    fn exact(&mut self) -> &mut dyn Curvature<f64> {
+        self.exact.as_mut().expect("a double-precision expansion")
+    }
+
+    fn hessian(&mut self, lane: usize, basis: Option<MatRef<f64>>) -> Mat<f64> {
+        self.exact.as_mut().expect("a double-precision expansion").matrix(
+            self.point.design,
+            lane,
+            basis,
+        )
+    }
+
+    fn sampled_hessian(&mut self, lane: usize, rows: usize) -> Mat<f64> {
+        let Point { design, team, .. } = self.point;
+        let reach = self.relative_norms.get_or_init(|| sampling::relative_norms(team, design));
+        self.exact
+            .as_mut()
+            .expect("a double-precision expansion")
+            .sampled_matrix(design, lane, reach, rows)
+    }
+
+    fn retain(&mut self, lanes: &[usize]) {
+        let Point { team, targets, eta, along, pending, transposer, .. } = &mut self.point;
+        team.map([eta, along], |block| block.retain(lanes));
+        *pending = pending.as_ref().map(|steps| pick(steps, lanes));
+        targets.retain(lanes);
+        transposer.narrow(lanes.len());
+        self.rough.iter_mut().for_each(|rough| rough.narrow(lanes.len()));
+        self.exact.iter_mut().for_each(|exact| exact.narrow(lanes.len()));
+    }
+
+    fn passes(&self) -> f64 {
+        self.point.passes as f64
+            + self.rough.as_ref().map_or(0.0, |rough| rough.passes)
+            + self.exact.as_ref().map_or(0.0, |exact| exact.passes)
+    }
+}

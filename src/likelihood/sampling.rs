@@ -1,0 +1,100 @@
+//! Chooses the rows of an approximate Hessian.
+//!
+//! A row's chance grows with the curvature that it adds, and a chosen row's weight is divided by
+//! its chance, so the sample is unbiased. Rows that are fitted with confidence mostly drop out.
+
+use multiversion::multiversion;
+
+use crate::block::{Block, Real, with_width};
+use crate::design::passes::{times, transpose_times};
+use crate::design::{Design, Power};
+use crate::team::Team;
+
+/// 2³² over the golden ratio. Its multiples spread evenly, which random draws would not.
+const GOLDEN: u32 = 0x9e37_79b9;
+/// Smaller weights would make single-precision products subnormal, and slow.
+const NEGLIGIBLE: f64 = 1e-25;
+
+/// Each row's sum of squares. Times its weight and over the ridge, this bounds its leverage.
+pub(super) fn squared_norms(team: &Team, design: &dyn Design) -> Vec<f32> {
+    let mut ones = Block::zeros(design.shape().columns, 1);
+    ones[1..].fill(1.0_f32);
+    times::<f32>(team, design, &design.shape(), Power::Second, &ones).to_vec()
+}
+
+/// The same with every column scaled to length 1, which is high for an outlier or a rare level.
+pub(super) fn relative_norms(team: &Team, design: &dyn Design) -> Vec<f32> {
+    let mut ones = Block::zeros(design.shape().rows, 1);
+    ones.fill(1.0);
+    let mut scales = transpose_times(team, design, Power::Second, &ones);
+    scales
+        .iter_mut()
+        .filter(|square| **square > 0.0)
+        .for_each(|square| *square = square.max(f64::MIN_POSITIVE).recip());
+    times::<f64>(team, design, &design.shape(), Power::Second, &scales)
+        .iter()
+        .map(|&norm| norm as f32)
+        .collect()
+}
+
+/// For each row, 0 to leave it out, or the factor for its weights.
+///
+/// `factors` holds the rows' squared norms on entry. Draws are numbered from `first_draw`.
+#[multiversion(targets = "simd")]
+pub(super) fn draw(curvature: &[f64], rates: &[f64], first_draw: usize, factors: &mut [f32]) {
+    let width = rates.len();
+    with_width!(width, {
+        let rates = &rates[..width];
+        for (factor, row) in factors.iter_mut().zip(curvature.chunks_exact(width)) {
+            // Bits order as these non-negative numbers do, and an integer maximum vectorises.
+            let mut most = 0;
+            for lane in 0..width {
+                most = ((row[lane] * rates[lane]) as f32).to_bits().max(most);
+            }
+            *factor *= f32::from_bits(most);
+        }
+    });
+    for (row, factor) in factors.iter_mut().enumerate() {
+        let draw = (first_draw.wrapping_add(row) as u32).wrapping_mul(GOLDEN) >> 8;
+        let chance = if *factor < 1.0 { *factor } else { 1.0 };
+        *factor = if (draw + 1) as f32 <= chance * (1 << 24) as f32 { 1.0 / chance } else { 0.0 };
+    }
+}
+
+/// Lists the rows that were drawn, in `order`, and returns their number.
+pub(super) fn list(order: &[u16], factors: &[f32], picks: &mut [u16]) -> usize {
+    let mut count = 0;
+    for &row in order {
+        picks[count] = row;
+        count += usize::from(factors[usize::from(row)] > 0.0);
+    }
+    count
+}
+
+/// Writes the weights of the picked rows, without gaps.
+#[multiversion(targets = "simd")]
+pub(super) fn reweight<T: Real>(curvature: &[f64], picks: &[u16], factors: &[f32], out: &mut [T]) {
+    let width = curvature.len() / factors.len();
+    with_width!(width, {
+        for (out, &row) in out.chunks_exact_mut(width).zip(picks) {
+            let factor = f64::from(factors[usize::from(row)]);
+            let row = &curvature[usize::from(row) * width..][..width];
+            for lane in 0..width {
+                out[lane] = narrow(row[lane] * factor);
+            }
+        }
+    });
+}
+
+/// Writes the weights of all rows.
+#[multiversion(targets = "simd")]
+pub(super) fn convert<T: Real>(curvature: &[f64], out: &mut [T]) {
+    for (out, &weight) in out.iter_mut().zip(curvature) {
+        *out = narrow(weight);
+    }
+}
+
+#[inline(always)]
+fn narrow<T: Real>(weight: f64) -> T {
+    T::of(if size_of::<T>() < size_of::<f64>() && weight < NEGLIGIBLE { 0.0 } else { weight })
+}

@@ -1,0 +1,182 @@
+//! Each lane's y and weights, made a strip at a time from data that all lanes share.
+
+use std::ops::Range;
+
+use multiversion::multiversion;
+use sprs::CsMatI;
+
+use crate::block::strips::{self, Sums};
+use crate::block::{Block, Buffer, with_width};
+
+const EVENT: u8 = 1;
+const HELD_OUT: u8 = 2;
+
+/// For each class, the rows that belong to it: a 0/1 matrix of classes by rows.
+pub type ClassRows = CsMatI<(), u32, usize>;
+
+/// What is to be predicted.
+#[derive(Debug, Clone, Copy)]
+#[non_exhaustive]
+pub enum Response<'a> {
+    /// One number for each row.
+    Values(&'a [f64]),
+    /// A model for each class.
+    Classes {
+        /// The rows of each.
+        members: &'a ClassRows,
+        /// Whether each row is in exactly one.
+        exclusive: bool,
+    },
+}
+
+/// Everything that is known about each row, except X.
+#[derive(Debug, Clone, Copy)]
+pub struct Observations<'a> {
+    pub response: Response<'a>,
+    pub weights: Option<&'a [f64]>,
+    pub offset: Option<&'a [f64]>,
+    pub folds: Option<&'a [u32]>,
+}
+
+/// The part of the observations that one lane fits.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Target {
+    pub class: usize,
+    /// A fold whose rows get weight 0.
+    pub held_out: Option<u32>,
+}
+
+pub struct Targets<'a> {
+    observations: Observations<'a>,
+    width: usize,
+    /// `None` if all lanes have the same y and weights.
+    flags: Option<Block<u8>>,
+    holds_out: bool,
+}
+
+/// Room for one strip of y and of weights.
+pub struct Scratch {
+    y: Buffer<f64>,
+    weights: Buffer<f64>,
+}
+
+impl<'a> Targets<'a> {
+    pub fn new(observations: Observations<'a>, rows: usize, lanes: &[Target]) -> Self {
+        let width = lanes.len();
+        let holds_out = lanes.iter().any(|lane| lane.held_out.is_some());
+        let mut flags = None;
+        if let Some(folds) = observations.folds.filter(|_| holds_out) {
+            let flags = flags.insert(Block::zeros(rows, width));
+            for (row, &fold) in flags.chunks_exact_mut(width).zip(folds) {
+                for (flag, lane) in row.iter_mut().zip(lanes) {
+                    *flag = HELD_OUT * u8::from(lane.held_out == Some(fold));
+                }
+            }
+        }
+        if let Response::Classes { members: classes, .. } = observations.response {
+            let flags: &mut [u8] = flags.get_or_insert_with(|| Block::zeros(rows, width));
+            for (lane, target) in lanes.iter().enumerate() {
+                for &row in &classes.indices()[classes.indptr().outer_inds_sz(target.class)] {
+                    flags[row as usize * width + lane] |= EVENT;
+                }
+            }
+        }
+        Self { observations, width, flags, holds_out }
+    }
+
+    pub fn width(&self) -> usize {
+        self.width
+    }
+
+    pub fn offset(&self) -> Option<&'a [f64]> {
+        self.observations.offset
+    }
+
+    pub fn retain(&mut self, lanes: &[usize]) {
+        self.flags.iter_mut().for_each(|flags| flags.retain(lanes));
+        self.width = lanes.len();
+    }
+
+    /// Each lane's total weight, and its weighted sums of y and of the offset.
+    pub fn totals(&self, rows: usize) -> [Vec<f64>; 3] {
+        let (mut scratch, mut sums) = (self.scratch(), Sums::new(self.width));
+        let mut offsets = Buffer::zeros(strips::length(self.width));
+        let step = offsets.len() / self.width;
+        for first in (0..rows).step_by(step) {
+            let (y, weights) = self.load(first..rows.min(first + step), &mut scratch);
+            let [weight, response, offset] = sums.strips();
+            strips::add(weight, weights);
+            strips::add_product(response, weights, y);
+            if let Some(all) = self.offset() {
+                repeat(&all[first..], self.width, &mut offsets);
+                strips::add_product(offset, weights, &offsets);
+            }
+        }
+        Sums::total([sums], self.width)
+    }
+
+    /// Each lane's weight for every row.
+    pub fn weights(&self, rows: usize) -> Block<f64> {
+        let (mut all, mut scratch) = (Block::zeros(rows, self.width), self.scratch());
+        let strip = strips::length(self.width);
+        for (first, out) in (0..).step_by(strip / self.width).zip(all.chunks_mut(strip)) {
+            out.copy_from_slice(self.load(first..first + out.len() / self.width, &mut scratch).1);
+        }
+        all
+    }
+
+    pub fn scratch(&self) -> Scratch {
+        let ones = strips::spread(&vec![1.0; self.width]);
+        Scratch { y: Buffer::zeros(ones.len()), weights: ones }
+    }
+
+    /// The y and weights of at most a strip of rows.
+    pub fn load<'s>(
+        &'s self,
+        rows: Range<usize>,
+        scratch: &'s mut Scratch,
+    ) -> (&'s [f64], &'s [f64]) {
+        let (width, len) = (self.width, rows.len() * self.width);
+        let flags =
+            self.flags.as_ref().map_or(&[][..], |flags| &flags[rows.start * width..][..len]);
+        let (y, weights) = (&mut scratch.y[..len], &mut scratch.weights[..len]);
+        match self.observations.response {
+            Response::Values(values) => repeat(&values[rows.clone()], width, y),
+            Response::Classes { .. } => select(flags, EVENT, [0.0, 1.0], y),
+        }
+        match self.observations.weights {
+            None if self.holds_out => select(flags, HELD_OUT, [1.0, 0.0], weights),
+            None => {}
+            Some(values) => {
+                repeat(&values[rows], width, weights);
+                clear(flags, HELD_OUT, weights);
+            }
+        }
+        (y, weights)
+    }
+}
+
+/// Gives every lane of a row that row's value.
+#[multiversion(targets = "simd")]
+pub(super) fn repeat(values: &[f64], width: usize, out: &mut [f64]) {
+    with_width!(width, {
+        for (row, &value) in out.chunks_exact_mut(width).zip(values) {
+            row.fill(value);
+        }
+    });
+}
+
+#[multiversion(targets = "simd")]
+fn select(flags: &[u8], flag: u8, unset_and_set: [f64; 2], out: &mut [f64]) {
+    let [unset, set] = unset_and_set;
+    for (out, flags) in out.iter_mut().zip(flags) {
+        *out = if flags & flag == 0 { unset } else { set };
+    }
+}
+
+#[multiversion(targets = "simd")]
+fn clear(flags: &[u8], flag: u8, out: &mut [f64]) {
+    for (out, flags) in out.iter_mut().zip(flags) {
+        *out = if flags & flag == 0 { *out } else { 0.0 };
+    }
+}

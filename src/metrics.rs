@@ -1,0 +1,47 @@
+//! Scores for predictions.
+
+use itertools::{Itertools, izip};
+
+use crate::error::{Result, ensure};
+use crate::family::Family;
+use crate::fit::check_weights;
+
+/// The chance that a random event scores above a random non-event, a tie counting as half.
+///
+/// A `y` between 0 and 1 is that share of an event.
+pub fn auc(y: &[f64], scores: &[f64], weights: Option<&[f64]>) -> Result<f64> {
+    Family::Binomial.check(y)?;
+    ensure!(scores.len() == y.len(), "score has {} values, but y has {}", scores.len(), y.len());
+    for (row, score) in scores.iter().enumerate() {
+        ensure!(!score.is_nan(), "score has NaN at row {row}");
+    }
+    weights.map_or(Ok(()), |weights| check_weights(weights, y.len()))?;
+    let area = area(y, scores, weights);
+    ensure!(!area.is_nan(), "y has only one class, so AUC is not defined");
+    Ok(area)
+}
+
+/// [`auc`] of checked input, or NaN where there is one class.
+///
+/// Only the smaller class is sorted. Each row of the larger one is then placed among it.
+pub(crate) fn area(y: &[f64], scores: &[f64], weights: Option<&[f64]>) -> f64 {
+    let events_are_fewer = 2.0 * y.iter().sum::<f64>() <= y.len() as f64;
+    let side = |events: bool| {
+        let rows = izip!(y, scores).enumerate().map(move |(row, (&y, &score))| {
+            (score, weights.map_or(1.0, |all| all[row]) * if events { y } else { 1.0 - y })
+        });
+        rows.filter(|&(_, weight)| weight > 0.0)
+    };
+    let few = side(events_are_fewer).sorted_unstable_by(|a, b| a.0.total_cmp(&b.0)).collect_vec();
+    let mut below = vec![0.0];
+    few.iter().for_each(|(_, weight)| below.push(below[below.len() - 1] + weight));
+    let (mut wins, mut total) = (0.0, 0.0);
+    for (score, weight) in side(!events_are_fewer) {
+        let first = few.partition_point(|&(other, _)| other < score);
+        let tied = few.get(first).is_some_and(|&(other, _)| other == score);
+        let last = if tied { few.partition_point(|&(other, _)| other <= score) } else { first };
+        wins += weight * (0.5 * (below[first] + below[last]) / below[few.len()]);
+        total += weight;
+    }
+    if events_are_fewer { 1.0 - wins / total } else { wins / total }
+}

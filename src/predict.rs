@@ -1,0 +1,257 @@
+//! Predictions from fitted coefficients.
+
+use std::num::NonZeroUsize;
+use std::ops::Range;
+
+use itertools::izip;
+use multiversion::multiversion;
+use sprs::CsMatViewI;
+
+use crate::design::{Matrix, Scorer};
+use crate::error::{Result, ensure};
+use crate::family::Family;
+use crate::team::{Monitor, Team, supervise};
+
+/// The multiply-adds in one task: enough to hide its cost, and few enough to stop promptly.
+const TASK: usize = 1 << 17;
+
+/// Borrowed coefficients, feature by feature.
+#[derive(Debug, Clone, Copy)]
+pub enum CoefView<'a> {
+    /// Every model's coefficient for a feature side by side, as in [`crate::Coef::Dense`].
+    Dense(&'a [f64]),
+    /// A CSR matrix with a row for each feature and a column for each model.
+    Sparse(CsMatViewI<'a, f64, i64>),
+}
+
+/// What to predict.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Output {
+    /// The linear predictor.
+    Decision,
+    /// Each model's mean.
+    Mean,
+    /// Each model's mean, scaled so that a row sums to 1.
+    Share,
+}
+
+/// One model or many, ready to predict.
+#[derive(Debug, Clone, Copy)]
+#[non_exhaustive]
+pub struct Predictor<'a> {
+    /// Gives the link.
+    pub family: Family,
+    /// In the units of X.
+    pub coef: CoefView<'a>,
+    /// One for each model.
+    pub intercept: &'a [f64],
+    /// As in [`crate::Options`].
+    pub threads: Option<NonZeroUsize>,
+}
+
+pub(crate) fn check_offset(offset: Option<&[f64]>, rows: usize) -> Result<()> {
+    let Some(offset) = offset else { return Ok(()) };
+    ensure!(offset.len() == rows, "offset has {} values for {rows} rows", offset.len());
+    for (row, value) in offset.iter().enumerate() {
+        ensure!(value.is_finite(), "offset has {value} at row {row}");
+    }
+    Ok(())
+}
+
+impl<'a> Predictor<'a> {
+    /// On the default number of threads.
+    pub fn new(family: Family, coef: CoefView<'a>, intercept: &'a [f64]) -> Self {
+        Self { family, coef, intercept, threads: None }
+    }
+
+    /// Writes a row of `out` for each row of `x`, with a value for each model.
+    pub fn predict(
+        &self,
+        x: Matrix,
+        offset: Option<&[f64]>,
+        output: Output,
+        out: &mut [f64],
+        monitor: &mut dyn Monitor,
+    ) -> Result<()> {
+        let models = self.intercept.len();
+        ensure!(
+            out.len() == x.shape().0 * models,
+            "the output must hold {models} values for each row"
+        );
+        self.run(x, offset, monitor, |team, scores, task_rows| {
+            team.map(out.chunks_mut(task_rows * models).enumerate(), |(task, out)| {
+                team.checkpoint();
+                scores.write(task * task_rows..task * task_rows + out.len() / models, out)?;
+                self.transform(output, out);
+                Ok(())
+            })
+        })
+    }
+
+    /// Writes each row's best `count` models, best first, and their outputs.
+    ///
+    /// Each thread holds one row's scores at a time.
+    pub fn rank(
+        &self,
+        x: Matrix,
+        offset: Option<&[f64]>,
+        output: Output,
+        count: usize,
+        (best, values): (&mut [i64], &mut [f64]),
+        monitor: &mut dyn Monitor,
+    ) -> Result<()> {
+        let (models, len) = (self.intercept.len(), x.shape().0 * count);
+        ensure!(
+            (1..=models).contains(&count),
+            "k must be from 1 to the {models} classes, not {count}"
+        );
+        ensure!(
+            best.len() == len && values.len() == len,
+            "the outputs must hold {count} values for each row"
+        );
+        self.run(x, offset, monitor, |team, scores, task_rows| {
+            let tasks =
+                izip!(best.chunks_mut(task_rows * count), values.chunks_mut(task_rows * count));
+            team.map(tasks.enumerate(), |(task, (best, values))| {
+                team.checkpoint();
+                let (mut all, mut leaders) = (vec![0.0; models], Vec::new());
+                for (row, best, values) in
+                    izip!(task * task_rows.., best.chunks_mut(count), values.chunks_mut(count))
+                {
+                    scores.write(row..row + 1, &mut all)?;
+                    select(&all, count, &mut leaders);
+                    self.transform(output, &mut all);
+                    for (best, value, &model) in izip!(best, values, &leaders) {
+                        (*best, *value) = (model as i64, all[model]);
+                    }
+                }
+                Ok(())
+            })
+        })
+    }
+
+    /// Checks the input, and gives `job` the rows that each of its tasks should take.
+    fn run(
+        &self,
+        x: Matrix,
+        offset: Option<&[f64]>,
+        monitor: &mut dyn Monitor,
+        job: impl FnOnce(&Team, &Scores, usize) -> Vec<Result<()>> + Send,
+    ) -> Result<()> {
+        let ((rows, columns), features) = (x.shape(), self.features()?);
+        ensure!(
+            columns == features,
+            "X has {columns} columns, but the model has {features} features"
+        );
+        check_offset(offset, rows)?;
+        let work = (x.entries() + 4 * rows).saturating_mul(self.intercept.len());
+        let task_rows = TASK.div_ceil((work / rows.max(1)).max(1));
+        // A single pass repays waking the pool only when it is long.
+        supervise(self.threads, work / 4, monitor, |team| {
+            let scores = Scores { predictor: self, scorer: Scorer::new(x)?, offset };
+            job(team, &scores, task_rows).into_iter().collect()
+        })
+    }
+
+    fn transform(&self, output: Output, rows: &mut [f64]) {
+        match output {
+            Output::Decision => {}
+            Output::Mean => self.family.to_means(rows),
+            Output::Share => {
+                rows.chunks_mut(self.intercept.len()).for_each(|row| self.family.to_shares(row))
+            }
+        }
+    }
+
+    pub(crate) fn features(&self) -> Result<usize> {
+        let models = self.intercept.len();
+        let (features, fits) = match self.coef {
+            CoefView::Dense(table) => {
+                (table.len() / models.max(1), table.len().is_multiple_of(models))
+            }
+            CoefView::Sparse(table) => (table.rows(), table.is_csr() && table.cols() == models),
+        };
+        ensure!(fits && models > 0, "the coefficients do not match the {models} intercepts");
+        Ok(features)
+    }
+
+    /// One model's coefficients.
+    pub(crate) fn model(&self, model: usize) -> Vec<f64> {
+        match self.coef {
+            CoefView::Dense(table) => {
+                table.iter().skip(model).step_by(self.intercept.len()).copied().collect()
+            }
+            CoefView::Sparse(table) => {
+                table.outer_iterator().map(|row| row.get(model).copied().unwrap_or(0.0)).collect()
+            }
+        }
+    }
+}
+
+/// The linear predictors of a matrix's rows.
+struct Scores<'a> {
+    predictor: &'a Predictor<'a>,
+    scorer: Scorer<'a>,
+    offset: Option<&'a [f64]>,
+}
+
+impl Scores<'_> {
+    fn write(&self, rows: Range<usize>, out: &mut [f64]) -> Result<()> {
+        let Predictor { coef, intercept, .. } = *self.predictor;
+        for (row, out) in rows.clone().zip(out.chunks_exact_mut(intercept.len())) {
+            let offset = self.offset.map_or(0.0, |offset| offset[row]);
+            out.iter_mut().zip(intercept).for_each(|(out, intercept)| *out = intercept + offset);
+        }
+        if let (CoefView::Dense(coef), [_]) = (coef, intercept) {
+            self.scorer.add_scores(rows.clone(), coef, out);
+        } else {
+            for (row, out) in rows.clone().zip(out.chunks_exact_mut(intercept.len())) {
+                add_row_scores(&self.scorer, row, coef, out)?;
+            }
+        }
+        for (at, score) in out.iter().enumerate().filter(|(_, score)| !score.is_finite()) {
+            let row = rows.start + at / intercept.len();
+            self.scorer.check_row(row)?;
+            ensure!(!score.is_nan(), "X has values in row {row} so large that its score overflows");
+        }
+        Ok(())
+    }
+}
+
+#[multiversion(targets = "simd")]
+fn add_row_scores(scorer: &Scorer, row: usize, coef: CoefView, out: &mut [f64]) -> Result<()> {
+    let models = out.len();
+    match coef {
+        CoefView::Dense(table) => scorer.visit_row(row, |feature, value| {
+            for (out, coef) in out.iter_mut().zip(&table[feature * models..][..models]) {
+                *out += coef * value;
+            }
+        }),
+        CoefView::Sparse(table) => scorer.visit_row(row, |feature, value| {
+            for (model, coef) in table.outer_view(feature).expect("a checked column").iter() {
+                out[model] += coef * value;
+            }
+        }),
+    }
+}
+
+/// Sets `leaders` to the places of the `count` highest scores, best first. Ties go to the earlier.
+fn select(scores: &[f64], count: usize, leaders: &mut Vec<usize>) {
+    let order = |a: &usize, b: &usize| scores[*b].total_cmp(&scores[*a]).then(a.cmp(b));
+    leaders.clear();
+    leaders.extend(0..count);
+    let mut bar = f64::NEG_INFINITY;
+    for (place, &score) in scores.iter().enumerate().skip(count) {
+        if score > bar {
+            leaders.push(place);
+            if leaders.len() == 2 * count {
+                let (_, &mut last, _) = leaders.select_nth_unstable_by(count - 1, order);
+                bar = scores[last];
+                leaders.truncate(count);
+            }
+        }
+    }
+    leaders.sort_unstable_by(order);
+    leaders.truncate(count);
+}

@@ -1,0 +1,322 @@
+//! Preconditioned conjugate gradient for the Newton system (H + P) s = -g, in every lane at once.
+//!
+//! The preconditioner centres each column at its weighted mean, which parts it from the
+//! intercept, and then divides by the ridge plus a share of the centred diagonal of H.
+
+use itertools::izip;
+use multiversion::multiversion;
+
+use super::{Objective, Penalty};
+use crate::block::{Block, Real, strips};
+use crate::likelihood::{Curvature, Likelihood};
+
+/// The full diagonal would scatter the many eigenvalues that sit at the ridge, where CG gets
+/// them all in one iteration. A small share still tames the largest columns.
+const DIAGONAL_SHARE: f64 = 0.01;
+/// The share of the geometric mean of the ridge and the diagonal, which smooths between them.
+const MEAN_SHARE: f64 = 0.3;
+/// Where no ridge bounds it, H⁻¹ is taken to be at most this many times the preconditioner's.
+const WORST_CONDITION: f64 = 1e4;
+
+/// A precision in which a likelihood offers its Hessian.
+pub(super) trait Precision: Real {
+    fn curvature(likelihood: &mut dyn Likelihood) -> &mut dyn Curvature<Self>;
+}
+
+impl Precision for f32 {
+    fn curvature(likelihood: &mut dyn Likelihood) -> &mut dyn Curvature<Self> {
+        likelihood.rough()
+    }
+}
+
+impl Precision for f64 {
+    fn curvature(likelihood: &mut dyn Likelihood) -> &mut dyn Curvature<Self> {
+        likelihood.exact()
+    }
+}
+
+/// One lane's scalars. The system is scaled so that the objective is 1.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Lane {
+    /// How far the quadratic model has fallen.
+    pub decrease: f64,
+    /// How far it fell in the last iteration.
+    pub gain: f64,
+    /// A bound on how much further it can fall.
+    pub leftover: f64,
+    /// rᵀM⁻¹r
+    pub residual: f64,
+    scale: f64,
+    /// The preconditioner's entry for the intercept.
+    pivot: f64,
+    alpha: f64,
+    beta: f64,
+}
+
+pub(super) struct Cg<T> {
+    /// Lags one iteration, so that its update can share a sweep with the direction's.
+    solution: Block<T>,
+    residual: Block<T>,
+    direction: Block<T>,
+    product: Block<T>,
+    means: Block<T>,
+    inverse_diagonal: Block<T>,
+    ridge: Penalty<T>,
+    inverse_ridge: Penalty<T>,
+    pub lanes: Vec<Lane>,
+}
+
+impl<T: Precision> Cg<T> {
+    pub fn new(objective: &Objective) -> Self {
+        let block = || Block::zeros(objective.coef.rows(), objective.coef.width());
+        Self {
+            solution: block(),
+            residual: block(),
+            direction: block(),
+            product: block(),
+            means: block(),
+            inverse_diagonal: block(),
+            ridge: objective.penalty.map(|ridge| ridge),
+            inverse_ridge: objective.penalty.map(f64::recip),
+            lanes: Vec::new(),
+        }
+    }
+
+    pub fn retain(&mut self, lanes: &[usize]) {
+        let Self { solution, residual, direction, product, means, inverse_diagonal, .. } = self;
+        for block in [solution, residual, direction, product, means, inverse_diagonal] {
+            block.narrow(lanes.len());
+        }
+        self.ridge.retain(lanes);
+        self.inverse_ridge.retain(lanes);
+    }
+
+    /// Starts on the system at the last expansion.
+    pub fn begin(&mut self, objective: &mut Objective, live: &[bool], preconditioned: bool) {
+        let width = live.len();
+        let binary = objective.likelihood.shape().binary;
+        let mut inverse_totals = vec![0.0; width];
+        if preconditioned {
+            let squares = (!binary).then_some(&mut self.inverse_diagonal);
+            T::curvature(&mut *objective.likelihood).moments(&mut self.means, squares);
+            let invert = |total: &T| if total.wide() > 0.0 { total.wide().recip() } else { 0.0 };
+            inverse_totals = self.means.row(0).iter().map(invert).collect();
+            self.means.row_mut(0).fill(T::ZERO);
+            self.inverse_diagonal.row_mut(0).fill(T::ZERO);
+        }
+        let lanes =
+            izip!(&objective.lanes, live, &inverse_totals).map(|(lane, &live, inverse)| Lane {
+                scale: if live && lane.value() > 0.0 { lane.value().sqrt().recip() } else { 0.0 },
+                pivot: inverse / DIAGONAL_SHARE,
+                ..Lane::default()
+            });
+        self.lanes = lanes.collect();
+        let Objective { gradient, coef, penalty, team, .. } = &*objective;
+        let first =
+            Vec::from_iter(izip!(gradient.row(0), &self.lanes).map(|(g, lane)| -g * lane.scale));
+        let (scales, first) = (self.spread(|lane| lane.scale), strips::spread(&first));
+        let inverse_totals = strips::spread(&inverse_totals);
+        let outputs =
+            [&mut self.solution, &mut self.residual, &mut self.means, &mut self.inverse_diagonal];
+        let sums = strips::sweep(
+            team,
+            outputs,
+            |range, [solution, residual, means, inverse], [norm, bound]| {
+                solution.fill(T::ZERO);
+                let inputs = [
+                    &gradient[range.clone()],
+                    &coef[range.clone()],
+                    penalty.strip(&range),
+                    &scales,
+                ];
+                descend(residual, inputs);
+                if preconditioned {
+                    if binary {
+                        inverse.copy_from_slice(means);
+                    }
+                    precondition(means, inverse, [&inverse_totals, self.ridge.strip(&range)]);
+                } else {
+                    inverse.fill(T::ONE);
+                }
+                measure(
+                    norm,
+                    bound,
+                    [residual, &first, means, inverse, self.inverse_ridge.strip(&range)],
+                );
+            },
+        );
+        self.record(sums);
+    }
+
+    /// One iteration, in the lanes that are `active`. A lane that has paused cannot resume.
+    pub fn iterate(&mut self, objective: &mut Objective, active: &[bool]) {
+        let penalties = self.turn(objective);
+        let forms =
+            T::curvature(&mut *objective.likelihood).times(&self.direction, &mut self.product);
+        for (lane, &active, form, penalty) in izip!(&mut self.lanes, active, forms, penalties) {
+            lane.alpha = if active && form + penalty != 0.0 {
+                lane.residual / (form + penalty)
+            } else {
+                0.0
+            };
+            lane.gain = 0.5 * lane.alpha * lane.residual;
+            lane.decrease += lane.gain;
+        }
+        let alphas = self.spread::<T>(|lane| lane.alpha);
+        let first = izip!(self.residual.row(0), &*alphas, self.product.row(0));
+        let first =
+            strips::spread(&Vec::from_iter(first.map(|(&r, &alpha, &q)| (r - alpha * q).wide())));
+        let sums = strips::sweep(
+            objective.team,
+            [&mut self.residual],
+            |range, [residual], [norm, bound]| {
+                let at = || range.clone();
+                reduce(
+                    residual,
+                    [&alphas, &self.product[at()], self.ridge.strip(&range), &self.direction[at()]],
+                );
+                let (means, inverse) = (&self.means[at()], &self.inverse_diagonal[at()]);
+                measure(
+                    norm,
+                    bound,
+                    [residual, &first, means, inverse, self.inverse_ridge.strip(&range)],
+                );
+            },
+        );
+        self.record(sums);
+    }
+
+    /// Writes the solution so far as the objective's direction.
+    pub fn finish(&self, objective: &mut Objective) {
+        let alphas = self.spread::<T>(|lane| lane.alpha);
+        let units = self.spread(|lane| if lane.scale > 0.0 { lane.scale.recip() } else { 0.0 });
+        let [] = strips::sweep(objective.team, [&mut objective.direction], |range, [out], []| {
+            widen(out, &units, [&self.solution[range.clone()], &alphas, &self.direction[range]]);
+        });
+    }
+
+    /// Makes the next direction d, and gives each lane's dᵀPd.
+    fn turn(&mut self, objective: &Objective) -> Vec<f64> {
+        let (alphas, betas) = (self.spread(|lane| lane.alpha), self.spread(|lane| lane.beta));
+        let first = strips::spread(&Vec::from_iter(self.residual.row(0).iter().map(|r| r.wide())));
+        let outputs = [&mut self.solution, &mut self.direction];
+        let [shifts, penalties] = strips::sweep(
+            objective.team,
+            outputs,
+            |range, [solution, direction], [shift, penalty]| {
+                let at = || range.clone();
+                strips::add_product(solution, &alphas, direction);
+                let inputs = [
+                    &self.residual[at()],
+                    &first,
+                    &self.means[at()],
+                    &self.inverse_diagonal[at()],
+                    &betas,
+                ];
+                redirect(direction, shift, inputs);
+                strips::add_triple(penalty, self.ridge.strip(&range), direction, direction);
+            },
+        );
+        for (intercept, r, lane, shift) in
+            izip!(self.direction.row_mut(0), &*first, &self.lanes, shifts)
+        {
+            *intercept += T::of(r.wide() * lane.pivot - shift);
+        }
+        penalties
+    }
+
+    fn record(&mut self, [norms, bounds]: [Vec<f64>; 2]) {
+        for (lane, r, norm, bound) in izip!(&mut self.lanes, self.residual.row(0), norms, bounds) {
+            let intercept = r.wide() * r.wide() * lane.pivot;
+            lane.beta = if lane.alpha > 0.0 { (norm + intercept) / lane.residual } else { 0.0 };
+            lane.residual = norm + intercept;
+            lane.leftover = 0.5 * (bound + intercept);
+        }
+    }
+
+    fn spread<U: Real>(&self, scalar: impl Fn(&Lane) -> f64) -> crate::block::Buffer<U> {
+        strips::spread(&Vec::from_iter(self.lanes.iter().map(scalar)))
+    }
+}
+
+/// Cuts slices to one length, which lets the compiler drop their bounds checks.
+macro_rules! cut {
+    ($len:expr; $($slice:ident),+) => { $(let $slice = &$slice[..$len];)+ };
+}
+
+/// The first residual: minus the objective's gradient, scaled.
+#[multiversion(targets = "simd")]
+fn descend<T: Real>(residual: &mut [T], inputs: [&[f64]; 4]) {
+    let [gradient, coef, ridge, scale] = inputs;
+    cut!(residual.len(); gradient, coef, ridge, scale);
+    for j in 0..residual.len() {
+        residual[j] = T::of(-(gradient[j] + ridge[j] * coef[j]) * scale[j]);
+    }
+}
+
+/// Turns weighted sums of x and x² into the mean and the preconditioner's entry.
+#[multiversion(targets = "simd")]
+fn precondition<T: Real>(sums: &mut [T], squares: &mut [T], inputs: [&[T]; 2]) {
+    let [inverse_total, ridge] = inputs;
+    cut!(sums.len(); inverse_total, ridge);
+    let squares = &mut squares[..sums.len()];
+    let rounding = T::of(64.0) * T::epsilon();
+    for j in 0..sums.len() {
+        let mean = sums[j] * inverse_total[j];
+        let (centred, floor) = (squares[j] - mean * sums[j], rounding * squares[j]);
+        let centred = if centred > floor { centred } else { floor };
+        let diagonal = ridge[j]
+            + T::of(DIAGONAL_SHARE) * centred
+            + T::of(MEAN_SHARE) * (ridge[j] * centred).sqrt();
+        sums[j] = mean;
+        squares[j] = if diagonal > T::min_positive_value() { T::ONE / diagonal } else { T::ZERO };
+    }
+}
+
+/// Adds the terms of rᵀM⁻¹r and of rᵀP⁻¹r, which bounds rᵀ(H + P)⁻¹r.
+#[multiversion(targets = "simd")]
+fn measure<T: Real>(norm: &mut [T], bound: &mut [T], inputs: [&[T]; 5]) {
+    let [residual, first, means, inverse, inverse_ridge] = inputs;
+    cut!(residual.len(); first, means, inverse, inverse_ridge);
+    let (norm, bound) = (&mut norm[..residual.len()], &mut bound[..residual.len()]);
+    for j in 0..residual.len() {
+        let centred = residual[j] - means[j] * first[j];
+        let worst = T::of(WORST_CONDITION) * inverse[j];
+        norm[j] += centred * inverse[j] * centred;
+        bound[j] +=
+            centred * (if inverse_ridge[j] < worst { inverse_ridge[j] } else { worst }) * centred;
+    }
+}
+
+/// `r -= α (Hd + Pd)`
+#[multiversion(targets = "simd")]
+fn reduce<T: Real>(residual: &mut [T], inputs: [&[T]; 4]) {
+    let [alpha, product, ridge, direction] = inputs;
+    cut!(residual.len(); alpha, product, ridge, direction);
+    for j in 0..residual.len() {
+        residual[j] -= alpha[j] * (product[j] + ridge[j] * direction[j]);
+    }
+}
+
+/// `d = M⁻¹r + βd`, but for the intercept, which must give way by `shift`.
+#[multiversion(targets = "simd")]
+fn redirect<T: Real>(direction: &mut [T], shift: &mut [T], inputs: [&[T]; 5]) {
+    let [residual, first, means, inverse, beta] = inputs;
+    cut!(direction.len(); residual, first, means, inverse, beta);
+    let shift = &mut shift[..direction.len()];
+    for j in 0..direction.len() {
+        let preconditioned = (residual[j] - means[j] * first[j]) * inverse[j];
+        shift[j] += means[j] * preconditioned;
+        direction[j] = preconditioned + beta[j] * direction[j];
+    }
+}
+
+/// `out = (x + αd) * unit`
+#[multiversion(targets = "simd")]
+fn widen<T: Real>(out: &mut [f64], unit: &[f64], inputs: [&[T]; 3]) {
+    let [solution, alpha, direction] = inputs;
+    cut!(out.len(); unit, solution, alpha, direction);
+    for j in 0..out.len() {
+        out[j] = (solution[j] + alpha[j] * direction[j]).wide() * unit[j];
+    }
+}

@@ -1,0 +1,129 @@
+//! Finds each lane's step length: Newton's method on the slope, kept inside a bracket.
+
+use itertools::izip;
+
+use super::Objective;
+use super::objective::Line;
+use crate::likelihood::{Fidelity, Probe};
+
+const MOST_TRIALS: usize = 60;
+/// The share of the promised decrease that a step past the minimum must deliver.
+const SUFFICIENT_DECREASE: f64 = 1e-4;
+/// Relative changes in the objective below this are rounding.
+pub(super) const RESOLUTION: f64 = 1e-13;
+/// A step is near enough to the minimum when the slope has fallen to this share.
+const FLAT_ENOUGH: f64 = 0.2;
+const LONGEST_STEP: f64 = 64.0;
+
+/// How one lane's search went.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Searched {
+    /// 0 if nothing was better than the start.
+    pub step: f64,
+    /// The mean curvature over a step of 1, relative to that at its end. Near 1, the quadratic
+    /// model holds. Well above 1, the step runs down an exponential tail.
+    pub fading: f64,
+}
+
+struct Search {
+    line: Line,
+    start: f64,
+    /// The step to probe next or, once `done`, to take.
+    step: f64,
+    /// The longest step known to go downhill, and the loss there.
+    short: (f64, Probe),
+    /// The shortest step known to overshoot.
+    long: f64,
+    done: bool,
+    /// The last probe, if it would do.
+    passable: Option<(f64, Probe)>,
+}
+
+impl Search {
+    fn consider(&mut self, loss: Probe, last: bool) {
+        let (step, at) = (self.step, self.line.total(self.step, loss));
+        // The objective is convex, so a slope that is still negative proves a decrease.
+        let downhill = at.slope <= 0.0 && at.value.is_finite();
+        let promised = SUFFICIENT_DECREASE * step * self.line.slope;
+        let lower = downhill || at.value <= self.start + promised + RESOLUTION * self.start;
+        let flat = at.slope.abs() <= FLAT_ENOUGH * -self.line.slope;
+        let unresolved = -self.line.slope <= RESOLUTION * RESOLUTION.sqrt() * self.start;
+        if lower && (flat || unresolved || step >= LONGEST_STEP) {
+            (self.short, self.done) = ((step, loss), true);
+            return;
+        }
+        self.passable = lower.then_some((step, loss));
+        if downhill {
+            self.short = (step, loss);
+        } else {
+            self.long = step;
+        }
+        let (short, newton) = (self.short.0, step - at.slope / at.curvature);
+        self.done = last;
+        self.step = if self.long.is_infinite() {
+            // Curvature tends to fall along the step, so Newton's guess is on the short side.
+            (step + 1.3 * (newton - step)).min(4.0 * step)
+        } else if newton > short + 0.05 * (step - short) && newton < self.long && lower {
+            newton
+        } else if short == 0.0 {
+            self.backtrack(at)
+        } else {
+            (short * self.long).sqrt()
+        };
+    }
+
+    /// A shorter step, when none has gone downhill yet.
+    fn backtrack(&self, at: Probe) -> f64 {
+        // Where the tangents at both ends meet: right for a parabola, and for a sharp bend.
+        let meeting = (self.start - at.value + at.slope * self.step) / (at.slope - self.line.slope);
+        if meeting.is_nan() {
+            0.01 * self.step
+        } else {
+            meeting.clamp(1e-4 * self.step, 0.7 * self.step)
+        }
+    }
+}
+
+/// Moves each lane to near the least objective along the direction.
+pub(super) fn search(objective: &mut Objective, bet: Option<&Fidelity>) -> Vec<Searched> {
+    let (lines, mut losses) = objective.aim(bet);
+    let fading = Vec::from_iter(izip!(&lines, &losses).map(|(line, &loss)| {
+        let end = line.total(1.0, loss);
+        (end.slope - line.slope) / end.curvature
+    }));
+    let mut searches = Vec::from_iter(izip!(lines, &objective.lanes).map(|(line, lane)| Search {
+        line,
+        start: lane.value(),
+        step: 1.0,
+        // A lane with no direction may as well take the step of 1 that the others want.
+        short: (f64::from(line.is_still()), Probe { value: lane.loss, ..Probe::default() }),
+        long: f64::INFINITY,
+        passable: None,
+        done: line.slope >= 0.0 || line.slope.is_nan(),
+    }));
+    for trial in 1..=MOST_TRIALS {
+        for (search, &loss) in searches.iter_mut().zip(&losses).filter(|(search, _)| !search.done) {
+            search.consider(loss, trial == MOST_TRIALS);
+        }
+        // A probe costs as much for one lane as for all, so a few lanes do not get to polish.
+        let open = || searches.iter().filter(|search| !search.done);
+        if 3 * open().count() < searches.len() && open().all(|search| search.passable.is_some()) {
+            for search in searches.iter_mut().filter(|search| !search.done) {
+                (search.short, search.done) = (search.passable.expect("a passable step"), true);
+            }
+        }
+        if searches.iter().all(|search| search.done) {
+            break;
+        }
+        losses =
+            objective.likelihood.probe(&Vec::from_iter(searches.iter().map(|search| search.step)));
+    }
+    let (steps, losses): (Vec<_>, Vec<_>) = searches.iter().map(|search| search.short).unzip();
+    objective.step(&steps, &losses);
+    izip!(searches, fading)
+        .map(|(search, fading)| Searched {
+            step: if search.line.is_still() { 0.0 } else { search.short.0 },
+            fading,
+        })
+        .collect()
+}

@@ -1,0 +1,68 @@
+//! Minimises `loss(b) + ½ Σ ridge_j b_j²` for a block of models. Nothing here sees a matrix.
+
+mod cg;
+mod descent;
+mod direct;
+mod inverse;
+mod irls;
+mod line_search;
+mod objective;
+mod penalty;
+mod published;
+mod truncated;
+
+pub use descent::{Solution, descend};
+pub use irls::Irls;
+pub use objective::Objective;
+pub use penalty::Penalty;
+pub use published::{Published, TrIrls2005};
+
+/// Why a model's fit ended.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Stop {
+    /// The solver's stopping test was met.
+    Converged,
+    /// The steps ran out first.
+    MaxIter,
+    /// No step lowers the objective, though the gradient says that one should.
+    Stalled,
+    /// The objective or its gradient is not finite.
+    Overflow,
+    /// Every row or no row is an event, so the intercept has no finite optimum.
+    OneClass,
+}
+
+/// The record of one step.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Step {
+    /// After the step.
+    pub objective: f64,
+    /// The objective without the penalty.
+    pub loss: f64,
+    /// Conjugate gradient iterations. 0 where the step was solved directly.
+    pub cg_steps: usize,
+    /// Passes over X. One over a sample of the rows counts as that share of a pass.
+    pub passes: f64,
+    /// Time spent on the step.
+    pub seconds: f64,
+}
+
+/// What one step did for one lane.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Advance {
+    /// Whether it took a step, rather than only finding that it needs none.
+    pub moved: bool,
+    pub cg_steps: usize,
+    pub stop: Option<Stop>,
+}
+
+/// A way of taking steps.
+pub trait Method {
+    /// Takes one step in each live lane. Other lanes must stay where they are.
+    fn advance(&mut self, objective: &mut Objective, live: &[bool]) -> Vec<Advance>;
+
+    /// Keeps these lanes, in this order.
+    fn retain(&mut self, lanes: &[usize]);
+}

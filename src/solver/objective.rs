@@ -1,0 +1,178 @@
+//! A likelihood and a penalty, at the current coefficients.
+
+use itertools::izip;
+
+use super::Penalty;
+use crate::block::{Block, pick, strips};
+use crate::likelihood::{Fidelity, Likelihood, Probe};
+use crate::team::Team;
+
+pub struct Objective<'a> {
+    pub likelihood: Box<dyn Likelihood + 'a>,
+    pub penalty: Penalty<f64>,
+    pub team: &'a Team,
+    pub coef: Block<f64>,
+    /// Of the loss alone, as of the last expansion.
+    pub gradient: Block<f64>,
+    /// Where a method writes the direction of its next step.
+    pub direction: Block<f64>,
+    pub lanes: Vec<LaneState>,
+    /// Whether the last expansion was made, or will prove to be, at the current coefficients.
+    expanded: bool,
+}
+
+#[derive(Debug, Clone, Copy, Default)]
+pub struct LaneState {
+    pub loss: f64,
+    pub penalty: f64,
+    /// The loss of the intercept alone, where the fit began.
+    pub null_loss: f64,
+}
+
+impl LaneState {
+    pub fn value(&self) -> f64 {
+        self.loss + self.penalty
+    }
+}
+
+/// One lane's objective along the direction.
+#[derive(Debug, Clone, Copy)]
+pub struct Line {
+    /// The objective's slope at the start.
+    pub slope: f64,
+    /// At the start. The penalty is quadratic, so this fixes it along the whole line.
+    penalty: Probe,
+    /// Of the direction, squared.
+    length: f64,
+}
+
+impl Line {
+    /// Whether the direction is 0.
+    pub fn is_still(&self) -> bool {
+        self.length == 0.0
+    }
+
+    /// The objective at a step, from the loss there.
+    pub fn total(&self, step: f64, loss: Probe) -> Probe {
+        let Probe { value, slope, curvature } = self.penalty;
+        Probe {
+            value: loss.value + (value + step * (slope + 0.5 * step * curvature)),
+            slope: loss.slope + (slope + step * curvature),
+            curvature: loss.curvature + curvature,
+        }
+    }
+}
+
+impl<'a> Objective<'a> {
+    /// The likelihood must be at these intercepts, with every other coefficient 0.
+    pub fn new(
+        likelihood: Box<dyn Likelihood + 'a>,
+        penalty: Penalty<f64>,
+        intercepts: &[f64],
+        team: &'a Team,
+    ) -> Self {
+        let block = || Block::zeros(likelihood.shape().columns, intercepts.len());
+        let (mut coef, gradient, direction) = (block(), block(), block());
+        coef.row_mut(0).copy_from_slice(intercepts);
+        let lanes =
+            vec![LaneState { null_loss: f64::NAN, ..LaneState::default() }; intercepts.len()];
+        Self { likelihood, penalty, team, coef, gradient, direction, lanes, expanded: false }
+    }
+
+    /// Jumps to `start`, in the lanes where that is better than the intercept alone.
+    pub fn warm_start(&mut self, start: Block<f64>) {
+        self.direction = start;
+        izip!(self.direction.row_mut(0), self.coef.row(0)).for_each(|(to, from)| *to -= from);
+        let (lines, mut losses) = self.aim(None);
+        let stay = self.likelihood.probe(&vec![0.0; lines.len()]);
+        let mut steps = vec![1.0; lines.len()];
+        for lane in 0..lines.len() {
+            self.lanes[lane].null_loss = stay[lane].value;
+            let better = lines[lane].total(1.0, losses[lane]).value < stay[lane].value;
+            if !better {
+                (steps[lane], losses[lane]) = (0.0, stay[lane]);
+                self.direction.set_lane(lane, std::iter::repeat(0.0));
+            }
+        }
+        if steps.contains(&0.0) {
+            // A start that overflows leaves NaN behind, which even a step of 0 would spread.
+            self.aim(None);
+        }
+        self.step(&steps, &losses);
+    }
+
+    /// Brings the gradient and the Hessian up to date.
+    pub fn expand(&mut self, fidelity: &Fidelity) {
+        if std::mem::take(&mut self.expanded) {
+            return;
+        }
+        let losses = self.likelihood.expand((fidelity, &mut self.gradient));
+        for (lane, loss) in self.lanes.iter_mut().zip(losses) {
+            lane.loss = loss;
+            if lane.null_loss.is_nan() {
+                lane.null_loss = loss;
+            }
+        }
+    }
+
+    /// Starts a search along the direction. Gives each lane's line, and its loss at a step of 1.
+    ///
+    /// With a fidelity, it bets on that step and expands there at once.
+    pub fn aim(&mut self, bet: Option<&Fidelity>) -> (Vec<Line>, Vec<Probe>) {
+        let Self { coef, gradient, penalty, .. } = self;
+        let [losses, slopes, curvatures, lengths] = strips::sweep(
+            self.team,
+            [&mut self.direction],
+            |range, [along], [loss, slope, curvature, length]| {
+                strips::add_product(length, along, along);
+                let ridge = penalty.strip(&range);
+                strips::add_product(loss, &gradient[range.clone()], along);
+                strips::add_triple(slope, ridge, &coef[range], along);
+                strips::add_triple(curvature, ridge, along, along);
+            },
+        );
+        let lines = izip!(&self.lanes, losses, slopes, curvatures, lengths).map(
+            |(lane, loss, slope, curvature, length)| Line {
+                slope: loss + slope,
+                penalty: Probe { value: lane.penalty, slope, curvature },
+                length,
+            },
+        );
+        self.expanded = bet.is_some();
+        (
+            lines.collect(),
+            self.likelihood
+                .aim(&self.direction, bet.map(|fidelity| (fidelity, &mut self.gradient))),
+        )
+    }
+
+    /// Moves along the direction, to where the loss has been probed.
+    pub fn step(&mut self, steps: &[f64], losses: &[Probe]) {
+        let (direction, penalty, spread) = (&self.direction, &self.penalty, strips::spread(steps));
+        let [penalties] = strips::sweep(self.team, [&mut self.coef], |range, [coef], [total]| {
+            strips::add_product(coef, &spread, &direction[range.clone()]);
+            strips::add_triple(total, penalty.strip(&range), coef, coef);
+        });
+        for (lane, loss, twice_penalty) in izip!(&mut self.lanes, losses, penalties) {
+            (lane.loss, lane.penalty) = (loss.value, 0.5 * twice_penalty);
+        }
+        self.likelihood.advance(steps);
+        self.expanded &= steps.iter().all(|&step| step == 1.0);
+    }
+
+    /// Makes the next expansion start afresh, as it must if the fidelity changes.
+    pub fn forget_expansion(&mut self) {
+        self.expanded = false;
+    }
+
+    /// Keeps these lanes, in this order. The gradient is then out of date.
+    pub fn retain(&mut self, lanes: &[usize]) {
+        self.forget_expansion();
+        self.likelihood.retain(lanes);
+        self.penalty.retain(lanes);
+        self.coef.retain(lanes);
+        self.gradient.narrow(lanes.len());
+        self.direction.narrow(lanes.len());
+        self.lanes = pick(&self.lanes, lanes);
+    }
+}
