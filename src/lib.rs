@@ -41,3 +41,11 @@ pub use likelihood::{ClassRows, Response};
 pub use predict::{CoefView, Output, Predictor};
 pub use solver::{Step, Stop, TrIrls2005};
 pub use team::Monitor;
+
+#[cfg(feature = "bench")]
+#[doc(hidden)]
+pub mod internals {
+    pub use crate::block::{Block, Real};
+    pub use crate::design::{Conditioning, Design, Power, Prepared, Products};
+    pub use crate::team::Team;
+}

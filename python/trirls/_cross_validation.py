@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from . import _checks, _core, _folds
 from ._checks import Floats
 from ._job import Job, Keywords, ridge_list
+from ._matrix import check_aligned
 from ._model import Model
 from ._progress import reporting
 from ._warnings import listing, warn_of
@@ -101,6 +102,7 @@ def cross_validate(
         metric: `"log_loss"` or `"auc"`: what chooses the best ridge.
     """
     _checks.choice("metric", metric, _METRICS)
+    check_aligned(X, y=y, folds=folds, groups=groups)
     job = Job(X, y, keywords)
     numbers, names = _folds.assign(folds, groups, seed, job.labels, job.data.x.shape[0])
 

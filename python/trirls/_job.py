@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from . import _checks
 from ._checks import Floats
 from ._labels import ClassRows, as_labels
-from ._matrix import Matrix, as_matrix, column_names
+from ._matrix import Matrix, as_matrix, check_aligned, column_names
 from ._model import Model, Predictor, Step
 from .solvers import TrIrls2005
 
@@ -53,6 +53,7 @@ class Job:
         get = keywords.get
         self.family = _checks.choice("family", get("family", "binomial"), _FAMILIES)
         self.feature_names = column_names(X)
+        check_aligned(X, y=y, weights=get("weights"), offset=get("offset"))
         x = as_matrix(X)
         if x.shape[0] == 0:
             raise ValueError("X has no rows")

@@ -1,6 +1,7 @@
 """X in a form that the core can borrow. The usual layouts are not copied."""
 
 from collections import Counter
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -102,3 +103,15 @@ def in_order(X: Any, names: tuple[str, ...] | None) -> Any:
     if missing:
         raise ValueError(f"X has no column named {missing[0]!r}, which the model was fitted on")
     return X[list(names)]
+
+
+def check_aligned(X: Any, **others: Any) -> None:
+    """pandas objects are read by position, so their indexes must agree."""
+    indexed = [
+        (name, value.index) for name, value in {"X": X, **others}.items() if hasattr(value, "iloc")
+    ]
+    for (name, index), (other, theirs) in pairwise(indexed):
+        if len(index) == len(theirs) and not index.equals(theirs):
+            raise ValueError(
+                f"{name} and {other} have different indexes; align them, or pass {other}.to_numpy() to go by position"
+            )

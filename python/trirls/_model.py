@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _checks, _core
 from ._checks import Floats
-from ._matrix import Matrix, as_matrix, in_order
+from ._matrix import Matrix, as_matrix, check_aligned, in_order
 
 _STATE_VERSION = 1
 
@@ -173,6 +173,7 @@ class Model:
     def _inputs(
         self, X: Any, offset: Any, threads: Any
     ) -> tuple[Matrix, Floats | None, int | None]:
+        check_aligned(X, offset=offset)
         x = as_matrix(in_order(X, self.feature_names))
         return (
             x,

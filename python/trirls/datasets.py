@@ -69,7 +69,8 @@ def sparse_binary(
         ) % columns
         cells = _distinct(_np.concatenate([cells, _np.sort(row * columns + names[column])]))
     X = _from_cells(cells, rows, columns)
-    score = X @ rng.laplace(size=columns)
+    # Frequent columns matter more, as frequent words do, so that the rule can be learned.
+    score = X @ (rng.laplace(size=columns) * _np.bincount(X.indices, minlength=columns) ** 0.25)
     score += 0.25 * score.std() * rng.logistic(size=rows)
     y = _np.zeros(rows, _np.int64)
     y[_np.argsort(-score)[:events]] = 1

@@ -16,6 +16,8 @@ mod scoring;
 mod sparse;
 mod sparse_kernels;
 mod survey;
+#[cfg(test)]
+mod tests;
 
 use std::ops::Range;
 

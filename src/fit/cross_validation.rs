@@ -6,14 +6,14 @@ use itertools::{Itertools, izip};
 
 use super::collect::Collector;
 use super::grid::{Finished, Grid};
-use super::problem::Problem;
-use super::{Data, Fit, Options};
+use super::problem::{Lane, Problem};
+use super::{Data, Fit, Options, Solver};
 use crate::block::{Block, Buffer, try_zeros};
 use crate::design::Scorer;
 use crate::error::{Result, ensure};
 use crate::likelihood::{Response, Target};
 use crate::metrics::area;
-use crate::solver::Stop;
+use crate::solver::{DEFAULT_TOLERANCE, Stop};
 use crate::team::{Monitor, Team, supervise};
 
 /// What chooses among ridges.
@@ -116,7 +116,9 @@ impl Judge<'_> {
         };
         let etas = ridges.iter().map(|_| tables()).collect_vec();
         let (collector, failures) = (Collector::new(problem), Mutex::new(Vec::new()));
-        Grid::new(problem, &targets, ridges).between(0, later).run(team, &|finished| {
+        let pilot = self.pilot(team, ridges);
+        let grid = Grid::new(problem, &targets, ridges).starting_from(pilot.as_deref());
+        grid.between(0, later).run(team, &|finished| {
             let (partial, whole): (Vec<_>, _) =
                 finished.into_iter().partition(|one| one.target.held_out.is_some());
             if !whole.is_empty() {
@@ -193,6 +195,24 @@ impl Judge<'_> {
             failures,
             fit: collector.finish()?,
         })
+    }
+
+    /// A rough fit to all rows, which as a start halves the folds' steps.
+    ///
+    /// It has seen the held-out rows. Leaving a fold out moves the objective by about one part in
+    /// the number of folds, so the pilot is used only if the folds must converge much further.
+    fn pilot(&self, team: &Team, ridges: &[f64]) -> Option<Buffer<f64>> {
+        let Problem { options, data, .. } = self.problem;
+        let forgotten =
+            options.tol.unwrap_or(DEFAULT_TOLERANCE) * self.members.len() as f64 <= 0.01;
+        let applies =
+            options.solver == Solver::TrIrls && options.start.is_none() && data.models() == 1;
+        let lane =
+            Lane { target: Target::default(), ridge: ridges.iter().copied().fold(0.0, f64::max) };
+        // Without a ridge, a feature that only the held-out rows have would keep its start.
+        let pulled_back = !ridges.contains(&0.0) && options.ridge_factors.is_none();
+        (forgotten && applies && pulled_back)
+            .then(|| self.problem.solve(team, &[lane], None, Some(0.1), &|_| ()).remove(0).coef)
     }
 
     /// A model's linear predictor on these rows. `coef` is scratch.

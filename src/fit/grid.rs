@@ -48,6 +48,8 @@ pub(super) struct Grid<'a> {
     problem: &'a Problem<'a>,
     targets: &'a [Target],
     ridges: &'a [f64],
+    /// Coefficients for the design's columns, from which every target starts.
+    pilot: Option<&'a [f64]>,
     done: AtomicUsize,
     total: usize,
 }
@@ -58,9 +60,14 @@ impl<'a> Grid<'a> {
             problem,
             targets,
             ridges,
+            pilot: None,
             done: AtomicUsize::new(0),
             total: targets.len() * ridges.len(),
         }
+    }
+
+    pub fn starting_from(self, pilot: Option<&'a [f64]>) -> Self {
+        Self { pilot, ..self }
     }
 
     /// Reports progress as part of a larger job, with this many models before and after it.
@@ -103,15 +110,12 @@ impl<'a> Grid<'a> {
         let shape = self.problem.prepared.design.shape();
         let (column_bytes, x_bytes) = (56 * shape.columns, 12 * shape.entries);
         let lane_bytes = column_bytes + 24 * shape.rows;
-        let widest = if MOST_LANES * column_bytes <= CACHE_BYTES || targets <= 12 {
-            MOST_LANES
-        } else {
-            MOST_LANES / 2
-        };
+        let cached = MOST_LANES * column_bytes <= CACHE_BYTES;
+        let widest = if cached || targets <= 12 { MOST_LANES } else { MOST_LANES / 2 };
         let affordable = (BLOCK_BYTES.max(x_bytes) / lane_bytes).clamp(1, widest);
         let lanes = (1..=affordable).rfind(|&lanes| padded_width(lanes) == lanes).unwrap_or(1);
         // A block with threads of its own needs fewer barriers, and fewer totals to add up.
-        let workers = (targets / lanes.min(MOST_LANES / 2))
+        let workers = (targets / lanes.min(if cached { MOST_LANES / 2 } else { MOST_LANES / 4 }))
             .min(JOB_BYTES.max(x_bytes) / (lanes * lane_bytes));
         (lanes, workers.clamp(1, threads))
     }
@@ -141,9 +145,13 @@ impl<'a> Grid<'a> {
             let watched = lanes.iter().filter(|_| team.is_watched());
             let saturated =
                 watched.map(|lane| self.problem.saturated_loss(lane.target)).collect_vec();
-            let solutions = self.problem.solve(team, &lanes, from.as_deref(), &|steps| {
-                self.report(team, steps, &saturated)
-            });
+            let solutions = self.problem.solve(
+                team,
+                &lanes,
+                from.as_deref(),
+                self.problem.options.tol,
+                &|steps| self.report(team, steps, &saturated),
+            );
             if runs.peek().is_some() {
                 starts = Some(
                     solutions[lanes.len() - group.len()..]
@@ -164,6 +172,9 @@ impl<'a> Grid<'a> {
     }
 
     fn given_starts(&self, group: &[Target]) -> Option<Vec<Vec<f64>>> {
+        if let Some(pilot) = self.pilot {
+            return Some(vec![pilot.to_vec(); group.len()]);
+        }
         let start = self.problem.options.start.as_ref()?;
         let pack = |target: &Target| {
             let mut packed = self

@@ -120,6 +120,7 @@ impl<'a> Problem<'a> {
         team: &Team,
         models: &[Lane],
         starts: Option<&[&[f64]]>,
+        tol: Option<f64>,
         observe: &dyn Fn(&[(usize, Step)]),
     ) -> Vec<Solution> {
         let padded =
@@ -141,7 +142,7 @@ impl<'a> Problem<'a> {
         if let Some(starts) = starts {
             objective.warm_start(Block::from_lanes(&pick(starts, &padded)));
         }
-        let mut method = self.method(&objective, &lanes);
+        let mut method = self.method(&objective, &lanes, tol);
         let observe = |steps: &[(usize, Step)]| {
             observe(&steps.iter().map(|&(model, step)| (model, self.restore(step))).collect_vec())
         };
@@ -195,9 +196,9 @@ impl<'a> Problem<'a> {
         Objective::new(Box::new(likelihood), penalty, intercepts, team)
     }
 
-    fn method(&self, objective: &Objective, lanes: &[Lane]) -> Box<dyn Method> {
+    fn method(&self, objective: &Objective, lanes: &[Lane], tol: Option<f64>) -> Box<dyn Method> {
         match self.options.solver {
-            Solver::TrIrls => Box::new(Irls::new(objective, self.options.tol)),
+            Solver::TrIrls => Box::new(Irls::new(objective, tol)),
             Solver::TrIrls2005(settings) => {
                 let saturated =
                     lanes.iter().map(|lane| self.saturated_loss(lane.target) / self.unit);

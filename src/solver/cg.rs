@@ -7,7 +7,7 @@ use itertools::izip;
 use multiversion::multiversion;
 
 use super::{Objective, Penalty};
-use crate::block::{Block, Real, strips};
+use crate::block::{Block, Buffer, Real, strips};
 use crate::likelihood::{Curvature, Likelihood};
 
 /// The full diagonal would scatter the many eigenvalues that sit at the ridge, where CG gets
@@ -47,8 +47,6 @@ pub(super) struct Lane {
     /// rᵀM⁻¹r
     pub residual: f64,
     scale: f64,
-    /// The preconditioner's entry for the intercept.
-    pivot: f64,
     alpha: f64,
     beta: f64,
 }
@@ -61,6 +59,8 @@ pub(super) struct Cg<T> {
     product: Block<T>,
     means: Block<T>,
     inverse_diagonal: Block<T>,
+    /// The preconditioner's entries for the intercepts. Empty until there is a preconditioner.
+    pivots: Vec<f64>,
     ridge: Penalty<T>,
     inverse_ridge: Penalty<T>,
     pub lanes: Vec<Lane>,
@@ -76,6 +76,7 @@ impl<T: Precision> Cg<T> {
             product: block(),
             means: block(),
             inverse_diagonal: block(),
+            pivots: Vec::new(),
             ridge: objective.penalty.map(|ridge| ridge),
             inverse_ridge: objective.penalty.map(f64::recip),
             lanes: Vec::new(),
@@ -87,64 +88,65 @@ impl<T: Precision> Cg<T> {
         for block in [solution, residual, direction, product, means, inverse_diagonal] {
             block.narrow(lanes.len());
         }
+        self.pivots.clear();
         self.ridge.retain(lanes);
         self.inverse_ridge.retain(lanes);
     }
 
-    /// Starts on the system at the last expansion.
-    pub fn begin(&mut self, objective: &mut Objective, live: &[bool], preconditioned: bool) {
-        let width = live.len();
+    pub fn is_preconditioned(&self) -> bool {
+        !self.pivots.is_empty()
+    }
+
+    /// Builds the preconditioner from the Hessian at the last expansion.
+    pub fn precondition(&mut self, objective: &mut Objective) {
         let binary = objective.likelihood.shape().binary;
-        let mut inverse_totals = vec![0.0; width];
-        if preconditioned {
-            let squares = (!binary).then_some(&mut self.inverse_diagonal);
-            T::curvature(&mut *objective.likelihood).moments(&mut self.means, squares);
-            let invert = |total: &T| if total.wide() > 0.0 { total.wide().recip() } else { 0.0 };
-            inverse_totals = self.means.row(0).iter().map(invert).collect();
-            self.means.row_mut(0).fill(T::ZERO);
-            self.inverse_diagonal.row_mut(0).fill(T::ZERO);
-        }
-        let lanes =
-            izip!(&objective.lanes, live, &inverse_totals).map(|(lane, &live, inverse)| Lane {
-                scale: if live && lane.value() > 0.0 { lane.value().sqrt().recip() } else { 0.0 },
-                pivot: inverse / DIAGONAL_SHARE,
-                ..Lane::default()
-            });
-        self.lanes = lanes.collect();
-        let Objective { gradient, coef, penalty, team, .. } = &*objective;
-        let first =
-            Vec::from_iter(izip!(gradient.row(0), &self.lanes).map(|(g, lane)| -g * lane.scale));
-        let (scales, first) = (self.spread(|lane| lane.scale), strips::spread(&first));
+        let squares = (!binary).then_some(&mut self.inverse_diagonal);
+        T::curvature(&mut *objective.likelihood).moments(&mut self.means, squares);
+        let invert = |total: &T| if total.wide() > 0.0 { total.wide().recip() } else { 0.0 };
+        let inverse_totals = Vec::from_iter(self.means.row(0).iter().map(invert));
+        self.pivots = inverse_totals.iter().map(|inverse| inverse / DIAGONAL_SHARE).collect();
+        self.means.row_mut(0).fill(T::ZERO);
+        self.inverse_diagonal.row_mut(0).fill(T::ZERO);
         let inverse_totals = strips::spread(&inverse_totals);
-        let outputs =
-            [&mut self.solution, &mut self.residual, &mut self.means, &mut self.inverse_diagonal];
-        let sums = strips::sweep(
-            team,
-            outputs,
-            |range, [solution, residual, means, inverse], [norm, bound]| {
-                solution.fill(T::ZERO);
-                let inputs = [
-                    &gradient[range.clone()],
-                    &coef[range.clone()],
-                    penalty.strip(&range),
-                    &scales,
-                ];
-                descend(residual, inputs);
-                if preconditioned {
-                    if binary {
-                        inverse.copy_from_slice(means);
-                    }
-                    precondition(means, inverse, [&inverse_totals, self.ridge.strip(&range)]);
-                } else {
-                    inverse.fill(T::ONE);
-                }
-                measure(
-                    norm,
-                    bound,
-                    [residual, &first, means, inverse, self.inverse_ridge.strip(&range)],
-                );
-            },
-        );
+        let outputs = [&mut self.means, &mut self.inverse_diagonal];
+        let [] = strips::sweep(objective.team, outputs, |range, [sums, squares], []| {
+            if binary {
+                squares.copy_from_slice(sums);
+            }
+            precondition(sums, squares, [&inverse_totals, self.ridge.strip(&range)]);
+        });
+    }
+
+    /// Makes this plain conjugate gradient.
+    pub fn drop_preconditioner(&mut self) {
+        self.means.fill(T::ZERO);
+        self.inverse_diagonal.fill(T::ONE);
+        self.pivots = vec![0.0; self.means.width()];
+    }
+
+    /// Starts on the system at the last expansion.
+    pub fn begin(&mut self, objective: &Objective, live: &[bool]) {
+        let lanes = izip!(&objective.lanes, live).map(|(lane, &live)| Lane {
+            scale: if live && lane.value() > 0.0 { lane.value().sqrt().recip() } else { 0.0 },
+            ..Lane::default()
+        });
+        self.lanes = lanes.collect();
+        let Objective { gradient, coef, penalty, team, .. } = objective;
+        let first = izip!(gradient.row(0), &self.lanes).map(|(g, lane)| -g * lane.scale);
+        let first = strips::spread(&Vec::from_iter(first));
+        let scales = self.spread(|lane| lane.scale);
+        let outputs = [&mut self.solution, &mut self.residual];
+        let sums = strips::sweep(team, outputs, |range, [solution, residual], [norm, bound]| {
+            let at = || range.clone();
+            solution.fill(T::ZERO);
+            descend(residual, [&gradient[at()], &coef[at()], penalty.strip(&range), &scales]);
+            let (means, inverse) = (&self.means[at()], &self.inverse_diagonal[at()]);
+            measure(
+                norm,
+                bound,
+                [residual, &first, means, inverse, self.inverse_ridge.strip(&range)],
+            );
+        });
         self.record(sums);
     }
 
@@ -217,24 +219,26 @@ impl<T: Precision> Cg<T> {
                 strips::add_triple(penalty, self.ridge.strip(&range), direction, direction);
             },
         );
-        for (intercept, r, lane, shift) in
-            izip!(self.direction.row_mut(0), &*first, &self.lanes, shifts)
+        for (intercept, r, pivot, shift) in
+            izip!(self.direction.row_mut(0), &*first, &self.pivots, shifts)
         {
-            *intercept += T::of(r.wide() * lane.pivot - shift);
+            *intercept += T::of(r.wide() * pivot - shift);
         }
         penalties
     }
 
     fn record(&mut self, [norms, bounds]: [Vec<f64>; 2]) {
-        for (lane, r, norm, bound) in izip!(&mut self.lanes, self.residual.row(0), norms, bounds) {
-            let intercept = r.wide() * r.wide() * lane.pivot;
+        for (lane, r, pivot, norm, bound) in
+            izip!(&mut self.lanes, self.residual.row(0), &self.pivots, norms, bounds)
+        {
+            let intercept = r.wide() * r.wide() * pivot;
             lane.beta = if lane.alpha > 0.0 { (norm + intercept) / lane.residual } else { 0.0 };
             lane.residual = norm + intercept;
             lane.leftover = 0.5 * (bound + intercept);
         }
     }
 
-    fn spread<U: Real>(&self, scalar: impl Fn(&Lane) -> f64) -> crate::block::Buffer<U> {
+    fn spread<U: Real>(&self, scalar: impl Fn(&Lane) -> f64) -> Buffer<U> {
         strips::spread(&Vec::from_iter(self.lanes.iter().map(scalar)))
     }
 }

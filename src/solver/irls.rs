@@ -10,7 +10,7 @@ use crate::block::pick;
 use crate::design::Shape;
 use crate::likelihood::Fidelity;
 
-const DEFAULT_TOLERANCE: f64 = 1e-6;
+pub const DEFAULT_TOLERANCE: f64 = 1e-6;
 /// The default where one more step is cheap. The step that meets it is still taken.
 const FULL_PRECISION: f64 = 1e-14;
 /// Problems with fewer entries than this get full precision, however they are solved.

@@ -12,7 +12,7 @@ mod published;
 mod truncated;
 
 pub use descent::{Solution, descend};
-pub use irls::Irls;
+pub use irls::{DEFAULT_TOLERANCE, Irls};
 pub use objective::Objective;
 pub use penalty::Penalty;
 pub use published::{Published, TrIrls2005};

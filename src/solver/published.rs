@@ -60,7 +60,8 @@ impl Published {
         let mut watches = Vec::from_iter(objective.lanes.iter().map(|lane| watch(lane.loss)));
         let mut best = Block::zeros(objective.coef.rows(), live.len());
         let mut active = live.to_vec();
-        self.cg.begin(objective, live, false);
+        self.cg.drop_preconditioner();
+        self.cg.begin(objective, live);
         while active.contains(&true) {
             self.cg.iterate(objective, &active);
             self.cg.finish(objective);

@@ -8,6 +8,8 @@ use super::irls::Solved;
 
 /// CG stops when rᵀM⁻¹r has fallen to this share. A sampled Hessian is not worth solving further.
 const TRUNCATION: f64 = 0.1;
+/// A step with a smaller relative decrease leaves the preconditioner good enough to keep.
+const SMALL_STEP: f64 = 0.02;
 
 /// Solves each live lane's Newton system as far as is worth while, into the objective's direction.
 ///
@@ -20,7 +22,10 @@ pub(super) fn solve<T: Precision>(
     goals: &[f64],
     most_iterations: usize,
 ) -> Option<Vec<Solved>> {
-    cg.begin(objective, live, true);
+    if !cg.is_preconditioned() || cg.lanes.iter().any(|last| last.decrease > SMALL_STEP) {
+        cg.precondition(objective);
+    }
+    cg.begin(objective, live);
     let starts = Vec::from_iter(cg.lanes.iter().map(|lane| lane.residual));
     let mut active =
         Vec::from_iter(izip!(&cg.lanes, goals).map(|(lane, &goal)| lane.leftover > goal));

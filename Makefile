@@ -1,0 +1,53 @@
+# Each target installs what it needs into .venv. Only Rust and Python 3.11+ are assumed.
+
+PYTHON ?= python3
+BIN := .venv/bin
+SOURCES := Cargo.toml Cargo.lock pyproject.toml $(shell find src -name '*.rs')
+
+export PYO3_PYTHON := $(CURDIR)/$(BIN)/python
+
+.PHONY: demo test lint format bench bench-kernels wheel
+.PRECIOUS: .venv/%.installed
+
+demo: .venv/built
+	$(BIN)/python -m trirls._demo
+
+test: .venv/built .venv/test.installed
+	cargo test --locked
+	$(BIN)/pytest
+
+lint: .venv/built .venv/lint.installed
+	cargo fmt --check
+	cargo clippy --locked --all-targets --all-features -- -D warnings
+	$(BIN)/ruff format --check
+	$(BIN)/ruff check
+	$(BIN)/mypy
+	$(BIN)/python -m mypy.stubtest trirls._core
+
+format: .venv/lint.installed
+	cargo fmt
+	$(BIN)/ruff check --fix --select I
+	$(BIN)/ruff format
+
+bench: .venv/built .venv/bench.installed
+	$(BIN)/python benches/run.py $(ONLY)
+
+bench-kernels:
+	cargo bench --locked --features bench
+
+wheel: .venv/build.installed
+	$(BIN)/maturin build --release --locked --out dist
+
+.venv/built: .venv/build.installed $(SOURCES)
+	env -u CONDA_PREFIX VIRTUAL_ENV=$(CURDIR)/.venv $(BIN)/maturin develop --release --locked
+	touch $@
+
+.venv/%.installed: pyproject.toml | .venv/created
+	$(BIN)/pip install --quiet --group $*
+	touch $@
+
+# Dependency groups need pip 25.1.
+.venv/created:
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet 'pip>=25.1'
+	touch $@

@@ -1,0 +1,45 @@
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._checks import Floats
+from ._job import Data, Job
+from ._matrix import Matrix
+from ._model import Predictor
+from ._progress import Report
+
+__all__ = ["__version__", "auc", "check_weights", "cross_validate", "path", "predict", "rank"]
+
+__version__: str
+
+def path(
+    data: Data, options: Job, ridges: list[float], progress: Report | None
+) -> list[dict[str, Any]]: ...
+def cross_validate(
+    data: Data,
+    options: Job,
+    ridges: list[float],
+    folds: NDArray[np.uint32],
+    metric: str,
+    progress: Report | None,
+) -> dict[str, Any]: ...
+def predict(
+    model: Predictor,
+    x: Matrix,
+    offset: Floats | None,
+    threads: int | None,
+    output: str,
+    out: Floats,
+) -> None: ...
+def rank(
+    model: Predictor,
+    x: Matrix,
+    offset: Floats | None,
+    threads: int | None,
+    output: str,
+    count: int,
+    out: tuple[NDArray[np.int64], Floats],
+) -> None: ...
+def check_weights(weights: Floats, rows: int) -> None: ...
+def auc(y: Floats, score: Floats, weights: Floats | None) -> float: ...

@@ -1,0 +1,40 @@
+"""Runs code in a fresh interpreter, for what cannot be measured in this one."""
+
+import os
+import subprocess
+import sys
+import textwrap
+from pathlib import Path
+
+import pytest
+
+PREAMBLE = "import numpy as np, scipy.sparse as sp, trirls\nfrom problems import *\n"
+
+linux_only = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+
+
+def run(*pieces, **environment):
+    inherited = {name: value for name, value in os.environ.items() if "NUM_THREADS" not in name}
+    done = subprocess.run(
+        [sys.executable, "-c", PREAMBLE + "\n".join(map(textwrap.dedent, pieces))],
+        cwd=Path(__file__).parent,
+        env=inherited | environment,
+        capture_output=True,
+        text=True,
+        timeout=200,
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def peak_growth(setup, work):
+    """The bytes by which `work` raises the resident memory at its peak."""
+    if sys.platform != "linux":
+        pytest.skip("reads /proc")
+    reset = """
+        def status(name):
+            return 1024 * int(open("/proc/self/status").read().split(name + ":")[1].split()[0])
+        open("/proc/self/clear_refs", "w").write("5")
+        before = status("VmRSS")
+    """
+    return int(run(setup, reset, work, 'print(status("VmHWM") - before)'))

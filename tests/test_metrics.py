@@ -1,0 +1,57 @@
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from hypothesis import given
+from hypothesis import strategies as st
+
+from trirls.metrics import auc, log_loss, precision_at_k
+
+
+@given(st.integers(0, 1000), st.floats(0.05, 0.95), st.booleans())
+def test_auc_counts_weighted_pairs(seed, rate, fractional):
+    rng = np.random.default_rng(seed)
+    y = np.append([0, 1], rng.random(40) if fractional else rng.random(40) < rate)
+    score, weights = rng.integers(6, size=42), np.append([1, 1], rng.integers(3, size=40))
+    pairs = np.outer(weights * y, weights * (1 - y))
+    wins = (np.sign(score[:, None] - score) + 1) / 2
+    assert auc(y, score, weights) == pytest.approx((pairs * wins).sum() / pairs.sum())
+
+
+def test_auc_takes_any_two_labels():
+    assert auc(["no", "yes", "no", "yes"], [-np.inf, 0.0, -0.0, 3]) == 0.875
+
+
+def test_log_loss():
+    assert log_loss(["a", "b"], [0.2, 0.5], [3, 1]) == pytest.approx(-np.log(0.8**3 * 0.5) / 4)
+    assert log_loss([1, 1], [0.5, 1]) == pytest.approx(np.log(2) / 2)
+    assert log_loss([0, 1], [0, 0]) == np.inf
+    assert log_loss([0, 1], [0, 0], [1, 0]) == 0
+    table = [[0.5, 0.3, 0.2], [0.1, 0.1, 0.8]]
+    assert log_loss(["a", "c"], table, classes=["a", "b", "c"]) == pytest.approx(-np.log(0.4) / 2)
+    assert log_loss(sp.csr_array([[1, 0]]), [[0.5, 0.1]]) == pytest.approx(-np.log(0.45))
+
+
+def test_precision_at_k():
+    ranked = [[2, 0], [1, 0]]
+    assert precision_at_k([2, 0], ranked, 1) == 0.5
+    assert precision_at_k([2, 0], ranked, 1, weights=[3, 1]) == 0.75
+    assert precision_at_k(sp.csr_array([[1, 0, 1], [1, 0, 0]]), ranked) == 0.75
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: auc([1, 1], [0, 1]), "only one class"),
+        (lambda: auc([0, 1], [0, np.nan]), "score has NaN at row 1"),
+        (lambda: auc([0, 1, 2], [0, 1, 2]), "more than two labels"),
+        (lambda: auc([0, 1], [0, 1], [1, -1]), "weights has -1 at row 1"),
+        (lambda: log_loss([0, 1], [0.5, 1.5]), "probability has 1.5 at row 1"),
+        (lambda: log_loss(["a", "a"], [0.5, 0.5]), "which label is the event"),
+        (lambda: log_loss([0, 2], np.full((2, 3), 1 / 3)), "pass classes"),
+        (lambda: precision_at_k([0, 1], [[0], [1]], 2), "k is 2"),
+        (lambda: precision_at_k([0, 1], [[0.3], [0.9]]), "not probabilities"),
+    ],
+)
+def test_bad_input(call, message):
+    with pytest.raises(ValueError, match=message):
+        call()

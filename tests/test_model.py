@@ -1,0 +1,121 @@
+"""What a fitted model holds and does."""
+
+import dataclasses
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import trirls
+from problems import COUNTS, GROUPED, SHAPES, T2, T2_RIDGE_1, T, Y, assert_fit, random_classes
+
+
+def test_statistics_are_rs():
+    for model in (trirls.fit(T, Y, ridge=0), trirls.fit(**GROUPED, weights=COUNTS, ridge=0)):
+        assert model.deviance == pytest.approx(23.46828181)
+        assert model.null_deviance == pytest.approx(26.92046668)
+        assert model.log_likelihood == pytest.approx(-23.46828181 / 2)
+        assert model.aic == pytest.approx(23.46828181 + 4)
+    assert trirls.fit(T, Y, intercept=False).null_deviance == pytest.approx(40 * np.log(2))
+
+
+def test_proportions_count_binomial_coefficients():
+    model = trirls.fit([[0], [1]], [0.2, 0.6], weights=[10, 10], ridge=0)
+    assert model.deviance == pytest.approx(0, abs=1e-12)
+    assert model.log_likelihood == pytest.approx(np.log(45 * 210) - 23.46828181 / 2)
+
+
+@pytest.mark.parametrize("shape", ["tall", "wide"])
+def test_history(shape):
+    model = trirls.fit(*SHAPES[shape]())
+    objectives = [step.objective for step in model.history]
+    assert model.n_iter == len(objectives) > 2
+    assert np.all(np.diff(objectives) <= 1e-12 * objectives[0])
+    assert (objectives[-1], model.history[-1].deviance) == pytest.approx(
+        (model.objective, model.deviance)
+    )
+    assert all(step.passes > 0 and step.seconds > 0 for step in model.history)
+    assert (model.history[0].cg_steps > 0) == (shape == "wide")
+
+
+@pytest.mark.parametrize("shape", ["narrow", "wide"])
+def test_a_start_saves_steps_and_changes_nothing(shape):
+    X, y = SHAPES[shape]()
+    cold = trirls.fit(X, y)
+    warm = trirls.fit(X, y, start=cold)
+    assert warm.n_iter == 1
+    assert (warm.objective, warm.null_deviance) == pytest.approx(
+        (cold.objective, cold.null_deviance)
+    )
+
+
+@pytest.mark.parametrize("size", [-50, 1e308])
+def test_a_bad_start_does_no_harm(size):
+    start = dataclasses.replace(trirls.fit(T2, Y), coef=np.full(2, size))
+    assert_fit(trirls.fit(T2, Y, ridge=1, start=start), T2_RIDGE_1)
+
+
+def test_threshold_rank_and_the_function_form():
+    model = trirls.fit(T, np.array(["no", "yes"])[Y], ridge=0)
+    assert_array_equal(model.classify([[0], [1]], threshold=0.1), ["yes", "yes"])
+    labels, probabilities = model.rank([[0], [1]], 2)
+    assert_array_equal(labels, [["no", "yes"], ["yes", "no"]])
+    assert_allclose(probabilities, [[0.8, 0.2], [0.6, 0.4]])
+    assert_array_equal(trirls.predict(model, T), model.predict(T))
+    assert model.predict(T[:0]).shape == (0,)
+
+
+def test_is_immutable():
+    model = trirls.fit(T2, Y)
+    with pytest.raises(AttributeError):
+        model.intercept = 0
+    with pytest.raises(ValueError, match="read-only"):
+        pickle.loads(pickle.dumps(model)).coef[0] = 0
+
+
+def test_repr():
+    text = repr(trirls.fit(T, Y, ridge=0))
+    assert text.startswith(
+        "<trirls.Model: binomial, 1 feature, ridge 0, deviance 23.4683 (null 26.9205), converged"
+    )
+
+
+@pytest.mark.parametrize("keep", [None, 3])
+def test_pickles_whole_and_without_training_data(keep):
+    X, y = random_classes(5000, 6, 4)
+    model = trirls.fit(X, np.array(list("abcd"))[y], keep=keep)
+    model.predict(X)
+    saved = pickle.dumps(model)
+    restored = pickle.loads(saved)
+    assert len(saved) < 3000
+    assert b"trirls._" not in saved
+    assert (restored.history, restored.aic, repr(restored)) == (
+        model.history,
+        model.aic,
+        repr(model),
+    )
+    assert_array_equal(restored.predict(X), model.predict(X))
+    assert_array_equal(restored.classify(X), model.classify(X))
+
+
+def test_a_pickle_from_a_later_format_is_refused():
+    state = trirls.fit(T, Y).__getstate__() | {"version": 999}
+    with pytest.raises(ValueError, match="version 999"):
+        trirls.Model.__new__(trirls.Model).__setstate__(state)
+
+
+def test_frame_columns_are_matched_by_name():
+    frame = pd.DataFrame(T2, columns=["x", "z"])
+    model = trirls.fit(frame, pd.Series(Y), ridge=1)
+    assert_fit(model, T2_RIDGE_1)
+    assert model.feature_names == ("x", "z")
+    assert_allclose(model.predict(frame[["z", "x"]]), model.predict(T2))
+    with pytest.raises(ValueError, match="no column named 'z'"):
+        model.predict(frame.rename(columns={"z": "w"}))
+
+
+def test_a_series_in_another_order_is_refused():
+    with pytest.raises(ValueError, match="X and y have different indexes"):
+        trirls.fit(pd.DataFrame(T2), pd.Series(Y)[::-1])

@@ -1,0 +1,114 @@
+"""Both solvers against the NumPy reference."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from numpy.testing import assert_allclose
+
+import trirls
+from problems import SHAPES, random_problem
+from reference import Problem, coefficients, optimum, tr_irls
+
+
+def extras(X, kind):
+    rng = np.random.default_rng(5)
+    rows, columns = X.shape
+    return {
+        "plain": {"ridge": 1.0},
+        "weak": {"ridge": 1e-3},
+        "no intercept": {"ridge": 3.0, "intercept": False},
+        "everything": {
+            "ridge": rng.uniform(0.1, 20, columns),
+            "weights": rng.integers(4, size=rows) * 0.7,
+            "offset": rng.normal(size=rows),
+        },
+    }[kind]
+
+
+@pytest.mark.parametrize("kind", ["plain", "weak", "no intercept", "everything"])
+@pytest.mark.parametrize("shape", SHAPES)
+def test_reaches_the_optimum(shape, kind):
+    X, y = SHAPES[shape]()
+    options = extras(X, kind)
+    problem = Problem(X, y, **options)
+    best = optimum(problem)
+
+    model = trirls.fit(X, y, **options)
+    assert model.converged
+    assert model.objective == pytest.approx(problem.objective(coefficients(model)), rel=1e-11)
+    assert model.deviance == pytest.approx(problem.deviance(coefficients(model)), rel=1e-10)
+    assert model.objective <= problem.objective(best) * (1 + 1e-6)
+
+    tight = trirls.fit(X, y, tol=1e-15, **options)
+    assert_allclose(coefficients(tight), best, atol=1e-5 * np.abs(best).max())
+
+
+@pytest.mark.parametrize("tol", [1e-2, 1e-4, 1e-8])
+@pytest.mark.parametrize("shape", ["tall", "wide"])
+def test_tol_bounds_the_gap(shape, tol):
+    X, y = SHAPES[shape]()
+    problem = Problem(X, y, 0.1)
+    assert trirls.fit(X, y, ridge=0.1, tol=tol).objective <= problem.objective(optimum(problem)) * (
+        1 + tol
+    )
+
+
+@pytest.mark.parametrize("storage", [np.asarray, sp.csr_array])
+@pytest.mark.parametrize("kind", ["plain", "no intercept", "everything"])
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {},
+        {"deviance_tol": 1e-4, "cg_deviance_tol": 1e-4},
+        {"cg_deviance_tol": 0, "cg_window": 1, "max_cg_iter": 8},
+        {"max_cg_iter": 2},
+    ],
+)
+def test_published_solver_matches_step_by_step(storage, kind, settings):
+    X, y = random_problem(400, 60, 0.3)
+    X = storage(X.toarray() * np.linspace(0.5, 2, 60) + 0.1)
+    options = extras(X, kind)
+    problem = Problem(X, y, **options)
+    steps = list(tr_irls(problem, **settings))
+    solver = trirls.solvers.TrIrls2005(**settings) if settings else "tr-irls-2005"
+
+    model = trirls.fit(X, y, solver=solver, **options)
+    assert model.converged
+    assert [step.cg_steps for step in model.history] == [count for _, count in steps]
+    assert_allclose(
+        [step.deviance for step in model.history],
+        [problem.deviance(b) for b, _ in steps],
+        rtol=1e-8,
+    )
+    assert_allclose(coefficients(model), steps[-1][0], atol=1e-7)
+    assert model.null_deviance == pytest.approx(trirls.fit(X, y, **options).null_deviance)
+
+
+def test_published_settings_are_the_papers_and_are_checked():
+    assert dataclasses.astuple(trirls.solvers.TrIrls2005())[:3] == (0.01, 0.005, 3)
+    with pytest.raises(ValueError, match="cg_window"):
+        trirls.solvers.TrIrls2005(cg_window=0)
+    with pytest.raises(ValueError, match="tol does not apply"):
+        trirls.fit(*random_problem(30, 2), solver="tr-irls-2005", tol=1e-3)
+
+
+@pytest.mark.parametrize("shape", ["narrow", "wide", "wide binary"])
+def test_standardize_is_a_ridge_in_proportion_to_variance(shape):
+    X, y = SHAPES[shape]()
+    weights = np.random.default_rng(0).uniform(0, 2, len(y))
+    dense = X.toarray() if sp.issparse(X) else X
+    variance = np.diag(np.cov(dense.T, aweights=weights, ddof=0))
+    model = trirls.fit(X, y, ridge=50, weights=weights, standardize=True, tol=1e-14)
+    assert_allclose(coefficients(model), optimum(Problem(X, y, 50 * variance, weights)), atol=1e-5)
+
+
+@pytest.mark.parametrize("ridge", [0, 1.0])
+def test_wide_columns_of_any_scale_need_no_preprocessing(ridge):
+    X, y = random_problem(9000, 500, 0.04)
+    X = X @ sp.diags_array(10 ** np.random.default_rng(0).uniform(-6, 12, 500))
+    problem = Problem(X, y, ridge)
+    assert trirls.fit(X, y, ridge=ridge).objective <= problem.objective(optimum(problem)) * (
+        1 + 1e-6
+    )
