@@ -3,6 +3,7 @@
 import argparse
 import warnings
 
+import families
 import many_models
 import one_model
 
@@ -13,6 +14,9 @@ BENCHMARKS = {
     "tiny": one_model.tiny,
     "ridges": many_models.ridges,
     "classes": many_models.classes,
+    "multinomial": families.multinomial,
+    "poisson": families.poisson,
+    "errors": families.errors,
 }
 
 if __name__ == "__main__":

@@ -23,6 +23,7 @@ mod design;
 mod error;
 mod family;
 mod fit;
+mod inference;
 mod likelihood;
 pub mod metrics;
 mod predict;
@@ -35,8 +36,11 @@ pub use design::{Csr, Dense, Floats, Indices, Matrix, Order};
 pub use error::{Error, Result};
 pub use family::Family;
 pub use fit::{
-    Coef, CrossValidation, Data, Fit, Metric, Options, Progress, Solver, cross_validate, fit, path,
+    Bias, Coef, CrossValidation, Data, Fit, Metric, Options, Prevalence, Progress, Solver,
+    cross_validate, fit, path, variances,
 };
+pub use inference::Covariance;
+pub use inference::posterior::Averaging;
 pub use likelihood::{ClassRows, Response};
 pub use predict::{CoefView, Output, Predictor};
 pub use solver::{Step, Stop, TrIrls2005};

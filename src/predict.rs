@@ -10,6 +10,7 @@ use sprs::CsMatViewI;
 use crate::design::{Matrix, Scorer};
 use crate::error::{Result, ensure};
 use crate::family::Family;
+use crate::inference::posterior::Averaging;
 use crate::team::{Monitor, Team, supervise};
 
 /// The multiply-adds in one task: enough to hide its cost, and few enough to stop promptly.
@@ -79,11 +80,65 @@ impl<'a> Predictor<'a> {
             out.len() == x.shape().0 * models,
             "the output must hold {models} values for each row"
         );
-        self.run(x, offset, monitor, |team, scores, task_rows| {
+        self.run(x, offset, models, monitor, |team, scores, task_rows| {
             team.map(out.chunks_mut(task_rows * models).enumerate(), |(task, out)| {
                 team.checkpoint();
                 scores.write(task * task_rows..task * task_rows + out.len() / models, out)?;
                 self.transform(output, out);
+                Ok(())
+            })
+        })
+    }
+
+    /// Writes each row's mean, allowing for the covariance of one model's coefficients.
+    ///
+    /// `covariance` is as in [`crate::Fit`].
+    pub fn average(
+        &self,
+        x: Matrix,
+        offset: Option<&[f64]>,
+        covariance: &[f64],
+        averaging: Averaging,
+        out: &mut [f64],
+        monitor: &mut dyn Monitor,
+    ) -> Result<()> {
+        let ((rows, features), size) = ((x.shape().0, self.features()?), covariance.len().isqrt());
+        ensure!(
+            self.intercept.len() == 1,
+            "averaging applies only to a model with one set of coefficients"
+        );
+        ensure!(
+            averaging == Averaging::Posterior || self.family == Family::Binomial,
+            "King and Zeng's correction applies only to the binomial family"
+        );
+        ensure!(
+            size * size == covariance.len() && (features..=features + 1).contains(&size),
+            "the covariance does not match the coefficients"
+        );
+        ensure!(
+            covariance.iter().all(|entry| entry.is_finite()),
+            "the covariance is not finite, because of collinear columns"
+        );
+        ensure!(out.len() == rows, "the output must hold a value for each row");
+        let first = size - features;
+        self.run(x, offset, 64, monitor, |team, scores, task_rows| {
+            team.map(out.chunks_mut(task_rows).enumerate(), |(task, out)| {
+                for (row, out) in (task * task_rows..).zip(out.chunks_mut(1)) {
+                    team.checkpoint();
+                    scores.write(row..row + 1, out)?;
+                    let mut entries = vec![(0, 1.0); first];
+                    scores
+                        .scorer
+                        .visit_row(row, |feature, value| entries.push((first + feature, value)))?;
+                    let line = |&(i, x): &(usize, f64)| {
+                        x * entries.iter().map(|&(j, z)| covariance[i * size + j] * z).sum::<f64>()
+                    };
+                    out[0] = averaging.mean(
+                        self.family,
+                        out[0],
+                        entries.iter().map(line).sum::<f64>().max(0.0),
+                    );
+                }
                 Ok(())
             })
         })
@@ -110,7 +165,7 @@ impl<'a> Predictor<'a> {
             best.len() == len && values.len() == len,
             "the outputs must hold {count} values for each row"
         );
-        self.run(x, offset, monitor, |team, scores, task_rows| {
+        self.run(x, offset, models, monitor, |team, scores, task_rows| {
             let tasks =
                 izip!(best.chunks_mut(task_rows * count), values.chunks_mut(task_rows * count));
             team.map(tasks.enumerate(), |(task, (best, values))| {
@@ -132,10 +187,12 @@ impl<'a> Predictor<'a> {
     }
 
     /// Checks the input, and gives `job` the rows that each of its tasks should take.
+    /// `cost` is the multiply-adds for each entry of `x`.
     fn run(
         &self,
         x: Matrix,
         offset: Option<&[f64]>,
+        cost: usize,
         monitor: &mut dyn Monitor,
         job: impl FnOnce(&Team, &Scores, usize) -> Vec<Result<()>> + Send,
     ) -> Result<()> {
@@ -145,7 +202,7 @@ impl<'a> Predictor<'a> {
             "X has {columns} columns, but the model has {features} features"
         );
         check_offset(offset, rows)?;
-        let work = (x.entries() + 4 * rows).saturating_mul(self.intercept.len());
+        let work = (x.entries() + 4 * rows).saturating_mul(cost);
         let task_rows = TASK.div_ceil((work / rows.max(1)).max(1));
         // A single pass repays waking the pool only when it is long.
         supervise(self.threads, work / 4, monitor, |team| {
@@ -157,8 +214,8 @@ impl<'a> Predictor<'a> {
     fn transform(&self, output: Output, rows: &mut [f64]) {
         match output {
             Output::Decision => {}
-            Output::Mean => self.family.to_means(rows),
-            Output::Share => {
+            Output::Mean if self.family != Family::Multinomial => self.family.to_means(rows),
+            Output::Mean | Output::Share => {
                 rows.chunks_mut(self.intercept.len()).for_each(|row| self.family.to_shares(row))
             }
         }

@@ -2,6 +2,7 @@
 
 import dataclasses
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -77,8 +78,9 @@ def test_is_immutable():
 
 def test_repr():
     text = repr(trirls.fit(T, Y, ridge=0))
-    assert text.startswith(
-        "<trirls.Model: binomial, 1 feature, ridge 0, deviance 23.4683 (null 26.9205), converged"
+    assert re.fullmatch(
+        r"<trirls.Model: binomial, 1 feature, ridge 0, converged in \d steps, deviance 23.4683 \(null 26.9205\)>",
+        text,
     )
 
 

@@ -5,6 +5,8 @@ from ._core import __version__
 from ._cross_validation import CrossValidation, cross_validate
 from ._fit import fit, path
 from ._model import Model, Step, predict
+from ._std_errors import std_errors
+from ._stepwise import Stepwise, StepwiseStep, stepwise
 from ._warnings import ConvergenceWarning, SeparationWarning
 
 __all__ = [
@@ -13,6 +15,8 @@ __all__ = [
     "Model",
     "SeparationWarning",
     "Step",
+    "Stepwise",
+    "StepwiseStep",
     "__version__",
     "cross_validate",
     "datasets",
@@ -21,4 +25,6 @@ __all__ = [
     "path",
     "predict",
     "solvers",
+    "std_errors",
+    "stepwise",
 ]

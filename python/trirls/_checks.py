@@ -107,3 +107,11 @@ def choice(name: str, value: Any, allowed: Collection[str]) -> str:
     if not isinstance(value, str) or value not in allowed:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, allowed))}, not {value!r}")
     return value
+
+
+def optional_choice(name: str, value: Any, allowed: Collection[str]) -> str | None:
+    return None if value is None else choice(name, value, allowed)
+
+
+def optional_number(name: str, value: Any) -> float | None:
+    return None if value is None else number(name, value)

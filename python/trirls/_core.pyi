@@ -8,8 +8,19 @@ from ._job import Data, Job
 from ._matrix import Matrix
 from ._model import Predictor
 from ._progress import Report
+from ._std_errors import Training
 
-__all__ = ["__version__", "auc", "check_weights", "cross_validate", "path", "predict", "rank"]
+__all__ = [
+    "__version__",
+    "auc",
+    "average",
+    "check_weights",
+    "cross_validate",
+    "path",
+    "predict",
+    "rank",
+    "variances",
+]
 
 __version__: str
 
@@ -43,3 +54,15 @@ def rank(
 ) -> None: ...
 def check_weights(weights: Floats, rows: int) -> None: ...
 def auc(y: Floats, score: Floats, weights: Floats | None) -> float: ...
+def average(
+    model: Predictor,
+    x: Matrix,
+    offset: Floats | None,
+    threads: int | None,
+    covariance: Floats,
+    posterior: bool,
+    out: Floats,
+) -> None: ...
+def variances(
+    model: Predictor, training: Training, features: list[int], threads: int | None
+) -> list[float]: ...

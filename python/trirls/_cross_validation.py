@@ -12,7 +12,7 @@ from ._job import Job, Keywords, ridge_list
 from ._matrix import check_aligned
 from ._model import Model
 from ._progress import reporting
-from ._warnings import listing, warn_of
+from ._warnings import listing
 
 _METRICS = ("log_loss", "auc")
 # `ridge="auto"` tries these powers of ten, and goes further while the best is at an end.
@@ -107,20 +107,16 @@ def cross_validate(
     numbers, names = _folds.assign(folds, groups, seed, job.labels, job.data.x.shape[0])
 
     def run(ridges: list[float]) -> dict[str, Any]:
-        with reporting(keywords.get("progress")) as report:
+        with reporting(job.progress) as report:
             result = _core.cross_validate(job.data, job, ridges, numbers, metric, report)
         empty = [names[fold] for _, fold, _, cause in result["failures"] if cause == "one_class"]
-        if empty and job.is_single:
+        if empty and job.is_one_model:
             raise ValueError(
-                f"y has only one class to train on when fold {listing(empty)} is held out"
+                f"y has no event, or lacks a class, to train on when fold {listing(empty)} is held out"
             )
+        places = [f" at ridge {ridge:g}" * (len(ridges) > 1) for ridge in ridges]
         result["failures"] = [
-            (
-                job.name(
-                    model, f"fold {names[fold]}", *[f"at ridge {ridges[at]:g}"] * (len(ridges) > 1)
-                ),
-                cause,
-            )
+            (job.name(model, f"fold {names[fold]}{places[at]}"), cause)
             for at, fold, model, cause in result["failures"]
         ]
         result["ridges"] = np.array(ridges)
@@ -132,7 +128,7 @@ def cross_validate(
         result = _search(run, _typical_square(job) * 10**_AUTO_POWERS, metric)
     else:
         result = run(ridge_list("ridge", ridge))
-    warn_of(result["failures"] + job.failures(result["fit"], "on all rows"))
+    job.warn([(result["fit"], "the refit on all rows")], result["failures"], result["separating"])
     best_ridge, predictions = float(result["ridges"][result["best"]]), result["predictions"]
     return CrossValidation(
         model=job.model(result["fit"], best_ridge),
@@ -176,5 +172,9 @@ def _search(run: Any, ridges: Floats, metric: str) -> dict[str, Any]:
             for key in ("ridges", "scores", *_METRICS)
         }
         further["best"] += 0 if inward == 1 else len(ridges) - 1
-        result = further | merged | {"failures": result["failures"] + further["failures"]}
+        result = (
+            further
+            | merged
+            | {key: result[key] + further[key] for key in ("failures", "separating")}
+        )
     return result

@@ -6,11 +6,9 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _checks, _core
+from . import _checks
 from ._job import Job, Keywords, ridge_list
 from ._model import Model, Step
-from ._progress import reporting
-from ._warnings import warn_of
 from .solvers import TrIrls2005
 
 
@@ -29,6 +27,10 @@ def fit(
     start: Model | None = None,
     solver: str | TrIrls2005 = "tr-irls",
     keep: int | None = None,
+    covariance: str | None = None,
+    bias: str | None = None,
+    prevalence: float | None = None,
+    sampling: str = "prior",
     threads: int | None = None,
     progress: bool | Callable[[Step], object] | None = None,
 ) -> Model:
@@ -38,8 +40,10 @@ def fit(
         X: A SciPy sparse array or matrix, a NumPy array, nested lists, or a data frame of numbers.
         y: Two labels, of which the one that sorts last is the event; proportions in [0, 1];
             more than two labels, for one model per class against the rest; or a 2-D 0/1 array,
-            dense or sparse, for one model per column.
-        family: The distribution of y, with its link.
+            dense or sparse, for one model per column. The multinomial family takes labels, and
+            the poisson, gamma and gaussian families take numbers.
+        family: `"binomial"`, `"probit"`, `"cloglog"`, `"multinomial"`, `"poisson"`, `"gamma"`
+            (log link) or `"gaussian"`. For the last two, NLL is half the unit deviance.
         ridge: One value, or one per feature. 0 is maximum likelihood. scikit-learn's `C` is
             `1 / ridge`.
         weights: Per row. 2 is the row twice and 0 leaves it out. For proportions, the trials.
@@ -53,6 +57,11 @@ def fit(
         start: A model to start from.
         solver: `"tr-irls"`, `"tr-irls-2005"`, or settings from `trirls.solvers`.
         keep: With many classes, store only this many of each one's coefficients, the largest.
+        covariance: `"model"` or `"sandwich"` (HC0), for standard errors.
+        bias: `"firth"` or `"king-zeng"`, to reduce a logistic model's bias in small samples.
+        prevalence: The event's rate in the population, where the sample over-represents it.
+        sampling: How to correct for that: `"prior"` shifts the intercept, and `"weighting"`
+            weights the rows.
         threads: The default is the cores that this process may use, capped by
             `RAYON_NUM_THREADS` and `OMP_NUM_THREADS`.
         progress: True for a bar on stderr, or a callable that is given each `Step`.
@@ -62,6 +71,7 @@ def fit(
 
     Warns:
         ConvergenceWarning: If the fit stops short. `converged` is then False.
+        SeparationWarning: If no finite optimum exists. It names the features.
     """
     keywords = Keywords(
         family=family,
@@ -74,14 +84,18 @@ def fit(
         start=start,
         solver=solver,
         keep=keep,
+        covariance=covariance,
+        bias=bias,
+        prevalence=prevalence,
+        sampling=sampling,
         threads=threads,
+        progress=progress,
     )
     factors = _checks.vector("ridge", ridge) if np.ndim(ridge) else None
     scale = _checks.number("ridge", ridge) if factors is None else 1.0
     job = Job(X, y, keywords, factors)
-    with reporting(progress) as report:
-        [result] = _core.path(job.data, job, [scale], report)
-    warn_of(job.failures(result))
+    [result] = job.run([scale])
+    job.warn([(result, "")])
     return job.model(result, scale)
 
 
@@ -93,7 +107,6 @@ def path(X: Any, y: Any, ridges: ArrayLike, **keywords: Unpack[Keywords]) -> lis
     """
     ridges = ridge_list("ridges", ridges)
     job = Job(X, y, keywords)
-    with reporting(keywords.get("progress")) as report:
-        fits = list(zip(_core.path(job.data, job, ridges, report), ridges, strict=True))
-    warn_of([one for result, ridge in fits for one in job.failures(result, f"ridge {ridge:g}")])
+    fits = list(zip(job.run(ridges), ridges, strict=True))
+    job.warn([(result, f"ridge {ridge:g}") for result, ridge in fits])
     return [job.model(result, ridge) for result, ridge in fits]

@@ -1,20 +1,23 @@
 """Checks the arguments that all fits share, and wraps what the core returns for them."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from . import _checks
+from . import _checks, _core
 from ._checks import Floats
-from ._labels import ClassRows, as_labels
+from ._labels import BINARY_FAMILIES, ClassRows, as_labels
 from ._matrix import Matrix, as_matrix, check_aligned, column_names
 from ._model import Model, Predictor, Step
+from ._progress import reporting
+from ._warnings import warn_of, warn_undetermined
 from .solvers import TrIrls2005
 
-_FAMILIES = ("binomial",)
+_FAMILIES = (*BINARY_FAMILIES, "multinomial", "poisson", "gamma", "gaussian")
 _SOLVERS = {"tr-irls": None, "tr-irls-2005": TrIrls2005()}
 
 
@@ -31,6 +34,10 @@ class Keywords(TypedDict, total=False):
     start: Model | None
     solver: str | TrIrls2005
     keep: int | None
+    covariance: str | None
+    bias: str | None
+    prevalence: float | None
+    sampling: str
     threads: int | None
     progress: bool | Callable[[Step], object] | None
 
@@ -58,14 +65,14 @@ class Job:
         if x.shape[0] == 0:
             raise ValueError("X has no rows")
         weights = _checks.optional_vector("weights", get("weights"))
-        self.labels = as_labels(y, x.shape[0], weights)
+        self.labels = as_labels(y, x.shape[0], weights, self.family)
         self.data = Data(
             x, self.labels.y, weights, _checks.optional_vector("offset", get("offset"))
         )
         self.ridge_factors = ridge_factors
         self.intercept = _checks.flag("intercept", get("intercept", True))
         self.standardize = _checks.flag("standardize", get("standardize", False))
-        self.tol = None if get("tol") is None else _checks.number("tol", get("tol"))
+        self.tol = _checks.optional_number("tol", get("tol"))
         self.max_iter = _checks.count("max_iter", get("max_iter", 100))
         self.start = self._start(get("start"))
         solver = get("solver", "tr-irls")
@@ -77,11 +84,24 @@ class Job:
         self.keep = _checks.optional_count("keep", get("keep"))
         if self.keep and self.is_single:
             raise ValueError("keep applies only to a y with many classes or labels")
+        self.covariance = _checks.optional_choice(
+            "covariance", get("covariance"), ("model", "sandwich")
+        )
+        self.bias = _checks.optional_choice("bias", get("bias"), ("firth", "king-zeng"))
+        self.prevalence = _checks.optional_number("prevalence", get("prevalence"))
+        self.sampling = _checks.choice("sampling", get("sampling", "prior"), ("prior", "weighting"))
+        if self.prevalence is None and self.sampling != "prior":
+            raise ValueError("sampling applies only with prevalence")
+        self.progress = get("progress")
         self.threads = _checks.optional_count("threads", get("threads"))
 
     @property
     def is_single(self) -> bool:
         return not isinstance(self.labels.y, ClassRows)
+
+    @property
+    def is_one_model(self) -> bool:
+        return self.is_single or self.family == "multinomial"
 
     def _start(self, start: Any) -> Predictor | None:
         if start is None:
@@ -90,18 +110,55 @@ class Job:
             raise TypeError(f"start must be a trirls.Model, not {type(start).__name__}")
         return start._predictor
 
-    def name(self, model: int, *context: str) -> str:
+    def name(self, model: int, context: str) -> str:
         """What to call one of the fits in a warning."""
-        if self.is_single or self.labels.classes is None:
-            return " ".join(context)
+        if self.is_one_model or self.labels.classes is None:
+            return context
         kind = "label" if self.labels.multilabel else "class"
-        return " ".join((f"{kind} {self.labels.classes[model].item()!r}", *context))
+        return f"{kind} {self.labels.classes[model].item()!r} {context}".rstrip()
 
-    def failures(self, result: dict[str, Any], *context: str) -> list[tuple[str, str]]:
-        return [(self.name(model, *context), cause) for model, cause in result["failures"]]
+    def run(self, ridges: list[float]) -> list[dict[str, Any]]:
+        with reporting(self.progress) as report:
+            return _core.path(self.data, self, ridges, report)
+
+    def warn(
+        self,
+        results: Sequence[tuple[dict[str, Any], str]],
+        failures: Sequence[tuple[str, str]] = (),
+        separating: Sequence[int] = (),
+        stacklevel: int = 3,
+    ) -> None:
+        """Warns of these results, each given with what to call it, and of any other failures."""
+        failures, separating = list(failures), list(separating)
+        for result, context in results:
+            failures += [(self.name(model, context), cause) for model, cause in result["failures"]]
+            separating += result["separating"]
+        can_use_firth = self.is_single and self.family == "binomial"
+        warn_of(failures, [self._term(j) for j in separating], can_use_firth, stacklevel)
+        undetermined: list[int] = []
+        for result, _ in results:
+            if result["covariance"] is not None and not result["separating"]:
+                variances = np.diag(self._square(result["covariance"]))
+                terms = np.flatnonzero(np.isnan(variances)) % (
+                    self.data.x.shape[1] + self.intercept
+                )
+                undetermined += (terms - self.intercept).tolist()
+        warn_undetermined(map(self._term, undetermined), stacklevel + 1)
+
+    def _term(self, column: int) -> str:
+        if column < 0:
+            return "the intercept"
+        return (
+            f"column {column}" if self.feature_names is None else repr(self.feature_names[column])
+        )
+
+    @staticmethod
+    def _square(entries: Floats) -> Floats:
+        return entries.reshape(math.isqrt(len(entries)), math.isqrt(len(entries)))
 
     def model(self, result: dict[str, Any], ridge: float) -> Model:
         coef, intercept = result["coef"], result["intercept"]
+        covariance, weights = result["covariance"], self.data.weights
         models, features = len(intercept), self.data.x.shape[1]
         if self.is_single:
             intercept = float(intercept[0])
@@ -125,7 +182,18 @@ class Job:
             deviance=result["deviance"],
             null_deviance=result["null_deviance"],
             log_likelihood=result["log_likelihood"],
-            aic=2 * models * (features + self.intercept) - 2 * result["log_likelihood"],
+            n_rows=self.data.x.shape[0] if weights is None else int(np.count_nonzero(weights)),
+            n_parameters=result["parameters"],
+            dispersion=result["dispersion"],
+            covariance=None if covariance is None else self._square(covariance),
+            covariance_kind=self.covariance,
+            log_evidence=result["log_evidence"],
+            has_intercept=self.intercept,
+            standardize=self.standardize,
+            bias=self.bias,
+            prevalence=self.prevalence,
+            sampling=None if self.prevalence is None else self.sampling,
+            prior_shift=result["prior_shift"],
         )
 
 

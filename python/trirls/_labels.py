@@ -1,4 +1,4 @@
-"""Decides from y what is to be fitted: two labels, proportions, many classes or many labels."""
+"""Decides from y what is to be fitted: two labels, proportions, many classes many labels, or numbers."""
 
 from typing import Any, NamedTuple
 
@@ -6,8 +6,10 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from ._checks import Floats, as_array, as_real, labels, place
+from ._checks import Floats, as_array, as_real, labels, place, vector
 from ._matrix import check_structure
+
+BINARY_FAMILIES = ("binomial", "probit", "cloglog")
 
 
 class ClassRows(NamedTuple):
@@ -28,7 +30,7 @@ class Labels(NamedTuple):
         return isinstance(self.y, ClassRows) and not self.y.exclusive
 
 
-def as_labels(y: Any, rows: int, weights: Floats | None) -> Labels:
+def as_labels(y: Any, rows: int, weights: Floats | None, family: str = "binomial") -> Labels:
     given, y = y, y if sp.issparse(y) else as_array("y", y)
     if y.ndim == 1 and sp.issparse(y):
         y = y.toarray()
@@ -36,6 +38,10 @@ def as_labels(y: Any, rows: int, weights: Floats | None) -> Labels:
         raise ValueError(f"y must have one or two dimensions, not shape {y.shape}")
     if y.shape[0] != rows:
         raise ValueError(f"y has {y.shape[0]} rows, but X has {rows}")
+    if y.ndim == 2 and family not in BINARY_FAMILIES:
+        raise ValueError(f"y must have one dimension for the {family} family, not shape {y.shape}")
+    if family not in (*BINARY_FAMILIES, "multinomial"):
+        return Labels(vector("y", y))
     if y.ndim == 2:
         return _multilabel(y)
     # NumPy turns a NaN in a list of words into the word "nan", so look at the list itself.
@@ -43,7 +49,13 @@ def as_labels(y: Any, rows: int, weights: Floats | None) -> Labels:
     # A row of weight 0 is left out, and so is a label that only such rows have.
     usable = weights is not None and len(weights) == rows and np.any(weights > 0)
     counted = y[weights > 0] if weights is not None and usable else y
-    if y.dtype.kind in "biuf":
+    if family == "multinomial":
+        if y.dtype.kind == "f" and np.any(fractional := y != np.round(y)):
+            row = np.argmax(fractional)
+            raise ValueError(
+                f"y has {y[row]} at row {row}, but classes must be whole numbers or text"
+            )
+    elif y.dtype.kind in "biuf":
         least, most = counted.min(), counted.max()
         two_values = np.all((counted == least) | (counted == most))
         if 0 <= least <= most <= 1 and not (two_values and (least, most) == (0, 1)):
@@ -53,7 +65,7 @@ def as_labels(y: Any, rows: int, weights: Floats | None) -> Labels:
         if y.dtype.kind == "f":
             _check_whole(y)
     classes = np.unique(counted)
-    if len(classes) <= 2:
+    if len(classes) <= 2 and family != "multinomial":
         return Labels((y == classes[-1]).astype(np.float64), classes)
     codes = np.minimum(np.searchsorted(classes, y), len(classes) - 1)
     members = (np.ones(rows, bool), (np.arange(rows), codes))

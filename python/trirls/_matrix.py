@@ -18,6 +18,14 @@ class Matrix(NamedTuple):
     """A CSR matrix's `indptr` and `indices`."""
     column_major: bool = False
 
+    def by_columns(self) -> Any:
+        """As a NumPy or SciPy array from which columns are quick to take. It must be sound."""
+        if self.pattern is None:
+            return self.values.reshape(self.shape, order="F" if self.column_major else "C")
+        rows = sp.csr_array(self.shape)
+        rows.data, (rows.indptr, rows.indices) = self.values, self.pattern
+        return rows.tocsc()
+
 
 def as_matrix(X: Any) -> Matrix:
     if not sp.issparse(X):

@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _checks, _core
 from ._checks import Floats
+from ._labels import BINARY_FAMILIES
+from ._summary import Summary, summarise
 from ._matrix import Matrix, as_matrix, check_aligned, in_order
 
 _STATE_VERSION = 1
@@ -52,7 +54,7 @@ class Model:
     Attributes:
         coef: Shape `(p,)`, or `(k, p)` with k classes. A CSR array if fitted with `keep`.
         intercept: A float, or shape `(k,)`. 0 if none was fitted.
-        classes: The labels, in order; of two, the last is the event. None for proportions.
+        classes: The labels, in order; of two, the last is the event. None if y was numbers.
         multilabel: Whether a row may have any number of the classes.
         feature_names: The columns of a data frame, or None.
         family: As given to `fit`.
@@ -63,7 +65,18 @@ class Model:
         deviance: On the training rows, without the penalty.
         null_deviance: The deviance of the intercept and offset alone.
         log_likelihood: With its constant terms, as in R.
-        aic: Counts every coefficient, so it overstates the size of a penalised model.
+        n_rows: The training rows whose weight was not 0.
+        n_parameters: The coefficients estimated. Without a ridge, collinear ones do not count.
+        dispersion: Pearson's estimate, for the gamma and gaussian families.
+        covariance: With `covariance=`. The intercept comes first; a multinomial goes by class.
+        covariance_kind: What was given to `fit` as `covariance`.
+        log_evidence: With `covariance="model"`: Laplace's approximation.
+        has_intercept: What was given to `fit` as `intercept`.
+        standardize: As given to `fit`.
+        bias: As given to `fit`.
+        prevalence: As given to `fit`.
+        sampling: As given to `fit`, or None without `prevalence`.
+        prior_shift: What the prior correction subtracted from the intercept.
     """
 
     coef: Any
@@ -79,7 +92,18 @@ class Model:
     deviance: float
     null_deviance: float
     log_likelihood: float
-    aic: float
+    n_rows: int
+    n_parameters: int
+    dispersion: float | None
+    covariance: Floats | None
+    covariance_kind: str | None
+    log_evidence: float | None
+    has_intercept: bool
+    standardize: bool
+    bias: str | None
+    prevalence: float | None
+    sampling: str | None
+    prior_shift: float
 
     def __post_init__(self) -> None:
         parts = [getattr(self, field.name) for field in dataclasses.fields(self)]
@@ -94,6 +118,47 @@ class Model:
         """IRLS steps; with several models, those of the slowest."""
         return len(self.history)
 
+    @property
+    def aic(self) -> float:
+        """As in R. It counts a penalised coefficient in full, and so overstates a ridge fit's size."""
+        return 2 * (self.n_parameters + (self.dispersion is not None) - self.log_likelihood)
+
+    @property
+    def std_error(self) -> Floats | None:
+        """With `covariance=`. The intercept comes first, and a multinomial has a row per class."""
+        if self.covariance is None:
+            return None
+        return np.sqrt(np.maximum(np.diag(self.covariance), 0)).reshape(self._estimates.shape)
+
+    @property
+    def p_value(self) -> Floats | None:
+        """Two-sided Wald tests, laid out as `std_error`. Student's t if there is a dispersion."""
+        from scipy.special import ndtr, stdtr
+
+        if (errors := self.std_error) is None:
+            return None
+        with np.errstate(divide="ignore", invalid="ignore"):
+            tail = -np.abs(self._estimates / errors)
+        return np.asarray(
+            2 * (ndtr(tail) if self.dispersion is None else stdtr(self._freedom, tail))
+        )
+
+    def interval(self, level: float = 0.95) -> Floats:
+        """Wald intervals, laid out as `std_error` with a last axis of lower and upper bounds."""
+        from scipy.special import ndtri, stdtrit
+
+        if not 0 < _checks.number("level", level) < 1:
+            raise ValueError(f"level must be between 0 and 1, not {level}")
+        if (errors := self.std_error) is None:
+            raise ValueError("interval needs a model fitted with covariance='model' or 'sandwich'")
+        tail = (1 - level) / 2
+        reach = errors * -(ndtri(tail) if self.dispersion is None else stdtrit(self._freedom, tail))
+        return np.stack([self._estimates - reach, self._estimates + reach], axis=-1)
+
+    def summary(self, top: int = 30, level: float = 0.95) -> Summary:
+        """A table of the coefficients or, if there are more than `top`, of the largest."""
+        return summarise(self, _checks.count("top", top), level)
+
     def decision(
         self, X: Any, *, offset: ArrayLike | None = None, threads: int | None = None
     ) -> Floats:
@@ -101,13 +166,37 @@ class Model:
         return self._apply("decision", X, offset, threads)
 
     def predict(
-        self, X: Any, *, offset: ArrayLike | None = None, threads: int | None = None
+        self,
+        X: Any,
+        *,
+        offset: ArrayLike | None = None,
+        posterior: bool = False,
+        king_zeng: bool = False,
+        threads: int | None = None,
     ) -> Floats:
-        """The probability of the event, shape `(n,)`, or of each of k classes, shape `(n, k)`.
+        """The mean: shape `(n,)`, or `(n, k)` with k classes, rows summing to 1 unless multilabel.
 
-        Rows sum to 1 unless the model is multilabel.
+        Args:
+            X: As for `fit`.
+            offset: Per row. The training offsets are never reused.
+            posterior: Average over the posterior of the coefficients. Needs `covariance="model"`.
+            king_zeng: Apply King and Zeng's probability correction. Needs `covariance=`.
+            threads: As for `fit`.
         """
-        return self._apply(self._mean, X, offset, threads)
+        if not _checks.flag("posterior", posterior) | _checks.flag("king_zeng", king_zeng):
+            return self._apply(self._mean, X, offset, threads)
+        if posterior and king_zeng:
+            raise ValueError("posterior and king_zeng correct for the same thing; pass one")
+        if self.covariance is None or (posterior and self.covariance_kind != "model"):
+            raise ValueError(
+                f"{'posterior' if posterior else 'king_zeng'} needs a model fitted with covariance='model'"
+            )
+        x, offset, threads = self._inputs(X, offset, threads)
+        out, covariance = np.empty(x.shape[0]), _checks.contiguous(self.covariance, np.float64)
+        _core.average(
+            self._predictor, x, offset, threads, covariance.reshape(-1), bool(posterior), out
+        )
+        return out
 
     def classify(
         self,
@@ -130,8 +219,9 @@ class Model:
                     "threshold does not apply to exclusive classes: the likeliest wins"
                 )
             return self._rank("decision", X, 1, offset, threads)[0][:, 0]
+        labels = self._labels
         events = (self.predict(X, offset=offset, threads=threads) >= threshold).view(np.int8)
-        return events if self.multilabel else self._labels[events]
+        return events if self.multilabel else labels[events]
 
     def rank(
         self, X: Any, k: int, *, offset: ArrayLike | None = None, threads: int | None = None
@@ -158,7 +248,22 @@ class Model:
 
     @property
     def _labels(self) -> NDArray[Any]:
+        if self.classes is None and self.family not in BINARY_FAMILIES:
+            raise ValueError(f"a {self.family} model has no classes; call predict")
         return np.arange(2) if self.classes is None else self.classes
+
+    @property
+    def _estimates(self) -> Floats:
+        coef = self.coef.toarray() if sp.issparse(self.coef) else self.coef
+        first = np.asarray(self.intercept)[..., None]
+        return np.concatenate([first, coef], axis=-1) if self.has_intercept else np.asarray(coef)
+
+    @property
+    def _freedom(self) -> int:
+        return self.n_rows - self.n_parameters
+
+    def _feature_name(self, column: int) -> str:
+        return f"x{column}" if self.feature_names is None else self.feature_names[column]
 
     @cached_property
     def _predictor(self) -> Predictor:
@@ -197,14 +302,24 @@ class Model:
         )
         return self._labels[best], values
 
-    def __repr__(self) -> str:
-        facts = [self.family, f"{self.coef.shape[-1]:,} feature{'s' * (self.coef.shape[-1] != 1)}"]
-        if not self._is_single:
-            facts.append(f"{len(self._labels):,} {'labels' if self.multilabel else 'classes'}")
-        facts.append("ridge per feature" if np.ndim(self.ridge) else f"ridge {self.ridge:g}")
-        facts.append(f"deviance {self.deviance:.6g} (null {self.null_deviance:.6g})")
+    def _facts(self) -> list[str]:
+        features = self.coef.shape[-1]
         outcome = "converged in" if self.converged else "NOT converged after"
-        return f"<trirls.Model: {', '.join(facts)}, {outcome} {self.n_iter} step{'s' * (self.n_iter != 1)}>"
+        return [
+            f"{features:,} feature{'s' * (features != 1)}",
+            "ridge per feature" if np.ndim(self.ridge) else f"ridge {self.ridge:g}",
+            f"{outcome} {self.n_iter} step{'s' * (self.n_iter != 1)}",
+        ]
+
+    def __repr__(self) -> str:
+        facts = [
+            self.family,
+            *self._facts(),
+            f"deviance {self.deviance:.6g} (null {self.null_deviance:.6g})",
+        ]
+        if not self._is_single:
+            facts.insert(1, f"{len(self._labels):,} {'labels' if self.multilabel else 'classes'}")
+        return f"<trirls.Model: {', '.join(facts)}>"
 
     def __getstate__(self) -> dict[str, Any]:
         """Plain values and arrays under a version, so that later releases can read them."""

@@ -11,6 +11,8 @@ _CAUSES = {
     "raise the ridge or tol, or drop nearly collinear columns",
     "overflow": "the objective overflowed; rescale X, y or the offset",
     "one_class": "the training rows are all events or all non-events, so no optimum exists",
+    "separated": "some rows are predicted perfectly by {features}, so no finite optimum exists and "
+    "the coefficients are arbitrary; use a ridge above 0{firth}, or drop or merge those features",
 }
 
 
@@ -29,14 +31,31 @@ def listing(names: Iterable[object]) -> str:
     return ", ".join(distinct[:_MOST_NAMED]) + f" and {more:,} more" * (more > 0)
 
 
-def warn_of(failures: Sequence[tuple[str, str]]) -> None:
+def warn_of(
+    failures: Sequence[tuple[str, str]],
+    separating: Iterable[str],
+    can_use_firth: bool,
+    stacklevel: int,
+) -> None:
     """One warning for all the fits of a call that stopped short, given as (name, cause)."""
-    if not failures:
-        return
+    causes = dict.fromkeys(cause for _, cause in failures)
     sentences = []
-    for cause in dict.fromkeys(cause for _, cause in failures):
+    for cause in causes:
         names = listing(name for name, own in failures if own == cause and name)
-        sentences.append(
-            f"The fit did not converge{f' for {names}' * bool(names)}: {_CAUSES[cause]}."
+        why = _CAUSES[cause].format(
+            features=listing(separating), firth=" or bias='firth'" * can_use_firth
         )
-    warnings.warn(" ".join(sentences), ConvergenceWarning, stacklevel=3)
+        sentences.append(f"The fit did not converge{f' for {names}' * bool(names)}: {why}.")
+    if sentences:
+        category = SeparationWarning if "separated" in causes else ConvergenceWarning
+        warnings.warn(" ".join(sentences), category, stacklevel=stacklevel + 1)
+
+
+def warn_undetermined(terms: Iterable[str], stacklevel: int = 3) -> None:
+    if names := listing(terms):
+        warnings.warn(
+            f"The standard errors of {names} are NaN: the data do not determine them, because "
+            "columns are collinear or empty, or rows are too few. Drop columns, or use a ridge above 0.",
+            RuntimeWarning,
+            stacklevel=stacklevel,
+        )

@@ -8,8 +8,8 @@ use pyo3::prelude::*;
 use sprs::CsMatViewI;
 
 use crate::{
-    ClassRows, CoefView, Csr, Data, Dense, Family, Floats, Indices, Matrix, Metric, Options, Order,
-    Output, Predictor, Response, Solver, TrIrls2005,
+    Bias, ClassRows, CoefView, Covariance, Csr, Data, Dense, Family, Floats, Indices, Matrix,
+    Metric, Options, Order, Output, Predictor, Prevalence, Response, Solver, TrIrls2005,
 };
 
 pub(super) type Vector<'py> = Array<'py, f64>;
@@ -25,7 +25,29 @@ fn unknown(argument: &str, name: &str) -> PyErr {
 fn family(name: &str) -> PyResult<Family> {
     match name {
         "binomial" => Ok(Family::Binomial),
+        "probit" => Ok(Family::Probit),
+        "cloglog" => Ok(Family::Cloglog),
+        "multinomial" => Ok(Family::Multinomial),
+        "poisson" => Ok(Family::Poisson),
+        "gamma" => Ok(Family::Gamma),
+        "gaussian" => Ok(Family::Gaussian),
         _ => Err(unknown("family", name)),
+    }
+}
+
+fn covariance(name: &str) -> PyResult<Covariance> {
+    match name {
+        "model" => Ok(Covariance::Model),
+        "sandwich" => Ok(Covariance::Sandwich),
+        _ => Err(unknown("covariance", name)),
+    }
+}
+
+fn bias(name: &str) -> PyResult<Bias> {
+    match name {
+        "firth" => Ok(Bias::Firth),
+        "king-zeng" => Ok(Bias::KingZeng),
+        _ => Err(unknown("bias", name)),
     }
 }
 
@@ -187,6 +209,10 @@ pub(super) struct OptionsArg<'py> {
     /// `None` is the tuned default.
     solver: Option<PublishedArg>,
     keep: Option<NonZeroUsize>,
+    covariance: Option<String>,
+    bias: Option<String>,
+    prevalence: Option<f64>,
+    sampling: String,
     threads: Option<NonZeroUsize>,
 }
 
@@ -213,7 +239,40 @@ impl OptionsArg<'_> {
             tol,
             max_iter,
             solver,
+            covariance: self.covariance.as_deref().map(covariance).transpose()?,
+            bias: self.bias.as_deref().map(bias).transpose()?,
+            prevalence: self.prevalence.map(if self.sampling == "prior" {
+                Prevalence::Prior
+            } else {
+                Prevalence::Weighting
+            }),
             keep,
+            threads,
+            ..Options::default()
+        })
+    }
+}
+
+/// A fitted model's penalty, and the rows that it was fitted to.
+#[derive(FromPyObject)]
+pub(super) struct TrainingArg<'py> {
+    pub x: MatrixArg<'py>,
+    pub weights: Option<Vector<'py>>,
+    pub offset: Option<Vector<'py>>,
+    ridge: f64,
+    ridge_factors: Option<Vector<'py>>,
+    intercept: bool,
+    standardize: bool,
+}
+
+impl TrainingArg<'_> {
+    pub fn options(&self, threads: Option<NonZeroUsize>) -> PyResult<Options<'_>> {
+        let Self { ridge, intercept, standardize, .. } = *self;
+        Ok(Options {
+            ridge,
+            ridge_factors: slice(&self.ridge_factors)?,
+            intercept,
+            standardize,
             threads,
             ..Options::default()
         })

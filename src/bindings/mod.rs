@@ -31,9 +31,12 @@ mod extension {
     use pyo3::prelude::*;
     use pyo3::types::PyDict;
 
-    use super::arguments::{self, DataArg, MatrixArg, OptionsArg, PredictorArg, Vector, slice};
+    use super::arguments::{
+        self, DataArg, MatrixArg, OptionsArg, PredictorArg, TrainingArg, Vector, slice,
+    };
     use super::monitor::detached;
     use super::results;
+    use crate::Averaging;
 
     #[pymodule_export]
     #[allow(non_upper_case_globals)]
@@ -101,6 +104,39 @@ mod extension {
         let (model, x, offset) = (model.borrow(threads)?, x.borrow()?, slice(&offset)?);
         let out = (out.0.as_slice_mut()?, out.1.as_slice_mut()?);
         detached(py, None, |monitor| model.rank(x, offset, output, count, out, monitor))
+    }
+
+    #[pyfunction]
+    fn average(
+        model: PredictorArg,
+        x: MatrixArg,
+        offset: Option<Vector>,
+        threads: Option<NonZeroUsize>,
+        covariance: Vector,
+        posterior: bool,
+        mut out: PyReadwriteArray1<f64>,
+    ) -> PyResult<()> {
+        let (py, averaging) =
+            (out.py(), if posterior { Averaging::Posterior } else { Averaging::KingZeng });
+        let (model, x, offset) = (model.borrow(threads)?, x.borrow()?, slice(&offset)?);
+        let (covariance, out) = (covariance.as_slice()?, out.as_slice_mut()?);
+        detached(py, None, |monitor| model.average(x, offset, covariance, averaging, out, monitor))
+    }
+
+    #[pyfunction]
+    fn variances(
+        py: Python,
+        model: PredictorArg,
+        training: TrainingArg,
+        features: Vec<usize>,
+        threads: Option<NonZeroUsize>,
+    ) -> PyResult<Vec<f64>> {
+        let (model, x, options) =
+            (model.borrow(threads)?, training.x.borrow()?, training.options(threads)?);
+        let (weights, offset) = (slice(&training.weights)?, slice(&training.offset)?);
+        detached(py, None, |monitor| {
+            crate::variances(&model, x, weights, offset, &options, &features, monitor)
+        })
     }
 
     #[pyfunction]

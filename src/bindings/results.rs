@@ -18,6 +18,7 @@ fn stop(stop: Stop) -> &'static str {
         Stop::Stalled => "stalled",
         Stop::Overflow => "overflow",
         Stop::OneClass => "one_class",
+        Stop::Separated => "separated",
     }
 }
 
@@ -46,6 +47,12 @@ pub(super) fn fit(py: Python<'_>, fit: Fit) -> PyResult<Bound<'_, PyDict>> {
     result.set_item("deviance", fit.deviance)?;
     result.set_item("null_deviance", fit.null_deviance)?;
     result.set_item("log_likelihood", fit.log_likelihood)?;
+    result.set_item("parameters", fit.parameters)?;
+    result.set_item("dispersion", fit.dispersion)?;
+    result.set_item("log_evidence", fit.log_evidence)?;
+    result.set_item("prior_shift", fit.prior_shift)?;
+    result.set_item("separating", fit.separating)?;
+    result.set_item("covariance", fit.covariance.map(|entries| entries.into_pyarray(py)))?;
     Ok(result)
 }
 
@@ -60,6 +67,7 @@ pub(super) fn cross_validation(py: Python<'_>, cv: CrossValidation) -> PyResult<
     result.set_item("best", cv.best)?;
     result.set_item("predictions", cv.predictions.into_pyarray(py))?;
     result.set_item("failures", Vec::from_iter(failures))?;
+    result.set_item("separating", cv.separating)?;
     result.set_item("fit", fit(py, cv.fit)?)?;
     Ok(result)
 }

@@ -57,7 +57,7 @@ pub fn padded_width(lanes: usize) -> usize {
 /// over lanes unroll and vectorise.
 macro_rules! with_width {
     ($width:ident, $body:expr) => {
-        with_width!($width, $body, 1, 2, 4, 6, 8, 12, 16)
+        with_width!($width, $body, 1, 2, 4, 6, 8, 12, 16, 24)
     };
     ($width:ident, $body:expr, $($common:literal),+) => {
         match $width {

@@ -91,9 +91,9 @@ impl<'a> Bounded<'a> {
 }
 
 /// Sparse rows that had to be copied.
-pub(super) type Owned = CsMatI<f64, i64>;
+pub type Owned = CsMatI<f64, i64>;
 
-pub(super) fn borrow(matrix: &Owned) -> Csr<'_> {
+pub fn borrow(matrix: &Owned) -> Csr<'_> {
     let (indptr, indices, values) = matrix.view().into_raw_storage();
     let (indptr, indices) = (Indices::I64(indptr), Indices::I64(indices));
     Csr { shape: matrix.shape(), indptr, indices, values: Floats::F64(values) }

@@ -238,6 +238,11 @@ impl Design for DenseDesign<'_> {
         &self.order[..self.shape.tile(tile).count()]
     }
 
+    fn row(&self, row: usize) -> Vec<(usize, f64)> {
+        let tile = self.raised(&Rows { span: row..row + 1, picks: None }, Power::First);
+        tile.items.into_iter().enumerate().collect()
+    }
+
     fn gram(&self, rows: &Rows, weights: &[f64], out: MatMut<f64>) {
         let roots: Vec<f64> = weights.iter().map(|weight| weight.sqrt()).collect();
         let scale = |root: f64| move |x| x * root;

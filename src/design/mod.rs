@@ -24,7 +24,9 @@ use std::ops::Range;
 use faer::MatMut;
 
 use crate::block::Block;
+pub use columns::{Column, Columns};
 pub use conditioning::{Conditioning, power_of_two_below};
+pub use csr::borrow as borrow_csr;
 pub use dense::add_gram;
 pub use matrix::{Csr, Dense, Floats, Indices, Matrix, Order};
 pub use prepared::Prepared;
@@ -109,6 +111,9 @@ pub trait Design: Products<f32> + Products<f64> {
 
     /// A tile's rows, in the order that is quickest to visit them.
     fn order(&self, tile: usize) -> &[u16];
+
+    /// The columns and values of a row's stored entries.
+    fn row(&self, row: usize) -> Vec<(usize, f64)>;
 
     /// Adds to `out` a matrix A for which A + Aᵀ - diag(A) is `X[rows]ᵀ diag(weights) X[rows]`.
     fn gram(&self, rows: &Rows, weights: &[f64], out: MatMut<f64>);

@@ -210,6 +210,18 @@ impl Design for SparseDesign<'_> {
         &self.order[self.shape.tile(tile).span]
     }
 
+    fn row(&self, row: usize) -> Vec<(usize, f64)> {
+        let entry = |at: usize| {
+            (
+                self.packing.indices()[at] as usize,
+                with_entries!(&self.values, |values| Entries::get(values, at)),
+            )
+        };
+        std::iter::once((0, self.constant))
+            .chain((self.starts[row]..self.starts[row + 1]).map(entry))
+            .collect()
+    }
+
     fn gram(&self, rows: &Rows, weights: &[f64], out: MatMut<f64>) {
         with_entries!(&self.values, |values| self.gram_entries(rows, values, weights, out));
     }

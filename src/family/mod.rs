@@ -1,16 +1,16 @@
 //! One row's loss, slope and curvature, vectorised. Nothing here sees a matrix.
 
-mod logit;
+mod binary;
+mod continuous;
+mod kernels;
 mod math;
+mod poisson;
+pub mod softmax;
+mod statistics;
 
-use multiversion::multiversion;
-
-use crate::error::{Result, ensure};
-use logit::Logit;
-
-/// Curvature is at least this share of the slope, so that Newton's method can always see a row
-/// that is far on the wrong side.
-const LEAST_CURVATURE: f64 = 1e-9;
+use binary::{Cloglog, Logit, Probit};
+use continuous::{Gamma, Gaussian};
+use poisson::Poisson;
 
 /// The distribution of y, with its link.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
@@ -19,12 +19,27 @@ pub enum Family {
     /// Logistic regression. y is 0, 1 or a proportion.
     #[default]
     Binomial,
+    /// The same with the normal distribution's link.
+    Probit,
+    /// The same with the complementary log-log link.
+    Cloglog,
+    /// Softmax over exclusive classes.
+    Multinomial,
+    /// Counts, with the log link.
+    Poisson,
+    /// Positive amounts, with the log link.
+    Gamma,
+    /// Least squares.
+    Gaussian,
 }
 
-/// A row's loss as a function of its linear predictor η.
+/// A row's loss as a convex function of its linear predictor η.
 trait Loss {
-    /// The loss, and its first two derivatives. The second is never negative.
+    /// The loss, and its first two derivatives.
     fn terms(eta: f64, y: f64) -> [f64; 3];
+
+    /// The expected second derivative.
+    fn information(eta: f64) -> f64;
 
     /// The mean of y.
     fn mean(eta: f64) -> f64;
@@ -33,13 +48,19 @@ trait Loss {
     fn link(mean: f64) -> f64;
 }
 
+/// Evaluates `$body` with `L` as the family's [`Loss`].
 macro_rules! with_loss {
     ($family:expr, $body:expr) => {
+        // Each class of a multinomial is a Poisson count, up to the row's total.
+        with_loss!($family, $body, Binomial => Logit, Probit => Probit, Cloglog => Cloglog,
+            Multinomial => Poisson, Poisson => Poisson, Gamma => Gamma, Gaussian => Gaussian)
+    };
+    ($family:expr, $body:expr, $($name:ident => $loss:ident),+) => {
         match $family {
-            Family::Binomial => {
-                type L = Logit;
+            $(Family::$name => {
+                type L = $loss;
                 $body
-            }
+            })+
         }
     };
 }
@@ -53,108 +74,67 @@ pub struct Terms<'a> {
 }
 
 impl Family {
-    pub(crate) fn evaluate(self, eta: &[f64], y: &[f64], weights: &[f64], out: Terms) {
-        with_loss!(self, evaluate::<L>(eta, y, weights, out.loss, out.slope, out.curvature));
+    /// Whether y is an event, a non-event or a proportion.
+    pub(crate) fn is_binary(self) -> bool {
+        matches!(self, Self::Binomial | Self::Probit | Self::Cloglog)
     }
 
-    /// Turns linear predictors into means.
-    pub(crate) fn to_means(self, eta: &mut [f64]) {
-        with_loss!(self, to_means::<L>(eta));
+    /// Whether the variance has a scale that is estimated from the data.
+    pub(crate) fn has_dispersion(self) -> bool {
+        matches!(self, Self::Gamma | Self::Gaussian)
     }
 
-    /// Turns one row's linear predictors, each for a class against the rest, into probabilities
-    /// that sum to 1. It works in logarithms, so that none underflows first.
-    pub(crate) fn to_shares(self, eta: &mut [f64]) {
-        with_loss!(self, to_log_means::<L>(eta));
-        softmax(eta);
+    /// Evaluates rows of `width` lanes. Only the multinomial's lanes depend on each other.
+    pub(crate) fn evaluate(
+        self,
+        width: usize,
+        eta: &[f64],
+        y: &[f64],
+        weights: &[f64],
+        out: Terms,
+    ) {
+        if self == Self::Multinomial {
+            return softmax::evaluate(width, eta, y, weights, out);
+        }
+        with_loss!(
+            self,
+            kernels::evaluate::<L>(eta, y, weights, out.loss, out.slope, out.curvature)
+        );
     }
 
-    /// Each row's loss, unweighted.
-    pub(crate) fn losses(self, eta: &[f64], y: &[f64]) -> Vec<f64> {
-        let mut out = vec![0.0; eta.len()];
-        with_loss!(self, losses::<L>(eta, y, &mut out));
-        out
+    /// One row's unweighted loss and its first two derivatives.
+    pub(crate) fn terms(self, eta: f64, y: f64) -> [f64; 3] {
+        with_loss!(self, L::terms(eta, y))
+    }
+
+    /// One row's Fisher information.
+    pub(crate) fn information(self, eta: f64) -> f64 {
+        with_loss!(self, L::information(eta))
     }
 
     pub(crate) fn link(self, mean: f64) -> f64 {
         with_loss!(self, L::link(mean))
     }
 
-    pub(crate) fn check(self, y: &[f64]) -> Result<()> {
-        for (row, y) in y.iter().enumerate() {
-            ensure!((0.0..=1.0).contains(y), "y has {y} at row {row}, which is not in [0, 1]");
+    /// Turns linear predictors into means.
+    pub(crate) fn to_means(self, eta: &mut [f64]) {
+        with_loss!(self, kernels::to_means::<L>(eta));
+    }
+
+    /// Turns one row's linear predictors, one for each class, into probabilities that sum to 1.
+    /// It works in logarithms, so that none underflows first.
+    pub(crate) fn to_shares(self, eta: &mut [f64]) {
+        if self != Self::Multinomial {
+            with_loss!(self, kernels::to_log_chances::<L>(eta));
         }
-        Ok(())
+        softmax::normalise(eta);
     }
 
-    /// The least loss that a row can have.
-    pub(crate) fn saturated_loss(self, y: f64) -> f64 {
-        if y == 0.0 || y == 1.0 { 0.0 } else { -y * y.ln() - (1.0 - y) * (-y).ln_1p() }
-    }
-
-    /// The part of a row's log-likelihood that no coefficient changes.
-    pub(crate) fn log_constant(self, y: f64, weight: f64) -> f64 {
-        let log_factorial = |count: f64| libm::lgamma(count + 1.0);
-        if y == 0.0 || y == 1.0 {
-            return 0.0;
-        }
-        log_factorial(weight) - log_factorial(weight * y) - log_factorial(weight * (1.0 - y))
-    }
-}
-
-#[multiversion(targets = "simd")]
-fn evaluate<L: Loss>(
-    eta: &[f64],
-    y: &[f64],
-    weights: &[f64],
-    loss: &mut [f64],
-    slope: &mut [f64],
-    curvature: &mut [f64],
-) {
-    let len = eta.len();
-    let (y, weights) = (&y[..len], &weights[..len]);
-    let (loss, slope, curvature) = (&mut loss[..len], &mut slope[..len], &mut curvature[..len]);
-    for at in 0..len {
-        let [value, first, second] = L::terms(eta[at], y[at]);
-        let floor = LEAST_CURVATURE * first.abs();
-        // A row of weight 0 adds nothing, even if its terms overflow.
-        let weighted = |term: f64| if weights[at] > 0.0 { weights[at] * term } else { 0.0 };
-        loss[at] += weighted(value);
-        slope[at] = weighted(first);
-        curvature[at] = weighted(if second > floor { second } else { floor });
-    }
-}
-
-#[multiversion(targets = "simd")]
-fn to_means<L: Loss>(eta: &mut [f64]) {
-    for eta in eta {
-        *eta = L::mean(*eta);
-    }
-}
-
-#[multiversion(targets = "simd")]
-fn to_log_means<L: Loss>(eta: &mut [f64]) {
-    for eta in eta {
-        *eta = -L::terms(eta.clamp(-1e150, 1e150), 1.0)[0];
-    }
-}
-
-#[multiversion(targets = "simd")]
-fn losses<L: Loss>(eta: &[f64], y: &[f64], out: &mut [f64]) {
-    for (out, (&eta, &y)) in out.iter_mut().zip(eta.iter().zip(y)) {
-        *out = L::terms(eta, y)[0];
-    }
-}
-
-#[multiversion(targets = "simd")]
-fn softmax(scores: &mut [f64]) {
-    let most = scores.iter().fold(f64::NEG_INFINITY, |most, &score| most.max(score));
-    for score in scores.iter_mut() {
-        *score = math::exp(*score - most);
-    }
-    let total: f64 = scores.iter().sum();
-    for score in scores {
-        *score /= total;
+    /// Each row's unweighted negative log-likelihood, or half deviance if there is a dispersion.
+    pub(crate) fn losses(self, eta: &[f64], y: &[f64]) -> Vec<f64> {
+        let mut out = Vec::from_iter(y.iter().map(|&y| self.omitted_loss(y)));
+        with_loss!(self, kernels::add_losses::<L>(eta, y, &mut out));
+        out
     }
 }
 
@@ -162,24 +142,50 @@ fn softmax(scores: &mut [f64]) {
 mod tests {
     use proptest::prelude::*;
 
-    use super::*;
+    use super::Family::{self, *};
+
+    const BINARY: [Family; 3] = [Binomial, Probit, Cloglog];
+    const SCALAR: [Family; 6] = [Binomial, Probit, Cloglog, Poisson, Gamma, Gaussian];
+
+    fn is_near(got: f64, want: f64) -> bool {
+        (got - want).abs() <= 1e-6 * (1.0 + want.abs())
+    }
 
     proptest! {
-        #![proptest_config(crate::testing::seeded(500))]
+        #![proptest_config(crate::testing::seeded(1000))]
 
         #[test]
-        fn derivatives_match_differences(eta in -30.0..30.0, y in 0.0..=1.0) {
-            let [_, slope, curvature] = Logit::terms(eta, y);
-            let (above, below) = (Logit::terms(eta + 1e-5, y), Logit::terms(eta - 1e-5, y));
-            prop_assert!(((above[0] - below[0]) / 2e-5 - slope).abs() < 1e-8);
-            prop_assert!(((above[1] - below[1]) / 2e-5 - curvature).abs() < 1e-8);
+        fn derivatives_match_differences(eta in -25.0..25.0, y in 0.001..=1.0) {
+            for family in SCALAR {
+                let [_, slope, curvature] = family.terms(eta, y);
+                let (above, below) = (family.terms(eta + 1e-5, y), family.terms(eta - 1e-5, y));
+                prop_assert!(is_near((above[0] - below[0]) / 2e-5, slope), "{family:?}");
+                prop_assert!(is_near((above[1] - below[1]) / 2e-5, curvature), "{family:?}");
+            }
+        }
+
+        #[test]
+        fn at_its_mean_a_row_is_flat_and_curves_as_expected(mean in 0.001..0.999) {
+            for family in SCALAR {
+                let mut eta = [family.link(mean)];
+                let [_, slope, curvature] = family.terms(eta[0], mean);
+                prop_assert!(is_near(slope, 0.0) && is_near(curvature, family.information(eta[0])), "{family:?}");
+                family.to_means(&mut eta);
+                prop_assert!(is_near(eta[0], mean), "{family:?}");
+            }
         }
     }
 
     #[test]
-    fn terms_are_finite_at_any_margin() {
-        assert_eq!(Logit::terms(1e300, 1.0), [0.0, 0.0, 0.0]);
-        assert_eq!(Logit::terms(-1e300, 1.0), [1e300, -1.0, 0.0]);
-        assert_eq!(Logit::terms(1e300, 0.0), [1e300, 1.0, 0.0]);
+    fn a_certain_prediction_that_is_right_costs_nothing() {
+        for family in BINARY {
+            assert_eq!([family.terms(1e300, 1.0), family.terms(-1e300, 0.0)], [[0.0; 3]; 2]);
+        }
+    }
+
+    #[test]
+    fn logistic_terms_are_finite_at_any_margin() {
+        assert_eq!(Binomial.terms(-1e300, 1.0), [1e300, -1.0, 0.0]);
+        assert_eq!(Binomial.terms(1e300, 0.0), [1e300, 1.0, 0.0]);
     }
 }

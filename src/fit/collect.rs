@@ -5,6 +5,7 @@ use std::sync::Mutex;
 use itertools::Itertools;
 use sprs::CsMatI;
 
+use super::findings::Findings;
 use super::grid::Finished;
 use super::problem::Problem;
 use crate::block::{Buffer, try_zeros};
@@ -43,6 +44,19 @@ pub struct Fit {
     pub log_likelihood: f64,
     /// The loss at which the deviance is 0.
     pub saturated_loss: f64,
+    /// How many coefficients were estimated. Without a ridge, collinear ones do not count.
+    pub parameters: usize,
+    /// Pearson's estimate, for the gamma and gaussian families.
+    pub dispersion: Option<f64>,
+    /// If asked for: row by row, with the intercept first, and class after class for a
+    /// multinomial. A coefficient that the data do not determine has NaN.
+    pub covariance: Option<Vec<f64>>,
+    /// Laplace's approximation, with the model's covariance.
+    pub log_evidence: Option<f64>,
+    /// What the prior correction subtracted from the intercept. The statistics are from before it.
+    pub prior_shift: f64,
+    /// The features that separate the data, the most involved first.
+    pub separating: Vec<usize>,
 }
 
 /// A model whose coefficients have gone to the table, or been cut down to `kept`.
@@ -51,6 +65,7 @@ struct Record {
     intercept: f64,
     kept: Vec<(i64, f64)>,
     solution: Solution,
+    findings: Findings,
 }
 
 pub(super) struct Collector<'a> {
@@ -82,23 +97,27 @@ impl<'a> Collector<'a> {
                 }
             }
         }
-        for Finished { target, mut solution, .. } in models {
+        for Finished { target, mut solution, findings, .. } in models {
             let packed = std::mem::replace(&mut solution.coef, Buffer::zeros(0));
             let kept = keep.map_or(Vec::new(), |keep| largest(columns.unpack(&packed), keep.get()));
             let record = Record {
                 class: target.class,
-                intercept: columns.intercept(&packed),
+                intercept: columns.intercept(&packed) - self.problem.correction.shift,
                 kept,
                 solution,
+                findings,
             };
             self.records.lock().expect("no panic while it is held").push(record);
         }
     }
 
-    pub fn finish(self) -> Result<Fit> {
+    pub fn finish(self, ridge: f64) -> Result<Fit> {
         let Problem { options, prepared, .. } = self.problem;
         let mut records = self.records.into_inner().expect("no panic while it was held");
         records.sort_by_key(|record| record.class);
+        let Findings { covariance, log_evidence, dispersion, .. } = &mut records[0].findings;
+        let (covariance, log_evidence, dispersion) =
+            (covariance.take(), *log_evidence, *dispersion);
         let stops = records.iter().map(|record| record.solution.stop).collect_vec();
         let intercept = records.iter().map(|record| record.intercept).collect_vec();
         ensure!(
@@ -110,9 +129,7 @@ impl<'a> Collector<'a> {
         };
         let (loss, saturated_loss) =
             (sum(|one| one.loss), self.problem.saturated_loss(Target::default()));
-        let constant = self
-            .problem
-            .sum_rows(Target::default(), |y, weight| options.family.log_constant(y, weight));
+        let models = if self.problem.is_multinomial() { &records[..1] } else { &records };
         Ok(Fit {
             coef: match options.keep {
                 None => Coef::Dense(self.table.into_inner().expect("no panic while it was held")),
@@ -124,7 +141,23 @@ impl<'a> Collector<'a> {
             objective: sum(|one| one.objective),
             deviance: (2.0 * (loss - saturated_loss)).max(0.0),
             null_deviance: (2.0 * (sum(|one| one.null_loss) - saturated_loss)).max(0.0),
-            log_likelihood: constant - loss,
+            log_likelihood: options
+                .family
+                .log_likelihood(loss, self.problem.rows(Target::default())),
+            parameters: models
+                .iter()
+                .map(|record| self.problem.parameters(&record.solution, ridge))
+                .sum(),
+            dispersion,
+            covariance,
+            log_evidence,
+            prior_shift: self.problem.correction.shift,
+            separating: records
+                .iter()
+                .flat_map(|record| &record.findings.separating)
+                .copied()
+                .unique()
+                .collect(),
             saturated_loss,
         })
     }

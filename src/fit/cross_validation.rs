@@ -1,5 +1,6 @@
 //! Cross-validation. A fold is a lane whose held-out rows have weight 0.
 
+use std::collections::BTreeSet;
 use std::sync::Mutex;
 
 use itertools::{Itertools, izip};
@@ -44,6 +45,8 @@ pub struct CrossValidation {
     pub predictions: Vec<f64>,
     /// The ridge, fold, class and cause of each held-out fit that did not converge.
     pub failures: Vec<(usize, u32, usize, Stop)>,
+    /// The features that separate the training rows of any fold.
+    pub separating: Vec<usize>,
     /// On all rows, at the best ridge.
     pub fit: Fit,
 }
@@ -116,6 +119,7 @@ impl Judge<'_> {
         };
         let etas = ridges.iter().map(|_| tables()).collect_vec();
         let (collector, failures) = (Collector::new(problem), Mutex::new(Vec::new()));
+        let separating = Mutex::new(BTreeSet::new());
         let pilot = self.pilot(team, ridges);
         let grid = Grid::new(problem, &targets, ridges).starting_from(pilot.as_deref());
         grid.between(0, later).run(team, &|finished| {
@@ -126,13 +130,23 @@ impl Judge<'_> {
             }
             team.map(partial.chunks(partial.len().div_ceil(team.threads()).max(1)), |part| {
                 let mut coef = Buffer::zeros(problem.prepared.columns.features());
-                for one @ Finished { target: Target { class, held_out }, ridge, solution } in part {
+                for one @ Finished {
+                    target: Target { class, held_out },
+                    ridge,
+                    solution,
+                    findings,
+                } in part
+                {
                     let fold = held_out.expect("a held-out fold");
                     let eta = self.held_out(one, &self.members[fold as usize], &mut coef);
                     etas[*ridge][fold as usize]
                         .lock()
                         .expect("no panic while it is held")
                         .set_lane(*class, eta);
+                    separating
+                        .lock()
+                        .expect("no panic while it is held")
+                        .extend(&findings.separating);
                     if solution.stop != Stop::Converged {
                         failures.lock().expect("no panic while it is held").push((
                             *ridge,
@@ -168,7 +182,7 @@ impl Judge<'_> {
             marks.iter().map(|all| mean_of_numbers(all.iter().map(|one| one.auc))).collect_vec();
         ensure!(
             metric != Metric::Auc || !auc[0].is_nan(),
-            "metric 'auc' needs a fold that holds both classes"
+            "metric 'auc' needs a family of classes, and a fold that holds both classes"
         );
         let badness =
             |ridge: usize| if metric == Metric::Auc { -auc[ridge] } else { log_loss[ridge] };
@@ -193,7 +207,12 @@ impl Judge<'_> {
             best,
             predictions: self.predictions(etas.swap_remove(best)),
             failures,
-            fit: collector.finish()?,
+            separating: separating
+                .into_inner()
+                .expect("no panic while it was held")
+                .into_iter()
+                .collect(),
+            fit: collector.finish(ridges[best])?,
         })
     }
 
@@ -253,7 +272,7 @@ impl Judge<'_> {
 
     fn mark(&self, rows: &[usize], eta: &Block<f64>) -> Marks {
         let family = self.problem.options.family;
-        let weights = rows.iter().map(|&row| self.problem.data.weight(row)).collect_vec();
+        let weights = rows.iter().map(|&row| self.problem.weight(row)).collect_vec();
         let shares = self.exclusive.then(|| {
             let mut shares = eta.to_vec();
             shares.chunks_mut(eta.width()).for_each(|row| family.to_shares(row));
@@ -281,7 +300,9 @@ impl Judge<'_> {
                 .filter(|(weight, _)| **weight > 0.0)
                 .map(|(weight, loss)| weight * loss)
                 .sum::<f64>();
-            aucs.push(area(&y, &scores, Some(&weights)));
+            if family.is_binary() || self.exclusive {
+                aucs.push(area(&y, &scores, Some(&weights)));
+            }
         }
         Marks { weight: weights.iter().sum(), loss, auc: mean_of_numbers(aucs.into_iter()) }
     }
@@ -293,6 +314,7 @@ impl Judge<'_> {
             if self.exclusive {
                 eta.chunks_mut(models).for_each(|row| family.to_shares(row));
             } else {
+                eta.iter_mut().for_each(|eta| *eta -= self.problem.correction.shift);
                 family.to_means(&mut eta);
             }
             for (&row, means) in rows.iter().zip(eta.chunks(models)) {

@@ -1,10 +1,14 @@
 //! Fits every target at every ridge, as blocks that are spread over the threads.
 
 use std::cmp::Reverse;
+use std::collections::HashSet;
+use std::iter::{once, repeat_with};
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use itertools::{Itertools, iproduct};
+use itertools::{Itertools, iproduct, izip};
 
+use super::Bias;
+use super::findings::Findings;
 use super::problem::{Lane, Problem};
 use crate::block::{Buffer, padded_width};
 use crate::likelihood::{Response, Target};
@@ -42,6 +46,7 @@ pub(super) struct Finished {
     /// An index into the grid's ridges.
     pub ridge: usize,
     pub solution: Solution,
+    pub findings: Findings,
 }
 
 pub(super) struct Grid<'a> {
@@ -78,20 +83,41 @@ impl<'a> Grid<'a> {
     /// Gives `finish` each block's models as soon as they are fitted.
     pub fn run(&self, team: &Team, finish: &(dyn Fn(Vec<Finished>) + Sync)) {
         let problem = self.problem;
-        let (mut targets, hopeless): (Vec<Target>, Vec<Target>) =
-            self.targets.iter().partition(|&&target| problem.has_optimum(target));
+        let hopeless = self
+            .targets
+            .iter()
+            .copied()
+            .filter(|&target| !problem.has_optimum(target))
+            .collect::<HashSet<_>>();
+        let spoiled = hopeless
+            .iter()
+            .filter(|_| problem.is_multinomial())
+            .map(|target| target.held_out)
+            .collect_vec();
+        let (hopeless, mut targets): (Vec<Target>, Vec<Target>) = self
+            .targets
+            .iter()
+            .partition(|target| hopeless.contains(target) || spoiled.contains(&target.held_out));
         for (target, ridge) in iproduct!(hopeless, 0..self.ridges.len()) {
-            finish(vec![Finished { target, ridge, solution: self.without_optimum(target) }]);
+            let (solution, findings) = (self.without_optimum(target), Findings::default());
+            finish(vec![Finished { target, ridge, solution, findings }]);
             self.done.fetch_add(1, Ordering::Relaxed);
-        }
-        if let Response::Classes { members: classes, .. } = problem.data.y {
-            // Classes of like size need like numbers of steps, and the slowest should go first.
-            targets.sort_by_key(|target| Reverse(classes.indptr().nnz_in_outer_sz(target.class)));
         }
 
         let (lanes, workers) = self.layout(targets.len(), team.threads());
-        let blocks = targets.len().div_ceil(lanes).next_multiple_of(workers).max(1);
-        let groups = targets.chunks(targets.len().div_ceil(blocks).max(1)).collect_vec();
+        let mut group_size = lanes;
+        if problem.is_multinomial() {
+            targets.sort_by_key(|target| (target.held_out, target.class));
+        } else {
+            if let Response::Classes { members, .. } = problem.data.y {
+                // Classes of like size need like numbers of steps, and the slowest should go first.
+                targets
+                    .sort_by_key(|target| Reverse(members.indptr().nnz_in_outer_sz(target.class)));
+            }
+            let blocks = targets.len().div_ceil(lanes).next_multiple_of(workers).max(1);
+            group_size = targets.len().div_ceil(blocks).max(1);
+        }
+        let groups = targets.chunks(group_size).collect_vec();
         let (next, share) = (AtomicUsize::new(0), team.share(workers));
         team.map(0..workers, |_| {
             while let Some(group) = groups.get(next.fetch_add(1, Ordering::Relaxed)) {
@@ -107,6 +133,12 @@ impl<'a> Grid<'a> {
 
     /// The most lanes in a block, and how many blocks to fit at once.
     fn layout(&self, targets: usize, threads: usize) -> (usize, usize) {
+        if self.problem.is_multinomial() {
+            return (self.problem.data.models(), 1);
+        }
+        if self.problem.options.bias == Some(Bias::Firth) {
+            return (1, 1);
+        }
         let shape = self.problem.prepared.design.shape();
         let (column_bytes, x_bytes) = (56 * shape.columns, 12 * shape.entries);
         let lane_bytes = column_bytes + 24 * shape.rows;
@@ -145,7 +177,7 @@ impl<'a> Grid<'a> {
             let watched = lanes.iter().filter(|_| team.is_watched());
             let saturated =
                 watched.map(|lane| self.problem.saturated_loss(lane.target)).collect_vec();
-            let solutions = self.problem.solve(
+            let mut solutions = self.problem.solve(
                 team,
                 &lanes,
                 from.as_deref(),
@@ -160,12 +192,26 @@ impl<'a> Grid<'a> {
                         .collect(),
                 );
             }
+            let model = if self.problem.is_multinomial() { lanes.len() } else { 1 };
+            let examine = |(lanes, solutions)| {
+                let findings = self.problem.examine(team, lanes, solutions);
+                once(findings).chain(repeat_with(Findings::default)).take(model)
+            };
+            let findings = lanes
+                .chunks(model)
+                .zip(solutions.chunks_mut(model))
+                .flat_map(examine)
+                .collect_vec();
             self.done.fetch_add(lanes.len(), Ordering::Relaxed);
+            let finished = izip!(cells, solutions, findings);
             finish(
-                cells
-                    .into_iter()
-                    .zip(solutions)
-                    .map(|((ridge, target), solution)| Finished { target, ridge, solution })
+                finished
+                    .map(|((ridge, target), solution, findings)| Finished {
+                        target,
+                        ridge,
+                        solution,
+                        findings,
+                    })
                     .collect(),
             );
         }
@@ -177,11 +223,10 @@ impl<'a> Grid<'a> {
         }
         let start = self.problem.options.start.as_ref()?;
         let pack = |target: &Target| {
-            let mut packed = self
-                .problem
-                .prepared
-                .columns
-                .pack(&start.model(target.class), start.intercept[target.class]);
+            let mut packed = self.problem.prepared.columns.pack(
+                &start.model(target.class),
+                start.intercept[target.class] + self.problem.correction.shift,
+            );
             if !self.problem.options.intercept {
                 packed[0] = 0.0;
             }
@@ -221,6 +266,8 @@ impl<'a> Grid<'a> {
             loss: 0.0,
             null_loss: 0.0,
             history: Vec::new(),
+            tolerance: 0.0,
+            rank: None,
         }
     }
 }

@@ -2,12 +2,17 @@
 
 use std::num::NonZeroUsize;
 
+use super::Prevalence;
 use crate::design::Matrix;
 use crate::error::{Result, ensure};
 use crate::family::Family;
+use crate::inference::Covariance;
 use crate::likelihood::Response;
 use crate::predict::{Predictor, check_offset};
 use crate::solver::TrIrls2005;
+
+/// A covariance or a bias correction holds a few matrices of this size squared: about 4 GB.
+const MOST_COEFFICIENTS: usize = 10_000;
 
 /// The training rows.
 #[derive(Debug, Clone, Copy)]
@@ -32,6 +37,16 @@ pub enum Solver {
     TrIrls,
     /// The algorithm as published, which stops short of the optimum.
     TrIrls2005(TrIrls2005),
+}
+
+/// A correction for the bias of logistic regression in small samples and rare events.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Bias {
+    /// Firth's penalty, which also gives finite coefficients under separation.
+    Firth,
+    /// King and Zeng's estimate of the first-order bias is subtracted after the fit.
+    KingZeng,
 }
 
 /// How to fit.
@@ -59,6 +74,12 @@ pub struct Options<'a> {
     pub solver: Solver,
     /// Stores only this many of each model's coefficients, the largest.
     pub keep: Option<NonZeroUsize>,
+    /// Whether and how to estimate the covariance of the coefficients.
+    pub covariance: Option<Covariance>,
+    /// A correction for small samples.
+    pub bias: Option<Bias>,
+    /// A correction for a sample that over-represents the event.
+    pub prevalence: Option<Prevalence>,
     /// The default is the cores that this process may use, capped by `RAYON_NUM_THREADS` and
     /// `OMP_NUM_THREADS`.
     pub threads: Option<NonZeroUsize>,
@@ -77,6 +98,9 @@ impl Default for Options<'_> {
             start: None,
             solver: Solver::default(),
             keep: None,
+            covariance: None,
+            bias: None,
+            prevalence: None,
             threads: None,
         }
     }
@@ -90,10 +114,7 @@ impl<'a> Data<'a> {
 
     /// How many models y asks for.
     pub(super) fn models(&self) -> usize {
-        match self.y {
-            Response::Values(_) => 1,
-            Response::Classes { members: classes, .. } => classes.rows(),
-        }
+        self.y.models()
     }
 
     /// Roughly the multiply-adds in one step.
@@ -170,6 +191,7 @@ impl Options<'_> {
                 "tol does not apply to tr-irls-2005, which has tolerances of its own in its settings"
             );
         }
+        self.check_combination(data)?;
         ensure!(self.max_iter > 0, "max_iter must be at least 1");
         if let Some(start) = &self.start {
             let (theirs, ours) = (start.features()?, features);
@@ -177,6 +199,58 @@ impl Options<'_> {
             let (theirs, ours) = (start.intercept.len(), data.models());
             ensure!(theirs == ours, "start holds {theirs} models, but y needs {ours}");
         }
+        Ok(())
+    }
+
+    fn check_combination(&self, data: &Data) -> Result<()> {
+        let (family, single) = (self.family, matches!(data.y, Response::Values(_)));
+        let multinomial = family == Family::Multinomial;
+        if multinomial {
+            let classes =
+                matches!(data.y, Response::Classes { exclusive: true, .. }) && data.models() > 1;
+            ensure!(
+                classes,
+                "y must give each row one of at least two classes for the multinomial family"
+            );
+            ensure!(
+                data.offset.is_none(),
+                "offset does not apply to the multinomial family, where it would cancel"
+            );
+            ensure!(
+                self.covariance != Some(Covariance::Sandwich),
+                "covariance 'sandwich' is not available for the multinomial family"
+            );
+        } else if !single {
+            ensure!(family.is_binary(), "y must be one number for each row in this family");
+            ensure!(
+                self.covariance.is_none(),
+                "covariance needs one model; fit a class alone, or use the multinomial family"
+            );
+        }
+        ensure!(
+            self.solver == Solver::TrIrls || (family == Family::Binomial && self.bias.is_none()),
+            "solver tr-irls-2005 takes only the binomial family, and no bias correction; use tr-irls"
+        );
+        ensure!(
+            self.bias.is_none() || (single && family == Family::Binomial),
+            "bias applies only to one model of the binomial family"
+        );
+        ensure!(
+            self.bias != Some(Bias::Firth)
+                || !matches!(self.prevalence, Some(Prevalence::Weighting(_))),
+            "bias 'firth' does not allow for sampling 'weighting'; use sampling 'prior', or bias 'king-zeng'"
+        );
+        let size = (data.x.shape().1 + 1) * if multinomial { data.models() } else { 1 };
+        ensure!(
+            self.covariance.is_none() || size <= MOST_COEFFICIENTS,
+            "covariance of {size} coefficients would need about {} GB, and the limit is {MOST_COEFFICIENTS}; \
+             fit without it, and call std_errors for the features that you need",
+            (40.0 * (size as f64).powi(2) / 1e9).round()
+        );
+        ensure!(
+            self.bias.is_none() || size <= MOST_COEFFICIENTS,
+            "bias needs the whole Hessian, and {size} coefficients are past the limit of {MOST_COEFFICIENTS}"
+        );
         Ok(())
     }
 }

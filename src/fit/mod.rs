@@ -2,10 +2,14 @@
 
 mod collect;
 mod cross_validation;
+mod findings;
 mod grid;
 mod input;
 mod penalties;
+mod prevalence;
 mod problem;
+mod solve;
+mod variances;
 
 use itertools::Itertools;
 
@@ -17,8 +21,10 @@ pub use cross_validation::{CrossValidation, Metric, cross_validate};
 use grid::Grid;
 pub use grid::Progress;
 pub(crate) use input::check_weights;
-pub use input::{Data, Options, Solver};
+pub use input::{Bias, Data, Options, Solver};
+pub use prevalence::Prevalence;
 use problem::Problem;
+pub use variances::variances;
 
 /// Fits one model or, given classes, one for each class against the rest.
 pub fn fit(data: &Data, options: &Options, monitor: &mut dyn Monitor) -> Result<Fit> {
@@ -42,6 +48,10 @@ pub fn path(
                 collectors[ridge].add(models);
             }
         });
-        collectors.into_iter().map(Collector::finish).collect()
+        collectors
+            .into_iter()
+            .zip(ridges)
+            .map(|(collector, &ridge)| collector.finish(ridge))
+            .collect()
     })
 }

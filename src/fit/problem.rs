@@ -1,14 +1,14 @@
-//! Checked data with its design, and the fit of one block of models to it.
+//! Checked data with its design, and what is known about its rows.
 
 use itertools::{Itertools, izip};
 
-use super::penalties::penalty;
+use super::prevalence::Correction;
 use super::{Data, Options, Solver};
-use crate::block::{Block, padded_width, pick};
-use crate::design::{Conditioning, Design, Prepared, power_of_two_below};
+use crate::design::{Conditioning, Prepared, power_of_two_below};
 use crate::error::{Result, ensure};
-use crate::likelihood::{Glm, Observations, Response, Target, Targets};
-use crate::solver::{Irls, Method, Objective, Penalty, Published, Solution, Step, descend};
+use crate::family::{Family, softmax};
+use crate::likelihood::{Gram, Observations, Response, Target, Targets};
+use crate::solver::Solution;
 use crate::team::Team;
 
 /// The mean given to a class with no events: as near to 0 as it can be to 1.
@@ -18,13 +18,14 @@ pub(super) struct Problem<'a> {
     pub data: &'a Data<'a>,
     pub options: &'a Options<'a>,
     pub prepared: Prepared<'a>,
+    pub correction: Correction,
     folds: Option<&'a [u32]>,
-    /// The solver sees weights and ridges divided by this, so that the mean weight is near 1.
+    /// The solver sees weights and ridges divided by this, so that a row's curvature is near 1.
     pub unit: f64,
     weights: Option<Vec<f64>>,
 }
 
-/// One model of a block.
+/// One model of a block, or one class of a multinomial.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Lane {
     pub target: Target,
@@ -48,21 +49,40 @@ impl<'a> Problem<'a> {
             weights: data.weights.filter(|weights| weights.contains(&0.0)),
         };
         let prepared = Prepared::new(data.x, &rules, team)?;
-        let unit = data.weights.map_or(1.0, |weights| {
-            let mean: f64 = weights.iter().map(|weight| weight / weights.len() as f64).sum();
-            power_of_two_below(mean.max(f64::MIN_POSITIVE))
-        });
-        let weights = data.weights.map(|all| all.iter().map(|weight| weight / unit).collect());
-        let problem = Self { data, options, prepared, folds, unit, weights };
+        let correction = Correction::new(data, options)?;
+        let mut weights = correction.weights(data);
+        let mean =
+            |values: &[f64]| values.iter().map(|value| value / values.len() as f64).sum::<f64>();
+        let mut size = weights.as_deref().map_or(1.0, mean);
+        if let (Family::Poisson, Response::Values(y)) = (options.family, data.y)
+            && mean(y) > 1e3
+        {
+            size *= mean(y);
+            weights.get_or_insert_with(|| vec![1.0; y.len()]);
+        }
+        let unit = power_of_two_below(size.clamp(f64::MIN_POSITIVE, f64::MAX));
+        weights.iter_mut().flatten().for_each(|weight| *weight /= unit);
+        let problem = Self { data, options, prepared, correction, folds, unit, weights };
         if let Response::Values(_) = data.y {
-            let among = if rules.weights.is_some() {
-                " among the rows whose weights are not 0"
-            } else {
-                ""
-            };
-            ensure!(problem.has_optimum(Target::default()), "y has only one class{among}");
+            let fault =
+                if options.family == Family::Poisson { "is all 0" } else { "has only one class" };
+            let among = rules.weights.map_or("", |_| " among the rows whose weights are not 0");
+            ensure!(problem.has_optimum(Target::default()), "y {fault}{among}");
         }
         Ok(problem)
+    }
+
+    pub fn is_multinomial(&self) -> bool {
+        self.options.family == Family::Multinomial
+    }
+
+    pub fn gram<'s>(&'s self, team: &'s Team) -> Gram<'s> {
+        Gram { team, design: &*self.prepared.design }
+    }
+
+    /// In the caller's units, with any weighting for prevalence.
+    pub fn weight(&self, row: usize) -> f64 {
+        self.weights.as_ref().map_or(1.0, |weights| weights[row] * self.unit)
     }
 
     /// A target for each model that y asks for.
@@ -77,10 +97,13 @@ impl<'a> Problem<'a> {
 
     /// Whether the target has both events and non-events to train on.
     pub fn has_optimum(&self, target: Target) -> bool {
+        let family = self.options.family;
         let mut rows = (0..self.data.x.shape().0).filter(|&row| self.trains_on(target, row));
         match self.data.y {
+            Response::Values(_) if family.has_dispersion() => rows.next().is_some(),
             Response::Values(y) => {
-                rows.clone().any(|row| y[row] > 0.0) && rows.any(|row| y[row] < 1.0)
+                rows.clone().any(|row| y[row] > 0.0)
+                    && rows.any(|row| y[row] < 1.0 || !family.is_binary())
             }
             Response::Classes { members: classes, .. } => {
                 let events = classes.outer_view(target.class).expect("a class of y");
@@ -101,109 +124,52 @@ impl<'a> Problem<'a> {
         )
     }
 
-    /// The weighted sum of a function of y and the weight, over a target's rows. The function
-    /// must be 0 where y is 0 or 1, if y is classes.
-    pub fn sum_rows(&self, target: Target, term: impl Fn(f64, f64) -> f64) -> f64 {
-        let Response::Values(y) = self.data.y else { return 0.0 };
-        let rows = (0..y.len()).filter(|&row| self.trains_on(target, row));
-        rows.map(|row| term(y[row], self.data.weight(row))).sum()
+    /// The y and weight of each row that a target trains on. Empty if y is classes, which add
+    /// nothing to the sums that this serves.
+    pub fn rows(&self, target: Target) -> impl Iterator<Item = (f64, f64)> {
+        let y = if let Response::Values(y) = self.data.y { y } else { &[] };
+        (0..y.len())
+            .filter(move |&row| self.trains_on(target, row))
+            .map(|row| (y[row], self.weight(row)))
     }
 
     /// The loss at which a target's deviance is 0.
     pub fn saturated_loss(&self, target: Target) -> f64 {
-        self.sum_rows(target, |y, weight| weight * self.options.family.saturated_loss(y))
+        self.rows(target).map(|(y, weight)| weight * self.options.family.saturated_loss(y)).sum()
     }
 
-    /// Fits one block. `starts` are for the design's columns.
-    pub fn solve(
-        &self,
-        team: &Team,
-        models: &[Lane],
-        starts: Option<&[&[f64]]>,
-        tol: Option<f64>,
-        observe: &dyn Fn(&[(usize, Step)]),
-    ) -> Vec<Solution> {
-        let padded =
-            (0..padded_width(models.len())).map(|lane| lane.min(models.len() - 1)).collect_vec();
-        let lanes = pick(models, &padded);
-        let targets = self.lane_targets(&lanes);
-        let penalty = penalty(self, &lanes, &targets, team);
-        let mut intercepts = self.null_intercepts(&targets);
-        let published = matches!(self.options.solver, Solver::TrIrls2005(_));
-        // Otherwise the fit begins at the null model, and learns its loss for free.
-        let nulls = (published || self.data.offset.is_some())
-            .then(|| self.null_models(&lanes, &intercepts, team));
-        if let Some(nulls) = &nulls {
-            intercepts =
-                nulls.iter().map(|null| if published { 0.0 } else { null.coef[0] }).collect();
+    /// How many coefficients a model has. Without a ridge, collinear ones do not count.
+    pub fn parameters(&self, solution: &Solution, ridge: f64) -> usize {
+        let all = self.prepared.columns.features() + usize::from(self.options.intercept);
+        let unpenalised = ridge == 0.0
+            || self
+                .options
+                .ridge_factors
+                .is_some_and(|all| all.iter().all(|&factor| factor == 0.0));
+        let (rank, classes) = (solution.rank.filter(|_| unpenalised), self.data.models());
+        if self.is_multinomial() {
+            rank.map_or(all, |rank| rank.div_ceil(classes)) * (classes - 1)
+        } else {
+            rank.unwrap_or(all)
         }
-        let mut objective =
-            self.objective(&*self.prepared.design, targets, penalty, &intercepts, team);
-        if let Some(starts) = starts {
-            objective.warm_start(Block::from_lanes(&pick(starts, &padded)));
-        }
-        let mut method = self.method(&objective, &lanes, tol);
-        let observe = |steps: &[(usize, Step)]| {
-            observe(&steps.iter().map(|&(model, step)| (model, self.restore(step))).collect_vec())
-        };
-        let mut solutions =
-            descend(objective, &mut *method, models.len(), self.options.max_iter, &observe);
-        for (lane, solution) in solutions.iter_mut().enumerate() {
-            solution.null_loss =
-                self.unit * nulls.as_ref().map_or(solution.null_loss, |nulls| nulls[lane].loss);
-            solution.objective *= self.unit;
-            solution.loss *= self.unit;
-            solution.history.iter_mut().for_each(|step| *step = self.restore(*step));
-        }
-        solutions
-    }
-
-    /// A step in the units of the caller's weights.
-    fn restore(&self, step: Step) -> Step {
-        Step { objective: step.objective * self.unit, loss: step.loss * self.unit, ..step }
     }
 
     /// The best intercepts alone: exact unless there is an offset.
     pub fn null_intercepts(&self, targets: &Targets) -> Vec<f64> {
-        let [weights, ys, offsets] = targets.totals(self.data.x.shape().0);
-        let intercept = |(weight, y, offset): (f64, f64, f64)| {
-            let mean = if y > 0.0 { (y / weight).min(1.0 - LEAST_MEAN) } else { LEAST_MEAN };
-            self.options.family.link(mean) - offset / weight.max(f64::MIN_POSITIVE)
+        let (family, [weights, ys, offsets]) =
+            (self.options.family, targets.totals(self.data.x.shape().0));
+        let intercept = |(lane, (weight, y, offset)): (usize, (f64, f64, f64))| {
+            let weight = weight.max(f64::MIN_POSITIVE);
+            let mean = match y / weight {
+                _ if self.is_multinomial() && lane >= self.data.models() => return softmax::ABSENT,
+                _ if !self.options.intercept => return 0.0,
+                mean if family == Family::Gaussian => mean,
+                0.0 => LEAST_MEAN,
+                mean if family.is_binary() => mean.min(1.0 - LEAST_MEAN),
+                mean => mean,
+            };
+            family.link(mean) - offset / weight
         };
-        izip!(weights, ys, offsets)
-            .map(|totals| if self.options.intercept { intercept(totals) } else { 0.0 })
-            .collect()
-    }
-
-    fn null_models(&self, lanes: &[Lane], intercepts: &[f64], team: &Team) -> Vec<Solution> {
-        let empty = Prepared::empty(self.data.x.shape().0, self.options.intercept);
-        let penalty = Penalty::uniform(vec![0.0; lanes.len()]);
-        let objective =
-            self.objective(&*empty.design, self.lane_targets(lanes), penalty, intercepts, team);
-        let mut method = Irls::new(&objective, None);
-        descend(objective, &mut method, lanes.len(), Options::default().max_iter, &|_| ())
-    }
-
-    fn objective<'s>(
-        &self,
-        design: &'s dyn Design,
-        targets: Targets<'s>,
-        penalty: Penalty<f64>,
-        intercepts: &[f64],
-        team: &'s Team,
-    ) -> Objective<'s> {
-        let likelihood = Glm::new(design, self.options.family, targets, intercepts, team);
-        Objective::new(Box::new(likelihood), penalty, intercepts, team)
-    }
-
-    fn method(&self, objective: &Objective, lanes: &[Lane], tol: Option<f64>) -> Box<dyn Method> {
-        match self.options.solver {
-            Solver::TrIrls => Box::new(Irls::new(objective, tol)),
-            Solver::TrIrls2005(settings) => {
-                let saturated =
-                    lanes.iter().map(|lane| self.saturated_loss(lane.target) / self.unit);
-                Box::new(Published::new(objective, settings, saturated.collect()))
-            }
-        }
+        izip!(weights, ys, offsets).enumerate().map(intercept).collect()
     }
 }

@@ -8,18 +8,18 @@ use itertools::izip;
 use super::rows::RowPass;
 use super::targets::repeat;
 use super::weighted::{Slot, Weighted};
-use super::{Curvature, Expansion, Likelihood, Probe, Targets, sampling};
-use crate::block::{Block, Real, pick, strips};
+use super::{Curvature, Expansion, Gram, Likelihood, Probe, Targets, coupled, sampling};
+use crate::block::{Block, Buffer, Real, pick, strips};
 use crate::design::passes::{Transposer, tasks, visit_tiles};
 use crate::design::{Design, Power, Rows, Shape};
-use crate::family::Family;
+use crate::family::{Family, softmax};
 use crate::team::Team;
 
 pub struct Glm<'a> {
     point: Point<'a>,
     rough: Option<Weighted<'a, f32>>,
     exact: Option<Weighted<'a, f64>>,
-    relative_norms: OnceCell<Vec<f32>>,
+    relative_norms: Option<Vec<f32>>,
 }
 
 /// The current point and direction, row by row.
@@ -73,7 +73,21 @@ impl<'a> Glm<'a> {
             squared_norms: OnceCell::new(),
             passes: 0,
         };
-        Self { point, rough: None, exact: None, relative_norms: OnceCell::new() }
+        Self { point, rough: None, exact: None, relative_norms: None }
+    }
+
+    /// One model's Hessian, from a way to form XᵀWX that reads this share of the rows.
+    fn assemble(&mut self, lane: usize, share: f64, gram: impl Fn(&[f64]) -> Mat<f64>) -> Mat<f64> {
+        let (classes, columns) = (self.classes(), self.point.shape.columns);
+        let exact = self.exact.as_mut().expect("a double-precision expansion");
+        exact.passes += share * classes.map_or(1, |classes| classes * (classes - 1) / 2) as f64;
+        match (classes, exact.all()) {
+            (Some(classes), weights) => {
+                coupled(&weights.copy_lanes(&Vec::from_iter(0..classes)), columns, gram)
+            }
+            (None, weights) if weights.width() == 1 => gram(weights),
+            (None, weights) => gram(&weights.copy_lanes(&[lane])[0]),
+        }
     }
 
     /// Expands at the current point or, given a direction, at a step of 1 along it.
@@ -85,11 +99,16 @@ impl<'a> Glm<'a> {
         let Point { design, shape, team, .. } = self.point;
         let (width, rates) =
             (gradient.width(), fidelity.sampling.as_deref().filter(|_| shape.skips_rows));
+        let coupled = self.classes().is_some();
         if fidelity.single {
-            let rough = self.rough.get_or_insert_with(|| Weighted::new(design, shape, width, team));
+            let rough = self
+                .rough
+                .get_or_insert_with(|| Weighted::new(design, shape, width, coupled, team));
             self.point.expand(direction, rates, rough.slots(), gradient)
         } else {
-            let exact = self.exact.get_or_insert_with(|| Weighted::new(design, shape, width, team));
+            let exact = self
+                .exact
+                .get_or_insert_with(|| Weighted::new(design, shape, width, coupled, team));
             self.point.expand(direction, rates, exact.slots(), gradient)
         }
     }
@@ -98,7 +117,7 @@ impl<'a> Glm<'a> {
 /// Brings a tile of `eta` and `along` up to date.
 struct Update<'a> {
     design: &'a dyn Design,
-    pending: Option<crate::block::Buffer<f64>>,
+    pending: Option<Buffer<f64>>,
     direction: Option<&'a Block<f64>>,
 }
 
@@ -156,8 +175,15 @@ impl<'a> Point<'a> {
                 let curvature = &desk.curvature[..eta.len()];
                 let Some((rates, norms)) = sampler else { return slot.store_all(curvature) };
                 let mut factors = norms[rows.span.clone()].to_vec();
+                // The slopes have been used, so their room can hold the multinomial's diagonal.
+                let diagonal = if family == Family::Multinomial {
+                    softmax::diagonal(rates.len(), curvature, &mut desk.slope);
+                    &desk.slope[..eta.len()]
+                } else {
+                    curvature
+                };
                 sampling::draw(
-                    curvature,
+                    diagonal,
                     rates,
                     passes * shape.rows + rows.span.start,
                     &mut factors,
@@ -191,6 +217,10 @@ impl Likelihood for Glm<'_> {
         self.point.shape
     }
 
+    fn classes(&self) -> Option<usize> {
+        (self.point.family == Family::Multinomial).then(|| self.point.targets.classes())
+    }
+
     fn advance(&mut self, steps: &[f64]) {
         self.point.pending = Some(steps.to_vec());
     }
@@ -218,21 +248,22 @@ impl Likelihood for Glm<'_> {
         self.exact.as_mut().expect("a double-precision expansion")
     }
 
-    fn hessian(&mut self, lane: usize, basis: Option<MatRef<f64>>) -> Mat<f64> {
-        self.exact.as_mut().expect("a double-precision expansion").matrix(
-            self.point.design,
-            lane,
-            basis,
-        )
+    fn hessian(&mut self, lane: usize, basis: Option<MatRef<f64>>) -> Option<Mat<f64>> {
+        let Point { design, team, .. } = self.point;
+        let can = basis.is_none() || self.classes().is_none();
+        can.then(|| self.assemble(lane, 1.0, |weights| Gram { team, design }.exact(weights, basis)))
     }
 
-    fn sampled_hessian(&mut self, lane: usize, rows: usize) -> Mat<f64> {
-        let Point { design, team, .. } = self.point;
-        let reach = self.relative_norms.get_or_init(|| sampling::relative_norms(team, design));
-        self.exact
-            .as_mut()
-            .expect("a double-precision expansion")
-            .sampled_matrix(design, lane, reach, rows)
+    fn sampled_hessian(&mut self, lane: usize, rows: usize) -> Option<Mat<f64>> {
+        let Point { design, team, shape, passes, .. } = self.point;
+        let reach =
+            self.relative_norms.take().unwrap_or_else(|| sampling::relative_norms(team, design));
+        let sample = |weights: &[f64]| {
+            Gram { team, design }.sampled(weights, &reach, rows, passes * shape.rows)
+        };
+        let hessian = self.assemble(lane, rows as f64 / shape.rows as f64, sample);
+        self.relative_norms = Some(reach);
+        Some(hessian)
     }
 
     fn retain(&mut self, lanes: &[usize]) {

@@ -1,6 +1,8 @@
 //! Sums over rows: value, gradient and Hessian. Nothing here sees the penalty.
 
+mod firth;
 mod glm;
+mod gram;
 mod rows;
 mod sampling;
 mod targets;
@@ -10,7 +12,9 @@ use faer::{Mat, MatRef};
 
 use crate::block::Block;
 use crate::design::Shape;
+pub use firth::Firth;
 pub use glm::Glm;
+pub use gram::{Gram, coupled};
 pub use targets::{ClassRows, Observations, Response, Target, Targets};
 
 /// How faithful the Hessian must be.
@@ -42,6 +46,17 @@ pub struct Probe {
 pub trait Likelihood {
     fn shape(&self) -> Shape;
 
+    /// If the lanes are the classes of one model, their number. Any further lanes are padding,
+    /// and each lane's loss is then that of the whole model.
+    fn classes(&self) -> Option<usize> {
+        None
+    }
+
+    /// The part of the current loss that is not the family's own.
+    fn surcharge(&self) -> f64 {
+        0.0
+    }
+
     /// Moves each lane by its step along the direction.
     fn advance(&mut self, steps: &[f64]);
 
@@ -61,17 +76,27 @@ pub trait Likelihood {
     /// The Hessian in double precision, after an expansion that asked for it.
     fn exact(&mut self) -> &mut dyn Curvature<f64>;
 
-    /// One lane's double-precision Hessian H or, to more digits than H holds, BᵀHB for a basis B.
-    fn hessian(&mut self, lane: usize, basis: Option<MatRef<f64>>) -> Mat<f64>;
+    /// One model's double-precision Hessian H or, for a basis B, BᵀHB. `None` if that would have
+    /// no more digits than H.
+    fn hessian(&mut self, lane: usize, basis: Option<MatRef<f64>>) -> Option<Mat<f64>>;
 
-    /// An estimate of one lane's double-precision Hessian from about this many rows.
-    fn sampled_hessian(&mut self, lane: usize, rows: usize) -> Mat<f64>;
+    /// An estimate of H from about this many rows, if one would serve.
+    fn sampled_hessian(&mut self, lane: usize, rows: usize) -> Option<Mat<f64>>;
 
     /// Keeps these lanes, in this order.
     fn retain(&mut self, lanes: &[usize]);
 
     /// Passes over X so far. A pass over some of the rows counts as that share of one.
     fn passes(&self) -> f64;
+}
+
+/// Gives every lane the sum over all lanes, if they are the classes of one model.
+pub fn join(coupled: bool, mut lanes: Vec<f64>) -> Vec<f64> {
+    if coupled {
+        let total = lanes.iter().sum();
+        lanes.fill(total);
+    }
+    lanes
 }
 
 /// Products with the Hessian XᵀWX.

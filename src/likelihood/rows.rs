@@ -3,10 +3,10 @@
 use itertools::izip;
 
 use super::targets::Scratch;
-use super::{Probe, Targets};
+use super::{Probe, Targets, join};
 use crate::block::Buffer;
 use crate::block::strips::{self, Sums};
-use crate::family::{Family, Terms};
+use crate::family::{Family, Terms, softmax};
 
 /// What every tile of a pass shares.
 pub(super) struct RowPass<'a> {
@@ -52,13 +52,20 @@ impl RowPass<'_> {
             let (slope, curvature) = (&mut desk.slope[at..], &mut desk.curvature[at..]);
             let [loss, slopes, curvatures] = desk.sums.strips();
             let Some(steps) = &self.trial else {
-                self.family.evaluate(eta, y, weights, Terms { loss, slope, curvature });
+                self.family.evaluate(width, eta, y, weights, Terms { loss, slope, curvature });
                 continue;
             };
             let trial = &mut desk.trial[..eta.len()];
             strips::set_sum(trial, eta, steps, along);
-            self.family.evaluate(trial, y, weights, Terms { loss, slope, curvature });
+            self.family.evaluate(width, trial, y, weights, Terms { loss, slope, curvature });
             strips::add_product(slopes, slope, along);
+            let along = if self.family == Family::Multinomial {
+                trial.copy_from_slice(along);
+                softmax::centre(width, curvature, trial);
+                trial
+            } else {
+                along
+            };
             strips::add_triple(curvatures, curvature, along, along);
         }
     }
@@ -66,7 +73,8 @@ impl RowPass<'_> {
     /// Each lane's loss and, at a trial step, its derivatives along the direction.
     pub fn total(&self, desks: impl IntoIterator<Item = Desk>) -> Vec<Probe> {
         let [values, slopes, curvatures] =
-            Sums::total(desks.into_iter().map(|desk| desk.sums), self.targets.width());
+            Sums::total(desks.into_iter().map(|desk| desk.sums), self.targets.width())
+                .map(|sums| join(self.family == Family::Multinomial, sums));
         izip!(values, slopes, curvatures)
             .map(|(value, slope, curvature)| Probe { value, slope, curvature })
             .collect()

@@ -29,6 +29,16 @@ pub enum Response<'a> {
     },
 }
 
+impl Response<'_> {
+    /// How many sets of coefficients it takes.
+    pub(crate) fn models(&self) -> usize {
+        match self {
+            Self::Values(_) => 1,
+            Self::Classes { members, .. } => members.rows(),
+        }
+    }
+}
+
 /// Everything that is known about each row, except X.
 #[derive(Debug, Clone, Copy)]
 pub struct Observations<'a> {
@@ -39,7 +49,7 @@ pub struct Observations<'a> {
 }
 
 /// The part of the observations that one lane fits.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash)]
 pub struct Target {
     pub class: usize,
     /// A fold whose rows get weight 0.
@@ -75,7 +85,10 @@ impl<'a> Targets<'a> {
         }
         if let Response::Classes { members: classes, .. } = observations.response {
             let flags: &mut [u8] = flags.get_or_insert_with(|| Block::zeros(rows, width));
-            for (lane, target) in lanes.iter().enumerate() {
+            // A lane past the last class pads a multinomial, and has no events.
+            for (lane, target) in
+                lanes.iter().enumerate().filter(|(_, lane)| lane.class < classes.rows())
+            {
                 for &row in &classes.indices()[classes.indptr().outer_inds_sz(target.class)] {
                     flags[row as usize * width + lane] |= EVENT;
                 }
@@ -86,6 +99,10 @@ impl<'a> Targets<'a> {
 
     pub fn width(&self) -> usize {
         self.width
+    }
+
+    pub fn classes(&self) -> usize {
+        self.observations.response.models()
     }
 
     pub fn offset(&self) -> Option<&'a [f64]> {
@@ -117,10 +134,24 @@ impl<'a> Targets<'a> {
 
     /// Each lane's weight for every row.
     pub fn weights(&self, rows: usize) -> Block<f64> {
+        self.table(rows, |_, weights| weights)
+    }
+
+    /// Each lane's y for every row.
+    pub fn y(&self, rows: usize) -> Block<f64> {
+        self.table(rows, |y, _| y)
+    }
+
+    fn table(
+        &self,
+        rows: usize,
+        choose: for<'s> fn(&'s [f64], &'s [f64]) -> &'s [f64],
+    ) -> Block<f64> {
         let (mut all, mut scratch) = (Block::zeros(rows, self.width), self.scratch());
         let strip = strips::length(self.width);
         for (first, out) in (0..).step_by(strip / self.width).zip(all.chunks_mut(strip)) {
-            out.copy_from_slice(self.load(first..first + out.len() / self.width, &mut scratch).1);
+            let (y, weights) = self.load(first..first + out.len() / self.width, &mut scratch);
+            out.copy_from_slice(choose(y, weights));
         }
         all
     }

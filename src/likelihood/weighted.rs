@@ -1,13 +1,13 @@
 //! The Hessian XᵀWX, held as its row weights.
 
-use faer::{Mat, MatRef};
 use itertools::izip;
 
-use super::{Curvature, sampling};
+use super::{Curvature, join, sampling};
 use crate::block::strips::{self, Sums};
-use crate::block::{Block, Buffer, Real, padded_width};
-use crate::design::passes::{Transposer, symmetric_sum};
-use crate::design::{Design, Power, Products, Rows, Shape, add_gram};
+use crate::block::{Block, Buffer, Real};
+use crate::design::passes::Transposer;
+use crate::design::{Power, Products, Rows, Shape};
+use crate::family::softmax;
 use crate::team::Team;
 
 /// A row weight for each lane, for all rows or for a sample. Each tile has a slot of full size.
@@ -61,18 +61,26 @@ pub(super) struct Weighted<'a, T> {
     team: &'a Team,
     rows: RowWeights<T>,
     transposer: Option<Transposer<T>>,
+    /// Whether the lanes are the classes of a multinomial.
+    coupled: bool,
     pub passes: f64,
 }
 
 impl<'a, T: Real> Weighted<'a, T> {
-    pub fn new(products: &'a dyn Products<T>, shape: Shape, width: usize, team: &'a Team) -> Self {
+    pub fn new(
+        products: &'a dyn Products<T>,
+        shape: Shape,
+        width: usize,
+        coupled: bool,
+        team: &'a Team,
+    ) -> Self {
         let rows = RowWeights {
             shape,
             weights: Block::zeros(shape.rows, width),
             picks: Buffer::zeros(shape.rows),
             counts: vec![None; shape.tiles()],
         };
-        Self { products, team, rows, transposer: None, passes: 0.0 }
+        Self { products, team, rows, transposer: None, coupled, passes: 0.0 }
     }
 
     pub fn slots(&mut self) -> impl ExactSizeIterator<Item = Slot<'_, T>> {
@@ -80,6 +88,11 @@ impl<'a, T: Real> Weighted<'a, T> {
         let len = shape.tile_rows * weights.width();
         izip!(weights.chunks_mut(len), picks.chunks_mut(shape.tile_rows), counts)
             .map(|(weights, picks, count)| Slot { weights, picks, count })
+    }
+
+    /// The weights of every row, if none was left out.
+    pub fn all(&self) -> &Block<T> {
+        &self.rows.weights
     }
 
     pub fn narrow(&mut self, width: usize) {
@@ -119,9 +132,16 @@ impl<'a, T: Real> Weighted<'a, T> {
 impl<T: Real> Curvature<T> for Weighted<'_, T> {
     fn moments(&mut self, sums: &mut Block<T>, squares: Option<&mut Block<T>>) {
         let wanted = [(Power::First, Some(sums)), (Power::Second, squares)];
+        let (coupled, width) = (self.coupled, self.rows.weights.width());
         for (power, out) in wanted {
             if let Some(out) = out {
-                self.pass(power, out, |_, weights, u, _| u.copy_from_slice(weights));
+                self.pass(power, out, |_, weights, u, _| {
+                    if coupled {
+                        softmax::diagonal(width, weights, u)
+                    } else {
+                        u.copy_from_slice(weights)
+                    }
+                });
             }
         }
     }
@@ -131,86 +151,18 @@ impl<T: Real> Curvature<T> for Weighted<'_, T> {
     }
 
     fn times(&mut self, v: &Block<T>, out: &mut Block<T>) -> Vec<f64> {
-        let (products, strip) = (self.products, strips::length(v.width()));
-        self.pass(Power::First, out, |rows, weights, u, sums| {
+        let (products, coupled, strip) = (self.products, self.coupled, strips::length(v.width()));
+        let forms = self.pass(Power::First, out, |rows, weights, u, sums| {
             products.gather(rows, Power::First, v, u);
             let [form] = sums.strips();
             for (u, weights) in u.chunks_mut(strip).zip(weights.chunks(strip)) {
+                if coupled {
+                    softmax::centre(v.width(), weights, u);
+                }
                 strips::add_triple(form, weights, u, u);
                 strips::multiply(u, weights);
             }
-        })
-    }
-}
-
-impl Weighted<'_, f64> {
-    /// One lane's XᵀWX from about `count` rows, drawn by weight times `reach`.
-    pub fn sampled_matrix(
-        &mut self,
-        design: &dyn Design,
-        lane: usize,
-        reach: &[f32],
-        count: usize,
-    ) -> Mat<f64> {
-        let (shape, all) = (self.rows.shape, &self.rows.weights);
-        let mass: f64 =
-            all.lane(lane).zip(reach).map(|(weight, &reach)| weight * f64::from(reach)).sum();
-        self.passes += count as f64 / shape.rows as f64;
-        let first_draw = self.passes.to_bits() as usize >> 20;
-        symmetric_sum(self.team, design, shape.columns, |tile, total| {
-            let span = shape.tile(tile).span;
-            let weights = Vec::from_iter(
-                all[span.start * all.width()..]
-                    .iter()
-                    .skip(lane)
-                    .step_by(all.width())
-                    .take(span.len())
-                    .copied(),
-            );
-            let (mut factors, mut picks) = (reach[span.clone()].to_vec(), vec![0; span.len()]);
-            sampling::draw(&weights, &[count as f64 / mass], first_draw + span.start, &mut factors);
-            let mut sample = vec![0.0; sampling::list(design.order(tile), &factors, &mut picks)];
-            sampling::reweight(&weights, &picks, &factors, &mut sample);
-            design.gram(
-                &Rows { span, picks: Some(&picks[..sample.len()]) },
-                &sample,
-                total.as_mut(),
-            );
-        })
-    }
-
-    /// One lane's XᵀWX, or (XB)ᵀW(XB) for a basis B.
-    pub fn matrix(
-        &mut self,
-        design: &dyn Design,
-        lane: usize,
-        basis: Option<MatRef<f64>>,
-    ) -> Mat<f64> {
-        self.passes += self.rows.share();
-        let stored = &self.rows;
-        let tile = |tile| {
-            let (rows, weights) = stored.tile(tile);
-            (
-                rows,
-                Vec::from_iter(weights.iter().skip(lane).step_by(stored.weights.width()).copied()),
-            )
-        };
-        let Some(basis) = basis else {
-            return symmetric_sum(self.team, design, stored.shape.columns, |index, total| {
-                let (rows, weights) = tile(index);
-                design.gram(&rows, &weights, total.as_mut());
-            });
-        };
-        let size = basis.ncols();
-        let mut lanes = Block::zeros(basis.nrows(), padded_width(size));
-        (0..size).for_each(|lane| lanes.set_lane(lane, basis.col(lane).iter().copied()));
-        symmetric_sum(self.team, design, size, |index, total| {
-            let (rows, weights) = tile(index);
-            let mut turned = Block::zeros(rows.count(), lanes.width());
-            design.gather(&rows, Power::First, &lanes, &mut turned);
-            let turned =
-                Mat::from_fn(rows.count(), size, |i, j| turned.row(i)[j] * weights[i].sqrt());
-            add_gram(turned.as_ref(), total.as_mut());
-        })
+        });
+        join(coupled, forms)
     }
 }

@@ -4,19 +4,12 @@
 //! intercept, and then divides by the ridge plus a share of the centred diagonal of H.
 
 use itertools::izip;
-use multiversion::multiversion;
 
+use super::cg_kernels::{DIAGONAL_SHARE, descend, measure, precondition, redirect, reduce, widen};
 use super::{Objective, Penalty};
 use crate::block::{Block, Buffer, Real, strips};
+use crate::family::softmax;
 use crate::likelihood::{Curvature, Likelihood};
-
-/// The full diagonal would scatter the many eigenvalues that sit at the ridge, where CG gets
-/// them all in one iteration. A small share still tames the largest columns.
-const DIAGONAL_SHARE: f64 = 0.01;
-/// The share of the geometric mean of the ridge and the diagonal, which smooths between them.
-const MEAN_SHARE: f64 = 0.3;
-/// Where no ridge bounds it, H⁻¹ is taken to be at most this many times the preconditioner's.
-const WORST_CONDITION: f64 = 1e4;
 
 /// A precision in which a likelihood offers its Hessian.
 pub(super) trait Precision: Real {
@@ -51,6 +44,27 @@ pub(super) struct Lane {
     beta: f64,
 }
 
+/// Keeps a multinomial's vectors summing to 0 over the classes, and does nothing to other models.
+///
+/// Moving every class alike changes only the penalty, which is least at 0. Left in, those
+/// directions would slow CG down, and rounding would build up along them.
+struct Balance<T>(Option<(usize, Buffer<T>)>);
+
+impl<T: Real> Balance<T> {
+    fn new(objective: &Objective) -> Self {
+        let width = objective.lanes.len();
+        let is_class = |classes| Vec::from_iter((0..width).map(|lane| f64::from(lane < classes)));
+        Self(objective.classes.map(|classes| (width, strips::spread(&is_class(classes)))))
+    }
+
+    fn apply(&self, strip: &mut [T]) {
+        if let Some((width, is_class)) = &self.0 {
+            softmax::centre(*width, is_class, strip);
+            strips::multiply(strip, is_class);
+        }
+    }
+}
+
 pub(super) struct Cg<T> {
     /// Lags one iteration, so that its update can share a sweep with the direction's.
     solution: Block<T>,
@@ -63,6 +77,7 @@ pub(super) struct Cg<T> {
     pivots: Vec<f64>,
     ridge: Penalty<T>,
     inverse_ridge: Penalty<T>,
+    balance: Balance<T>,
     pub lanes: Vec<Lane>,
 }
 
@@ -79,6 +94,7 @@ impl<T: Precision> Cg<T> {
             pivots: Vec::new(),
             ridge: objective.penalty.map(|ridge| ridge),
             inverse_ridge: objective.penalty.map(f64::recip),
+            balance: Balance::new(objective),
             lanes: Vec::new(),
         }
     }
@@ -140,6 +156,7 @@ impl<T: Precision> Cg<T> {
             let at = || range.clone();
             solution.fill(T::ZERO);
             descend(residual, [&gradient[at()], &coef[at()], penalty.strip(&range), &scales]);
+            self.balance.apply(residual);
             let (means, inverse) = (&self.means[at()], &self.inverse_diagonal[at()]);
             measure(
                 norm,
@@ -147,7 +164,7 @@ impl<T: Precision> Cg<T> {
                 [residual, &first, means, inverse, self.inverse_ridge.strip(&range)],
             );
         });
-        self.record(sums);
+        self.record(objective, sums);
     }
 
     /// One iteration, in the lanes that are `active`. A lane that has paused cannot resume.
@@ -177,6 +194,7 @@ impl<T: Precision> Cg<T> {
                     residual,
                     [&alphas, &self.product[at()], self.ridge.strip(&range), &self.direction[at()]],
                 );
+                self.balance.apply(residual);
                 let (means, inverse) = (&self.means[at()], &self.inverse_diagonal[at()]);
                 measure(
                     norm,
@@ -185,15 +203,17 @@ impl<T: Precision> Cg<T> {
                 );
             },
         );
-        self.record(sums);
+        self.record(objective, sums);
     }
 
     /// Writes the solution so far as the objective's direction.
     pub fn finish(&self, objective: &mut Objective) {
         let alphas = self.spread::<T>(|lane| lane.alpha);
+        let balance = Balance::new(objective);
         let units = self.spread(|lane| if lane.scale > 0.0 { lane.scale.recip() } else { 0.0 });
         let [] = strips::sweep(objective.team, [&mut objective.direction], |range, [out], []| {
             widen(out, &units, [&self.solution[range.clone()], &alphas, &self.direction[range]]);
+            balance.apply(out);
         });
     }
 
@@ -216,6 +236,7 @@ impl<T: Precision> Cg<T> {
                     &betas,
                 ];
                 redirect(direction, shift, inputs);
+                self.balance.apply(direction);
                 strips::add_triple(penalty, self.ridge.strip(&range), direction, direction);
             },
         );
@@ -224,103 +245,24 @@ impl<T: Precision> Cg<T> {
         {
             *intercept += T::of(r.wide() * pivot - shift);
         }
+        let [penalties] = objective.join([penalties]);
         penalties
     }
 
-    fn record(&mut self, [norms, bounds]: [Vec<f64>; 2]) {
-        for (lane, r, pivot, norm, bound) in
-            izip!(&mut self.lanes, self.residual.row(0), &self.pivots, norms, bounds)
-        {
-            let intercept = r.wide() * r.wide() * pivot;
-            lane.beta = if lane.alpha > 0.0 { (norm + intercept) / lane.residual } else { 0.0 };
-            lane.residual = norm + intercept;
-            lane.leftover = 0.5 * (bound + intercept);
+    fn record(&mut self, objective: &Objective, mut sums: [Vec<f64>; 2]) {
+        for totals in &mut sums {
+            for (total, r, pivot) in izip!(totals, self.residual.row(0), &self.pivots) {
+                *total += r.wide() * r.wide() * pivot;
+            }
+        }
+        let [norms, bounds] = objective.join(sums);
+        for (lane, norm, bound) in izip!(&mut self.lanes, norms, bounds) {
+            lane.beta = if lane.alpha > 0.0 { norm / lane.residual } else { 0.0 };
+            (lane.residual, lane.leftover) = (norm, 0.5 * bound);
         }
     }
 
     fn spread<U: Real>(&self, scalar: impl Fn(&Lane) -> f64) -> Buffer<U> {
         strips::spread(&Vec::from_iter(self.lanes.iter().map(scalar)))
-    }
-}
-
-/// Cuts slices to one length, which lets the compiler drop their bounds checks.
-macro_rules! cut {
-    ($len:expr; $($slice:ident),+) => { $(let $slice = &$slice[..$len];)+ };
-}
-
-/// The first residual: minus the objective's gradient, scaled.
-#[multiversion(targets = "simd")]
-fn descend<T: Real>(residual: &mut [T], inputs: [&[f64]; 4]) {
-    let [gradient, coef, ridge, scale] = inputs;
-    cut!(residual.len(); gradient, coef, ridge, scale);
-    for j in 0..residual.len() {
-        residual[j] = T::of(-(gradient[j] + ridge[j] * coef[j]) * scale[j]);
-    }
-}
-
-/// Turns weighted sums of x and x² into the mean and the preconditioner's entry.
-#[multiversion(targets = "simd")]
-fn precondition<T: Real>(sums: &mut [T], squares: &mut [T], inputs: [&[T]; 2]) {
-    let [inverse_total, ridge] = inputs;
-    cut!(sums.len(); inverse_total, ridge);
-    let squares = &mut squares[..sums.len()];
-    let rounding = T::of(64.0) * T::epsilon();
-    for j in 0..sums.len() {
-        let mean = sums[j] * inverse_total[j];
-        let (centred, floor) = (squares[j] - mean * sums[j], rounding * squares[j]);
-        let centred = if centred > floor { centred } else { floor };
-        let diagonal = ridge[j]
-            + T::of(DIAGONAL_SHARE) * centred
-            + T::of(MEAN_SHARE) * (ridge[j] * centred).sqrt();
-        sums[j] = mean;
-        squares[j] = if diagonal > T::min_positive_value() { T::ONE / diagonal } else { T::ZERO };
-    }
-}
-
-/// Adds the terms of rᵀM⁻¹r and of rᵀP⁻¹r, which bounds rᵀ(H + P)⁻¹r.
-#[multiversion(targets = "simd")]
-fn measure<T: Real>(norm: &mut [T], bound: &mut [T], inputs: [&[T]; 5]) {
-    let [residual, first, means, inverse, inverse_ridge] = inputs;
-    cut!(residual.len(); first, means, inverse, inverse_ridge);
-    let (norm, bound) = (&mut norm[..residual.len()], &mut bound[..residual.len()]);
-    for j in 0..residual.len() {
-        let centred = residual[j] - means[j] * first[j];
-        let worst = T::of(WORST_CONDITION) * inverse[j];
-        norm[j] += centred * inverse[j] * centred;
-        bound[j] +=
-            centred * (if inverse_ridge[j] < worst { inverse_ridge[j] } else { worst }) * centred;
-    }
-}
-
-/// `r -= α (Hd + Pd)`
-#[multiversion(targets = "simd")]
-fn reduce<T: Real>(residual: &mut [T], inputs: [&[T]; 4]) {
-    let [alpha, product, ridge, direction] = inputs;
-    cut!(residual.len(); alpha, product, ridge, direction);
-    for j in 0..residual.len() {
-        residual[j] -= alpha[j] * (product[j] + ridge[j] * direction[j]);
-    }
-}
-
-/// `d = M⁻¹r + βd`, but for the intercept, which must give way by `shift`.
-#[multiversion(targets = "simd")]
-fn redirect<T: Real>(direction: &mut [T], shift: &mut [T], inputs: [&[T]; 5]) {
-    let [residual, first, means, inverse, beta] = inputs;
-    cut!(direction.len(); residual, first, means, inverse, beta);
-    let shift = &mut shift[..direction.len()];
-    for j in 0..direction.len() {
-        let preconditioned = (residual[j] - means[j] * first[j]) * inverse[j];
-        shift[j] += means[j] * preconditioned;
-        direction[j] = preconditioned + beta[j] * direction[j];
-    }
-}
-
-/// `out = (x + αd) * unit`
-#[multiversion(targets = "simd")]
-fn widen<T: Real>(out: &mut [f64], unit: &[f64], inputs: [&[T]; 3]) {
-    let [solution, alpha, direction] = inputs;
-    cut!(out.len(); unit, solution, alpha, direction);
-    for j in 0..out.len() {
-        out[j] = (solution[j] + alpha[j] * direction[j]).wide() * unit[j];
     }
 }

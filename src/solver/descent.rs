@@ -14,6 +14,10 @@ pub struct Solution {
     pub loss: f64,
     pub null_loss: f64,
     pub history: Vec<Step>,
+    /// The relative gap that the stopping test allowed.
+    pub tolerance: f64,
+    /// Of the Hessian, if it was factored.
+    pub rank: Option<usize>,
 }
 
 /// Fits the first `models` lanes, the rest being padding. `observe` gets each round's records,
@@ -34,14 +38,15 @@ pub fn descend(
         let advances =
             method.advance(&mut objective, &Vec::from_iter(owners.iter().map(Option::is_some)));
         // Lanes share each pass, so each is charged its share.
-        let live = owners.iter().flatten().count() as f64;
+        let live =
+            if objective.classes.is_some() { 1.0 } else { owners.iter().flatten().count() as f64 };
         let seconds = began.elapsed().as_secs_f64() / live;
         let passes = (objective.likelihood.passes() - passes) / live;
 
         let (mut records, mut stopped) = (Vec::new(), Vec::new());
         for (lane, advance) in advances.into_iter().enumerate() {
             let Some(model) = owners[lane] else { continue };
-            let (state, history) = (objective.lanes[lane], &mut histories[model]);
+            let (state, history) = (objective.reported(lane), &mut histories[model]);
             match history.last_mut() {
                 // Finding that no further step is needed is part of the last step's cost.
                 Some(last) if !advance.moved => {
@@ -72,11 +77,20 @@ pub fn descend(
         let coefs =
             objective.coef.copy_lanes(&Vec::from_iter(stopped.iter().map(|&(lane, _)| lane)));
         for ((lane, stop), coef) in stopped.into_iter().zip(coefs) {
-            let (model, state) = (owners[lane].take().expect("a live lane"), objective.lanes[lane]);
+            let (model, state) =
+                (owners[lane].take().expect("a live lane"), objective.reported(lane));
             let (loss, null_loss, history) =
                 (state.loss, state.null_loss, std::mem::take(&mut histories[model]));
-            solutions[model] =
-                Some(Solution { coef, stop, objective: state.value(), loss, null_loss, history });
+            solutions[model] = Some(Solution {
+                coef,
+                stop,
+                objective: state.value(),
+                loss,
+                null_loss,
+                history,
+                tolerance: method.tolerance(),
+                rank: method.rank(lane),
+            });
         }
         if let Some(kept) = compacted(&owners) {
             objective.retain(&kept);

@@ -9,8 +9,8 @@ use super::inverse::Inverse;
 use super::line_search::Searched;
 use crate::design::Shape;
 
-/// The Hessian of this many columns takes 128 MB, and about a second to factor.
-const MOST_COLUMNS: usize = 4_096;
+/// The Hessian of this many unknowns takes 128 MB, and about a second to factor.
+const MOST_UNKNOWNS: usize = 4_096;
 /// The first Hessian is estimated from this many rows for each column.
 const FIRST_ROWS_PER_COLUMN: f64 = 12.0;
 /// Below this relative decrease, the error in the Hessian is what limits a step.
@@ -27,32 +27,51 @@ pub(super) struct Direct {
     inverse: Option<Rc<Inverse>>,
     rows_per_column: f64,
     last_decrease: f64,
+    rank: Option<usize>,
 }
 
 impl Default for Direct {
     fn default() -> Self {
-        Self { inverse: None, rows_per_column: FIRST_ROWS_PER_COLUMN, last_decrease: f64::INFINITY }
+        Self {
+            inverse: None,
+            rows_per_column: FIRST_ROWS_PER_COLUMN,
+            last_decrease: f64::INFINITY,
+            rank: None,
+        }
     }
 }
 
 impl Direct {
-    /// The time to form and factor one lane's Hessian, in products with X.
-    pub fn cost(shape: &Shape) -> f64 {
-        if shape.columns > MOST_COLUMNS {
+    /// The time to form and factor one model's Hessian, in products of X with that model.
+    pub fn cost(objective: &Objective) -> f64 {
+        let (shape, classes) = (objective.likelihood.shape(), objective.classes.unwrap_or(1));
+        if shape.columns * classes > MOST_UNKNOWNS {
             return f64::INFINITY;
         }
-        let columns = shape.columns as f64;
-        shape.gram_cost
-            + columns.powi(2) * (columns / 40.0 + 8.0) / (shape.entries + shape.rows) as f64
+        let (size, pairs) =
+            ((shape.columns * classes) as f64, (classes * (classes - 1) / 2).max(1));
+        let factoring = size * size * (size / 40.0 + 8.0) / (shape.entries + shape.rows) as f64;
+        (pairs as f64 * shape.gram_cost + factoring) / classes as f64
     }
 
-    /// Writes the lane's Newton step as its direction, and gives the relative decrease that it
-    /// promises. `None` if the arithmetic overflowed.
+    /// One that never samples rows.
+    pub fn exact() -> Self {
+        Self { rows_per_column: f64::INFINITY, ..Self::default() }
+    }
+
+    pub fn rank(&self) -> Option<usize> {
+        self.rank
+    }
+
+    /// Writes the Newton step of a lane's model as its direction, and gives the relative decrease
+    /// that it promises. `None` if the arithmetic overflowed.
     pub fn solve(&mut self, objective: &mut Objective, lane: usize) -> Option<f64> {
         let Objective { gradient, coef, penalty, .. } = &*objective;
-        let descent = Col::from_fn(coef.rows(), |j| {
-            -gradient.row(j)[lane] - penalty.get(j, lane) * coef.row(j)[lane]
-        });
+        let (classes, width) = (objective.classes.unwrap_or(1), coef.width());
+        let place = |unknown: usize| unknown / classes * width + lane + unknown % classes;
+        let ridge = Col::from_fn(coef.rows() * classes, |j| penalty.get(j / classes, lane));
+        let descent =
+            Col::from_fn(ridge.nrows(), |j| -gradient[place(j)] - ridge[j] * coef[place(j)]);
         let value = objective.lanes[lane].value().max(f64::MIN_POSITIVE);
         let newton = |inverse: &Inverse| {
             let step = inverse.times(descent.as_ref());
@@ -60,9 +79,9 @@ impl Direct {
         };
         let (decrease, step) = match self.inverse.as_deref().map(newton) {
             Some(stale) if stale.0 < STALE_CONTRACTION * self.last_decrease => stale,
-            _ => newton(self.factor(objective, lane)?),
+            _ => newton(self.factor(objective, lane, &ridge, &descent)?),
         };
-        objective.direction.set_lane(lane, step.iter().copied());
+        step.iter().enumerate().for_each(|(j, &entry)| objective.direction[place(j)] = entry);
         self.last_decrease = decrease;
         decrease.is_finite().then_some(decrease)
     }
@@ -77,17 +96,33 @@ impl Direct {
         }
     }
 
-    fn factor(&mut self, objective: &mut Objective, lane: usize) -> Option<&Inverse> {
+    fn factor(
+        &mut self,
+        objective: &mut Objective,
+        lane: usize,
+        ridge: &Col<f64>,
+        descent: &Col<f64>,
+    ) -> Option<&Inverse> {
         if self.last_decrease < NEAR_OPTIMUM {
             self.rows_per_column *= 4.0;
         }
         let Shape { rows, columns, entries, .. } = objective.likelihood.shape();
         let sample = (self.rows_per_column * (columns + 20) as f64) as usize;
         let worthwhile = sample < rows * 2 / 3 && entries >= CHEAP_ENTRIES;
-        let sampled = if worthwhile { Inverse::sampled(objective, lane, sample) } else { None };
+        let likelihood = &mut objective.likelihood;
+        let sampled = worthwhile
+            .then(|| Inverse::regular(ridge, likelihood.sampled_hessian(lane, sample)?))
+            .flatten()
+            .filter(|inverse| {
+                !(0..descent.nrows()).any(|j| inverse.is_empty(j) && descent[j] != 0.0)
+            });
         if sampled.is_none() {
             self.rows_per_column = f64::INFINITY;
         }
-        Some(self.inverse.insert(sampled.or_else(|| Inverse::new(objective, lane))?.into()))
+        let inverse =
+            sampled.or_else(|| Inverse::new(ridge, |basis| likelihood.hessian(lane, basis)))?;
+        // Weights only vanish as a fit goes on, so the greatest rank is that of X.
+        self.rank = self.rank.max(Some(inverse.rank()));
+        Some(self.inverse.insert(inverse.into()))
     }
 }

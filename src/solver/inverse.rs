@@ -1,90 +1,182 @@
 //! Factors a penalised Hessian, however badly it is conditioned.
 
 use faer::linalg::solvers::{Llt, Solve};
-use faer::{Col, ColRef, Mat, MatRef, Side};
+use faer::linalg::triangular_solve::solve_upper_triangular_in_place;
+use faer::{Col, ColRef, Mat, MatRef, Par, Side};
 
-use super::Objective;
-
-/// With a smaller pivot, relative to the diagonal, rounding has taken half of the digits.
+/// With a smaller pivot, relative to the diagonal, a Newton step loses too many digits.
 const LEAST_PIVOT: f64 = 1e-9;
+/// The same for an inverse that is itself the answer.
+const LEAST_PRECISE_PIVOT: f64 = 1e-6;
 /// Eigenvalues below this are lost to rounding in XᵀWX, so they are measured again through X.
 const LOST_EIGENVALUE: f64 = 1e-12;
 /// Below this share of even that, a direction is flat: the columns are collinear.
 const FLAT_EIGENVALUE: f64 = 1e-9;
 
-/// The inverse of one lane's penalised Hessian, or a generalised inverse if it is singular.
-pub enum Inverse {
-    /// The factor of the matrix scaled to a unit diagonal.
-    Cholesky { scales: Col<f64>, factor: Llt<f64> },
-    /// BBᵀ
-    Spectral { basis: Mat<f64> },
-}
-
-/// A penalised Hessian, scaled to a unit diagonal.
-struct Scaled {
-    ridge: Col<f64>,
+/// The inverse of a Hessian plus a ridge, or a generalised inverse if that is singular.
+pub struct Inverse {
+    /// Brings the matrix to a unit diagonal. An empty column has 0, so it never moves.
     scales: Col<f64>,
-    matrix: Mat<f64>,
+    factor: Factor,
 }
 
-impl Scaled {
-    fn new(hessian: Mat<f64>, objective: &Objective, lane: usize) -> Option<Self> {
-        let size = hessian.nrows();
-        let ridge = Col::from_fn(size, |j| objective.penalty.get(j, lane));
-        // An empty column gets scale 0, so that its coefficient never moves.
-        let scale = |diagonal: f64| if diagonal > 0.0 { diagonal.sqrt().recip() } else { 0.0 };
-        let scales = Col::from_fn(size, |j| scale(hessian[(j, j)] + ridge[j]));
-        let matrix = Mat::from_fn(size, size, |i, j| {
-            if i == j { 1.0 } else { scales[i] * hessian[(i, j)] * scales[j] }
-        });
-        hessian.is_all_finite().then_some(Self { ridge, scales, matrix })
-    }
-
-    fn cholesky(&self) -> Option<Inverse> {
-        let factor = self.matrix.llt(Side::Lower).ok()?;
-        let sound =
-            factor.L().diagonal().column_vector().iter().all(|root| root * root > LEAST_PIVOT);
-        sound.then(|| Inverse::Cholesky { scales: self.scales.clone(), factor })
-    }
+/// Of the scaled matrix.
+enum Factor {
+    Cholesky(Llt<f64>),
+    /// The inverse is `root` times its transpose.
+    Spectral {
+        root: Mat<f64>,
+        flat: Mat<f64>,
+        log_det: f64,
+    },
 }
 
 impl Inverse {
-    /// At the last expansion, which must be in double precision. `None` if that overflowed.
-    pub fn new(objective: &mut Objective, lane: usize) -> Option<Self> {
-        let scaled = Scaled::new(objective.likelihood.hessian(lane, None), objective, lane)?;
-        scaled.cholesky().or_else(|| {
-            // In a basis that nearly whitens X, a second Hessian is well conditioned.
-            let rough = whiten(scaled.matrix.as_ref(), |value| Some(value.max(LOST_EIGENVALUE)))?;
-            let rough = scaled.scales.as_diagonal() * rough;
-            let turned = objective.likelihood.hessian(lane, Some(rough.as_ref()))
-                + rough.transpose() * (scaled.ridge.as_diagonal() * &rough);
-            let fine = whiten(turned.as_ref(), |value| (value > FLAT_EIGENVALUE).then_some(value))?;
-            Some(Self::Spectral { basis: rough * fine })
-        })
+    /// `hessian` gives H or, if it can to more digits than H holds, BᵀHB for a basis B.
+    /// `None` if the matrix is not finite.
+    pub fn new(
+        ridge: &Col<f64>,
+        hessian: impl FnMut(Option<MatRef<f64>>) -> Option<Mat<f64>>,
+    ) -> Option<Self> {
+        Self::with_pivot(LEAST_PIVOT, ridge, hessian)
     }
 
-    /// From a sample of about this many rows. `None` if the sample misses some direction.
-    pub fn sampled(objective: &mut Objective, lane: usize, rows: usize) -> Option<Self> {
-        let scaled =
-            Scaled::new(objective.likelihood.sampled_hessian(lane, rows), objective, lane)?;
-        let missed = |j| scaled.scales[j] == 0.0 && objective.gradient.row(j)[lane] != 0.0;
-        scaled.cholesky().filter(|_| !(0..scaled.scales.nrows()).any(missed))
+    /// The same, good to about ten digits.
+    pub fn precise(
+        ridge: &Col<f64>,
+        hessian: impl FnMut(Option<MatRef<f64>>) -> Option<Mat<f64>>,
+    ) -> Option<Self> {
+        Self::with_pivot(LEAST_PRECISE_PIVOT, ridge, hessian)
+    }
+
+    /// `None` unless the matrix is well conditioned.
+    pub fn regular(ridge: &Col<f64>, hessian: Mat<f64>) -> Option<Self> {
+        let (scales, scaled) = scale(ridge, hessian)?;
+        Some(Self { scales, factor: cholesky(&scaled, LEAST_PIVOT)? })
+    }
+
+    fn with_pivot(
+        least: f64,
+        ridge: &Col<f64>,
+        mut hessian: impl FnMut(Option<MatRef<f64>>) -> Option<Mat<f64>>,
+    ) -> Option<Self> {
+        let (scales, mut scaled) = scale(ridge, hessian(None)?)?;
+        if let Some(factor) = cholesky(&scaled, least) {
+            return Some(Self { scales, factor });
+        }
+        (0..scales.nrows()).filter(|&j| scales[j] == 0.0).for_each(|j| scaled[(j, j)] = 0.0);
+        let (vectors, values) = eigen(&scaled)?;
+        let floored = Vec::from_iter(values.iter().map(|value| value.max(LOST_EIGENVALUE)));
+        let rough =
+            Mat::from_fn(values.len(), values.len(), |i, j| vectors[(i, j)] / floored[j].sqrt());
+        // In a basis that nearly whitens X, a second Hessian is well conditioned.
+        let basis = scales.as_diagonal() * &rough;
+        let (turned, fine) = match hessian(Some(basis.as_ref())) {
+            Some(second) => {
+                let (vectors, fine) =
+                    eigen(&(second + basis.transpose() * (ridge.as_diagonal() * &basis)))?;
+                (rough * vectors, fine)
+            }
+            None => {
+                (rough, values.iter().map(|&value| f64::from(value > LOST_EIGENVALUE)).collect())
+            }
+        };
+        // Eigenvalues come in rising order.
+        let flats = fine.partition_point(|&value| value <= FLAT_EIGENVALUE);
+        let (flat, kept) = turned.as_ref().split_at_col(flats);
+        let factor = Factor::Spectral {
+            root: Mat::from_fn(kept.nrows(), kept.ncols(), |i, j| {
+                kept[(i, j)] / fine[flats + j].sqrt()
+            }),
+            flat: Mat::from_fn(flat.nrows(), flats, |i, j| flat[(i, j)] * LOST_EIGENVALUE.sqrt()),
+            log_det: floored.iter().chain(&fine[flats..]).map(|value| value.ln()).sum::<f64>()
+                - flats as f64 * LOST_EIGENVALUE.ln(),
+        };
+        Some(Self { scales, factor })
     }
 
     pub fn times(&self, vector: ColRef<f64>) -> Col<f64> {
-        match self {
-            Self::Cholesky { scales, factor } => {
-                scales.as_diagonal() * factor.solve(scales.as_diagonal() * vector)
+        let scaled = self.scales.as_diagonal() * vector;
+        self.scales.as_diagonal()
+            * match &self.factor {
+                Factor::Cholesky(factor) => factor.solve(scaled),
+                Factor::Spectral { root, .. } => root * (root.transpose() * scaled),
             }
-            Self::Spectral { basis } => basis * (basis.transpose() * vector),
+    }
+
+    /// A matrix B for which the inverse is BBᵀ.
+    pub fn root(&self) -> Mat<f64> {
+        match &self.factor {
+            Factor::Cholesky(factor) => {
+                let mut root = Mat::identity(self.scales.nrows(), self.scales.nrows());
+                solve_upper_triangular_in_place(factor.L().transpose(), root.as_mut(), Par::Seq);
+                self.scales.as_diagonal() * root
+            }
+            Factor::Spectral { root, .. } => self.scales.as_diagonal() * root,
         }
+    }
+
+    pub fn rank(&self) -> usize {
+        match &self.factor {
+            Factor::Cholesky(_) => self.scales.iter().filter(|&&scale| scale > 0.0).count(),
+            Factor::Spectral { root, .. } => root.ncols(),
+        }
+    }
+
+    /// Of the matrix, leaving out the directions in which it is singular.
+    pub fn log_det(&self) -> f64 {
+        let scaled = match &self.factor {
+            Factor::Cholesky(factor) => {
+                factor.L().diagonal().column_vector().iter().map(|root| 2.0 * root.ln()).sum()
+            }
+            Factor::Spectral { log_det, .. } => *log_det,
+        };
+        scaled
+            - self
+                .scales
+                .iter()
+                .filter(|&&scale| scale > 0.0)
+                .map(|scale| 2.0 * scale.ln())
+                .sum::<f64>()
+    }
+
+    pub fn is_empty(&self, unknown: usize) -> bool {
+        self.scales[unknown] == 0.0
+    }
+
+    /// Whether the data fix a sum of unknowns, given as each one's index and multiple.
+    pub fn determines(&self, terms: &[(usize, f64)]) -> bool {
+        let size: f64 = terms.iter().map(|&(j, multiple)| (multiple * self.scales[j]).abs()).sum();
+        let moves = |flat: ColRef<f64>| {
+            terms
+                .iter()
+                .map(|&(j, multiple)| multiple * self.scales[j] * flat[j])
+                .sum::<f64>()
+                .abs()
+                > 1e-6 * size
+        };
+        !terms.iter().any(|&(j, _)| self.is_empty(j))
+            && !matches!(&self.factor, Factor::Spectral { flat, .. } if flat.col_iter().any(moves))
     }
 }
 
-/// Eigenvectors over the roots of their eigenvalues, which `adjust` may change or drop.
-fn whiten(matrix: MatRef<f64>, adjust: impl Fn(f64) -> Option<f64>) -> Option<Mat<f64>> {
+fn scale(ridge: &Col<f64>, hessian: Mat<f64>) -> Option<(Col<f64>, Mat<f64>)> {
+    let size = hessian.nrows();
+    let scale = |diagonal: f64| if diagonal > 0.0 { diagonal.sqrt().recip() } else { 0.0 };
+    let scales = Col::from_fn(size, |j| scale(hessian[(j, j)] + ridge[j]));
+    let scaled = Mat::from_fn(size, size, |i, j| {
+        if i == j { 1.0 } else { scales[i] * hessian[(i, j)] * scales[j] }
+    });
+    hessian.is_all_finite().then_some((scales, scaled))
+}
+
+fn cholesky(scaled: &Mat<f64>, least_pivot: f64) -> Option<Factor> {
+    let factor = scaled.llt(Side::Lower).ok()?;
+    let sound = factor.L().diagonal().column_vector().iter().all(|root| root * root > least_pivot);
+    sound.then_some(Factor::Cholesky(factor))
+}
+
+fn eigen(matrix: &Mat<f64>) -> Option<(Mat<f64>, Vec<f64>)> {
     let eigen = matrix.self_adjoint_eigen(Side::Lower).ok()?;
-    let kept =
-        Vec::from_iter((0..matrix.ncols()).filter_map(|j| Some((j, adjust(eigen.S()[j])?.sqrt()))));
-    Some(Mat::from_fn(matrix.nrows(), kept.len(), |i, k| eigen.U()[(i, kept[k].0)] / kept[k].1))
+    Some((eigen.U().to_owned(), eigen.S().column_vector().iter().copied().collect()))
 }

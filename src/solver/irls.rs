@@ -64,6 +64,11 @@ pub struct Irls {
     lanes: Vec<Memory>,
 }
 
+/// How much cheaper a product is for each model because it shares a block with others.
+fn sharing(objective: &Objective) -> f64 {
+    if objective.classes.is_some() { 1.0 } else { (objective.lanes.len() as f64).sqrt() }
+}
+
 impl Irls {
     pub fn new(objective: &Objective, tolerance: Option<f64>) -> Self {
         let (shape, ridges) = (objective.likelihood.shape(), objective.penalty.extremes());
@@ -71,9 +76,10 @@ impl Irls {
             .iter()
             .all(|(least, most)| ROUGH_RIDGES.contains(least) && ROUGH_RIDGES.contains(most));
         // What CG would spend on a step. Lanes share its products, and a ridge shortens it.
-        let cg_cost = if rough { 30.0 / (ridges.len() as f64).sqrt() } else { 200.0 };
+        let cg_cost = if rough { 30.0 / sharing(objective) } else { 200.0 };
         let small = shape.entries + shape.rows < SMALL_PROBLEM;
-        let narrow = Direct::cost(&shape) <= cg_cost || (small && shape.columns <= 100);
+        let narrow = Direct::cost(objective) <= cg_cost
+            || (small && shape.columns * objective.classes.unwrap_or(1) <= 100);
         let mode = match (narrow, rough && !small) {
             (true, _) => Mode::Direct(vec![Direct::default(); ridges.len()]),
             (false, true) => Mode::Rough { cg: Cg::new(objective), oversampling: 1.0 },
@@ -87,6 +93,25 @@ impl Irls {
             last_step: 0.0,
         };
         Self { tolerance, shape, mode, lanes: ridges.iter().map(memory).collect() }
+    }
+
+    /// Always factors the exact Hessian. For a loss whose Hessian products are only approximate.
+    pub fn direct(objective: &Objective, tolerance: Option<f64>) -> Self {
+        // Convergence is then linear, so the last step leaves more of the gap.
+        let tolerance = Some(tolerance.unwrap_or(1e-5 * FULL_PRECISION));
+        Self {
+            mode: Mode::Direct(vec![Direct::exact(); objective.lanes.len()]),
+            ..Self::new(objective, tolerance)
+        }
+    }
+
+    /// For least squares to the limit of precision, which one exact step nearly reaches.
+    pub fn for_quadratic(objective: &Objective) -> Self {
+        let mut irls = Self::new(objective, Some(NOISE));
+        if let Mode::Direct(lanes) = &mut irls.mode {
+            lanes.fill(Direct::exact());
+        }
+        irls
     }
 
     fn fidelity(&self, live: &[bool]) -> Fidelity {
@@ -104,7 +129,7 @@ impl Irls {
         goals: &[f64],
     ) -> Option<Vec<Solved>> {
         // Past this many iterations, factoring would have been quicker.
-        let patience = (2.0 * Direct::cost(&self.shape) * (live.len() as f64).sqrt()) as usize;
+        let patience = (2.0 * Direct::cost(objective) * sharing(objective)) as usize;
         match &mut self.mode {
             Mode::Rough { cg, oversampling } => {
                 // A larger sample is more exact, and is nearly free while vector work dominates.
@@ -118,6 +143,10 @@ impl Irls {
             }
             Mode::Direct(lanes) => {
                 objective.direction.fill(0.0);
+                if objective.classes.is_some() {
+                    let decrease = lanes[0].solve(objective, 0)?;
+                    return Some(vec![Solved { decrease, ..Solved::default() }; live.len()]);
+                }
                 let solve = |(lane, (direct, &live)): (_, (&mut Direct, _))| {
                     let decrease = if live { direct.solve(objective, lane)? } else { 0.0 };
                     Some(Solved { decrease, ..Solved::default() })
@@ -154,7 +183,7 @@ impl Irls {
     /// Moves to a more faithful mode. `false` if there is none.
     fn escalate(&mut self, objective: &mut Objective) -> bool {
         objective.forget_expansion();
-        let can_factor = Direct::cost(&self.shape) < MOST_EXACT_ITERATIONS as f64;
+        let can_factor = Direct::cost(objective) < MOST_EXACT_ITERATIONS as f64;
         self.mode = match self.mode {
             Mode::Rough { .. } | Mode::Exact(_) if can_factor => {
                 Mode::Direct(vec![Direct::default(); self.lanes.len()])
@@ -224,6 +253,15 @@ impl Method for Irls {
                 .for_each(|advance| advance.stop = None);
         }
         advances
+    }
+
+    fn tolerance(&self) -> f64 {
+        self.tolerance
+    }
+
+    fn rank(&self, lane: usize) -> Option<usize> {
+        let Mode::Direct(lanes) = &self.mode else { return None };
+        lanes[lane].rank()
     }
 
     fn retain(&mut self, lanes: &[usize]) {

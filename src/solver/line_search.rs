@@ -42,8 +42,8 @@ struct Search {
 impl Search {
     fn consider(&mut self, loss: Probe, last: bool) {
         let (step, at) = (self.step, self.line.total(self.step, loss));
-        // The objective is convex, so a slope that is still negative proves a decrease.
-        let downhill = at.slope <= 0.0 && at.value.is_finite();
+        // Near the optimum, the slope still shows a decrease that rounding hides in the value.
+        let downhill = at.slope <= 0.0 && at.value <= 1.001 * self.start;
         let promised = SUFFICIENT_DECREASE * step * self.line.slope;
         let lower = downhill || at.value <= self.start + promised + RESOLUTION * self.start;
         let flat = at.slope.abs() <= FLAT_ENOUGH * -self.line.slope;
@@ -62,7 +62,7 @@ impl Search {
         self.done = last;
         self.step = if self.long.is_infinite() {
             // Curvature tends to fall along the step, so Newton's guess is on the short side.
-            (step + 1.3 * (newton - step)).min(4.0 * step)
+            (step + 1.3 * (newton - step).abs()).min(4.0 * step)
         } else if newton > short + 0.05 * (step - short) && newton < self.long && lower {
             newton
         } else if short == 0.0 {

@@ -1,6 +1,7 @@
 //! Minimises `loss(b) + ½ Σ ridge_j b_j²` for a block of models. Nothing here sees a matrix.
 
 mod cg;
+mod cg_kernels;
 mod descent;
 mod direct;
 mod inverse;
@@ -10,12 +11,15 @@ mod objective;
 mod penalty;
 mod published;
 mod truncated;
+mod variances;
 
 pub use descent::{Solution, descend};
+pub use inverse::Inverse;
 pub use irls::{DEFAULT_TOLERANCE, Irls};
 pub use objective::Objective;
 pub use penalty::Penalty;
 pub use published::{Published, TrIrls2005};
+pub use variances::inverse_diagonal;
 
 /// Why a model's fit ended.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -31,6 +35,8 @@ pub enum Stop {
     Overflow,
     /// Every row or no row is an event, so the intercept has no finite optimum.
     OneClass,
+    /// Some features predict some rows perfectly, so no finite optimum exists.
+    Separated,
 }
 
 /// The record of one step.
@@ -62,6 +68,16 @@ pub struct Advance {
 pub trait Method {
     /// Takes one step in each live lane. Other lanes must stay where they are.
     fn advance(&mut self, objective: &mut Objective, live: &[bool]) -> Vec<Advance>;
+
+    /// The relative gap that its stopping test allows, if it has one.
+    fn tolerance(&self) -> f64 {
+        1.0
+    }
+
+    /// The rank of a lane's Hessian, if it has been factored.
+    fn rank(&self, _lane: usize) -> Option<usize> {
+        None
+    }
 
     /// Keeps these lanes, in this order.
     fn retain(&mut self, lanes: &[usize]);

@@ -4,7 +4,7 @@ use itertools::izip;
 
 use super::Penalty;
 use crate::block::{Block, pick, strips};
-use crate::likelihood::{Fidelity, Likelihood, Probe};
+use crate::likelihood::{Fidelity, Likelihood, Probe, join};
 use crate::team::Team;
 
 pub struct Objective<'a> {
@@ -17,6 +17,8 @@ pub struct Objective<'a> {
     /// Where a method writes the direction of its next step.
     pub direction: Block<f64>,
     pub lanes: Vec<LaneState>,
+    /// As [`Likelihood::classes`].
+    pub classes: Option<usize>,
     /// Whether the last expansion was made, or will prove to be, at the current coefficients.
     expanded: bool,
 }
@@ -76,7 +78,27 @@ impl<'a> Objective<'a> {
         coef.row_mut(0).copy_from_slice(intercepts);
         let lanes =
             vec![LaneState { null_loss: f64::NAN, ..LaneState::default() }; intercepts.len()];
-        Self { likelihood, penalty, team, coef, gradient, direction, lanes, expanded: false }
+        Self {
+            classes: likelihood.classes(),
+            likelihood,
+            penalty,
+            team,
+            coef,
+            gradient,
+            direction,
+            lanes,
+            expanded: false,
+        }
+    }
+
+    /// Makes sums for each lane into sums for each lane's model.
+    pub fn join<const N: usize>(&self, sums: [Vec<f64>; N]) -> [Vec<f64>; N] {
+        sums.map(|sums| join(self.classes.is_some(), sums))
+    }
+
+    /// A lane's state as the caller defines the objective.
+    pub fn reported(&self, lane: usize) -> LaneState {
+        LaneState { loss: self.lanes[lane].loss - self.likelihood.surcharge(), ..self.lanes[lane] }
     }
 
     /// Jumps to `start`, in the lanes where that is better than the intercept alone.
@@ -120,7 +142,7 @@ impl<'a> Objective<'a> {
     /// With a fidelity, it bets on that step and expands there at once.
     pub fn aim(&mut self, bet: Option<&Fidelity>) -> (Vec<Line>, Vec<Probe>) {
         let Self { coef, gradient, penalty, .. } = self;
-        let [losses, slopes, curvatures, lengths] = strips::sweep(
+        let sums = strips::sweep(
             self.team,
             [&mut self.direction],
             |range, [along], [loss, slope, curvature, length]| {
@@ -131,6 +153,7 @@ impl<'a> Objective<'a> {
                 strips::add_triple(curvature, ridge, along, along);
             },
         );
+        let [losses, slopes, curvatures, lengths] = self.join(sums);
         let lines = izip!(&self.lanes, losses, slopes, curvatures, lengths).map(
             |(lane, loss, slope, curvature, length)| Line {
                 slope: loss + slope,
@@ -149,10 +172,11 @@ impl<'a> Objective<'a> {
     /// Moves along the direction, to where the loss has been probed.
     pub fn step(&mut self, steps: &[f64], losses: &[Probe]) {
         let (direction, penalty, spread) = (&self.direction, &self.penalty, strips::spread(steps));
-        let [penalties] = strips::sweep(self.team, [&mut self.coef], |range, [coef], [total]| {
+        let sums = strips::sweep(self.team, [&mut self.coef], |range, [coef], [total]| {
             strips::add_product(coef, &spread, &direction[range.clone()]);
             strips::add_triple(total, penalty.strip(&range), coef, coef);
         });
+        let [penalties] = self.join(sums);
         for (lane, loss, twice_penalty) in izip!(&mut self.lanes, losses, penalties) {
             (lane.loss, lane.penalty) = (loss.value, 0.5 * twice_penalty);
         }

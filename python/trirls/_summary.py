@@ -1,0 +1,193 @@
+"""A model as a table, for a terminal or a notebook."""
+
+import dataclasses
+import html
+import textwrap
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import scipy.sparse as sp
+
+if TYPE_CHECKING:
+    from ._model import Model
+
+_TITLES = {
+    "binomial": "Logistic regression",
+    "probit": "Probit regression",
+    "cloglog": "Complementary log-log regression",
+    "multinomial": "Multinomial logistic regression",
+    "poisson": "Poisson regression",
+    "gamma": "Gamma regression with the log link",
+    "gaussian": "Linear regression",
+}
+# What exp(coef) is, where it is anything.
+_RATIOS = {
+    "binomial": "odds ratio",
+    "cloglog": "hazard ratio",
+    "poisson": "rate ratio",
+    "gamma": "mean ratio",
+}
+_BIASES = {"firth": "Firth's penalty", "king-zeng": "King and Zeng's correction"}
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class Summary:
+    """Prints as a table, and shows as one in a notebook."""
+
+    _heading: list[str]
+    _columns: list[str]
+    _rows: list[list[str]]
+    _labels: int
+    """How many leading columns hold names rather than numbers."""
+    _notes: list[str]
+
+    def __repr__(self) -> str:
+        widths = [max(map(len, column)) for column in zip(self._columns, *self._rows, strict=True)]
+
+        def line(cells: list[str]) -> str:
+            padded = (
+                cell.ljust(width) if at < self._labels else cell.rjust(width)
+                for at, (cell, width) in enumerate(zip(cells, widths, strict=True))
+            )
+            return "  ".join(padded).rstrip()
+
+        table = [line(self._columns), "-" * len(line(self._columns)), *map(line, self._rows)]
+        notes = [textwrap.fill(note, 88) for note in self._notes]
+        return "\n\n".join("\n".join(part) for part in (self._heading, table, notes) if part)
+
+    def _repr_html_(self) -> str:
+        def row(tag: str, cells: list[str]) -> str:
+            sides = ["left"] * self._labels + ["right"] * (len(cells) - self._labels)
+            items = (
+                f'<{tag} style="text-align:{side}">{html.escape(cell)}</{tag}>'
+                for side, cell in zip(sides, cells, strict=True)
+            )
+            return f"<tr>{''.join(items)}</tr>"
+
+        title, *facts = map(html.escape, self._heading)
+        body = "".join(row("td", cells) for cells in self._rows)
+        notes = "".join(f"<p>{html.escape(note)}</p>" for note in self._notes)
+        # The classes stop a notebook from reading dollar signs in names as mathematics.
+        return (
+            f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{title}</b><br>{"<br>".join(facts)}</p>'
+            f"<table><thead>{row('th', self._columns)}</thead><tbody>{body}</tbody></table>{notes}</div>"
+        )
+
+
+def summarise(model: "Model", top: int, level: float) -> Summary:
+    classes, features, estimates = _largest_terms(model, top)
+    names = ["(intercept)" if feature < 0 else model._feature_name(feature) for feature in features]
+    table = {"term": [name if name.isprintable() else repr(name) for name in names]}
+    if not model._is_single:
+        table = {"class": [str(label) for label in model._labels[classes]]} | table
+    labels = len(table)
+    table["coef"] = _numbers(estimates)
+    shown = [estimates]
+    if model.covariance is not None:
+        place = (
+            (features + model.has_intercept,)
+            if model._is_single
+            else (classes, features + model.has_intercept)
+        )
+        errors, p_values = np.asarray(model.std_error)[place], np.asarray(model.p_value)[place]
+        table["std error"] = _numbers(errors)
+        with np.errstate(all="ignore"):
+            table["z" if model.dispersion is None else "t"] = _numbers(estimates / errors, ".2f")
+        table["p-value"] = [
+            "<0.0001" if p < 1e-4 else text
+            for p, text in zip(p_values, _numbers(p_values, ".4f"), strict=True)
+        ]
+        shown += list(model.interval(level)[place].T)
+    if model.family in _RATIOS:
+        with np.errstate(over="ignore"):
+            shown = [np.exp(values) for values in shown]
+        table[_RATIOS[model.family]] = _numbers(shown[0])
+    if len(shown) > 1:
+        bounds = zip(_numbers(shown[1]), _numbers(shown[2]), strict=True)
+        table[f"{100 * level:g}% interval"] = [
+            f"{low} to {high}" if low != "-" else low for low, high in bounds
+        ]
+    rows = [list(cells) for cells in zip(*table.values(), strict=True)]
+    return Summary(
+        _heading(model), list(table), rows, labels, _notes(model, int(np.sum(features >= 0)))
+    )
+
+
+def _numbers(values: Any, style: str = ".4g") -> list[str]:
+    return ["-" if np.isnan(value) else format(value, style) for value in values]
+
+
+def _largest_terms(model: "Model", top: int) -> tuple[Any, Any, Any]:
+    """The class, feature and value of each term to show. An intercept's feature is -1."""
+    coef, width = model.coef, model.coef.shape[-1]
+    if sp.issparse(coef):
+        values = coef.data
+        places = np.repeat(np.arange(coef.shape[0]), np.diff(coef.indptr)) * width + coef.indices
+    else:
+        values, places = coef.ravel(), None
+    chosen = np.arange(len(values))
+    if len(values) > top:
+        chosen = np.argpartition(-np.abs(values), top)[:top]
+        chosen = chosen[np.argsort(-np.abs(values[chosen]), kind="stable")]
+    classes, features = np.divmod(chosen if places is None else places[chosen], max(width, 1))
+    values = values[chosen]
+    if model.has_intercept:
+        owners = np.unique(classes) if len(classes) else np.arange(np.size(model.intercept))
+        classes, features = (
+            np.append(owners, classes),
+            np.append(np.full(len(owners), -1), features),
+        )
+        values = np.append(np.atleast_1d(model.intercept)[owners], values)
+    order = np.argsort(classes, kind="stable")
+    return classes[order], features[order], values[order]
+
+
+def _heading(model: "Model") -> list[str]:
+    title = _TITLES[model.family]
+    if model._is_single and model.classes is not None:
+        title += f" of {model.classes[-1].item()!r} against {model.classes[0].item()!r}"
+    elif not model._is_single:
+        kind = (
+            "labels"
+            if model.multilabel
+            else "classes"
+            if model.family == "multinomial"
+            else "classes, each against the rest"
+        )
+        title += f", {len(model._labels):,} {kind}"
+    facts = [f"{model.n_rows:,} rows", *model._facts()]
+    if model.bias:
+        facts.append(_BIASES[model.bias])
+    if model.prevalence:
+        facts.append(
+            f"{'prior correction' if model.sampling == 'prior' else 'weighted'} to prevalence {model.prevalence:g}"
+        )
+    fit = f"Deviance {model.deviance:.6g} (null {model.null_deviance:.6g}), log-likelihood {model.log_likelihood:.6g}, AIC {model.aic:.6g}"
+    if model.dispersion is not None:
+        fit += f", dispersion {model.dispersion:.4g}"
+    return [title, ", ".join(facts), fit]
+
+
+def _notes(model: "Model", shown: int) -> list[str]:
+    total = int(np.prod(model.coef.shape))
+    errors = model.std_error
+    notes = {
+        f"Showing the {shown:,} largest of {total:,} coefficients. Pass top= for more.": shown
+        < total,
+        "The fit did not converge, so these figures are not to be trusted.": not model.converged,
+        "For standard errors, fit with covariance='model', or call trirls.std_errors.": errors
+        is None
+        and model._is_single,
+        "Standard errors are from the sandwich estimate (HC0).": model.covariance_kind
+        == "sandwich",
+        "The ridge shrinks the coefficients, so p-values and intervals are unsuitable as tests. "
+        "Fit with ridge=0 for those.": errors is not None and np.any(model.ridge),
+        "Weighting makes the model's standard errors wrong. Fit with covariance='sandwich'.": model.sampling
+        == "weighting"
+        and model.covariance_kind == "model",
+        "Terms marked - are not determined by the data.": errors is not None
+        and np.isnan(errors).any(),
+        "Coefficients are centred: each feature's sum to 0 over the classes.": model.family
+        == "multinomial",
+    }
+    return [note for note, applies in notes.items() if applies]

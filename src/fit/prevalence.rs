@@ -1,0 +1,72 @@
+//! Corrections for a sample that holds more events than its population, from Maalouf's
+//! "Logistic regression in data analysis: an overview".
+
+use super::{Data, Options};
+use crate::error::{Result, ensure};
+use crate::family::Family;
+use crate::likelihood::Response;
+
+/// The event's rate in the population, and how to correct for it.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub enum Prevalence {
+    /// Shift the intercept after the fit.
+    Prior(f64),
+    /// Weight events and non-events to the population's shares.
+    Weighting(f64),
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Correction {
+    /// Subtracted from the intercept.
+    pub shift: f64,
+    pub event_weight: f64,
+    pub other_weight: f64,
+}
+
+impl Correction {
+    const NONE: Self = Self { shift: 0.0, event_weight: 1.0, other_weight: 1.0 };
+
+    pub fn new(data: &Data, options: &Options) -> Result<Self> {
+        let Some(prevalence @ (Prevalence::Prior(rate) | Prevalence::Weighting(rate))) =
+            options.prevalence
+        else {
+            return Ok(Self::NONE);
+        };
+        ensure!(rate > 0.0 && rate < 1.0, "prevalence must be between 0 and 1, not {rate}");
+        let (Response::Values(y), true) = (data.y, options.family.is_binary()) else {
+            return Err(crate::Error::Invalid(
+                "prevalence applies only to one model of an event".into(),
+            ));
+        };
+        let sum = |term: fn(f64) -> f64| {
+            y.iter().enumerate().map(|(row, &y)| data.weight(row) * term(y)).sum::<f64>()
+        };
+        let sampled = sum(|y| y) / sum(|_| 1.0);
+        ensure!(sampled > 0.0 && sampled < 1.0, "y has only one class");
+        let (event_weight, other_weight) = (rate / sampled, (1.0 - rate) / (1.0 - sampled));
+        if let Prevalence::Prior(_) = prevalence {
+            ensure!(
+                options.family == Family::Binomial && options.intercept,
+                "sampling 'prior' needs the binomial family and an intercept; use sampling 'weighting'"
+            );
+            return Ok(Self { shift: (other_weight / event_weight).ln(), ..Self::NONE });
+        }
+        for (row, y) in y.iter().enumerate() {
+            ensure!(
+                [0.0, 1.0].contains(y),
+                "y has {y} at row {row}, but sampling 'weighting' needs labels"
+            );
+        }
+        Ok(Self { shift: 0.0, event_weight, other_weight })
+    }
+
+    /// The caller's weights with the correction's, if there are either.
+    pub fn weights(&self, data: &Data) -> Option<Vec<f64>> {
+        let (Response::Values(y), true) = (data.y, self.event_weight != self.other_weight) else {
+            return data.weights.map(<[f64]>::to_vec);
+        };
+        let factor = |y: f64| if y == 1.0 { self.event_weight } else { self.other_weight };
+        Some(y.iter().enumerate().map(|(row, &y)| data.weight(row) * factor(y)).collect())
+    }
+}

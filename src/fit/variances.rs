@@ -1,0 +1,101 @@
+//! The variances of chosen coefficients, for models too wide for a covariance matrix.
+
+use itertools::Itertools;
+
+use super::penalties::penalty;
+use super::problem::{Lane, Problem};
+use super::{Data, Options};
+use crate::block::{padded_width, pick};
+use crate::design::Matrix;
+use crate::error::{Result, ensure};
+use crate::family::Family;
+use crate::likelihood::{Glm, Observations, Response, Target, Targets};
+use crate::predict::{Output, Predictor};
+use crate::solver::{Objective, inverse_diagonal};
+use crate::team::{Monitor, supervise};
+
+const LANES: usize = 16;
+
+/// The diagonal entries for `features` of the inverse of the expected information plus the ridge.
+///
+/// `model` was fitted to `x`, `weights` and `offset` with `options`. The Hessian is never formed.
+/// An entry is NaN if its feature is collinear with others. No dispersion is applied.
+pub fn variances(
+    model: &Predictor,
+    x: Matrix,
+    weights: Option<&[f64]>,
+    offset: Option<&[f64]>,
+    options: &Options,
+    features: &[usize],
+    monitor: &mut dyn Monitor,
+) -> Result<Vec<f64>> {
+    let (rows, columns) = x.shape();
+    ensure!(
+        model.intercept.len() == 1,
+        "std_errors applies only to a model with one set of coefficients"
+    );
+    for feature in features {
+        ensure!(*feature < columns, "features has {feature}, but X has {columns} columns");
+    }
+    let (mut eta, zeros) = (vec![0.0; rows], vec![0.0; rows]);
+    model.predict(x, offset, Output::Decision, &mut eta, monitor)?;
+    // The system is that of least squares, weighted by the information.
+    let data = Data { x, y: Response::Values(&zeros), weights, offset: None };
+    let options = Options { family: Family::Gaussian, ..*options };
+    supervise(options.threads, data.work().saturating_mul(features.len()), monitor, |team| {
+        let problem = Problem::new(&data, &options, &[options.ridge], None, team)?;
+        let weigh = |(row, &eta): (usize, &f64)| match data.weight(row) {
+            0.0 => 0.0,
+            weight => weight / problem.unit * model.family.information(eta),
+        };
+        let information = eta.iter().enumerate().map(weigh).collect_vec();
+        let mut places = vec![None; columns];
+        (1..)
+            .zip(problem.prepared.columns.iter())
+            .for_each(|(at, column)| places[column.feature] = Some((at, column.scale)));
+
+        let mut solved = Vec::new();
+        for block in features
+            .iter()
+            .filter_map(|&feature| Some(places[feature]?.0))
+            .collect_vec()
+            .chunks(LANES)
+        {
+            let wanted = pick(
+                block,
+                &(0..padded_width(block.len())).map(|lane| lane % block.len()).collect_vec(),
+            );
+            let (width, target) = (wanted.len(), Target::default());
+            let lanes = vec![Lane { target, ridge: options.ridge }; width];
+            let penalty = penalty(&problem, &lanes, &problem.lane_targets(&lanes), team);
+            let observations = Observations {
+                response: data.y,
+                weights: Some(&information),
+                offset: None,
+                folds: None,
+            };
+            let targets = Targets::new(observations, rows, &vec![target; width]);
+            let likelihood = Glm::new(
+                &*problem.prepared.design,
+                Family::Gaussian,
+                targets,
+                &vec![0.0; width],
+                team,
+            );
+            let objective = Objective::new(Box::new(likelihood), penalty, &vec![0.0; width], team);
+            solved.extend(&inverse_diagonal(objective, &wanted)[..block.len()]);
+        }
+        let mut solved = solved.into_iter();
+        let variance = |&feature: &usize| match places[feature] {
+            Some((_, scale)) => {
+                solved.next().map_or(f64::NAN, |entry: f64| entry / scale / scale / problem.unit)
+            }
+            // All that is known of an empty feature is its prior.
+            None => match options.ridge * options.ridge_factors.map_or(1.0, |all| all[feature]) {
+                0.0 => f64::NAN,
+                ridge => ridge.recip(),
+            },
+        };
+        Ok(features.iter().map(variance).collect())
+    })
+}

@@ -1,0 +1,200 @@
+//! Finds a direction along which the likelihood rises for ever.
+//!
+//! Such a direction leaves most rows as they are, and pushes the rest further to their own side.
+//! The fit has already run far along it. So the candidate is the part of the fitted coefficients
+//! that the unsaturated rows cannot see, and it is then checked against every row. A sound fit with
+//! a probability near 1 has no such part.
+
+use itertools::{Itertools, izip};
+use sprs::TriMatI;
+
+use super::Fitted;
+use crate::block::{Block, Buffer};
+use crate::design::passes::transpose_times;
+use crate::design::{Conditioning, Matrix, Power, Prepared, borrow_csr};
+use crate::family::Family;
+use crate::likelihood::{Glm, Gram, Observations, Response, Target, Targets};
+use crate::solver::{Irls, Objective, Penalty, descend};
+
+/// A ridge that holds a penalised coefficient at 0.
+const IMMOVABLE: f64 = 1e200;
+/// Each round gives up on the rows that the last candidate moved the wrong way.
+const MOST_ROUNDS: usize = 12;
+
+/// What a direction may do to a row.
+#[derive(Clone, Copy, PartialEq)]
+enum Freedom {
+    /// It has weight 0.
+    Any,
+    None,
+    /// It may move only with this sign.
+    Towards(f64),
+}
+
+impl Fitted<'_> {
+    /// The design's columns that separate the data, the most involved first, or `None` if none
+    /// do. A row is saturated if its residual is below `threshold`.
+    pub fn separating(&self, coefs: &[&[f64]], threshold: f64) -> Option<Vec<usize>> {
+        let Gram { team, design } = self.gram;
+        let direction = match self.family {
+            Family::Gamma | Family::Gaussian => None,
+            Family::Multinomial => self.multinomial_direction(coefs, threshold),
+            family => {
+                let freedom = |(&weight, &eta, &y): (&f64, &f64, &f64)| match y {
+                    _ if weight == 0.0 => Freedom::Any,
+                    _ if family.terms(eta, y)[1].abs() > threshold => Freedom::None,
+                    0.0 => Freedom::Towards(-1.0),
+                    1.0 if family.is_binary() => Freedom::Towards(1.0),
+                    _ => Freedom::None,
+                };
+                let rows = izip!(&*self.weights, &*self.eta[0], &*self.y[0]).map(freedom).collect();
+                direction(self.gram, rows, coefs[0], |column| self.ridge[column] == 0.0)
+            }
+        }?;
+        let squares = transpose_times(team, design, Power::Second, &self.weights);
+        let sizes = izip!(direction, &*squares)
+            .map(|(step, square)| step.abs() * square.sqrt())
+            .collect_vec();
+        let least = 1e-4 * sizes[1..].iter().copied().fold(0.0, f64::max);
+        Some(
+            (1..sizes.len())
+                .filter(|&at| sizes[at] > least)
+                .sorted_by(|&a, &b| sizes[b].total_cmp(&sizes[a]))
+                .collect(),
+        )
+    }
+
+    /// Searches the binary problem with a row for each row's class against each other class.
+    /// Gives how far apart the direction moves the classes' coefficients for each column.
+    fn multinomial_direction(&self, coefs: &[&[f64]], threshold: f64) -> Option<Vec<f64>> {
+        let (classes, columns) = (coefs.len(), self.ridge.nrows());
+        let mut pairs = Vec::new();
+        let mut rows = Vec::new();
+        for row in (0..self.weights.len()).filter(|&row| self.weights[row] > 0.0) {
+            let own = self.y.iter().position(|y| y[row] == 1.0)?;
+            for (other, share) in
+                self.shares(row).into_iter().enumerate().filter(|&(other, _)| other != own)
+            {
+                pairs.push((row, own, other));
+                rows.push(if share > threshold { Freedom::None } else { Freedom::Towards(1.0) });
+            }
+        }
+        rows.contains(&Freedom::Towards(1.0)).then_some(())?;
+        let mut entries = TriMatI::<f64, i64>::new((pairs.len(), columns * classes));
+        for (pair, &(row, own, other)) in pairs.iter().enumerate() {
+            for (column, value) in self.gram.design.row(row) {
+                entries.add_triplet(pair, column * classes + own, value);
+                entries.add_triplet(pair, column * classes + other, -value);
+            }
+        }
+        let (entries, rules) = (
+            entries.to_csr(),
+            Conditioning { intercept: false, penalised: false, enabled: false, weights: None },
+        );
+        let prepared =
+            Prepared::new(Matrix::Csr(borrow_csr(&entries)), &rules, self.gram.team).ok()?;
+        let sources = prepared.columns.iter().map(|column| column.feature).collect_vec();
+        let flat = (0..columns * classes)
+            .map(|unknown| coefs[unknown % classes][unknown / classes])
+            .collect_vec();
+        let gram = Gram { team: self.gram.team, design: &*prepared.design };
+        let is_free =
+            |column: usize| column > 0 && self.ridge[sources[column - 1] / classes] == 0.0;
+        let packed = direction(gram, rows, &prepared.columns.pack(&flat, 0.0), is_free)?;
+        let mut steps = vec![0.0; flat.len()];
+        prepared.columns.unpack(&packed).for_each(|(unknown, step)| steps[unknown] = step);
+        let spread = |steps: &[f64]| {
+            steps.iter().copied().fold(f64::MIN, f64::max)
+                - steps.iter().copied().fold(f64::MAX, f64::min)
+        };
+        Some(steps.chunks(classes).map(spread).collect())
+    }
+}
+
+/// A direction in the free columns that respects every row and moves at least one.
+fn direction(
+    gram: Gram,
+    rows: Vec<Freedom>,
+    coef: &[f64],
+    is_free: impl Fn(usize) -> bool,
+) -> Option<Vec<f64>> {
+    can_move(&rows).then_some(())?;
+    let ridge =
+        (0..coef.len()).map(|column| if is_free(column) { 0.0 } else { IMMOVABLE }).collect_vec();
+    let free = izip!(coef, &ridge)
+        .map(|(&value, &ridge)| if ridge == 0.0 { value } else { 0.0 })
+        .collect_vec();
+    match confirm(gram, rows.clone(), &free, &ridge) {
+        Verdict::Separated(direction) => return Some(direction),
+        Verdict::Sound => return None,
+        Verdict::Unsure => {}
+    }
+    // The finite part of the fit can outweigh the rest, so try moving all saturated rows alike.
+    let wish = |row: &Freedom| match *row {
+        Freedom::Any => (0.0, 0.0),
+        Freedom::None => (0.0, 1.0),
+        Freedom::Towards(sign) => (sign, 1e-6),
+    };
+    let (moves, weights): (Vec<_>, Vec<_>) = rows.iter().map(wish).unzip();
+    let even = least_squares(gram, &moves, &weights, &ridge);
+    let Verdict::Separated(direction) = confirm(gram, rows, &even, &ridge) else { return None };
+    Some(direction)
+}
+
+fn can_move(rows: &[Freedom]) -> bool {
+    rows.iter().any(|row| matches!(row, Freedom::Towards(_)))
+}
+
+enum Verdict {
+    Separated(Vec<f64>),
+    /// The unsaturated rows alone fix every saturated one.
+    Sound,
+    Unsure,
+}
+
+/// Cuts a guess down to what the fixed rows cannot see, and checks that against the other rows.
+fn confirm(gram: Gram, mut rows: Vec<Freedom>, guess: &[f64], ridge: &[f64]) -> Verdict {
+    let eta = gram.scores(guess);
+    for round in 0..MOST_ROUNDS {
+        let fixed = rows.iter().map(|&row| f64::from(row == Freedom::None)).collect_vec();
+        let visible = least_squares(gram, &eta, &fixed, ridge);
+        let candidate = izip!(guess, &*visible).map(|(whole, seen)| whole - seen).collect_vec();
+        let moves = gram.scores(&candidate);
+        let noise =
+            izip!(&*moves, &fixed).map(|(step, fixed)| step.abs() * fixed).fold(0.0, f64::max);
+        let (mut sound, mut moved) = (true, false);
+        for (row, &step, eta) in izip!(&mut rows, &*moves, &*eta) {
+            let Freedom::Towards(sign) = *row else { continue };
+            // A row far out magnifies the error in the projection.
+            let slack = (1e-7 + 100.0 * noise) * eta.abs().max(1.0);
+            moved |= sign * step > slack.max(1e-4 * eta.abs());
+            if sign * step < -slack {
+                (*row, sound) = (Freedom::None, false);
+            }
+        }
+        match (sound, moved) {
+            (true, true) => return Verdict::Separated(candidate),
+            (true, false) if round == 0 => return Verdict::Sound,
+            (false, true) if can_move(&rows) => {}
+            _ => break,
+        }
+    }
+    Verdict::Unsure
+}
+
+/// The solution nearest to 0 of a weighted least squares problem.
+fn least_squares(gram: Gram, y: &[f64], weights: &[f64], ridge: &[f64]) -> Buffer<f64> {
+    let Gram { team, design } = gram;
+    let observations = Observations {
+        response: Response::Values(y),
+        weights: Some(weights),
+        offset: None,
+        folds: None,
+    };
+    let targets = Targets::new(observations, y.len(), &[Target::default()]);
+    let likelihood = Box::new(Glm::new(design, Family::Gaussian, targets, &[0.0], team));
+    let objective =
+        Objective::new(likelihood, Penalty::Full(Block::from_lanes(&[ridge])), &[0.0], team);
+    let mut method = Irls::for_quadratic(&objective);
+    descend(objective, &mut method, 1, 12, &|_| ()).remove(0).coef
+}
