@@ -19,6 +19,7 @@ test: .venv/built .venv/test.installed
 lint: .venv/built .venv/lint.installed
 	cargo fmt --check
 	cargo clippy --locked --all-targets --all-features -- -D warnings
+	cargo clippy --locked --no-default-features -- -D warnings
 	$(BIN)/ruff format --check
 	$(BIN)/ruff check
 	$(BIN)/mypy

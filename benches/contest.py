@@ -3,6 +3,7 @@
 import os
 import time
 from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -58,24 +59,33 @@ def race(
     contenders: Mapping[str, Contender],
     objective: Callable[[Any], Any],
     gap: float = 1e-6,
+    patience: float = np.inf,
 ) -> None:
     """Reports each contender's time to come within `gap` of the least objective, relatively.
 
     That is found by a tight run of trirls, and any contender that beats it is an error. A peer
-    drops out once an inaccurate run takes longer than another peer's accurate one.
+    drops out once an inaccurate run takes longer than another peer's accurate one. One that is
+    still inaccurate after `patience` times our time is listed with that time, a lower bound.
     """
-    least = objective(contenders["trirls"](1e-11))
+    least = objective(contenders["trirls"](1e-3 * gap))
     finalists: dict[str, Callable[[], Any]] = {}
-    to_beat = np.inf
+    heats: dict[str, float] = {}
     for name, run in contenders.items():
-        for tol in TOLERANCES:
+        to_beat = min((heats[peer] for peer in finalists if peer != "trirls"), default=np.inf)
+        # Long runs are too dear to repeat at every half power of ten.
+        for tol in TOLERANCES[4::2] if name == "trirls" or heats["trirls"] > 5 else TOLERANCES:
             seconds, answer = timed(run, tol)
-            excess = (objective(answer) - least) / np.abs(least)
-            assert np.min(excess) > -1e-9, f"{name} beat the least objective"
-            if np.max(excess) <= gap:
-                finalists[name] = lambda run=run, tol=tol: run(tol)
-                to_beat = to_beat if name == "trirls" else min(to_beat, seconds)
+            excess = (objective(answer) - least) / abs(least)
+            assert excess > -2e-3 * gap, f"{name} beat the least objective"
+            if excess <= gap:
+                finalists[name], heats[name] = partial(run, tol), seconds
+                break
+            if seconds > patience * heats.get("trirls", np.inf):
+                heats[f"{name}, unfinished at"] = seconds
                 break
             if seconds > to_beat and tol != TOLERANCES[0]:
                 break
-    report(title, best_times(finalists, 3 if to_beat < 10 else 1))
+    report(
+        title,
+        heats | best_times({name: run for name, run in finalists.items() if heats[name] < 20}),
+    )

@@ -41,7 +41,12 @@ def _multinomial(name: str, X: Any, y: Any) -> None:
 
     solvers = ["newton-cholesky"] * (X.shape[1] < 500) + ["newton-cg", "lbfgs"]
     contenders = {"trirls": partial(ours, X, y, family="multinomial")}
-    race(name, contenders | {solver: scikit_learn(solver) for solver in solvers}, objective)
+    race(
+        name,
+        contenders | {solver: scikit_learn(solver) for solver in solvers},
+        objective,
+        patience=5 if X.shape[1] > 500 else np.inf,
+    )
 
 
 def multinomial() -> None:

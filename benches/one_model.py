@@ -45,7 +45,7 @@ def threads() -> None:
 
 
 def predict() -> None:
-    for name in ("imdb", "ds1"):
+    for name in ("imdb", "ds1", "ds2"):
         X, y = komarek_moore(name)
         model = trirls.fit(X, y)
         scipy = partial(lambda X, model: expit(X @ model.coef + model.intercept), X, model)

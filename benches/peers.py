@@ -1,4 +1,4 @@
-"""Other libraries' logistic regression, each as a function from a tolerance to (coef, intercept)."""
+"""Other libraries' fits, each as a function from a tolerance to (coef, intercept)."""
 
 import ctypes
 from typing import Any

@@ -1,4 +1,4 @@
-//! Fast logistic regression by truncated, regularised IRLS.
+//! Fast logistic regression, and other generalised linear models, by truncated, regularised IRLS.
 //!
 //! A fit minimises `Σ weight_i · loss_i + ½ Σ ridge_j · coef_j²`. The intercept is not penalised.
 //!
@@ -14,7 +14,7 @@
 //! # Ok::<(), trirls::Error>(())
 //! ```
 
-#![warn(missing_docs)]
+#![cfg_attr(not(feature = "bench"), warn(missing_docs))]
 
 #[cfg(feature = "python")]
 mod bindings;

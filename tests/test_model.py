@@ -79,7 +79,8 @@ def test_is_immutable():
 def test_repr():
     text = repr(trirls.fit(T, Y, ridge=0))
     assert re.fullmatch(
-        r"<trirls.Model: binomial, 1 feature, ridge 0, converged in \d steps, deviance 23.4683 \(null 26.9205\)>",
+        r"<trirls.Model: binomial, 1 feature, ridge 0, converged in \d steps, "
+        r"deviance 23.4683 \(null 26.9205\)>",
         text,
     )
 

@@ -112,3 +112,14 @@ def test_wide_columns_of_any_scale_need_no_preprocessing(ridge):
     assert trirls.fit(X, y, ridge=ridge).objective <= problem.objective(optimum(problem)) * (
         1 + 1e-6
     )
+
+
+def test_wide_columns_far_from_zero_with_no_intercept_to_absorb_them():
+    X, y = random_problem(2000, 450, 0.1, binary=True)
+    X = 1e3 * X.toarray()
+    X[:, :6] += 1e8
+    model = trirls.fit(sp.csr_array(X), y, intercept=False)
+    # A rotation leaves the least objective as it is, and gives the reference an easy problem.
+    X[:, :6] = X[:, :6] @ np.linalg.svd(np.ones((6, 6)))[0]
+    problem = Problem(X, y, 10, intercept=False)
+    assert model.objective <= problem.objective(optimum(problem)) * (1 + 1e-6)

@@ -49,7 +49,8 @@ def test_thread_count(environment, threads, expected):
     code = f"""
         import glob
         trirls.fit(*lattice(), threads={threads})
-        print(sum(open(name).read().startswith("trirls") for name in glob.glob("/proc/self/task/*/comm")))
+        names = [open(file).read() for file in glob.glob("/proc/self/task/*/comm")]
+        print(sum(name.startswith("trirls") for name in names))
     """
     assert int(run(code, **environment)) == expected
 

@@ -5,9 +5,15 @@ from collections.abc import Collection
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
+
+
+def is_sparse(value: Any) -> bool:
+    """SciPy's test, without its narrowing to a base class that declares no methods."""
+    return sp.issparse(value)
 
 
 def as_array(name: str, value: Any) -> NDArray[Any]:

@@ -69,7 +69,8 @@ class CrossValidation:
         chosen = f" (best of {len(self.ridges)})" * (len(self.ridges) > 1)
         auc = f", AUC {self.auc:.4f} ± {self.auc_std:.4f}" * bool(np.isfinite(self.auc))
         return (
-            f"<trirls.CrossValidation: {self.scores.shape[1]} folds, ridge {self.best_ridge:g}{chosen}, "
+            f"<trirls.CrossValidation: {self.scores.shape[1]} folds, "
+            f"ridge {self.best_ridge:g}{chosen}, "
             f"log loss {self.log_loss:.4g} ± {self.log_loss_std:.2g}{auc}>"
         )
 
@@ -112,7 +113,7 @@ def cross_validate(
         empty = [names[fold] for _, fold, _, cause in result["failures"] if cause == "one_class"]
         if empty and job.is_one_model:
             raise ValueError(
-                f"y has no event, or lacks a class, to train on when fold {listing(empty)} is held out"
+                f"y has too few classes to train on when fold {listing(empty)} is held out"
             )
         places = [f" at ridge {ridge:g}" * (len(ridges) > 1) for ridge in ridges]
         result["failures"] = [

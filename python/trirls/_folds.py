@@ -24,11 +24,9 @@ def assign(
     rng = np.random.default_rng(_checks.count("seed", seed, least=0))
     strata = _strata(labels)
     members = None if groups is None else _coded("groups", groups, rows)[1]
-    units = rows if members is None else members.max() + 1
+    kind, units = ("rows", rows) if members is None else ("groups", members.max() + 1)
     if count > units:
-        raise ValueError(
-            f"folds is {count}, but there are only {units} {'rows' if members is None else 'groups'}"
-        )
+        raise ValueError(f"folds is {count}, but there are only {units} {kind}")
     if members is None:
         numbers = _deal(strata, count, rng)
     else:

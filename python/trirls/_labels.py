@@ -1,4 +1,4 @@
-"""Decides from y what is to be fitted: two labels, proportions, many classes many labels, or numbers."""
+"""Reads y as two labels, proportions, many classes many labels, or numbers."""
 
 from typing import Any, NamedTuple
 
@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from ._checks import Floats, as_array, as_real, labels, place, vector
+from ._checks import Floats, as_array, as_real, is_sparse, labels, place, vector
 from ._matrix import check_structure
 
 BINARY_FAMILIES = ("binomial", "probit", "cloglog")
@@ -31,8 +31,8 @@ class Labels(NamedTuple):
 
 
 def as_labels(y: Any, rows: int, weights: Floats | None, family: str = "binomial") -> Labels:
-    given, y = y, y if sp.issparse(y) else as_array("y", y)
-    if y.ndim == 1 and sp.issparse(y):
+    given, y = y, y if is_sparse(y) else as_array("y", y)
+    if y.ndim == 1 and is_sparse(y):
         y = y.toarray()
     if y.ndim not in (1, 2):
         raise ValueError(f"y must have one or two dimensions, not shape {y.shape}")
@@ -84,7 +84,7 @@ def _check_whole(y: Floats) -> None:
 
 def _multilabel(y: Any) -> Labels:
     hint = "; for one label a row, pass y.ravel()" * (y.shape[1] == 1)
-    if sp.issparse(y):
+    if is_sparse(y):
         check_structure("y", y)
     elif y.dtype.kind in "US":
         raise TypeError(f"y has two dimensions, so it must hold only 0 and 1{hint}")

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from ._checks import as_array, as_real, contiguous
+from ._checks import as_array, as_real, contiguous, is_sparse
 
 
 class Matrix(NamedTuple):
@@ -28,13 +28,13 @@ class Matrix(NamedTuple):
 
 
 def as_matrix(X: Any) -> Matrix:
-    if not sp.issparse(X):
+    if not is_sparse(X):
         X = as_array("X", X)
     if X.ndim != 2:
         hint = "; one feature is X.reshape(-1, 1), and one row X.reshape(1, -1)" * (X.ndim == 1)
         raise ValueError(f"X must have two dimensions, not shape {X.shape}{hint}")
     shape = (int(X.shape[0]), int(X.shape[1]))
-    if sp.issparse(X):
+    if is_sparse(X):
         if X.format != "csr":
             check_structure("X", X)
             X = _in_floats(X).tocsr()
@@ -121,5 +121,6 @@ def check_aligned(X: Any, **others: Any) -> None:
     for (name, index), (other, theirs) in pairwise(indexed):
         if len(index) == len(theirs) and not index.equals(theirs):
             raise ValueError(
-                f"{name} and {other} have different indexes; align them, or pass {other}.to_numpy() to go by position"
+                f"{name} and {other} have different indexes; "
+                f"align them, or pass {other}.to_numpy() to go by position"
             )

@@ -9,10 +9,10 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike, NDArray
 
 from . import _checks, _core
-from ._checks import Floats
+from ._checks import Floats, is_sparse
 from ._labels import BINARY_FAMILIES
-from ._summary import Summary, summarise
 from ._matrix import Matrix, as_matrix, check_aligned, in_order
+from ._summary import Summary, summarise
 
 _STATE_VERSION = 1
 
@@ -107,7 +107,7 @@ class Model:
 
     def __post_init__(self) -> None:
         parts = [getattr(self, field.name) for field in dataclasses.fields(self)]
-        if sp.issparse(self.coef):
+        if is_sparse(self.coef):
             parts += [self.coef.data, self.coef.indices, self.coef.indptr]
         for part in parts:
             if isinstance(part, np.ndarray):
@@ -120,7 +120,7 @@ class Model:
 
     @property
     def aic(self) -> float:
-        """As in R. It counts a penalised coefficient in full, and so overstates a ridge fit's size."""
+        """As in R. A penalised coefficient counts in full, which overstates a ridge fit's size."""
         return 2 * (self.n_parameters + (self.dispersion is not None) - self.log_likelihood)
 
     @property
@@ -188,9 +188,8 @@ class Model:
         if posterior and king_zeng:
             raise ValueError("posterior and king_zeng correct for the same thing; pass one")
         if self.covariance is None or (posterior and self.covariance_kind != "model"):
-            raise ValueError(
-                f"{'posterior' if posterior else 'king_zeng'} needs a model fitted with covariance='model'"
-            )
+            asked = "posterior" if posterior else "king_zeng"
+            raise ValueError(f"{asked} needs a model fitted with covariance='model'")
         x, offset, threads = self._inputs(X, offset, threads)
         out, covariance = np.empty(x.shape[0]), _checks.contiguous(self.covariance, np.float64)
         _core.average(
@@ -254,7 +253,7 @@ class Model:
 
     @property
     def _estimates(self) -> Floats:
-        coef = self.coef.toarray() if sp.issparse(self.coef) else self.coef
+        coef = self.coef.toarray() if is_sparse(self.coef) else self.coef
         first = np.asarray(self.intercept)[..., None]
         return np.concatenate([first, coef], axis=-1) if self.has_intercept else np.asarray(coef)
 
@@ -268,7 +267,7 @@ class Model:
     @cached_property
     def _predictor(self) -> Predictor:
         intercept = _checks.contiguous(np.atleast_1d(self.intercept), np.float64)
-        if not sp.issparse(self.coef):
+        if not is_sparse(self.coef):
             values = _checks.contiguous(self.coef.T, np.float64).reshape(-1)
             return Predictor(self.family, values, None, intercept)
         table = self.coef.tocsc()
@@ -325,7 +324,7 @@ class Model:
         """Plain values and arrays under a version, so that later releases can read them."""
         state = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
         state["history"] = [dataclasses.asdict(step) for step in self.history]
-        if sp.issparse(self.coef):
+        if is_sparse(self.coef):
             state["coef"] = {
                 part: getattr(self.coef, part) for part in ("data", "indices", "indptr", "shape")
             }

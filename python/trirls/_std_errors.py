@@ -74,7 +74,7 @@ def std_errors(
     training = Training(x, weights, offset, ridge, factors, model.has_intercept, model.standardize)
     # The information is that of the sample, before any prior correction.
     fitted = model._predictor._replace(intercept=model._predictor.intercept + model.prior_shift)
-    variances = np.array(_core.variances(fitted, training, columns, threads))
+    variances: Floats = np.array(_core.variances(fitted, training, columns, threads))
     warn_undetermined(
         model._feature_name(columns[at]) for at in np.flatnonzero(np.isnan(variances))
     )

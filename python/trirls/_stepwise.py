@@ -145,13 +145,13 @@ class _Search:
         nothing = Predictor("gaussian", np.zeros(x.shape[1]), None, np.zeros(1))
         _core.predict(nothing, x, None, self.job.threads, "decision", np.empty(x.shape[0]))
         self.X = x.by_columns()
-        self.ridge = _checks.vector("ridge", ridge) if np.ndim(ridge) else ridge
+        self.ridge = (
+            _checks.vector("ridge", ridge) if np.ndim(ridge) else _checks.number("ridge", ridge)
+        )
         self.names = self.job.feature_names if names is None else tuple(names)
         for name, values in (("feature_names", self.names), ("ridge", self.ridge)):
-            if np.ndim(values) and len(values) != self.X.shape[1]:
-                raise ValueError(
-                    f"{name} has {len(values)} values, but X has {self.X.shape[1]} columns"
-                )
+            if isinstance(values, tuple | np.ndarray) and len(values) != x.shape[1]:
+                raise ValueError(f"{name} has {len(values)} values, but X has {x.shape[1]} columns")
         self.troubled: list[int | str] = []
 
     def name(self, column: int) -> int | str:
@@ -175,9 +175,7 @@ class _Search:
             coef[..., before] = model.coef
             keywords = keywords | {"start": dataclasses.replace(model, coef=coef[..., columns])}
         ridge, factors = (
-            (1.0, self.ridge[columns])
-            if np.ndim(self.ridge)
-            else (_checks.number("ridge", self.ridge), None)
+            (1.0, self.ridge[columns]) if isinstance(self.ridge, np.ndarray) else (self.ridge, None)
         )
         job = Job(self.X[:, columns], self.y, keywords, factors)
         job.feature_names = None if self.names is None else tuple(self.names[j] for j in columns)

@@ -3,10 +3,12 @@
 import dataclasses
 import html
 import textwrap
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import scipy.sparse as sp
+
+from ._checks import is_sparse
 
 if TYPE_CHECKING:
     from ._model import Model
@@ -69,8 +71,10 @@ class Summary:
         notes = "".join(f"<p>{html.escape(note)}</p>" for note in self._notes)
         # The classes stop a notebook from reading dollar signs in names as mathematics.
         return (
-            f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{title}</b><br>{"<br>".join(facts)}</p>'
-            f"<table><thead>{row('th', self._columns)}</thead><tbody>{body}</tbody></table>{notes}</div>"
+            '<div class="tex2jax_ignore mathjax_ignore">'
+            f"<p><b>{title}</b><br>{'<br>'.join(facts)}</p>"
+            f"<table><thead>{row('th', self._columns)}</thead><tbody>{body}</tbody></table>"
+            f"{notes}</div>"
         )
 
 
@@ -109,7 +113,7 @@ def summarise(model: "Model", top: int, level: float) -> Summary:
         ]
     rows = [list(cells) for cells in zip(*table.values(), strict=True)]
     return Summary(
-        _heading(model), list(table), rows, labels, _notes(model, int(np.sum(features >= 0)))
+        _heading(model), list(table), rows, labels, list(_notes(model, int(np.sum(features >= 0))))
     )
 
 
@@ -120,7 +124,7 @@ def _numbers(values: Any, style: str = ".4g") -> list[str]:
 def _largest_terms(model: "Model", top: int) -> tuple[Any, Any, Any]:
     """The class, feature and value of each term to show. An intercept's feature is -1."""
     coef, width = model.coef, model.coef.shape[-1]
-    if sp.issparse(coef):
+    if is_sparse(coef):
         values = coef.data
         places = np.repeat(np.arange(coef.shape[0]), np.diff(coef.indptr)) * width + coef.indices
     else:
@@ -159,35 +163,36 @@ def _heading(model: "Model") -> list[str]:
     if model.bias:
         facts.append(_BIASES[model.bias])
     if model.prevalence:
-        facts.append(
-            f"{'prior correction' if model.sampling == 'prior' else 'weighted'} to prevalence {model.prevalence:g}"
-        )
-    fit = f"Deviance {model.deviance:.6g} (null {model.null_deviance:.6g}), log-likelihood {model.log_likelihood:.6g}, AIC {model.aic:.6g}"
+        how = "prior correction" if model.sampling == "prior" else "weighted"
+        facts.append(f"{how} to prevalence {model.prevalence:g}")
+    fit = (
+        f"Deviance {model.deviance:.6g} (null {model.null_deviance:.6g}), "
+        f"log-likelihood {model.log_likelihood:.6g}, AIC {model.aic:.6g}"
+    )
     if model.dispersion is not None:
         fit += f", dispersion {model.dispersion:.4g}"
     return [title, ", ".join(facts), fit]
 
 
-def _notes(model: "Model", shown: int) -> list[str]:
-    total = int(np.prod(model.coef.shape))
-    errors = model.std_error
-    notes = {
-        f"Showing the {shown:,} largest of {total:,} coefficients. Pass top= for more.": shown
-        < total,
-        "The fit did not converge, so these figures are not to be trusted.": not model.converged,
-        "For standard errors, fit with covariance='model', or call trirls.std_errors.": errors
-        is None
-        and model._is_single,
-        "Standard errors are from the sandwich estimate (HC0).": model.covariance_kind
-        == "sandwich",
-        "The ridge shrinks the coefficients, so p-values and intervals are unsuitable as tests. "
-        "Fit with ridge=0 for those.": errors is not None and np.any(model.ridge),
-        "Weighting makes the model's standard errors wrong. Fit with covariance='sandwich'.": model.sampling
-        == "weighting"
-        and model.covariance_kind == "model",
-        "Terms marked - are not determined by the data.": errors is not None
-        and np.isnan(errors).any(),
-        "Coefficients are centred: each feature's sum to 0 over the classes.": model.family
-        == "multinomial",
-    }
-    return [note for note, applies in notes.items() if applies]
+def _notes(model: "Model", shown: int) -> Iterator[str]:
+    if shown < (total := np.prod(model.coef.shape)):
+        yield f"Showing the {shown:,} largest of {total:,} coefficients. Pass top= for more."
+    if not model.converged:
+        yield "The fit did not converge, so these figures are not to be trusted."
+    if model.family == "multinomial":
+        yield "Coefficients are centred: each feature's sum to 0 over the classes."
+    if (errors := model.std_error) is None:
+        if model._is_single:
+            yield "For standard errors, fit with covariance='model', or call trirls.std_errors."
+        return
+    if model.covariance_kind == "sandwich":
+        yield "Standard errors are from the sandwich estimate (HC0)."
+    elif model.sampling == "weighting":
+        yield "Weighting makes the model's standard errors wrong. Fit with covariance='sandwich'."
+    if np.any(model.ridge):
+        yield (
+            "The ridge shrinks the coefficients, so p-values and intervals are unsuitable as "
+            "tests. Fit with ridge=0 for those."
+        )
+    if np.isnan(errors).any():
+        yield "Terms marked - are not determined by the data."

@@ -55,7 +55,8 @@ def warn_undetermined(terms: Iterable[str], stacklevel: int = 3) -> None:
     if names := listing(terms):
         warnings.warn(
             f"The standard errors of {names} are NaN: the data do not determine them, because "
-            "columns are collinear or empty, or rows are too few. Drop columns, or use a ridge above 0.",
+            "columns are collinear or empty, or rows are too few. "
+            "Drop columns, or use a ridge above 0.",
             RuntimeWarning,
             stacklevel=stacklevel,
         )

@@ -136,14 +136,13 @@ def minka(
 
 def _zipf(rng: "_np.random.Generator", ranks: int, size: int) -> _Labels:
     """Ranks from 0, with chances in proportion to 1 / (rank + 8)."""
-    return _np.minimum(
-        _np.exp(rng.uniform(_np.log(8), _np.log(ranks + 8), size)) - 8, ranks - 1
-    ).astype(_np.int64)
+    draws = _np.exp(rng.uniform(_np.log(8), _np.log(ranks + 8), size)) - 8
+    return _np.asarray(_np.minimum(draws, ranks - 1), _np.int64)
 
 
 def _distinct(cells: _Labels) -> _Labels:
     cells.sort(kind="stable")
-    return cells[_np.append(True, cells[1:] != cells[:-1])]
+    return _np.compress(_np.append(True, cells[1:] != cells[:-1]), cells)
 
 
 def _from_cells(cells: _Labels, rows: int, columns: int) -> _typing.Any:

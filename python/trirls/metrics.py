@@ -120,7 +120,8 @@ def _codes(y: _typing.Any, classes: _typing.Any, shape: tuple[int, ...]) -> _typ
     codes = order[_np.minimum(_np.searchsorted(known, labels, sorter=order), len(known) - 1)]
     if len(unknown := _np.flatnonzero(known[codes] != labels)):
         raise ValueError(
-            f"y has {labels[unknown[0]].item()!r} at row {unknown[0]}, which is not among the classes"
+            f"y has {labels[unknown[0]].item()!r} at row {unknown[0]}, "
+            "which is not among the classes"
         )
     return codes
 

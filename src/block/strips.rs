@@ -120,7 +120,7 @@ pub fn add_triple<T: Real>(total: &mut [T], a: &[T], b: &[T], c: &[T]) {
 #[multiversion(targets = "simd")]
 pub fn multiply<T: Real>(product: &mut [T], factor: &[T]) {
     for (product, &factor) in product.iter_mut().zip(factor) {
-        *product = *product * factor;
+        *product *= factor;
     }
 }
 

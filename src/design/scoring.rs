@@ -8,9 +8,13 @@ use std::ops::Range;
 use super::csr::{Bounded, Index};
 use super::dense::add_product;
 use super::matrix::{with_floats, with_indices};
+use super::sparse_kernels::prefetch;
 use super::{Dense, Matrix, Power, Rows};
 use crate::block::Real;
 use crate::error::Result;
+
+/// Misses on the coefficients keep the processor from reading X far enough ahead by itself.
+const ENTRIES_AHEAD: usize = 512;
 
 /// A matrix that is ready to be multiplied by coefficients.
 pub struct Scorer<'a>(Storage<'a>);
@@ -82,6 +86,8 @@ fn dot<I: Index, V: Real>(indices: &[I], values: &[V], coef: &[f64]) -> f64 {
         (indices.as_chunks::<4>(), values.as_chunks::<4>());
     let mut sums = [0.0; 4];
     for (indices, values) in index_runs.iter().zip(value_runs) {
+        prefetch(values.as_ptr().wrapping_add(ENTRIES_AHEAD));
+        prefetch(indices.as_ptr().wrapping_add(ENTRIES_AHEAD));
         for at in 0..4 {
             sums[at] += term(indices[at], values[at]);
         }

@@ -8,12 +8,12 @@ use crate::block::Real;
 
 const ROWS_AHEAD: usize = 2;
 /// A larger block is assumed not to stay in cache.
-const CACHE_BYTES: usize = 4 << 20;
+const CACHE_BYTES: usize = 2 << 20;
 /// Past this many entries of a row, the processor has caught on by itself.
 const MOST_AHEAD: usize = 512;
 
 #[inline(always)]
-fn prefetch<T>(address: *const T) {
+pub(super) fn prefetch<T>(address: *const T) {
     #[cfg(target_arch = "x86_64")]
     // SAFETY: a prefetch is a hint. It reads nothing, and cannot fault at any address.
     unsafe {
@@ -152,7 +152,7 @@ impl<'a, E: Entries> Visit<'a, E> {
     #[inline(always)]
     fn stride<const L: usize>(&self, block_len: usize) -> usize {
         // Wide blocks are cut into runs of 16 and 8, so any other run is a whole block.
-        let (lane, width) = if L % 8 != 0 { (0, L) } else { (self.lane, self.width) };
+        let (lane, width) = if L.is_multiple_of(8) { (self.lane, self.width) } else { (0, L) };
         assert!((lane, width) == (self.lane, self.width) && lane + L <= width);
         assert!(block_len >= self.columns * width);
         width

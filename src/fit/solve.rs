@@ -9,7 +9,9 @@ use crate::block::{Block, Buffer, padded_width, pick};
 use crate::design::Prepared;
 use crate::family::{Family, softmax};
 use crate::likelihood::{Firth, Glm, Likelihood, Target};
-use crate::solver::{Irls, Method, Objective, Penalty, Published, Solution, Step, descend};
+use crate::solver::{
+    Irls, Method, Objective, Observer, Penalty, Published, Solution, Step, descend,
+};
 use crate::team::Team;
 
 impl Problem<'_> {
@@ -23,7 +25,7 @@ impl Problem<'_> {
         models: &[Lane],
         starts: Option<&[&[f64]]>,
         tol: Option<f64>,
-        observe: &dyn Fn(&[(usize, Step)]),
+        observe: Observer,
     ) -> Vec<Solution> {
         let padded =
             (0..padded_width(models.len())).map(|lane| lane.min(models.len() - 1)).collect_vec();

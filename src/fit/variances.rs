@@ -5,14 +5,14 @@ use itertools::Itertools;
 use super::penalties::penalty;
 use super::problem::{Lane, Problem};
 use super::{Data, Options};
-use crate::block::{padded_width, pick};
+use crate::block::padded_width;
 use crate::design::Matrix;
 use crate::error::{Result, ensure};
 use crate::family::Family;
 use crate::likelihood::{Glm, Observations, Response, Target, Targets};
 use crate::predict::{Output, Predictor};
 use crate::solver::{Objective, inverse_diagonal};
-use crate::team::{Monitor, supervise};
+use crate::team::{Monitor, Team, supervise};
 
 const LANES: usize = 16;
 
@@ -54,38 +54,37 @@ pub fn variances(
             .zip(problem.prepared.columns.iter())
             .for_each(|(at, column)| places[column.feature] = Some((at, column.scale)));
 
-        let mut solved = Vec::new();
-        for block in features
-            .iter()
-            .filter_map(|&feature| Some(places[feature]?.0))
-            .collect_vec()
-            .chunks(LANES)
-        {
-            let wanted = pick(
-                block,
-                &(0..padded_width(block.len())).map(|lane| lane % block.len()).collect_vec(),
+        let solve = |team: &Team, block: &[usize]| {
+            let wanted =
+                block.iter().copied().cycle().take(padded_width(block.len())).collect_vec();
+            let (lanes, origin) = (
+                vec![Lane { target: Target::default(), ridge: options.ridge }; wanted.len()],
+                vec![0.0; wanted.len()],
             );
-            let (width, target) = (wanted.len(), Target::default());
-            let lanes = vec![Lane { target, ridge: options.ridge }; width];
-            let penalty = penalty(&problem, &lanes, &problem.lane_targets(&lanes), team);
             let observations = Observations {
                 response: data.y,
                 weights: Some(&information),
                 offset: None,
                 folds: None,
             };
-            let targets = Targets::new(observations, rows, &vec![target; width]);
-            let likelihood = Glm::new(
-                &*problem.prepared.design,
-                Family::Gaussian,
-                targets,
-                &vec![0.0; width],
-                team,
-            );
-            let objective = Objective::new(Box::new(likelihood), penalty, &vec![0.0; width], team);
-            solved.extend(&inverse_diagonal(objective, &wanted)[..block.len()]);
-        }
-        let mut solved = solved.into_iter();
+            let objective = || {
+                let penalty = penalty(&problem, &lanes, &problem.lane_targets(&lanes), team);
+                let targets =
+                    Targets::new(observations, rows, &vec![Target::default(); lanes.len()]);
+                let likelihood =
+                    Glm::new(&*problem.prepared.design, Family::Gaussian, targets, &origin, team);
+                Objective::new(Box::new(likelihood), penalty, &origin, team)
+            };
+            inverse_diagonal(objective, &wanted)[..block.len()].to_vec()
+        };
+        let wanted = features.iter().filter_map(|&feature| Some(places[feature]?.0)).collect_vec();
+        let workers = wanted.len().div_ceil(LANES).clamp(1, team.threads());
+        let (share, runs) =
+            (team.share(workers), wanted.chunks(wanted.len().div_ceil(workers).max(1)));
+        let solved = team.map(runs, |run| {
+            run.chunks(LANES).flat_map(|block| solve(&share, block)).collect_vec()
+        });
+        let mut solved = solved.into_iter().flatten();
         let variance = |&feature: &usize| match places[feature] {
             Some((_, scale)) => {
                 solved.next().map_or(f64::NAN, |entry: f64| entry / scale / scale / problem.unit)

@@ -5,6 +5,9 @@ use std::time::Instant;
 use super::{Method, Objective, Step, Stop};
 use crate::block::{Buffer, padded_width, pick};
 
+/// Gets each round's records, by model.
+pub type Observer<'a> = &'a dyn Fn(&[(usize, Step)]);
+
 /// Where one model's fit ended.
 pub struct Solution {
     /// For the design's columns, the intercept first.
@@ -20,14 +23,13 @@ pub struct Solution {
     pub rank: Option<usize>,
 }
 
-/// Fits the first `models` lanes, the rest being padding. `observe` gets each round's records,
-/// by model.
+/// Fits the first `models` lanes, the rest being padding.
 pub fn descend(
     mut objective: Objective,
     method: &mut dyn Method,
     models: usize,
     max_iter: usize,
-    observe: &dyn Fn(&[(usize, Step)]),
+    observe: Observer,
 ) -> Vec<Solution> {
     let mut owners =
         Vec::from_iter((0..objective.lanes.len()).map(|lane| (lane < models).then_some(lane)));

@@ -64,6 +64,11 @@ pub struct Irls {
     lanes: Vec<Memory>,
 }
 
+/// From each lane's least and greatest ridge.
+pub(super) fn suits_single_precision(ridges: &[(f64, f64)]) -> bool {
+    ridges.iter().all(|(least, most)| ROUGH_RIDGES.contains(least) && ROUGH_RIDGES.contains(most))
+}
+
 /// How much cheaper a product is for each model because it shares a block with others.
 fn sharing(objective: &Objective) -> f64 {
     if objective.classes.is_some() { 1.0 } else { (objective.lanes.len() as f64).sqrt() }
@@ -72,9 +77,7 @@ fn sharing(objective: &Objective) -> f64 {
 impl Irls {
     pub fn new(objective: &Objective, tolerance: Option<f64>) -> Self {
         let (shape, ridges) = (objective.likelihood.shape(), objective.penalty.extremes());
-        let rough = ridges
-            .iter()
-            .all(|(least, most)| ROUGH_RIDGES.contains(least) && ROUGH_RIDGES.contains(most));
+        let rough = suits_single_precision(&ridges);
         // What CG would spend on a step. Lanes share its products, and a ridge shortens it.
         let cg_cost = if rough { 30.0 / sharing(objective) } else { 200.0 };
         let small = shape.entries + shape.rows < SMALL_PROBLEM;

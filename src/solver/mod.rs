@@ -13,7 +13,7 @@ mod published;
 mod truncated;
 mod variances;
 
-pub use descent::{Solution, descend};
+pub use descent::{Observer, Solution, descend};
 pub use inverse::Inverse;
 pub use irls::{DEFAULT_TOLERANCE, Irls};
 pub use objective::Objective;
