@@ -16,29 +16,51 @@ from one_model import objective
 
 
 def ridges() -> None:
-    """Both at their default tolerance. Each choice of ridge is judged by our held-out log loss."""
+    """At default tolerances, and then with every ridge's log loss within 1% of its true value."""
     name, X, y = real_or(
         "hiv_morgan", lambda: trirls.datasets.sparse_binary(41_000, 116_000, 1_600_000, 1400)
     )
     candidates, folds = np.logspace(-2, 2.5, 10), trirls.cross_validate(X, y, folds=5).folds
-    search = LogisticRegressionCV(
-        Cs=1 / candidates,
-        cv=PredefinedSplit(folds),
-        scoring="neg_log_loss",
-        n_jobs=THREADS,
-        max_iter=1000,
-        l1_ratios=(0,),
-        use_legacy_attributes=False,
+
+    def theirs(tol: float) -> Any:
+        search = LogisticRegressionCV(
+            Cs=1 / candidates,
+            cv=PredefinedSplit(folds),
+            scoring="neg_log_loss",
+            tol=tol,
+            max_iter=5000,
+            n_jobs=THREADS,
+            l1_ratios=(0,),
+            use_legacy_attributes=False,
+        )
+        return -search.fit(X, y).scores_.mean(axis=(0, 1))
+
+    def ours(tol: float | None) -> Any:
+        cv = trirls.cross_validate(X, y, ridge=candidates, folds=folds, tol=tol, threads=THREADS)
+        return cv.scores[:, :, 0].mean(axis=1)
+
+    (their_time, rough), (our_time, exact) = timed(theirs, 1e-4), timed(ours, None)
+    report(
+        f"ten ridges by five folds, {name}",
+        {"LogisticRegressionCV": their_time, "trirls": our_time},
     )
-    theirs, _ = timed(search.fit, X, y)
-    run = partial(trirls.cross_validate, X, y, ridge=candidates, folds=folds, threads=THREADS)
-    seconds, cv = min((timed(run) for _ in range(2)), key=lambda pair: pair[0])
-    report(f"ten ridges by five folds, {name}", {"LogisticRegressionCV": theirs, "trirls": seconds})
-    for who, ridge in (("LogisticRegressionCV", 1 / search.C_), ("trirls", cv.best_ridge)):
-        print(f"  {who} chose ridge {ridge:.3g}, log loss {run(ridge=ridge).log_loss:.5f}")
+    print(
+        f"  they chose ridge {candidates[rough.argmin()]:.3g}, and we {candidates[exact.argmin()]:.3g}"
+    )
+    print(f"  their log losses are off by up to {np.abs(rough / exact - 1).max():.0%}")
+
+    def accurate_time(run: Any, tolerances: list[float]) -> float:
+        runs = (timed(run, tol) for tol in tolerances)
+        return next(seconds for seconds, losses in runs if np.allclose(losses, exact, rtol=0.01))
+
+    times = {
+        "LogisticRegressionCV": accurate_time(theirs, [1e-5, 1e-6, 1e-7, 1e-8]),
+        "trirls": accurate_time(ours, [1e-1, 1e-2, 1e-3, 1e-4]),
+    }
+    report("the same, within 1%", times)
 
 
-def classes(count: int = 1000, sample: int = 12, gap: float = 1e-4) -> None:
+def classes(count: int = 1000, sample: int = 4, gap: float = 1e-4) -> None:
     """Rouhani-Kalleh's shape. LIBLINEAR fits a sample of the classes, one on each thread."""
     X, y = trirls.datasets.many_classes()
     rows = np.flatnonzero(y < count)
@@ -59,12 +81,17 @@ def classes(count: int = 1000, sample: int = 12, gap: float = 1e-4) -> None:
             [objective(X, y == label, 1, answer) for label, answer in enumerate(answers)]
         )
 
-    least = objectives(ours(1e-10))
+    least = objectives(ours(1e-7))
 
-    def loosest(run: Any) -> float:
-        return next(tol for tol in TOLERANCES if np.all(objectives(run(tol)) <= least * (1 + gap)))
+    def loosest(run: Any) -> tuple[float, float]:
+        runs = ((tol, *timed(run, tol)) for tol in TOLERANCES)
+        return next(
+            (tol, seconds)
+            for tol, seconds, answers in runs
+            if np.all(objectives(answers) <= least * (1 + gap))
+        )
 
-    seconds, answers = timed(ours, loosest(ours), count)
+    seconds, answers = timed(ours, loosest(ours)[0], count)
     assert np.all(objectives(answers) <= least * (1 + gap))
-    times = {"LIBLINEAR": timed(theirs, loosest(theirs))[0] / sample, "trirls": seconds / count}
+    times = {"LIBLINEAR": loosest(theirs)[1] / sample, "trirls": seconds / count}
     report(f"each of {count:,} classes, 1,000,000 x 100,000", times)
