@@ -1,7 +1,6 @@
 """Many models on one X: a search over ridges, and classes by the thousand."""
 
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -44,9 +43,8 @@ def ridges() -> None:
         f"ten ridges by five folds, {name}",
         {"LogisticRegressionCV": their_time, "trirls": our_time},
     )
-    print(
-        f"  they chose ridge {candidates[rough.argmin()]:.3g}, and we {candidates[exact.argmin()]:.3g}"
-    )
+    chosen = [candidates[losses.argmin()] for losses in (rough, exact)]
+    print(f"  they chose ridge {chosen[0]:.3g}, and we {chosen[1]:.3g}")
     print(f"  their log losses are off by up to {np.abs(rough / exact - 1).max():.0%}")
 
     def accurate_time(run: Any, tolerances: list[float]) -> float:

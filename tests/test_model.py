@@ -3,6 +3,7 @@
 import dataclasses
 import pickle
 import re
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -101,6 +102,20 @@ def test_pickles_whole_and_without_training_data(keep):
     )
     assert_array_equal(restored.predict(X), model.predict(X))
     assert_array_equal(restored.classify(X), model.classify(X))
+
+
+def test_a_pickle_of_format_1_still_opens():
+    one, many = pickle.loads((Path(__file__).parent / "models" / "format-1.pickle").read_bytes())
+    assert_fit(one, T2_RIDGE_1)
+    assert (one.feature_names, one.classes.tolist(), one.std_error.shape) == (
+        ("x", "z"),
+        ["no", "yes"],
+        (3,),
+    )
+    assert one.history[-1].objective == pytest.approx(one.objective)
+    assert_allclose(
+        many.predict(T2), trirls.fit(T2, np.arange(20) % 3, keep=1).predict(T2), rtol=1e-6
+    )
 
 
 def test_a_pickle_from_a_later_format_is_refused():

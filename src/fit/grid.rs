@@ -82,28 +82,7 @@ impl<'a> Grid<'a> {
 
     /// Gives `finish` each block's models as soon as they are fitted.
     pub fn run(&self, team: &Team, finish: &(dyn Fn(Vec<Finished>) + Sync)) {
-        let problem = self.problem;
-        let hopeless = self
-            .targets
-            .iter()
-            .copied()
-            .filter(|&target| !problem.has_optimum(target))
-            .collect::<HashSet<_>>();
-        let spoiled = hopeless
-            .iter()
-            .filter(|_| problem.is_multinomial())
-            .map(|target| target.held_out)
-            .collect_vec();
-        let (hopeless, mut targets): (Vec<Target>, Vec<Target>) = self
-            .targets
-            .iter()
-            .partition(|target| hopeless.contains(target) || spoiled.contains(&target.held_out));
-        for (target, ridge) in iproduct!(hopeless, 0..self.ridges.len()) {
-            let (solution, findings) = (self.without_optimum(target), Findings::default());
-            finish(vec![Finished { target, ridge, solution, findings }]);
-            self.done.fetch_add(1, Ordering::Relaxed);
-        }
-
+        let (problem, mut targets) = (self.problem, self.finish_hopeless(team, finish));
         let (lanes, workers) = self.layout(targets.len(), team.threads());
         let mut group_size = lanes;
         if problem.is_multinomial() {
@@ -129,6 +108,25 @@ impl<'a> Grid<'a> {
                 );
             }
         });
+    }
+
+    /// Finishes the targets that have no optimum, and gives the rest.
+    fn finish_hopeless(&self, team: &Team, finish: &dyn Fn(Vec<Finished>)) -> Vec<Target> {
+        // A multinomial's classes stand or fall together.
+        let model = |target: Target| {
+            if self.problem.is_multinomial() { Target { class: 0, ..target } } else { target }
+        };
+        let lacking = self.targets.iter().filter(|&&target| !self.problem.has_optimum(target));
+        let lacking = HashSet::<Target>::from_iter(lacking.map(|&target| model(target)));
+        let (hopeless, rest): (Vec<Target>, _) =
+            self.targets.iter().partition(|&&target| lacking.contains(&model(target)));
+        for (target, ridge) in iproduct!(hopeless, 0..self.ridges.len()) {
+            team.checkpoint();
+            let (solution, findings) = (self.without_optimum(target), Findings::default());
+            finish(vec![Finished { target, ridge, solution, findings }]);
+            self.done.fetch_add(1, Ordering::Relaxed);
+        }
+        rest
     }
 
     /// The most lanes in a block, and how many blocks to fit at once.

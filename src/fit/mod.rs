@@ -4,6 +4,7 @@ mod collect;
 mod cross_validation;
 mod findings;
 mod grid;
+mod held_out;
 mod input;
 mod penalties;
 mod prevalence;

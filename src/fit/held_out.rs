@@ -1,0 +1,168 @@
+//! Predicts and scores the rows that a fold's models did not see.
+
+use itertools::{Itertools, izip};
+
+use super::collect::largest;
+use super::grid::Finished;
+use super::problem::Problem;
+use crate::block::{Block, Buffer, try_zeros};
+use crate::design::Scorer;
+use crate::error::Result;
+use crate::likelihood::Response;
+use crate::metrics::area;
+use crate::solver::Stop;
+use crate::team::Team;
+
+pub(super) struct Judge<'a> {
+    problem: &'a Problem<'a>,
+    scorer: Scorer<'a>,
+    /// Each fold's rows.
+    members: Vec<Vec<usize>>,
+    exclusive: bool,
+}
+
+/// All that is kept of one class's fit at one ridge with one fold held out.
+pub(super) struct Trial {
+    pub ridge: usize,
+    pub fold: u32,
+    pub class: usize,
+    pub stop: Stop,
+    pub separating: Vec<usize>,
+    /// The linear predictor on the fold's rows.
+    pub eta: Vec<f64>,
+}
+
+/// One fold's scores at one ridge.
+pub(super) struct Marks {
+    pub weight: f64,
+    pub loss: f64,
+    pub auc: f64,
+}
+
+impl<'a> Judge<'a> {
+    pub fn new(problem: &'a Problem<'a>, folds: &[u32], count: usize) -> Result<Self> {
+        let mut members = vec![Vec::new(); count];
+        folds.iter().enumerate().for_each(|(row, &fold)| members[fold as usize].push(row));
+        let exclusive = matches!(problem.data.y, Response::Classes { exclusive: true, .. });
+        Ok(Self { problem, scorer: Scorer::new(problem.data.x)?, members, exclusive })
+    }
+
+    /// Tries each model on the fold that it held out.
+    pub fn trials(&self, team: &Team, models: &[Finished]) -> Vec<Trial> {
+        let parts = team.map(models.chunks(models.len().div_ceil(team.threads()).max(1)), |part| {
+            let mut coef = Buffer::zeros(self.problem.prepared.columns.features());
+            let trial = |model: &Finished| {
+                let fold = model.target.held_out.expect("a held-out fold");
+                Trial {
+                    ridge: model.ridge,
+                    fold,
+                    class: model.target.class,
+                    stop: model.solution.stop,
+                    separating: model.findings.separating.clone(),
+                    eta: self.linear_predictor(model, &self.members[fold as usize], &mut coef),
+                }
+            };
+            part.iter().map(trial).collect_vec()
+        });
+        parts.into_iter().flatten().collect()
+    }
+
+    /// A model's linear predictor on these rows. `coef` is scratch.
+    fn linear_predictor(&self, model: &Finished, rows: &[usize], coef: &mut [f64]) -> Vec<f64> {
+        let (columns, packed) = (&self.problem.prepared.columns, &model.solution.coef);
+        match self.problem.options.keep {
+            None => columns.unpack(packed).for_each(|(feature, value)| coef[feature] = value),
+            Some(keep) => {
+                coef.fill(0.0);
+                let kept = largest(columns.unpack(packed), keep.get());
+                kept.into_iter().for_each(|(feature, value)| coef[feature as usize] = value);
+            }
+        }
+        let intercept = columns.intercept(packed);
+        let score = |&row: &usize| {
+            let mut eta = [intercept + self.problem.data.offset.map_or(0.0, |offset| offset[row])];
+            self.scorer.add_scores(row..row + 1, coef, &mut eta);
+            eta[0]
+        };
+        rows.iter().map(score).collect()
+    }
+
+    /// One class's y on these rows, which are in order.
+    fn y(&self, class: usize, rows: &[usize]) -> Vec<f64> {
+        match self.problem.data.y {
+            Response::Values(y) => rows.iter().map(|&row| y[row]).collect(),
+            Response::Classes { members, .. } => {
+                let events = members.outer_view(class).expect("a class of y");
+                let mut y = vec![0.0; rows.len()];
+                events
+                    .iter()
+                    .filter_map(|(row, _)| rows.binary_search(&row).ok())
+                    .for_each(|at| y[at] = 1.0);
+                y
+            }
+        }
+    }
+
+    /// Scores one fold, given every class's linear predictor on its rows.
+    pub fn mark(&self, fold: usize, eta: &Block<f64>) -> Marks {
+        let rows = &self.members[fold];
+        let family = self.problem.options.family;
+        let weights = rows.iter().map(|&row| self.problem.weight(row)).collect_vec();
+        let shares = self.exclusive.then(|| {
+            let mut shares = eta.to_vec();
+            shares.chunks_mut(eta.width()).for_each(|row| family.to_shares(row));
+            shares
+        });
+        let (mut loss, mut aucs) = (0.0, Vec::new());
+        for class in 0..eta.width() {
+            let y = self.y(class, rows);
+            let (scores, losses) = match &shares {
+                Some(shares) => {
+                    let scores =
+                        shares.iter().skip(class).step_by(eta.width()).copied().collect_vec();
+                    let losses = izip!(&y, &scores)
+                        .map(|(y, share)| -y * share.max(f64::MIN_POSITIVE).ln())
+                        .collect();
+                    (scores, losses)
+                }
+                None => {
+                    let scores = eta.lane(class).collect_vec();
+                    let losses = family.losses(&scores, &y);
+                    (scores, losses)
+                }
+            };
+            loss += izip!(&weights, losses)
+                .filter(|(weight, _)| **weight > 0.0)
+                .map(|(weight, loss)| weight * loss)
+                .sum::<f64>();
+            if family.is_binary() || self.exclusive {
+                aucs.push(area(&y, &scores, Some(&weights)));
+            }
+        }
+        Marks { weight: weights.iter().sum(), loss, auc: mean_of_numbers(aucs.into_iter()) }
+    }
+
+    /// Every row's means, from each fold's linear predictors.
+    pub fn predictions(&self, etas: Vec<Block<f64>>) -> Vec<f64> {
+        let (family, models) = (self.problem.options.family, self.problem.data.models());
+        let mut all = try_zeros(self.problem.data.x.shape().0 * models);
+        for (rows, mut eta) in self.members.iter().zip(etas) {
+            if self.exclusive {
+                eta.chunks_mut(models).for_each(|row| family.to_shares(row));
+            } else {
+                eta.iter_mut().for_each(|eta| *eta -= self.problem.correction.shift);
+                family.to_means(&mut eta);
+            }
+            for (&row, means) in rows.iter().zip(eta.chunks(models)) {
+                all[row * models..].iter_mut().zip(means).for_each(|(to, &mean)| *to = mean);
+            }
+        }
+        all
+    }
+}
+
+/// The mean of the values that are not NaN.
+pub(super) fn mean_of_numbers(values: impl Iterator<Item = f64>) -> f64 {
+    let numbers = values.filter(|value| !value.is_nan()).collect_vec();
+    numbers.iter().sum::<f64>() / numbers.len() as f64
+}
