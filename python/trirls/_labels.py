@@ -1,4 +1,4 @@
-"""Reads y as two labels, proportions, many classes many labels, or numbers."""
+"""Reads y as two labels, proportions, many classes, many labels, or numbers."""
 
 from typing import Any, NamedTuple
 
