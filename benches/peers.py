@@ -20,7 +20,7 @@ class Liblinear:
 
     def contender(self, y: Any, ridge: float, threads: int = THREADS) -> Contender:
         problem = liblinear.problem.from_buffer_copy(self._shared)
-        problem.x_space = self._shared.x_space  # Keeps the nodes alive.
+        problem.owner = self._shared  # The copy only points to the rows, so keep them alive.
         signs = np.where(y, 1.0, -1.0)
         problem.y = (ctypes.c_double * len(y)).from_buffer(signs)
 
