@@ -4,6 +4,9 @@ from . import datasets, metrics, solvers
 from ._core import __version__
 from ._cross_validation import CrossValidation, cross_validate
 from ._fit import fit, path
+from ._kernel import fit_kernel
+from ._kernel_model import KernelModel
+from ._libsvm import read_libsvm
 from ._model import Model, Step, predict
 from ._std_errors import std_errors
 from ._stepwise import Stepwise, StepwiseStep, stepwise
@@ -12,6 +15,7 @@ from ._warnings import ConvergenceWarning, SeparationWarning
 __all__ = [
     "ConvergenceWarning",
     "CrossValidation",
+    "KernelModel",
     "Model",
     "SeparationWarning",
     "Step",
@@ -21,9 +25,11 @@ __all__ = [
     "cross_validate",
     "datasets",
     "fit",
+    "fit_kernel",
     "metrics",
     "path",
     "predict",
+    "read_libsvm",
     "solvers",
     "std_errors",
     "stepwise",

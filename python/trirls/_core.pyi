@@ -16,6 +16,9 @@ __all__ = [
     "average",
     "check_weights",
     "cross_validate",
+    "default_gamma",
+    "fit_kernel",
+    "parse_libsvm",
     "path",
     "predict",
     "rank",
@@ -66,3 +69,19 @@ def average(
 def variances(
     model: Predictor, training: Training, features: list[int], threads: int | None
 ) -> list[float]: ...
+def default_gamma(x: Matrix, weights: Floats | None) -> float: ...
+def fit_kernel(
+    data: Data,
+    options: Job,
+    ridge: float,
+    kernel: tuple[str, float, int, float],
+    landmarks: list[int] | None,
+    progress: Report | None,
+) -> tuple[dict[str, Any], list[int]]: ...
+def parse_libsvm(
+    text: NDArray[np.uint8],
+    columns: int | None,
+    zero_based: bool | None,
+    multilabel: bool,
+    threads: int | None,
+) -> tuple[tuple[int, int], tuple[Any, Any, Any], Floats, NDArray[np.int64]]: ...

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from . import _checks
 from ._job import Job, Keywords, ridge_list
 from ._model import Model, Step
-from .solvers import TrIrls2005
+from .solvers import _Solver
 
 
 def fit(
@@ -25,7 +25,7 @@ def fit(
     tol: float | None = None,
     max_iter: int = 100,
     start: Model | None = None,
-    solver: str | TrIrls2005 = "tr-irls",
+    solver: _Solver = "tr-irls",
     keep: int | None = None,
     covariance: str | None = None,
     bias: str | None = None,
@@ -55,7 +55,8 @@ def fit(
             relatively. The default is 1e-6, or full precision on small and narrow problems.
         max_iter: The most IRLS steps.
         start: A model to start from.
-        solver: `"tr-irls"`, `"tr-irls-2005"`, or settings from `trirls.solvers`.
+        solver: `"tr-irls"`, or a name or settings from `trirls.solvers` for one of the papers'
+            other methods. Most of those take many cheap steps, and need a higher `max_iter`.
         keep: With many classes, store only this many of each one's coefficients, the largest.
         covariance: `"model"` or `"sandwich"` (HC0), for standard errors.
         bias: `"firth"` or `"king-zeng"`, to reduce a logistic model's bias in small samples.

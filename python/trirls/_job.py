@@ -15,10 +15,9 @@ from ._matrix import Matrix, as_matrix, check_aligned, column_names
 from ._model import Model, Predictor, Step
 from ._progress import reporting
 from ._warnings import warn_of, warn_undetermined
-from .solvers import TrIrls2005
+from .solvers import _as_settings, _Solver
 
 _FAMILIES = (*BINARY_FAMILIES, "multinomial", "poisson", "gamma", "gaussian")
-_SOLVERS = {"tr-irls": None, "tr-irls-2005": TrIrls2005()}
 
 
 class Keywords(TypedDict, total=False):
@@ -32,7 +31,7 @@ class Keywords(TypedDict, total=False):
     tol: float | None
     max_iter: int
     start: Model | None
-    solver: str | TrIrls2005
+    solver: _Solver
     keep: int | None
     covariance: str | None
     bias: str | None
@@ -75,12 +74,7 @@ class Job:
         self.tol = _checks.optional_number("tol", get("tol"))
         self.max_iter = _checks.count("max_iter", get("max_iter", 100))
         self.start = self._start(get("start"))
-        solver = get("solver", "tr-irls")
-        self.solver = (
-            solver
-            if isinstance(solver, TrIrls2005)
-            else _SOLVERS[_checks.choice("solver", solver, _SOLVERS)]
-        )
+        self.solver = _as_settings(get("solver", "tr-irls"))
         self.keep = _checks.optional_count("keep", get("keep"))
         if self.keep and self.is_single:
             raise ValueError("keep applies only to a y with many classes or labels")
@@ -108,6 +102,8 @@ class Job:
             return None
         if not isinstance(start, Model):
             raise TypeError(f"start must be a trirls.Model, not {type(start).__name__}")
+        if start._predictor.expansion is not None:
+            raise ValueError("start must be a linear model, not one from fit_kernel")
         return start._predictor
 
     def name(self, model: int, context: str) -> str:
@@ -166,7 +162,7 @@ class Job:
             coef = (
                 sp.csr_array(coef, (models, features))
                 if self.keep
-                else coef.reshape(features, models).T
+                else coef.reshape(len(coef) // models, models).T
             )
         return Model(
             coef=coef,

@@ -36,6 +36,16 @@ class Step:
     seconds: float
 
 
+class Expansion(NamedTuple):
+    """A kernel, and the rows that it compares a row with, as the core reads them."""
+
+    kernel: str
+    gamma: float
+    degree: int
+    coef0: float
+    basis: Matrix
+
+
 class Predictor(NamedTuple):
     """Coefficients as the core reads them: feature by feature, dense or as CSR."""
 
@@ -43,6 +53,7 @@ class Predictor(NamedTuple):
     values: Floats
     pattern: tuple[NDArray[np.int64], NDArray[np.int64]] | None
     intercept: Floats
+    expansion: Expansion | None = None
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)

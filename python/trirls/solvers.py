@@ -31,3 +31,14 @@ class TrIrls2005:
                 raise ValueError(f"{name} must be at least 0, not {getattr(self, name)}")
         for name in ("cg_window", "max_cg_iter"):
             _checks.count(name, getattr(self, name))
+
+
+_Solver = str | TrIrls2005
+
+
+def _as_settings(solver: _Solver) -> TrIrls2005 | None:
+    if isinstance(solver, TrIrls2005):
+        return solver
+    return {"tr-irls": None, "tr-irls-2005": TrIrls2005()}[
+        _checks.choice("solver", solver, ["tr-irls", "tr-irls-2005"])
+    ]

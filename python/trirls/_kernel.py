@@ -1,0 +1,85 @@
+"""Kernel logistic regression."""
+
+import dataclasses
+from typing import Any, Unpack
+
+import numpy as np
+import scipy.sparse as sp
+
+from . import _checks, _core
+from ._job import Job, Keywords
+from ._kernel_model import KernelModel
+from ._matrix import Matrix
+from ._progress import reporting
+
+_KERNELS = {"rbf": "rbf", "poly": "poly", "polynomial": "poly", "linear": "linear"}
+
+
+def fit_kernel(
+    X: Any,
+    y: Any,
+    *,
+    kernel: str = "rbf",
+    gamma: float | None = None,
+    degree: int = 3,
+    coef0: float = 1.0,
+    landmarks: int | None = None,
+    ridge: float = 10.0,
+    seed: int = 0,
+    **keywords: Unpack[Keywords],
+) -> KernelModel:
+    """Minimises `sum(weights * NLL) + ridge * (coef @ K @ coef) / 2`, where K is the kernel matrix.
+
+    Takes the keywords of `fit` as well, but for `standardize`, `start`, `solver`, `keep`,
+    `covariance` and `bias`. Distances depend on the columns' units, so scale them first.
+
+    Args:
+        X: As for `fit`.
+        y: As for `fit`.
+        kernel: `"rbf"` is `exp(-gamma * |x - z|**2)`, `"poly"` is
+            `(gamma * x @ z + coef0)**degree`, and `"linear"` is `x @ z`.
+        gamma: The default is 1 over the sum of the columns' weighted variances.
+        degree: For `"poly"`.
+        coef0: For `"poly"`; at least 0.
+        landmarks: Fit within the span of this many rows, drawn at random (Nyström's method).
+            The default is the exact fit, which takes `4 * rows**2` bytes.
+        ridge: More than 0.
+        seed: For the draw of the landmarks.
+    """
+    kernel = _KERNELS[_checks.choice("kernel", kernel, _KERNELS)]
+    gamma, ridge = _checks.optional_number("gamma", gamma), _checks.number("ridge", ridge)
+    degree, coef0 = _checks.count("degree", degree), _checks.number("coef0", coef0)
+    if kernel != "poly" and (degree, coef0) != (3, 1):
+        raise ValueError("degree and coef0 apply only to kernel 'poly'")
+    if kernel == "linear" and gamma is not None:
+        raise ValueError("gamma does not apply to kernel 'linear'")
+    rng = np.random.default_rng(_checks.count("seed", seed, least=0))
+    job = Job(X, y, keywords)
+    x, weights = job.data.x, job.data.weights
+    if weights is not None:
+        _core.check_weights(weights, x.shape[0])
+    if gamma is None:
+        gamma = 1.0 if kernel == "linear" else _core.default_gamma(x, weights)
+    chosen = None
+    if landmarks is not None:
+        counted = np.arange(x.shape[0]) if weights is None else np.flatnonzero(weights)
+        chosen = np.sort(rng.permutation(counted)[: _checks.count("landmarks", landmarks)]).tolist()
+    with reporting(job.progress) as report:
+        result, rows = _core.fit_kernel(
+            job.data, job, ridge, (kernel, gamma, degree, coef0), chosen, report
+        )
+    job.warn([(result, "")])
+    model = job.model(result, ridge)
+    return KernelModel(
+        **{field.name: getattr(model, field.name) for field in dataclasses.fields(model)},
+        basis=_take(x, rows),
+        kernel=kernel,
+        gamma=gamma,
+        degree=degree,
+        coef0=coef0,
+    )
+
+
+def _take(x: Matrix, rows: list[int]) -> Any:
+    taken = x.by_columns()[rows].astype(np.float64)
+    return taken if x.pattern is None else sp.csr_array(taken)

@@ -1,0 +1,38 @@
+"""The result of a kernel fit."""
+
+import dataclasses
+from functools import cached_property
+from typing import Any
+
+from ._matrix import as_matrix
+from ._model import Expansion, Model, Predictor
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class KernelModel(Model):
+    """A `Model` whose linear predictor is `k(X, basis) @ coef.T + intercept`.
+
+    Unlike other models it holds training rows: the landmarks, or all of them if the fit was exact.
+
+    Attributes:
+        coef: One for each row of `basis`: shape `(m,)`, or `(k, m)` with k classes.
+        basis: Shape `(m, p)`. A CSR array if X was sparse.
+        kernel: `"rbf"`, `"poly"` or `"linear"`.
+        gamma: As used, whether it was given or worked out.
+        degree: As given to `fit_kernel`.
+        coef0: As given to `fit_kernel`.
+    """
+
+    basis: Any
+    kernel: str
+    gamma: float
+    degree: int
+    coef0: float
+
+    @cached_property
+    def _predictor(self) -> Predictor:
+        kernel = Expansion(self.kernel, self.gamma, self.degree, self.coef0, as_matrix(self.basis))
+        return super()._predictor._replace(expansion=kernel)
+
+
+KernelModel.__module__ = "trirls"
