@@ -1,7 +1,7 @@
 """Cross-validation, and the choice of a ridge."""
 
 import dataclasses
-from typing import Any, Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,6 +13,9 @@ from ._matrix import check_aligned
 from ._model import Model
 from ._progress import reporting
 from ._warnings import listing
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _METRICS = ("log_loss", "auc")
 # `ridge="auto"` tries these powers of ten, and goes further while the best is at an end.
@@ -33,8 +36,10 @@ class CrossValidation:
         auc: Their mean AUC over the folds that hold both classes, or NaN if none does. With
             many classes, a fold's AUC is the mean over those that it holds.
         ridges: The ridges that were tried.
+        metric: The one that chose `best_ridge`.
         metrics: The names along the last axis of `scores`.
         scores: Shape `(ridges, folds, metrics)`. NaN where a fold has no such score.
+        mean_scores: Shape `(ridges, metrics)`: what `log_loss` and `auc` are at each ridge.
         folds: Each row's fold, as an index into `scores`.
     """
 
@@ -44,8 +49,10 @@ class CrossValidation:
     log_loss: float
     auc: float
     ridges: Floats
+    metric: str
     metrics: tuple[str, ...]
     scores: Floats
+    mean_scores: Floats
     folds: NDArray[np.uint32]
 
     @property
@@ -57,6 +64,12 @@ class CrossValidation:
     def auc_std(self) -> float:
         """The standard deviation of the folds' AUCs, at the best ridge."""
         return self._spread("auc")
+
+    def plot(self, *, metric: str | None = None, ax: "Axes | None" = None) -> "Axes":
+        """The score against the ridge: the same as `trirls.plot.scores`."""
+        from .plot import scores
+
+        return scores(self, metric=metric, ax=ax)
 
     def _spread(self, metric: str) -> float:
         scores = self.scores[
@@ -138,8 +151,10 @@ def cross_validate(
         log_loss=result["log_loss"][result["best"]],
         auc=result["auc"][result["best"]],
         ridges=result["ridges"],
+        metric=metric,
         metrics=_METRICS,
         scores=result["scores"],
+        mean_scores=np.column_stack([result[name] for name in _METRICS]),
         folds=numbers,
     )
 

@@ -1,0 +1,11 @@
+"""Plots of fits and predictions. They need Matplotlib, from the extra `plot`.
+
+Each draws on `ax`, or on a new figure, and returns the Axes.
+"""
+
+from ._coefficients import coefficients
+from ._convergence import convergence
+from ._predictions import calibration, roc
+from ._scores import scores
+
+__all__ = ["calibration", "coefficients", "convergence", "roc", "scores"]

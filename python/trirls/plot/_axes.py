@@ -1,0 +1,49 @@
+"""What the plots share: their Axes, and text that shows as it was written."""
+
+from typing import TYPE_CHECKING, Any
+
+from .._extras import require
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Keywords for any text that comes from the data, where "$" and "_" are only characters.
+PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
+GUIDE: dict[str, Any] = {"color": "0.5", "linewidth": 0.8, "linestyle": "--", "zorder": 1}
+_LONGEST_NAME = 50
+
+
+def prepare(ax: "Axes | None", size: tuple[float, float] = (6.4, 4.2)) -> "Axes":
+    """The caller's Axes in the caller's style, or a new figure of this size in inches."""
+    axes: type[Axes] = require("matplotlib.axes", "plot", "Plotting").Axes
+    if ax is not None:
+        if not isinstance(ax, axes):
+            raise TypeError(f"ax must be one Matplotlib Axes, not {type(ax).__name__}")
+        return ax
+    pyplot = require("matplotlib.pyplot", "plot", "Plotting")
+    new: Axes = pyplot.subplots(figsize=size, layout="constrained")[1]
+    new.spines[["top", "right"]].set_visible(False)
+    new.grid(alpha=0.25)
+    new.set_axisbelow(True)
+    return new
+
+
+def check_type(name: str, value: object, kind: type) -> None:
+    if not isinstance(value, kind):
+        raise TypeError(f"{name} must be a trirls.{kind.__name__}, not {type(value).__name__}")
+
+
+def short(name: object) -> str:
+    """One line of limited length. Both ends are kept, since a level's name comes last."""
+    text = str(name)
+    if not text.isprintable():
+        text = repr(text)
+    half = _LONGEST_NAME // 2
+    return text if len(text) <= _LONGEST_NAME else f"{text[: half - 1]}…{text[-half:]}"
+
+
+def plain_legend(ax: "Axes", handles: list[Any], labels: list[str], **keywords: Any) -> None:
+    # Matplotlib drops a label that starts with "_", so the words go in afterwards.
+    legend = ax.legend(handles, ["label"] * len(handles), **keywords)
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set(text=label, **PLAIN)

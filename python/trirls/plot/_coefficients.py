@@ -1,0 +1,123 @@
+"""A model's coefficients, with their intervals."""
+
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from .. import _checks
+from .._kernel_model import KernelModel
+from .._model import Model
+from .._summary import _largest_terms
+from ._axes import GUIDE, PLAIN, check_type, plain_legend, prepare, short
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Up to this many classes share each feature's row, told apart by colour and shape.
+_MARKERS = "osD^vP"
+_INCHES_WIDE = 5.0
+
+
+class _Series(NamedTuple):
+    """One dot for each row of the plot."""
+
+    name: str
+    classes: Any
+    features: Any
+    values: Any
+
+
+def coefficients(
+    model: Model, *, top: int = 20, level: float = 0.95, ax: "Axes | None" = None
+) -> "Axes":
+    """The coefficients, largest first, with intervals if the model has a covariance.
+
+    The intercept is left out. Sizes depend on the columns' units, so scale them to compare them.
+
+    Args:
+        model: Any fitted model but a kernel one.
+        top: The most rows to draw. Up to six classes share a row for each feature; with more, or
+            with `keep`, a row is one class's coefficient.
+        level: Of the intervals.
+        ax: Where to draw. The default is a new figure.
+    """
+    check_type("model", model, Model)
+    if isinstance(model, KernelModel):
+        raise ValueError("model is from fit_kernel, so its coefficients belong to no feature")
+    top = _checks.count("top", top)
+    bounds = None if model.covariance is None else model.interval(level)
+    by_feature = not _checks.is_sparse(model.coef) and np.size(model.intercept) <= len(_MARKERS)
+    names, series = _by_feature(model, top) if by_feature else _by_term(model, top)
+    if not names:
+        raise ValueError("model has no coefficients to plot")
+    is_new = ax is None
+    ax = prepare(ax, (_INCHES_WIDE, 1.4 + len(names) * (0.17 + 0.08 * len(series))))
+    ax.axvline(0, **GUIDE)
+    dots = []
+    for at, one in enumerate(series):
+        rows = np.arange(len(names)) + 0.7 * ((at + 0.5) / len(series) - 0.5)
+        dots += ax.plot(one.values, rows, marker=_MARKERS[at], ms=5, linestyle="")
+        if bounds is not None:
+            own = bounds.reshape(np.size(model.intercept), -1, 2)
+            low, high = own[one.classes, one.features + model.has_intercept].T
+            ax.hlines(rows, low, high, color=dots[-1].get_color())
+    ax.set_yticks(range(len(names)), names, **PLAIN)
+    ax.set_ylim(len(names) - 0.5, -0.5)
+    if len(series) > 1:
+        # Lines go between the features, to show which dots belong together.
+        ax.grid(False, axis="y")
+        ax.set_yticks(np.arange(1, len(names)) - 0.5, minor=True)
+        ax.grid(True, axis="y", which="minor", alpha=0.5)
+        ax.tick_params(axis="y", which="minor", length=0)
+        title = "label" if model.multilabel else "class"
+        labels = [one.name for one in series]
+        plain_legend(ax, dots, labels, title=title, loc="upper left", bbox_to_anchor=(1, 1))
+    ax.set_xlabel("coefficient" + f", with {100 * level:g}% interval" * (bounds is not None))
+    total = model.coef.shape[-1] if by_feature else np.prod(model.coef.shape)
+    ax.set_title("\n".join(_title(model, len(names), int(total))), **PLAIN)
+    if is_new:
+        _widen_for_text(ax)
+    return ax
+
+
+def _widen_for_text(ax: Any) -> None:
+    """The names and the legend get room of their own, instead of squeezing the plot."""
+    figure = ax.figure
+    names, legend, title = (
+        0 if part is None else part.get_tightbbox().width / figure.dpi
+        for part in (ax.yaxis, ax.get_legend(), ax.title)
+    )
+    figure.set_figwidth(names + max(_INCHES_WIDE, title + 0.5) + legend)
+
+
+def _by_feature(model: Model, top: int) -> tuple[list[str], list[_Series]]:
+    coef = np.atleast_2d(model.coef)
+    features = np.argsort(-np.abs(coef).max(axis=0), kind="stable")[:top]
+    labels = [""] if model._is_single else model._labels
+    return [short(model._feature_name(feature)) for feature in features], [
+        _Series(short(label), at, features, coef[at, features]) for at, label in enumerate(labels)
+    ]
+
+
+def _by_term(model: Model, top: int) -> tuple[list[str], list[_Series]]:
+    classes, features, values = _largest_terms(model, top)
+    order = np.argsort(-np.abs(values), kind="stable")
+    order = order[features[order] >= 0]
+    terms = _Series("", classes[order], features[order], values[order])
+    kind = "label" if model.multilabel else "class"
+    return [
+        f"{short(model._feature_name(feature))} ({kind} {short(label)})"
+        for label, feature in zip(model._labels[terms.classes], terms.features, strict=True)
+    ], [terms]
+
+
+def _title(model: Model, shown: int, total: int) -> list[str]:
+    lines = []
+    if model._is_single and model.classes is not None:
+        other, event = (short(repr(label)) for label in model.classes.tolist())
+        lines.append(f"Class {event} against {other}")
+    if shown < total:
+        lines.append(f"The {shown:,} largest of {total:,}")
+    if not model.converged:
+        lines.append("The fit did NOT converge")
+    return lines
