@@ -3,12 +3,14 @@
 from . import datasets, metrics, solvers
 from ._core import __version__
 from ._cross_validation import CrossValidation, cross_validate
+from ._encoding import UnseenLevelWarning
 from ._fit import fit, path
 from ._kernel import fit_kernel
 from ._kernel_model import KernelModel
 from ._libsvm import read_libsvm
-from ._model import Model, Step, predict
+from ._model import Model, load, predict
 from ._std_errors import std_errors
+from ._step import Step
 from ._stepwise import Stepwise, StepwiseStep, stepwise
 from ._warnings import ConvergenceWarning, SeparationWarning
 
@@ -21,11 +23,13 @@ __all__ = [
     "Step",
     "Stepwise",
     "StepwiseStep",
+    "UnseenLevelWarning",
     "__version__",
     "cross_validate",
     "datasets",
     "fit",
     "fit_kernel",
+    "load",
     "metrics",
     "path",
     "predict",

@@ -16,10 +16,24 @@ def is_sparse(value: Any) -> bool:
     return sp.issparse(value)
 
 
+def is_wide(dtype: Any) -> bool:
+    """Whether this is one of Polars' 128-bit numbers, which NumPy lacks."""
+    return type(dtype).__name__ in ("Int128", "UInt128", "Decimal")
+
+
+def is_real(kind: type) -> bool:
+    # A Decimal is a Number, but neither Real nor Complex.
+    return issubclass(kind, numbers.Real | np.bool_) or (
+        issubclass(kind, numbers.Number) and not issubclass(kind, numbers.Complex)
+    )
+
+
 def as_array(name: str, value: Any) -> NDArray[Any]:
     """Any array-like as an array. Masked entries and ragged rows are errors."""
     if isinstance(value, np.ndarray) and hasattr(value, "mask") and np.any(value.mask):
         raise ValueError(f"{name} is masked at {place(np.argwhere(value.mask)[0])}")
+    if is_wide(getattr(value, "dtype", None)):
+        value = value.cast(float)
     try:
         return np.asarray(value)
     except ValueError:
@@ -38,9 +52,9 @@ def as_real(name: str, array: NDArray[Any]) -> NDArray[Any]:
         return array
     if array.dtype.kind != "O":
         raise TypeError(f"{name} must hold real numbers, not {array.dtype}")
-    if not all(issubclass(kind, numbers.Real | np.bool_) for kind in set(map(type, array.flat))):
+    if not all(map(is_real, set(map(type, array.flat)))):
         for index, item in np.ndenumerate(array):
-            if not isinstance(item, numbers.Real | np.bool_):
+            if not is_real(type(item)):
                 raise TypeError(f"{name} has {item!r} at {place(index)}, which is not a number")
     return array.astype(np.float64)
 

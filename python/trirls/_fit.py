@@ -37,7 +37,8 @@ def fit(
     """Minimises `sum(weights * NLL) + sum(ridge * coef**2) / 2`. The intercept is not penalised.
 
     Args:
-        X: A SciPy sparse array or matrix, a NumPy array, nested lists, or a data frame of numbers.
+        X: A SciPy sparse array or matrix, a NumPy array, nested lists, or a pandas or Polars
+            frame, whose text and categorical columns become indicators.
         y: Two labels, of which the one that sorts last is the event; proportions in [0, 1];
             more than two labels, for one model per class against the rest; or a 2-D 0/1 array,
             dense or sparse, for one model per column. The multinomial family takes labels, and
@@ -45,7 +46,7 @@ def fit(
         family: `"binomial"`, `"probit"`, `"cloglog"`, `"multinomial"`, `"poisson"`, `"gamma"`
             (log link) or `"gaussian"`. For the last two, NLL is half the unit deviance.
         ridge: One value, or one per feature. 0 is maximum likelihood. scikit-learn's `C` is
-            `1 / ridge`.
+            `1 / ridge`. For a frame, one per column also serves.
         weights: Per row. 2 is the row twice and 0 leaves it out. For proportions, the trials.
         offset: Per row, added to the linear predictor.
         intercept: Whether to fit one.
@@ -54,7 +55,7 @@ def fit(
         tol: Stop when the objective is estimated to be this close to its least value,
             relatively. The default is 1e-6, or full precision on small and narrow problems.
         max_iter: The most IRLS steps.
-        start: A model to start from.
+        start: A model to start from. Features are matched by name, if both have names.
         solver: `"tr-irls"`, or a name or settings from `trirls.solvers` for one of the papers'
             other methods. Most of those take many cheap steps, and need a higher `max_iter`.
         keep: With many classes, store only this many of each one's coefficients, the largest.

@@ -10,14 +10,17 @@ from numpy.typing import ArrayLike
 
 from . import _checks, _core
 from ._checks import Floats
-from ._labels import BINARY_FAMILIES, ClassRows, as_labels
-from ._matrix import Matrix, as_matrix, check_aligned, column_names
-from ._model import Model, Predictor, Step
+from ._encoding import Encoding
+from ._frames import Frame, is_frame
+from ._kernel_model import KernelModel
+from ._labels import FAMILIES, ClassRows, as_labels
+from ._matrix import Matrix, as_matrix, check_aligned
+from ._model import Model
+from ._predictor import Predictor
 from ._progress import reporting
+from ._step import Step
 from ._warnings import warn_of, warn_undetermined
 from .solvers import _as_settings, _Solver
-
-_FAMILIES = (*BINARY_FAMILIES, "multinomial", "poisson", "gamma", "gaussian")
 
 
 class Keywords(TypedDict, total=False):
@@ -57,19 +60,19 @@ class Job:
         if unknown := keywords.keys() - Keywords.__annotations__.keys():
             raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
         get = keywords.get
-        self.family = _checks.choice("family", get("family", "binomial"), _FAMILIES)
-        self.feature_names = column_names(X)
+        self.family = _checks.choice("family", get("family", "binomial"), FAMILIES)
+        self.intercept = _checks.flag("intercept", get("intercept", True))
         check_aligned(X, y=y, weights=get("weights"), offset=get("offset"))
-        x = as_matrix(X)
+        weights = _checks.optional_vector("weights", get("weights"))
+        self.encoding: Encoding | None = None
+        self.ridge_factors = ridge_factors
+        x = as_matrix(self._encode(Frame(X), weights) if is_frame(X) else X)
         if x.shape[0] == 0:
             raise ValueError("X has no rows")
-        weights = _checks.optional_vector("weights", get("weights"))
         self.labels = as_labels(y, x.shape[0], weights, self.family)
         self.data = Data(
             x, self.labels.y, weights, _checks.optional_vector("offset", get("offset"))
         )
-        self.ridge_factors = ridge_factors
-        self.intercept = _checks.flag("intercept", get("intercept", True))
         self.standardize = _checks.flag("standardize", get("standardize", False))
         self.tol = _checks.optional_number("tol", get("tol"))
         self.max_iter = _checks.count("max_iter", get("max_iter", 100))
@@ -90,6 +93,10 @@ class Job:
         self.threads = _checks.optional_count("threads", get("threads"))
 
     @property
+    def feature_names(self) -> tuple[str, ...] | None:
+        return None if self.encoding is None else self.encoding.feature_names
+
+    @property
     def is_single(self) -> bool:
         return not isinstance(self.labels.y, ClassRows)
 
@@ -97,14 +104,32 @@ class Job:
     def is_one_model(self) -> bool:
         return self.is_single or self.family == "multinomial"
 
+    def _encode(self, frame: Frame, weights: Floats | None) -> Any:
+        """Learns how a frame becomes features, and gives them. Unnamed numbers go by position."""
+        if frame.rows == 0:
+            raise ValueError("X has no rows")
+        if not frame.is_named and not any(map(frame.holds_levels, range(len(frame.names)))):
+            return frame.table()
+        self.encoding = Encoding.learn(frame, self.intercept, weights)
+        if self.ridge_factors is not None:
+            self.ridge_factors = self.encoding.spread("ridge", self.ridge_factors, frame.names)
+        return self.encoding.apply(frame, weights)
+
     def _start(self, start: Any) -> Predictor | None:
         if start is None:
             return None
         if not isinstance(start, Model):
             raise TypeError(f"start must be a trirls.Model, not {type(start).__name__}")
-        if start._predictor.expansion is not None:
+        if isinstance(start, KernelModel):
             raise ValueError("start must be a linear model, not one from fit_kernel")
-        return start._predictor
+        ours, theirs = self.feature_names or (), start.feature_names or ()
+        places = {name: at for at, name in enumerate(theirs)}
+        shared = np.array([(places[name], at) for at, name in enumerate(ours) if name in places])
+        if ours == theirs or not len(shared):
+            return start._predictor
+        # Features that the start lacks begin at 0.
+        moves = sp.csr_array((np.ones(len(shared)), tuple(shared.T)), (len(theirs), len(ours)))
+        return Predictor.of(start.family, start.coef @ moves, start.intercept)
 
     def name(self, model: int, context: str) -> str:
         """What to call one of the fits in a warning."""
@@ -190,6 +215,7 @@ class Job:
             prevalence=self.prevalence,
             sampling=None if self.prevalence is None else self.sampling,
             prior_shift=result["prior_shift"],
+            _categoricals=() if self.encoding is None else self.encoding.categoricals,
         )
 
 

@@ -5,7 +5,8 @@ from functools import cached_property
 from typing import Any
 
 from ._matrix import as_matrix
-from ._model import Expansion, Model, Predictor
+from ._model import Model
+from ._predictor import Expansion, Predictor
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -29,10 +30,14 @@ class KernelModel(Model):
     degree: int
     coef0: float
 
+    @property
+    def _n_features(self) -> int:
+        return int(self.basis.shape[1])
+
     @cached_property
     def _predictor(self) -> Predictor:
         kernel = Expansion(self.kernel, self.gamma, self.degree, self.coef0, as_matrix(self.basis))
-        return super()._predictor._replace(expansion=kernel)
+        return Predictor.of(self.family, self.coef, self.intercept)._replace(expansion=kernel)
 
 
 KernelModel.__module__ = "trirls"

@@ -10,6 +10,7 @@ from ._checks import Floats, as_array, as_real, is_sparse, labels, place, vector
 from ._matrix import check_structure
 
 BINARY_FAMILIES = ("binomial", "probit", "cloglog")
+FAMILIES = (*BINARY_FAMILIES, "multinomial", "poisson", "gamma", "gaussian")
 
 
 class ClassRows(NamedTuple):

@@ -1,6 +1,5 @@
 """X in a form that the core can borrow. The usual layouts are not copied."""
 
-from collections import Counter
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -88,29 +87,6 @@ def _check_indices(name: str, axis: str, indices: NDArray[Any], size: int) -> No
     if len(indices) and not 0 <= indices.min() <= indices.max() < size:
         bad = indices[(indices < 0) | (indices >= size)][0]
         raise ValueError(f"{name} has {axis} index {bad}, but {size} {axis}s")
-
-
-def column_names(X: Any) -> tuple[str, ...] | None:
-    """A data frame's names, if they are all text."""
-    names = tuple(getattr(X, "columns", ()))
-    if not names or not all(isinstance(name, str) for name in names):
-        return None
-    if len(set(names)) < len(names):
-        raise ValueError(
-            f"X has more than one column named {Counter(names).most_common(1)[0][0]!r}"
-        )
-    return names
-
-
-def in_order(X: Any, names: tuple[str, ...] | None) -> Any:
-    """A data frame's columns matched to a model's by name. Anything else goes by position."""
-    if names is None or not hasattr(X, "columns") or tuple(X.columns) == names:
-        return X
-    present = set(X.columns)
-    missing = [name for name in names if name not in present]
-    if missing:
-        raise ValueError(f"X has no column named {missing[0]!r}, which the model was fitted on")
-    return X[list(names)]
 
 
 def check_aligned(X: Any, **others: Any) -> None:

@@ -1,59 +1,24 @@
 """The result of a fit."""
 
 import dataclasses
+import os
+from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, NamedTuple
+from types import MappingProxyType
+from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 from numpy.typing import ArrayLike, NDArray
 
-from . import _checks, _core
+from . import _checks, _core, _state
 from ._checks import Floats, is_sparse
+from ._encoding import Categorical, Encoding, features_of
 from ._labels import BINARY_FAMILIES
-from ._matrix import Matrix, as_matrix, check_aligned, in_order
-from ._summary import Summary, summarise
-
-_STATE_VERSION = 1
-
-
-@dataclasses.dataclass(frozen=True)
-class Step:
-    """The record of one IRLS step. With several models, each figure is the sum over them.
-
-    Attributes:
-        objective: After the step.
-        deviance: After the step.
-        cg_steps: Conjugate gradient iterations; 0 where the step was solved directly.
-        passes: Passes over X. One over a sample of the rows counts as that share of a pass.
-        seconds: Time spent on the step.
-    """
-
-    objective: float
-    deviance: float
-    cg_steps: int
-    passes: float
-    seconds: float
-
-
-class Expansion(NamedTuple):
-    """A kernel, and the rows that it compares a row with, as the core reads them."""
-
-    kernel: str
-    gamma: float
-    degree: int
-    coef0: float
-    basis: Matrix
-
-
-class Predictor(NamedTuple):
-    """Coefficients as the core reads them: feature by feature, dense or as CSR."""
-
-    family: str
-    values: Floats
-    pattern: tuple[NDArray[np.int64], NDArray[np.int64]] | None
-    intercept: Floats
-    expansion: Expansion | None = None
+from ._matrix import Matrix, check_aligned
+from ._metadata import Metadata
+from ._predictor import Predictor
+from ._step import Step as Step
+from ._summary import Summary, describe, summarise
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -67,7 +32,7 @@ class Model:
         intercept: A float, or shape `(k,)`. 0 if none was fitted.
         classes: The labels, in order; of two, the last is the event. None if y was numbers.
         multilabel: Whether a row may have any number of the classes.
-        feature_names: The columns of a data frame, or None.
+        feature_names: A data frame's columns, with indicators as `column=level`; or None.
         family: As given to `fit`.
         ridge: As given to `fit`.
         converged: Whether every model met its solver's stopping test.
@@ -88,6 +53,7 @@ class Model:
         prevalence: As given to `fit`.
         sampling: As given to `fit`, or None without `prevalence`.
         prior_shift: What the prior correction subtracted from the intercept.
+        metadata: The caller's own JSON values, read-only. Set them with `dataclasses.replace`.
     """
 
     coef: Any
@@ -115,14 +81,27 @@ class Model:
     prevalence: float | None
     sampling: str | None
     prior_shift: float
+    metadata: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    _categoricals: tuple[Categorical, ...] = ()
 
     def __post_init__(self) -> None:
-        parts = [getattr(self, field.name) for field in dataclasses.fields(self)]
-        if is_sparse(self.coef):
-            parts += [self.coef.data, self.coef.indices, self.coef.indptr]
-        for part in parts:
-            if isinstance(part, np.ndarray):
-                part.flags.writeable = False
+        object.__setattr__(self, "metadata", Metadata(self.metadata))
+        for field in dataclasses.fields(self):
+            value = getattr(self, field.name)
+            is_csr = is_sparse(value) and value.format == "csr"
+            for part in (value.data, value.indices, value.indptr) if is_csr else (value,):
+                if isinstance(part, np.ndarray):
+                    part.flags.writeable = False
+
+    @property
+    def source_columns(self) -> tuple[str, ...] | None:
+        """The columns that a data frame needs for a prediction. None without `feature_names`."""
+        return None if self._encoding is None else self._encoding.columns
+
+    @property
+    def levels(self) -> Mapping[str, tuple[str, ...]]:
+        """The levels of each text or categorical column, as text, with the reference first."""
+        return MappingProxyType({column.name: column.levels for column in self._categoricals})
 
     @property
     def n_iter(self) -> int:
@@ -169,6 +148,12 @@ class Model:
     def summary(self, top: int = 30, level: float = 0.95) -> Summary:
         """A table of the coefficients or, if there are more than `top`, of the largest."""
         return summarise(self, _checks.count("top", top), level)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Writes a file for `trirls.load` at exactly this path, replacing any other atomically."""
+        from ._model_file import write
+
+        write(self, path)
 
     def decision(
         self, X: Any, *, offset: ArrayLike | None = None, threads: int | None = None
@@ -275,23 +260,25 @@ class Model:
     def _feature_name(self, column: int) -> str:
         return f"x{column}" if self.feature_names is None else self.feature_names[column]
 
+    @property
+    def _n_features(self) -> int:
+        return int(self.coef.shape[-1])
+
+    @cached_property
+    def _encoding(self) -> Encoding | None:
+        names = self.feature_names
+        return None if names is None else Encoding(names, self._categoricals)
+
     @cached_property
     def _predictor(self) -> Predictor:
-        intercept = _checks.contiguous(np.atleast_1d(self.intercept), np.float64)
-        if not is_sparse(self.coef):
-            values = _checks.contiguous(self.coef.T, np.float64).reshape(-1)
-            return Predictor(self.family, values, None, intercept)
-        table = self.coef.tocsc()
-        pattern = (table.indptr.astype(np.int64), table.indices.astype(np.int64))
-        return Predictor(self.family, table.data, pattern, intercept)
+        return Predictor.of(self.family, self.coef, self.intercept)
 
     def _inputs(
-        self, X: Any, offset: Any, threads: Any
+        self, X: Any, offset: Any, threads: Any, weights: Floats | None = None
     ) -> tuple[Matrix, Floats | None, int | None]:
         check_aligned(X, offset=offset)
-        x = as_matrix(in_order(X, self.feature_names))
         return (
-            x,
+            features_of(X, self._encoding, self._n_features, weights),
             _checks.optional_vector("offset", offset),
             _checks.optional_count("threads", threads),
         )
@@ -312,49 +299,30 @@ class Model:
         )
         return self._labels[best], values
 
-    def _facts(self) -> list[str]:
-        features = self.coef.shape[-1]
-        outcome = "converged in" if self.converged else "NOT converged after"
-        return [
-            f"{features:,} feature{'s' * (features != 1)}",
-            "ridge per feature" if np.ndim(self.ridge) else f"ridge {self.ridge:g}",
-            f"{outcome} {self.n_iter} step{'s' * (self.n_iter != 1)}",
-        ]
-
     def __repr__(self) -> str:
-        facts = [
-            self.family,
-            *self._facts(),
-            f"deviance {self.deviance:.6g} (null {self.null_deviance:.6g})",
-        ]
-        if not self._is_single:
-            facts.insert(1, f"{len(self._labels):,} {'labels' if self.multilabel else 'classes'}")
-        return f"<trirls.Model: {', '.join(facts)}>"
+        return f"<trirls.{type(self).__name__}: {describe(self)}>"
 
     def __getstate__(self) -> dict[str, Any]:
-        """Plain values and arrays under a version, so that later releases can read them."""
-        state = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
-        state["history"] = [dataclasses.asdict(step) for step in self.history]
-        if is_sparse(self.coef):
-            state["coef"] = {
-                part: getattr(self.coef, part) for part in ("data", "indices", "indptr", "shape")
-            }
-        return {"version": _STATE_VERSION, **state}
+        return _state.state_of(self)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        state = dict(state)
-        if (version := state.pop("version")) > _STATE_VERSION:
-            raise ValueError(f"the model has format version {version}; upgrade trirls to read it")
-        state["history"] = tuple(Step(**step) for step in state["history"])
-        if isinstance(coef := state["coef"], dict):
-            state["coef"] = sp.csr_array(
-                (coef["data"], coef["indices"], coef["indptr"]), coef["shape"]
-            )
-        Model.__init__(self, **state)
+        type(self).__init__(self, **_state.fields_of(state))
 
 
 # Pickles then name the public path, which never moves.
-Model.__module__ = Step.__module__ = "trirls"
+Model.__module__ = "trirls"
+
+
+def load(path: str | os.PathLike[str]) -> Model:
+    """The model that `Model.save` wrote. No code in the file is run, so it need not be trusted.
+
+    Raises:
+        ValueError: If the file is damaged, is not a model, or is of a later format version.
+    """
+    # Imported here to keep zipfile out of `import trirls`.
+    from ._model_file import read
+
+    return read(path)
 
 
 def predict(

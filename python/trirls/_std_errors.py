@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from . import _checks, _core
 from ._checks import Floats
+from ._kernel_model import KernelModel
 from ._matrix import Matrix, check_aligned
 from ._model import Model
 from ._warnings import warn_undetermined
@@ -50,6 +51,8 @@ def std_errors(
     """
     if not isinstance(model, Model):
         raise TypeError(f"model must be a trirls.Model, not {type(model).__name__}")
+    if isinstance(model, KernelModel):
+        raise ValueError("std_errors needs a linear model, not one from fit_kernel")
     if model.sampling == "weighting" or model.bias == "king-zeng":
         raise ValueError(
             "std_errors cannot allow for weighting or bias 'king-zeng'; fit with covariance="
@@ -61,8 +64,8 @@ def std_errors(
         for feature in ([features] if isinstance(features, str | numbers.Integral) else features)
     ]
     check_aligned(X, weights=weights)
-    x, offset, threads = model._inputs(X, offset, threads)
     weights = _checks.optional_vector("weights", weights)
+    x, offset, threads = model._inputs(X, offset, threads, weights)
     rows = x.shape[0] if weights is None else np.count_nonzero(weights)
     if rows != model.n_rows:
         raise ValueError(

@@ -9,8 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _checks, _core
+from ._encoding import Encoding
 from ._job import Job, Keywords
-from ._model import Model, Predictor
+from ._model import Model
+from ._predictor import Predictor
 from ._warnings import ConvergenceWarning, listing
 
 
@@ -37,7 +39,7 @@ class Stepwise:
 
     Attributes:
         selected: The chosen features in column order: names, or column numbers if X has none.
-        columns: Their column numbers.
+        columns: Their column numbers; with indicators, among the expanded columns.
         model: Fitted to `X[:, columns]`. Its p-values take no account of the search.
         steps: The changes, in order.
     """
@@ -68,7 +70,8 @@ def stepwise(
     Takes the keywords of `fit` as well. Each candidate starts from the current model.
 
     Args:
-        X: As for `fit`. Each column is a term of its own, and the intercept always stays.
+        X: As for `fit`. Each column is a term of its own, as is each indicator of a data
+            frame's levels. The intercept always stays.
         y: As for `fit`.
         direction: `"forward"` starts from no features; `"backward"` and `"both"` from all.
         criterion: `"aic"`, `"bic"`, or `"deviance"` for the likelihood ratio test.
@@ -138,17 +141,25 @@ class _Search:
     def __init__(
         self, X: Any, y: Any, ridge: Any, names: Sequence[str] | None, keywords: Keywords
     ) -> None:
-        self.job = Job(X, y, keywords)
+        factors = _checks.vector("ridge", ridge) if np.ndim(ridge) else None
+        self.job = Job(X, y, keywords, factors)
         self.y, self.keywords = y, keywords
         x = self.job.data.x
         # Scoring checks every entry, and names a bad one by its column in the whole of X.
         nothing = Predictor("gaussian", np.zeros(x.shape[1]), None, np.zeros(1))
         _core.predict(nothing, x, None, self.job.threads, "decision", np.empty(x.shape[0]))
         self.X = x.by_columns()
-        self.ridge = (
-            _checks.vector("ridge", ridge) if np.ndim(ridge) else _checks.number("ridge", ridge)
-        )
-        self.names = self.job.feature_names if names is None else tuple(names)
+        factors = self.job.ridge_factors
+        self.ridge = _checks.number("ridge", ridge) if factors is None else factors
+        self.encoding = self.job.encoding
+        if names is not None:
+            if self.encoding is not None and self.encoding.categoricals:
+                raise ValueError(
+                    "feature_names does not apply to a frame with text or categorical columns; "
+                    "rename its columns"
+                )
+            self.encoding = Encoding(tuple(names))
+        self.names = None if self.encoding is None else self.encoding.feature_names
         for name, values in (("feature_names", self.names), ("ridge", self.ridge)):
             if isinstance(values, tuple | np.ndarray) and len(values) != x.shape[1]:
                 raise ValueError(f"{name} has {len(values)} values, but X has {x.shape[1]} columns")
@@ -178,7 +189,7 @@ class _Search:
             (1.0, self.ridge[columns]) if isinstance(self.ridge, np.ndarray) else (self.ridge, None)
         )
         job = Job(self.X[:, columns], self.y, keywords, factors)
-        job.feature_names = None if self.names is None else tuple(self.names[j] for j in columns)
+        job.encoding = None if self.encoding is None else self.encoding.select(columns)
         [result] = job.run([ridge])
         return job.model(result, ridge), job, result
 

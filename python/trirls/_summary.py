@@ -146,6 +146,28 @@ def _largest_terms(model: "Model", top: int) -> tuple[Any, Any, Any]:
     return classes[order], features[order], values[order]
 
 
+def describe(model: "Model") -> str:
+    """The model in one line."""
+    facts = [
+        model.family,
+        *_facts(model),
+        f"deviance {model.deviance:.6g} (null {model.null_deviance:.6g})",
+    ]
+    if not model._is_single:
+        facts.insert(1, f"{len(model._labels):,} {'labels' if model.multilabel else 'classes'}")
+    return ", ".join(facts)
+
+
+def _facts(model: "Model") -> list[str]:
+    features = model._n_features
+    outcome = "converged in" if model.converged else "NOT converged after"
+    return [
+        f"{features:,} feature{'s' * (features != 1)}",
+        "ridge per feature" if np.ndim(model.ridge) else f"ridge {model.ridge:g}",
+        f"{outcome} {model.n_iter} step{'s' * (model.n_iter != 1)}",
+    ]
+
+
 def _heading(model: "Model") -> list[str]:
     title = _TITLES[model.family]
     if model._is_single and model.classes is not None:
@@ -159,7 +181,7 @@ def _heading(model: "Model") -> list[str]:
             else "classes, each against the rest"
         )
         title += f", {len(model._labels):,} {kind}"
-    facts = [f"{model.n_rows:,} rows", *model._facts()]
+    facts = [f"{model.n_rows:,} rows", *_facts(model)]
     if model.bias:
         facts.append(_BIASES[model.bias])
     if model.prevalence:

@@ -1,0 +1,39 @@
+"""A model as the core reads it."""
+
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._checks import Floats, contiguous, is_sparse
+from ._matrix import Matrix
+
+
+class Expansion(NamedTuple):
+    """A kernel, and the rows that it compares a row with."""
+
+    kernel: str
+    gamma: float
+    degree: int
+    coef0: float
+    basis: Matrix
+
+
+class Predictor(NamedTuple):
+    """Coefficients feature by feature, dense or as CSR."""
+
+    family: str
+    values: Floats
+    pattern: tuple[NDArray[np.int64], NDArray[np.int64]] | None
+    intercept: Floats
+    expansion: Expansion | None = None
+
+    @classmethod
+    def of(cls, family: str, coef: Any, intercept: Any) -> Self:
+        """From `coef` and `intercept` as a `Model` holds them."""
+        intercept = contiguous(np.atleast_1d(intercept), np.float64)
+        if not is_sparse(coef):
+            return cls(family, contiguous(coef.T, np.float64).reshape(-1), None, intercept)
+        table = coef.tocsc()
+        pattern = (table.indptr.astype(np.int64), table.indices.astype(np.int64))
+        return cls(family, table.data, pattern, intercept)

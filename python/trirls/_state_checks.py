@@ -1,0 +1,240 @@
+"""Checks that a state from an untrusted file is a whole and consistent model."""
+
+import dataclasses
+import math
+import sys
+from typing import Any
+
+import numpy as np
+
+from ._encoding import Categorical, indicator_name
+from ._labels import BINARY_FAMILIES, FAMILIES
+from ._metadata import Metadata
+from ._model import Model
+from ._state import CSR_ARRAYS
+
+_OPTIONAL_SCALARS = ("dispersion", "log_evidence", "prevalence")
+SCALARS = (
+    *("objective", "deviance", "null_deviance", "log_likelihood", "prior_shift"),
+    *_OPTIONAL_SCALARS,
+)
+KERNEL_SCALARS = ("gamma", "coef0")
+_KERNEL_FIELDS = {"basis", "kernel", "degree", *KERNEL_SCALARS}
+_FIELDS = {field.name.lstrip("_") for field in dataclasses.fields(Model)}
+_FLAGS = ("multilabel", "converged", "has_intercept", "standardize")
+_CHOICES = {
+    "family": FAMILIES,
+    "covariance_kind": (None, "model", "sandwich"),
+    "bias": (None, "firth", "king-zeng"),
+    "sampling": (None, "prior", "weighting"),
+}
+# The core's limits.
+_MOST_COLUMNS = 2**32 - 2
+_HIGHEST_DEGREE = 2**31 - 1
+
+State = dict[str, Any]
+
+
+def check_state(state: State, is_kernel: bool) -> None:
+    """Raises ValueError, whatever the types of the values."""
+    expected = _FIELDS | _KERNEL_FIELDS if is_kernel else _FIELDS
+    if odd := state.keys() ^ expected:
+        raise ValueError(f"{min(odd)!r} is {'missing' if min(odd) in expected else 'unknown'}")
+    _check_options(state)
+    shape = _matrix_shape("coef", state["coef"])
+    _check_intercept(state, shape[:-1])
+    _check_classes(state, shape[:-1])
+    _check_covariance(state, shape)
+    width = _check_kernel(state, shape[-1]) if is_kernel else shape[-1]
+    ridge = state["ridge"]
+    _need(
+        (type(ridge) is float or (_is_floats(ridge, (width,)) and not is_kernel))
+        and np.all(ridge >= 0),
+        "ridge must be one value or one for each feature, at least 0",
+    )
+    _check_features(state["feature_names"], state["categoricals"], width)
+    _need(isinstance(state["metadata"], dict), "metadata must be a mapping")
+    Metadata(state["metadata"])
+
+
+def _need(condition: Any, message: str) -> None:
+    if not condition:
+        raise ValueError(message)
+
+
+def _is_floats(value: Any, shape: tuple[int, ...]) -> bool:
+    return isinstance(value, np.ndarray) and value.dtype == np.float64 and value.shape == shape
+
+
+def _is_count(value: Any, least: int, most: int) -> bool:
+    return type(value) is int and least <= value <= most
+
+
+def _is_one_of(value: Any, choices: tuple[str | None, ...]) -> bool:
+    return isinstance(value, str | None) and value in choices
+
+
+def _are_names(value: Any) -> bool:
+    return isinstance(value, list) and all(isinstance(name, str) for name in value)
+
+
+def _check_options(state: State) -> None:
+    for name in _FLAGS:
+        _need(type(state[name]) is bool, f"{name} must be true or false")
+    for name, choices in _CHOICES.items():
+        _need(_is_one_of(state[name], choices), f"{name} must be one of {choices}")
+    for name in SCALARS:
+        absent = state[name] is None and name in _OPTIONAL_SCALARS
+        _need(absent or type(state[name]) is float, f"{name} must be one float64")
+    for name, least in (("n_rows", 1), ("n_parameters", 0)):
+        _need(_is_count(state[name], least, 2**63 - 1), f"{name} must be a count")
+    _need(
+        (state["dispersion"] is not None) == (state["family"] in ("gamma", "gaussian")),
+        "dispersion goes with the gamma and gaussian families",
+    )
+    _need(not (state["dispersion"] or 0) < 0, "dispersion must be at least 0")
+    if state["prevalence"] is None:
+        _need(state["sampling"] is None, "sampling goes with prevalence")
+    else:
+        _need(state["sampling"] is not None, "prevalence goes with sampling")
+        _need(0 < state["prevalence"] < 1, "prevalence must be between 0 and 1")
+
+
+def _matrix_shape(name: str, matrix: Any) -> tuple[int, ...]:
+    if not isinstance(matrix, dict):
+        _need(
+            isinstance(matrix, np.ndarray) and matrix.dtype == np.float64 and matrix.ndim in (1, 2),
+            f"{name} must be a float64 array",
+        )
+        _need(max(matrix.shape) <= _MOST_COLUMNS, f"{name} is too large")
+        return tuple(matrix.shape)
+    shape = matrix.get("shape")
+    if not (
+        matrix.keys() == {*CSR_ARRAYS, "shape"}
+        and isinstance(shape, list)
+        and len(shape) == 2
+        and all(_is_count(side, 0, _MOST_COLUMNS) for side in shape)
+    ):
+        raise ValueError(f"{name} must have a shape of two counts")
+    data, indices, indptr = (matrix[part] for part in CSR_ARRAYS)
+    for part in (indices, indptr):
+        _need(
+            isinstance(part, np.ndarray) and part.ndim == 1 and part.dtype in (np.int32, np.int64),
+            f"{name} must have int32 or int64 indices",
+        )
+    _need(_is_floats(data, indices.shape), f"{name} must have a float64 for each index")
+    _need(
+        len(indptr) == shape[0] + 1
+        and (indptr[0], indptr[-1]) == (0, len(data))
+        and np.all(indptr[:-1] <= indptr[1:]),
+        f"{name} must have an indptr that rises from 0 to the number of entries",
+    )
+    _need(
+        not len(indices) or 0 <= int(indices.min()) <= int(indices.max()) < shape[1],
+        f"{name} has a column index out of range",
+    )
+    return tuple(shape)
+
+
+def _check_intercept(state: State, models: tuple[int, ...]) -> None:
+    intercept = state["intercept"]
+    _need(
+        _is_floats(intercept, models) if models else type(intercept) is float,
+        "intercept must have a float64 for each row of coef",
+    )
+
+
+def _check_classes(state: State, models: tuple[int, ...]) -> None:
+    classes, family, multilabel = state["classes"], state["family"], state["multilabel"]
+    binary = family in BINARY_FAMILIES
+    _need(
+        (binary or family == "multinomial") if models else family != "multinomial",
+        f"coef has the wrong dimensions for the {family} family",
+    )
+    _need(not multilabel or (binary and models), "multilabel needs a binary model for each label")
+    if classes is None and not models:
+        return
+    _need(binary or models, f"the {family} family has no classes")
+    _need(
+        isinstance(classes, np.ndarray)
+        and classes.dtype.kind in "biufSU"
+        and classes.shape == (models or (2,))
+        and len(classes) >= (1 if multilabel else 2),
+        "classes must have a label for each class",
+    )
+    # NumPy takes any four bytes for a character and any byte for a bool. Python does not.
+    if classes.dtype.kind in "Ub":
+        unit, most = (np.uint32, sys.maxunicode) if classes.dtype.kind == "U" else (np.uint8, 1)
+        _need(np.ascontiguousarray(classes).view(unit).max() <= most, "classes is not valid")
+    _need(classes.dtype.kind != "f" or np.isfinite(classes).all(), "classes must be finite")
+    _need(len(np.unique(classes)) == len(classes), "classes must differ")
+
+
+def _check_covariance(state: State, shape: tuple[int, ...]) -> None:
+    covariance = state["covariance"]
+    _need(
+        (covariance is None) == (state["covariance_kind"] is None),
+        "covariance goes with covariance_kind",
+    )
+    if covariance is not None:
+        terms = math.prod(shape[:-1]) * (shape[-1] + state["has_intercept"])
+        _need(
+            _is_floats(covariance, (terms, terms)),
+            "covariance must have a row and a column for each term",
+        )
+
+
+def _check_kernel(state: State, coefficients: int) -> int:
+    """Also gives the number of features."""
+    basis = state["basis"]
+    shape = _matrix_shape("basis", basis)
+    _need(
+        len(shape) == 2 and shape[0] == coefficients > 0,
+        "basis must have a row for each coefficient",
+    )
+    _need(
+        np.isfinite(basis["data"] if isinstance(basis, dict) else basis).all(),
+        "basis must be finite",
+    )
+    _need(_is_one_of(state["kernel"], ("rbf", "poly", "linear")), "kernel is unknown")
+    _need(_is_count(state["degree"], 1, _HIGHEST_DEGREE), "degree must be a count")
+    for name in KERNEL_SCALARS:
+        _need(
+            type(state[name]) is float and 0 <= state[name] < math.inf,
+            f"{name} must be finite and at least 0",
+        )
+    _need(
+        state["covariance"] is None and not isinstance(state["coef"], dict),
+        "a kernel model has dense coefficients and no covariance",
+    )
+    return shape[1]
+
+
+def _check_features(names: Any, categoricals: Any, width: int) -> None:
+    _need(
+        names is None or (_are_names(names) and len(names) == width),
+        "feature_names must have a name for each feature",
+    )
+    _need(isinstance(categoricals, list), "categoricals must be a list")
+    if not categoricals:
+        return
+    _need(names is not None, "categoricals need feature_names")
+    numeric = dict(enumerate(names))
+    for column in categoricals:
+        _need(
+            isinstance(column, dict)
+            and column.keys() == set(Categorical._fields)
+            and isinstance(column["name"], str)
+            and _are_names(column["levels"])
+            and isinstance(column["features"], list)
+            and 0 < len(set(column["levels"])) == len(column["levels"]) == len(column["features"])
+            and all(_is_count(at, -1, width - 1) for at in column["features"]),
+            "each of categoricals must have a name, distinct levels, and a feature for each level",
+        )
+        for level, at in zip(column["levels"], column["features"], strict=True):
+            _need(
+                at < 0 or numeric.pop(at, None) == indicator_name(column["name"], level),
+                "categoricals and feature_names disagree",
+            )
+    columns = [*numeric.values(), *(column["name"] for column in categoricals)]
+    _need(len(set(columns)) == len(columns), "a column is used twice")
