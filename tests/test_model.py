@@ -137,3 +137,38 @@ def test_frame_columns_are_matched_by_name():
 def test_a_series_in_another_order_is_refused():
     with pytest.raises(ValueError, match="X and y have different indexes"):
         trirls.fit(pd.DataFrame(T2), pd.Series(Y)[::-1])
+
+
+def test_metadata_is_read_only_all_the_way_down():
+    notes = {"columns": ("x", "z"), "means": {"x": np.float32(0.5)}}
+    model = dataclasses.replace(trirls.fit(T, Y), metadata=notes)
+    notes["means"]["x"] = 1
+    model.metadata["columns"].append("w")
+    with pytest.raises(TypeError):
+        model.metadata["new"] = 1
+    assert model.metadata == {"columns": ["x", "z"], "means": {"x": 0.5}}
+    assert pickle.loads(pickle.dumps(model)).metadata == model.metadata
+    assert trirls.fit(T, Y, start=model).metadata == {}
+
+
+@pytest.mark.parametrize("notes", [[1], {1: 2}, {"a": {1}}, {"a": [np.nan]}, {"a": np.ones(2)}])
+def test_metadata_must_be_json(notes):
+    with pytest.raises((TypeError, ValueError), match="metadata"):
+        dataclasses.replace(trirls.fit(T, Y), metadata=notes)
+
+
+def test_a_pickle_of_format_1_moves_to_the_model_file(tmp_path):
+    for old in pickle.loads((Path(__file__).parent / "models" / "format-1.pickle").read_bytes()):
+        assert (old.metadata, old.levels, old.__getstate__()["version"]) == ({}, {}, 2)
+        old.save(tmp_path / "model")
+        assert_array_equal(trirls.load(tmp_path / "model").predict(T2), old.predict(T2))
+
+
+def test_levels_and_labels_stay_plain_text_in_a_table():
+    frame = pd.DataFrame({"<i>": ["$a$", "<script>"] * 10})
+    summary = trirls.fit(frame, ["<u>", "\x1b[2J", "c", "c"] * 5).summary()
+    page = summary._repr_html_()
+    assert "&lt;i&gt;=&lt;script&gt;" in page
+    assert "mathjax_ignore" in page
+    assert not re.search("<i>|<u>|<script>|\x1b", page)
+    assert "\x1b" not in str(summary)

@@ -256,7 +256,9 @@ def _indicated(
             UnseenLevelWarning,
         )
     reference = column.features[0]
-    return np.array([features.get(name, reference) for name in names], np.intp)[given.codes]
+    return np.take(
+        np.array([features.get(name, reference) for name in names], np.intp), given.codes
+    )
 
 
 def _warn(message: str, category: type[Warning]) -> None:

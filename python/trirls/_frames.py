@@ -147,7 +147,7 @@ class Frame:
             return Coded(list(places), codes, declared=False)
         raise self._odd_one_out(items, at)
 
-    def _from_series(self, native: Any, at: int) -> Coded:
+    def _from_series(self, native: Any, at: int) -> NDArray[Any] | Coded:
         purpose = f"Reading column {self._name(at)}, of dtype {native.dtype},"
         _extras.require("narwhals", "frames", purpose)
         import narwhals.stable.v2 as nw
@@ -157,6 +157,8 @@ class Frame:
             raise self._missing(int(np.argmax(series.is_null().to_numpy())), at)
         if not self.rows:
             return Coded([], np.empty(0, np.intp), declared=True)
+        if series.dtype == nw.Decimal:
+            return self._from_array(np.asarray(native), at)
         if series.dtype not in (nw.String, nw.Categorical, nw.Enum):
             raise self._unsupported(at, native.dtype)
         values = series.unique().to_list()

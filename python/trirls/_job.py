@@ -126,6 +126,10 @@ class Job:
         places = {name: at for at, name in enumerate(theirs)}
         shared = np.array([(places[name], at) for at, name in enumerate(ours) if name in places])
         if ours == theirs or not len(shared):
+            if start._n_features != (width := self.data.x.shape[1]):
+                raise ValueError(
+                    f"start has {start._n_features} features, but X has {width} columns"
+                )
             return start._predictor
         # Features that the start lacks begin at 0.
         moves = sp.csr_array((np.ones(len(shared)), tuple(shared.T)), (len(theirs), len(ours)))

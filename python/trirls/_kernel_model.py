@@ -34,6 +34,23 @@ class KernelModel(Model):
     def _n_features(self) -> int:
         return int(self.basis.shape[1])
 
+    @property
+    def _kernel_facts(self) -> list[str]:
+        settings = {
+            "rbf": f" (gamma {self.gamma:.4g})",
+            "poly": f" (gamma {self.gamma:.4g}, degree {self.degree}, coef0 {self.coef0:g})",
+            "linear": "",
+        }
+        rows = self.basis.shape[0]
+        return [
+            f"{self.kernel} kernel{settings[self.kernel]}",
+            f"{rows:,} basis row{'s' * (rows != 1)}",
+        ]
+
+    def _feature_name(self, column: int) -> str:
+        # `feature_names` names the columns of the basis, but a coefficient belongs to a row.
+        return f"basis[{column}]"
+
     @cached_property
     def _predictor(self) -> Predictor:
         kernel = Expansion(self.kernel, self.gamma, self.degree, self.coef0, as_matrix(self.basis))

@@ -264,6 +264,11 @@ class Model:
     def _n_features(self) -> int:
         return int(self.coef.shape[-1])
 
+    @property
+    def _kernel_facts(self) -> list[str]:
+        """How a summary describes the kernel. Empty for a linear model."""
+        return []
+
     @cached_property
     def _encoding(self) -> Encoding | None:
         names = self.feature_names

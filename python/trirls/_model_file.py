@@ -16,7 +16,7 @@ from ._step import Step
 _FORMAT = "trirls-model"
 # Version 1 was only ever pickled.
 _FIRST_VERSION = 2
-_KINDS = {"linear": Model, "kernel": KernelModel}
+_KINDS: dict[str, type[Model]] = {"linear": Model, "kernel": KernelModel}
 _STEP_FIELDS = [field.name for field in dataclasses.fields(Step)]
 _FLOATS = (*SCALARS, *KERNEL_SCALARS, *_state.MATRICES, "intercept", "ridge", "covariance")
 
@@ -56,8 +56,10 @@ def _split(model: Model) -> tuple[dict[str, Any], Arrays]:
             arrays[f"{name}_data"] = np.asarray(value["data"], np.float64)
             arrays |= {f"{name}_{part}": value[part] for part in ("indices", "indptr")}
             fields[name] = {"shape": [int(side) for side in value["shape"]]}
-        elif value is not None and (name in _FLOATS or name == "classes"):
-            arrays[name] = np.asarray(value, None if name == "classes" else np.float64)
+        elif value is not None and name in _FLOATS:
+            arrays[name] = np.asarray(value, np.float64)
+        elif value is not None and name == "classes":
+            arrays[name] = np.asarray(value, np.asarray(value).dtype.newbyteorder("="))
         else:
             fields[name] = _with_lists(value)
     header = {

@@ -133,6 +133,11 @@ def _matrix_shape(name: str, matrix: Any) -> tuple[int, ...]:
         not len(indices) or 0 <= int(indices.min()) <= int(indices.max()) < shape[1],
         f"{name} has a column index out of range",
     )
+    # X, and so a basis, may hold an entry in several parts. Coefficients never do.
+    if name == "coef":
+        rows = np.repeat(np.arange(shape[0], dtype=np.uint64), np.diff(indptr))
+        places = np.sort(rows << np.uint64(32) | indices.astype(np.uint64))
+        _need(np.all(places[:-1] != places[1:]), "coef repeats a column within a row")
     return tuple(shape)
 
 
@@ -142,6 +147,7 @@ def _check_intercept(state: State, models: tuple[int, ...]) -> None:
         _is_floats(intercept, models) if models else type(intercept) is float,
         "intercept must have a float64 for each row of coef",
     )
+    _need(state["has_intercept"] or not np.any(intercept), "intercept must be 0 if none was fitted")
 
 
 def _check_classes(state: State, models: tuple[int, ...]) -> None:
@@ -212,8 +218,8 @@ def _check_kernel(state: State, coefficients: int) -> int:
 
 def _check_features(names: Any, categoricals: Any, width: int) -> None:
     _need(
-        names is None or (_are_names(names) and len(names) == width),
-        "feature_names must have a name for each feature",
+        names is None or (_are_names(names) and len(set(names)) == len(names) == width),
+        "feature_names must have a different name for each feature",
     )
     _need(isinstance(categoricals, list), "categoricals must be a list")
     if not categoricals:

@@ -81,9 +81,9 @@ class Summary:
 def summarise(model: "Model", top: int, level: float) -> Summary:
     classes, features, estimates = _largest_terms(model, top)
     names = ["(intercept)" if feature < 0 else model._feature_name(feature) for feature in features]
-    table = {"term": [name if name.isprintable() else repr(name) for name in names]}
+    table = {"term": list(map(_printable, names))}
     if not model._is_single:
-        table = {"class": [str(label) for label in model._labels[classes]]} | table
+        table = {"class": [_printable(str(label)) for label in model._labels[classes]]} | table
     labels = len(table)
     table["coef"] = _numbers(estimates)
     shown = [estimates]
@@ -102,7 +102,7 @@ def summarise(model: "Model", top: int, level: float) -> Summary:
             for p, text in zip(p_values, _numbers(p_values, ".4f"), strict=True)
         ]
         shown += list(model.interval(level)[place].T)
-    if model.family in _RATIOS:
+    if model.family in _RATIOS and not model._kernel_facts:
         with np.errstate(over="ignore"):
             shown = [np.exp(values) for values in shown]
         table[_RATIOS[model.family]] = _numbers(shown[0])
@@ -115,6 +115,10 @@ def summarise(model: "Model", top: int, level: float) -> Summary:
     return Summary(
         _heading(model), list(table), rows, labels, list(_notes(model, int(np.sum(features >= 0))))
     )
+
+
+def _printable(name: str) -> str:
+    return name if name.isprintable() else repr(name)
 
 
 def _numbers(values: Any, style: str = ".4g") -> list[str]:
@@ -163,6 +167,7 @@ def _facts(model: "Model") -> list[str]:
     outcome = "converged in" if model.converged else "NOT converged after"
     return [
         f"{features:,} feature{'s' * (features != 1)}",
+        *model._kernel_facts,
         "ridge per feature" if np.ndim(model.ridge) else f"ridge {model.ridge:g}",
         f"{outcome} {model.n_iter} step{'s' * (model.n_iter != 1)}",
     ]
@@ -170,6 +175,8 @@ def _facts(model: "Model") -> list[str]:
 
 def _heading(model: "Model") -> list[str]:
     title = _TITLES[model.family]
+    if model._kernel_facts:
+        title += " (kernel)"
     if model._is_single and model.classes is not None:
         title += f" of {model.classes[-1].item()!r} against {model.classes[0].item()!r}"
     elif not model._is_single:
@@ -189,8 +196,11 @@ def _heading(model: "Model") -> list[str]:
         facts.append(f"{how} to prevalence {model.prevalence:g}")
     fit = (
         f"Deviance {model.deviance:.6g} (null {model.null_deviance:.6g}), "
-        f"log-likelihood {model.log_likelihood:.6g}, AIC {model.aic:.6g}"
+        f"log-likelihood {model.log_likelihood:.6g}"
     )
+    # A kernel fit has a coefficient for each row, so their count says nothing of its size.
+    if not model._kernel_facts:
+        fit += f", AIC {model.aic:.6g}"
     if model.dispersion is not None:
         fit += f", dispersion {model.dispersion:.4g}"
     return [title, ", ".join(facts), fit]
@@ -201,6 +211,9 @@ def _notes(model: "Model", shown: int) -> Iterator[str]:
         yield f"Showing the {shown:,} largest of {total:,} coefficients. Pass top= for more."
     if not model.converged:
         yield "The fit did not converge, so these figures are not to be trusted."
+    if model._kernel_facts:
+        yield "Each coefficient weighs the kernel at one row of the basis. None is an effect."
+        return
     if model.family == "multinomial":
         yield "Coefficients are centred: each feature's sum to 0 over the classes."
     if (errors := model.std_error) is None:

@@ -1,0 +1,58 @@
+"""A small model of each kind, and the rows to predict with it.
+
+After adding a kind or a format version, run `python -m models.kinds` in tests/ to write the files
+that are missing. Files that exist stay as they are: they show that old files still open.
+"""
+
+import dataclasses
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import trirls
+from problems import ROW, T2, Y
+from trirls._state import VERSION
+
+FOLDER = Path(__file__).parent
+WORDS = np.array(["no", "yes"])[Y]
+THREE = np.array(["ash", "elm", "oak"])[(ROW // 3 + Y) % 3]
+TAGS = np.column_stack([Y, ROW % 4 == 0, ROW % 5 < 2])
+AMOUNTS = 1 + ROW % 4 + 2 * Y
+FRAME = pd.DataFrame({"x": T2[:, 0], "town": np.array(["Åre", "Bath", "Cork"])[ROW % 3]})
+NOTES = {"target": "sold", "means": {"x": 0.5}, "ignore": ["id"]}
+
+# Each is X, y and the keywords.
+LINEAR = {
+    "binomial": (T2, WORDS, {"covariance": "model"}),
+    "probit": (T2, Y.astype(bool), {"family": "probit", "covariance": "sandwich"}),
+    "cloglog": (T2, Y, {"family": "cloglog", "intercept": False, "ridge": [1, 2]}),
+    "poisson": (T2, AMOUNTS, {"family": "poisson", "standardize": True}),
+    "gamma": (T2, AMOUNTS, {"family": "gamma"}),
+    "gaussian": (T2, AMOUNTS, {"family": "gaussian", "covariance": "model"}),
+    "proportions": (T2, AMOUNTS / 10, {}),
+    "rare-events": (T2, Y, {"bias": "firth", "prevalence": 0.01, "ridge": 0}),
+    "one-vs-rest": (T2, THREE, {}),
+    "multilabel": (T2, TAGS, {}),
+    "multinomial": (T2, THREE, {"family": "multinomial", "covariance": "model"}),
+    "keep": (T2, THREE, {"keep": 1}),
+    "frame": (FRAME, WORDS, {}),
+}
+KERNEL = {}
+KINDS = LINEAR | KERNEL
+
+
+def fitted(kind):
+    X, y, keywords = KINDS[kind]
+    model = (trirls.fit if kind in LINEAR else trirls.fit_kernel)(X, y, **{"ridge": 1} | keywords)
+    return dataclasses.replace(model, metadata=NOTES) if kind == "frame" else model
+
+
+def stored(kind, version=VERSION):
+    return FOLDER / f"format-{version}-{kind}.npz"
+
+
+if __name__ == "__main__":
+    for kind in KINDS:
+        if not stored(kind).exists():
+            fitted(kind).save(stored(kind))
