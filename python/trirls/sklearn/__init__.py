@@ -1,0 +1,12 @@
+"""Estimators for scikit-learn, from the extra `sklearn`."""
+
+from .._extras import require as _require
+
+_require("sklearn", "sklearn", "trirls.sklearn")
+
+from ._glm import GLMRegressor  # noqa: E402
+from ._kernel import KernelLogisticRegression  # noqa: E402
+from ._logistic import LogisticRegression  # noqa: E402
+from ._logistic_cv import LogisticRegressionCV  # noqa: E402
+
+__all__ = ["GLMRegressor", "KernelLogisticRegression", "LogisticRegression", "LogisticRegressionCV"]
