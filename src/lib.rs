@@ -24,6 +24,8 @@ mod error;
 mod family;
 mod fit;
 mod inference;
+mod io;
+mod kernel;
 mod likelihood;
 pub mod metrics;
 mod predict;
@@ -36,14 +38,17 @@ pub use design::{Csr, Dense, Floats, Indices, Matrix, Order};
 pub use error::{Error, Result};
 pub use family::Family;
 pub use fit::{
-    Bias, Coef, CrossValidation, Data, Fit, Metric, Options, Prevalence, Progress, Solver,
-    cross_validate, fit, path, variances,
+    Bias, Coef, CrossValidation, Data, Fit, KernelFit, Metric, Options, Prevalence, Progress,
+    Solver, cross_validate, fit, fit_kernel, path, variances,
 };
 pub use inference::Covariance;
 pub use inference::posterior::Averaging;
+pub use io::{Libsvm, LibsvmOptions, parse_libsvm};
+pub use kernel::{Expansion, Kernel, default_gamma};
 pub use likelihood::{ClassRows, Response};
 pub use predict::{CoefView, Output, Predictor};
-pub use solver::{Step, Stop, TrIrls2005};
+pub use solver::papers::{CgMle, Newton, ScalingBound, TrIrls2005};
+pub use solver::{Step, Stop};
 pub use team::Monitor;
 
 #[cfg(feature = "bench")]

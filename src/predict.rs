@@ -7,14 +7,17 @@ use itertools::izip;
 use multiversion::multiversion;
 use sprs::CsMatViewI;
 
-use crate::design::{Matrix, Scorer};
-use crate::error::{Result, ensure};
+use crate::design::{Dense, Floats, Matrix, Order, Scorer};
+use crate::error::{Error, Result, ensure};
 use crate::family::Family;
 use crate::inference::posterior::Averaging;
+use crate::kernel::{Basis, Expansion};
 use crate::team::{Monitor, Team, supervise};
 
 /// The multiply-adds in one task: enough to hide its cost, and few enough to stop promptly.
 const TASK: usize = 1 << 17;
+/// Enough rows for a matrix product to repay reading a kernel's basis.
+const KERNEL_ROWS: usize = 32;
 
 /// Borrowed coefficients, feature by feature.
 #[derive(Debug, Clone, Copy)]
@@ -47,6 +50,8 @@ pub struct Predictor<'a> {
     pub coef: CoefView<'a>,
     /// One for each model.
     pub intercept: &'a [f64],
+    /// For a kernel model, whose coefficients are for the rows of its basis.
+    pub expansion: Option<Expansion<'a>>,
     /// As in [`crate::Options`].
     pub threads: Option<NonZeroUsize>,
 }
@@ -63,7 +68,7 @@ pub(crate) fn check_offset(offset: Option<&[f64]>, rows: usize) -> Result<()> {
 impl<'a> Predictor<'a> {
     /// On the default number of threads.
     pub fn new(family: Family, coef: CoefView<'a>, intercept: &'a [f64]) -> Self {
-        Self { family, coef, intercept, threads: None }
+        Self { family, coef, intercept, expansion: None, threads: None }
     }
 
     /// Writes a row of `out` for each row of `x`, with a value for each model.
@@ -104,8 +109,8 @@ impl<'a> Predictor<'a> {
     ) -> Result<()> {
         let ((rows, features), size) = ((x.shape().0, self.features()?), covariance.len().isqrt());
         ensure!(
-            self.intercept.len() == 1,
-            "averaging applies only to a model with one set of coefficients"
+            self.intercept.len() == 1 && self.expansion.is_none(),
+            "averaging applies only to a linear model with one set of coefficients"
         );
         ensure!(
             averaging == Averaging::Posterior || self.family == Family::Binomial,
@@ -196,17 +201,24 @@ impl<'a> Predictor<'a> {
         monitor: &mut dyn Monitor,
         job: impl FnOnce(&Team, &Scores, usize) -> Vec<Result<()>> + Send,
     ) -> Result<()> {
-        let ((rows, columns), features) = (x.shape(), self.features()?);
+        let ((rows, columns), terms) = (x.shape(), self.features()?);
+        let (basis_rows, features) = self.expansion.map_or((terms, terms), |e| e.basis.shape());
+        ensure!(basis_rows == terms, "the basis does not match the coefficients");
         ensure!(
             columns == features,
             "X has {columns} columns, but the model has {features} features"
         );
         check_offset(offset, rows)?;
+        let (cost, least_rows) = self.expansion.map_or((cost, 1), |_| (terms, KERNEL_ROWS));
         let work = (x.entries() + 4 * rows).saturating_mul(cost);
-        let task_rows = TASK.div_ceil((work / rows.max(1)).max(1));
+        let task_rows = TASK.div_ceil((work / rows.max(1)).max(1)).max(least_rows);
         // A single pass repays waking the pool only when it is long.
         supervise(self.threads, work / 4, monitor, |team| {
-            let scores = Scores { predictor: self, scorer: Scorer::new(x)?, offset };
+            let basis = self.expansion.map(|Expansion { kernel, basis }| {
+                Basis::new(kernel, &Scorer::new(basis)?, 0..terms, features)
+            });
+            let (scorer, basis) = (Scorer::new(x)?, basis.transpose()?);
+            let scores = Scores { predictor: self, scorer, basis, offset };
             job(team, &scores, task_rows).into_iter().collect()
         })
     }
@@ -250,30 +262,54 @@ impl<'a> Predictor<'a> {
 struct Scores<'a> {
     predictor: &'a Predictor<'a>,
     scorer: Scorer<'a>,
+    basis: Option<Basis>,
     offset: Option<&'a [f64]>,
 }
 
 impl Scores<'_> {
     fn write(&self, rows: Range<usize>, out: &mut [f64]) -> Result<()> {
-        let Predictor { coef, intercept, .. } = *self.predictor;
+        let intercept = self.predictor.intercept;
         for (row, out) in rows.clone().zip(out.chunks_exact_mut(intercept.len())) {
             let offset = self.offset.map_or(0.0, |offset| offset[row]);
             out.iter_mut().zip(intercept).for_each(|(out, intercept)| *out = intercept + offset);
         }
-        if let (CoefView::Dense(coef), [_]) = (coef, intercept) {
-            self.scorer.add_scores(rows.clone(), coef, out);
-        } else {
-            for (row, out) in rows.clone().zip(out.chunks_exact_mut(intercept.len())) {
-                add_row_scores(&self.scorer, row, coef, out)?;
+        match &self.basis {
+            None => self.add(&self.scorer, rows.clone(), out)?,
+            Some(basis) => {
+                let shape = (rows.len(), basis.rows().len());
+                let mut values = vec![0.0; shape.0 * shape.1];
+                basis.compare_span(&self.scorer, rows.clone(), &mut values)?;
+                if let Some(at) = values.iter().position(|value| !value.is_finite()) {
+                    return Err(overflow(rows.start + at / shape.1));
+                }
+                let values = Dense { shape, order: Order::RowMajor, values: Floats::F64(&values) };
+                self.add(&Scorer::new(Matrix::Dense(values))?, 0..shape.0, out)?;
             }
         }
         for (at, score) in out.iter().enumerate().filter(|(_, score)| !score.is_finite()) {
             let row = rows.start + at / intercept.len();
             self.scorer.check_row(row)?;
-            ensure!(!score.is_nan(), "X has values in row {row} so large that its score overflows");
+            if score.is_nan() {
+                return Err(overflow(row));
+            }
         }
         Ok(())
     }
+
+    /// `out += X[rows] coef`
+    fn add(&self, x: &Scorer, rows: Range<usize>, out: &mut [f64]) -> Result<()> {
+        let Predictor { coef, intercept, .. } = *self.predictor;
+        if let (CoefView::Dense(coef), [_]) = (coef, intercept) {
+            x.add_scores(rows, coef, out);
+            return Ok(());
+        }
+        izip!(rows, out.chunks_exact_mut(intercept.len()))
+            .try_for_each(|(row, out)| add_row_scores(x, row, coef, out))
+    }
+}
+
+fn overflow(row: usize) -> Error {
+    Error::Invalid(format!("X has values in row {row} so large that its score overflows"))
 }
 
 #[multiversion(targets = "simd")]

@@ -1,10 +1,11 @@
-"""TR-IRLS in plain NumPy, as Komarek and Moore describe it. The oracle for both solvers.
+"""TR-IRLS in plain NumPy, as Komarek and Moore describe it. The oracle for every solver.
 
 The one departure from the paper is the library's own: the intercept is not penalised.
 """
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.optimize import brentq
 from scipy.special import expit, xlogy
 
 
@@ -88,3 +89,31 @@ def optimum(problem):
 
 def coefficients(model):
     return np.append(model.intercept, model.coef)
+
+
+def cg_mle(problem, deviance_tol=0.005, window=3):
+    """Komarek and Moore's nonlinear CG: each step's deviance, and the best coefficients."""
+
+    def descent(b):
+        mu = expit(problem.X @ b + problem.offset)
+        return problem.X.T @ (problem.weights * (problem.y - mu)) - problem.ridge * b
+
+    def search(b, u):
+        far = 1e-6
+        while descent(b + far * u) @ u > 0:
+            far *= 2
+        return b + u * brentq(lambda t: descent(b + t * u) @ u, 0, far, xtol=1e-20)
+
+    b = np.zeros(problem.X.shape[1])
+    if problem.X[0, 0]:
+        b = search(b, np.eye(len(b))[0] * descent(b)[0])
+    u = g = descent(b)
+    before, deviances, path = problem.deviance(b), [], []
+    while True:
+        path.append(b := search(b, u))
+        deviances.append(after := problem.deviance(b))
+        best = np.argmin(deviances)
+        if abs(before - after) < deviance_tol * after or len(path) - 1 - best == window:
+            return [*deviances[:-1], deviances[best]], path[best]
+        before, g, old = after, descent(b), g
+        u = g + max(0, g @ (g - old) / (old @ old)) * u

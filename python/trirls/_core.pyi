@@ -77,7 +77,7 @@ def fit_kernel(
     kernel: tuple[str, float, int, float],
     landmarks: list[int] | None,
     progress: Report | None,
-) -> tuple[dict[str, Any], list[int]]: ...
+) -> tuple[dict[str, Any], list[int] | None]: ...
 def parse_libsvm(
     text: NDArray[np.uint8],
     columns: int | None,

@@ -80,6 +80,9 @@ def fit_kernel(
     )
 
 
-def _take(x: Matrix, rows: list[int]) -> Any:
+def _take(x: Matrix, rows: list[int] | None) -> Any:
+    if rows is None:
+        # The linear kernel with a unit vector is that column of X.
+        return sp.csr_array(sp.identity(x.shape[1]))
     taken = x.by_columns()[rows].astype(np.float64)
     return taken if x.pattern is None else sp.csr_array(taken)

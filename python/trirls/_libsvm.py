@@ -54,10 +54,12 @@ def read_libsvm(
         text = contents(path)
     if text[:2] in (b"\xff\xfe", b"\xfe\xff"):
         text = str(text, "utf-16", "replace").encode()
-    shape, parts, labels, label_starts = _core.parse_libsvm(
+    shape, (values, indices, indptr), labels, label_starts = _core.parse_libsvm(
         np.frombuffer(text, np.uint8), columns, base, multilabel, threads
     )
-    X = sp.csr_array(parts, shape)
+    if max(*shape, len(values)) < 2**31:
+        indices, indptr = indices.view(np.int32), indptr.astype(np.int32)
+    X = sp.csr_array((values, indices, indptr), shape)
     if not multilabel:
         return X, labels
     size = (shape[0], int(labels.max(initial=-1)) + 1)

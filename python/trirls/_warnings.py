@@ -10,6 +10,8 @@ _CAUSES = {
     "stalled": "no step lowers the objective, though the optimum has not been reached; "
     "raise the ridge or tol, or drop nearly collinear columns",
     "overflow": "the objective overflowed; rescale X, y or the offset",
+    "gave_up": "a rule in the solver's settings ended it: a step jumped, the error kept rising, "
+    "or the Hessian was singular",
     "one_class": "the training rows are all events or all non-events, so no optimum exists",
     "separated": "some rows are predicted perfectly by {features}, so no finite optimum exists and "
     "the coefficients are arbitrary; use a ridge above 0{firth}, or drop or merge those features",

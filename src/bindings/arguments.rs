@@ -7,65 +7,16 @@ use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use sprs::CsMatViewI;
 
+use super::names::{bias, covariance, family, kernel, solver};
 use crate::{
-    Bias, ClassRows, CoefView, Covariance, Csr, Data, Dense, Family, Floats, Indices, Matrix,
-    Metric, Options, Order, Output, Predictor, Prevalence, Response, Solver, TrIrls2005,
+    ClassRows, CoefView, Csr, Data, Dense, Expansion, Floats, Indices, Matrix, Options, Order,
+    Predictor, Prevalence, Response,
 };
 
 pub(super) type Vector<'py> = Array<'py, f64>;
 
 pub(super) fn slice<'a>(vector: &'a Option<Vector>) -> PyResult<Option<&'a [f64]>> {
     Ok(vector.as_ref().map(|vector| vector.as_slice()).transpose()?)
-}
-
-fn unknown(argument: &str, name: &str) -> PyErr {
-    PyValueError::new_err(format!("unknown {argument} '{name}'"))
-}
-
-fn family(name: &str) -> PyResult<Family> {
-    match name {
-        "binomial" => Ok(Family::Binomial),
-        "probit" => Ok(Family::Probit),
-        "cloglog" => Ok(Family::Cloglog),
-        "multinomial" => Ok(Family::Multinomial),
-        "poisson" => Ok(Family::Poisson),
-        "gamma" => Ok(Family::Gamma),
-        "gaussian" => Ok(Family::Gaussian),
-        _ => Err(unknown("family", name)),
-    }
-}
-
-fn covariance(name: &str) -> PyResult<Covariance> {
-    match name {
-        "model" => Ok(Covariance::Model),
-        "sandwich" => Ok(Covariance::Sandwich),
-        _ => Err(unknown("covariance", name)),
-    }
-}
-
-fn bias(name: &str) -> PyResult<Bias> {
-    match name {
-        "firth" => Ok(Bias::Firth),
-        "king-zeng" => Ok(Bias::KingZeng),
-        _ => Err(unknown("bias", name)),
-    }
-}
-
-pub(super) fn metric(name: &str) -> PyResult<Metric> {
-    match name {
-        "log_loss" => Ok(Metric::LogLoss),
-        "auc" => Ok(Metric::Auc),
-        _ => Err(unknown("metric", name)),
-    }
-}
-
-pub(super) fn output(name: &str) -> PyResult<Output> {
-    match name {
-        "decision" => Ok(Output::Decision),
-        "mean" => Ok(Output::Mean),
-        "share" => Ok(Output::Share),
-        _ => Err(unknown("output", name)),
-    }
 }
 
 #[derive(FromPyObject)]
@@ -169,6 +120,8 @@ pub(super) struct PredictorArg<'py> {
     /// `indptr` and `indices`, if sparse.
     pattern: Option<(Array<'py, i64>, Array<'py, i64>)>,
     intercept: Vector<'py>,
+    /// A kernel's name, gamma, degree and coef0, and its basis.
+    expansion: Option<(String, f64, u64, f64, MatrixArg<'py>)>,
 }
 
 impl PredictorArg<'_> {
@@ -185,16 +138,15 @@ impl PredictorArg<'_> {
                 })?)
             }
         };
-        Ok(Predictor { family: family(&self.family)?, coef, intercept, threads })
+        let expansion = match &self.expansion {
+            None => None,
+            Some((name, gamma, degree, coef0, basis)) => Some(Expansion {
+                kernel: kernel(name, *gamma, *degree, *coef0)?,
+                basis: basis.borrow()?,
+            }),
+        };
+        Ok(Predictor { family: family(&self.family)?, coef, intercept, expansion, threads })
     }
-}
-
-#[derive(FromPyObject)]
-struct PublishedArg {
-    deviance_tol: f64,
-    cg_deviance_tol: f64,
-    cg_window: usize,
-    max_cg_iter: usize,
 }
 
 #[derive(FromPyObject)]
@@ -206,8 +158,8 @@ pub(super) struct OptionsArg<'py> {
     tol: Option<f64>,
     max_iter: usize,
     start: Option<PredictorArg<'py>>,
-    /// `None` is the tuned default.
-    solver: Option<PublishedArg>,
+    /// Its name and settings.
+    solver: (String, Bound<'py, PyAny>),
     keep: Option<NonZeroUsize>,
     covariance: Option<String>,
     bias: Option<String>,
@@ -219,17 +171,6 @@ pub(super) struct OptionsArg<'py> {
 impl OptionsArg<'_> {
     pub fn borrow(&self) -> PyResult<Options<'_>> {
         let Self { intercept, standardize, tol, max_iter, keep, threads, .. } = *self;
-        let solver = match self.solver {
-            None => Solver::TrIrls,
-            Some(PublishedArg { deviance_tol, cg_deviance_tol, cg_window, max_cg_iter }) => {
-                Solver::TrIrls2005(TrIrls2005 {
-                    deviance_tol,
-                    cg_deviance_tol,
-                    cg_window,
-                    max_cg_iter,
-                })
-            }
-        };
         Ok(Options {
             family: family(&self.family)?,
             ridge_factors: slice(&self.ridge_factors)?,
@@ -238,7 +179,7 @@ impl OptionsArg<'_> {
             standardize,
             tol,
             max_iter,
-            solver,
+            solver: solver(&self.solver.0, &self.solver.1)?,
             covariance: self.covariance.as_deref().map(covariance).transpose()?,
             bias: self.bias.as_deref().map(bias).transpose()?,
             prevalence: self.prevalence.map(if self.sampling == "prior" {

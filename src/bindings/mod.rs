@@ -4,6 +4,7 @@
 
 mod arguments;
 mod monitor;
+mod names;
 mod results;
 
 use pyo3::exceptions::{PyKeyboardInterrupt, PyMemoryError, PyRuntimeError, PyValueError};
@@ -29,14 +30,14 @@ mod extension {
 
     use numpy::{PyReadonlyArray1, PyReadwriteArray1};
     use pyo3::prelude::*;
-    use pyo3::types::PyDict;
+    use pyo3::types::{PyDict, PyTuple};
 
     use super::arguments::{
-        self, DataArg, MatrixArg, OptionsArg, PredictorArg, TrainingArg, Vector, slice,
+        DataArg, MatrixArg, OptionsArg, PredictorArg, TrainingArg, Vector, slice,
     };
     use super::monitor::detached;
-    use super::results;
-    use crate::Averaging;
+    use super::{names, results};
+    use crate::{Averaging, LibsvmOptions, Options};
 
     #[pymodule_export]
     #[allow(non_upper_case_globals)]
@@ -68,11 +69,52 @@ mod extension {
     ) -> PyResult<Bound<'py, PyDict>> {
         let (py, classes) = (folds.py(), data.classes()?);
         let (data, options) = (data.borrow(classes.as_ref())?, options.borrow()?);
-        let (folds, metric) = (folds.as_slice()?, arguments::metric(metric)?);
+        let (folds, metric) = (folds.as_slice()?, names::metric(metric)?);
         let result = detached(py, progress, |monitor| {
             crate::cross_validate(&data, &options, folds, &ridges, metric, monitor)
         })?;
         results::cross_validation(py, result)
+    }
+
+    #[pyfunction]
+    fn fit_kernel<'py>(
+        py: Python<'py>,
+        data: DataArg<'py>,
+        options: OptionsArg<'py>,
+        ridge: f64,
+        kernel: (String, f64, u64, f64),
+        landmarks: Option<Vec<usize>>,
+        progress: Option<Py<PyAny>>,
+    ) -> PyResult<(Bound<'py, PyDict>, Option<Vec<usize>>)> {
+        let (classes, options) = (data.classes()?, Options { ridge, ..options.borrow()? });
+        let data = data.borrow(classes.as_ref())?;
+        let kernel = names::kernel(&kernel.0, kernel.1, kernel.2, kernel.3)?;
+        let fitted = detached(py, progress, |monitor| {
+            crate::fit_kernel(&data, &options, kernel, landmarks.as_deref(), monitor)
+        })?;
+        Ok((results::fit(py, fitted.fit)?, fitted.basis))
+    }
+
+    #[pyfunction]
+    fn default_gamma(py: Python, x: MatrixArg, weights: Option<Vector>) -> PyResult<f64> {
+        let (x, weights) = (x.borrow()?, slice(&weights)?);
+        detached(py, None, |monitor| crate::default_gamma(x, weights, monitor))
+    }
+
+    #[pyfunction]
+    fn parse_libsvm<'py>(
+        text: PyReadonlyArray1<'py, u8>,
+        columns: Option<usize>,
+        zero_based: Option<bool>,
+        multilabel: bool,
+        threads: Option<NonZeroUsize>,
+    ) -> PyResult<Bound<'py, PyTuple>> {
+        let (py, text) = (text.py(), text.as_slice()?);
+        let options = LibsvmOptions { columns, zero_based, multilabel, threads };
+        results::libsvm(
+            py,
+            detached(py, None, |monitor| crate::parse_libsvm(text, &options, monitor))?,
+        )
     }
 
     #[pyfunction]
@@ -84,7 +126,7 @@ mod extension {
         output: &str,
         mut out: PyReadwriteArray1<f64>,
     ) -> PyResult<()> {
-        let (py, output) = (out.py(), arguments::output(output)?);
+        let (py, output) = (out.py(), names::output(output)?);
         let (model, x, offset) = (model.borrow(threads)?, x.borrow()?, slice(&offset)?);
         let out = out.as_slice_mut()?;
         detached(py, None, |monitor| model.predict(x, offset, output, out, monitor))
@@ -100,7 +142,7 @@ mod extension {
         count: usize,
         mut out: (PyReadwriteArray1<i64>, PyReadwriteArray1<f64>),
     ) -> PyResult<()> {
-        let (py, output) = (out.0.py(), arguments::output(output)?);
+        let (py, output) = (out.0.py(), names::output(output)?);
         let (model, x, offset) = (model.borrow(threads)?, x.borrow()?, slice(&offset)?);
         let out = (out.0.as_slice_mut()?, out.1.as_slice_mut()?);
         detached(py, None, |monitor| model.rank(x, offset, output, count, out, monitor))

@@ -2,9 +2,9 @@
 
 use numpy::IntoPyArray;
 use pyo3::prelude::*;
-use pyo3::types::PyDict;
+use pyo3::types::{PyDict, PyTuple};
 
-use crate::{Coef, CrossValidation, Fit, Step, Stop};
+use crate::{Coef, CrossValidation, Fit, Libsvm, Step, Stop};
 
 /// The fields of `trirls.Step`, in order.
 pub(super) fn step(step: &Step, deviance: f64) -> (f64, f64, usize, f64, f64) {
@@ -19,6 +19,7 @@ fn stop(stop: Stop) -> &'static str {
         Stop::Overflow => "overflow",
         Stop::OneClass => "one_class",
         Stop::Separated => "separated",
+        Stop::GaveUp => "gave_up",
     }
 }
 
@@ -70,4 +71,10 @@ pub(super) fn cross_validation(py: Python<'_>, cv: CrossValidation) -> PyResult<
     result.set_item("separating", cv.separating)?;
     result.set_item("fit", fit(py, cv.fit)?)?;
     Ok(result)
+}
+
+pub(super) fn libsvm(py: Python<'_>, file: Libsvm) -> PyResult<Bound<'_, PyTuple>> {
+    let Libsvm { shape, indptr, indices, values, labels, label_indptr } = file;
+    let x = (values.into_pyarray(py), indices.into_pyarray(py), indptr.into_pyarray(py));
+    (shape, x, labels.into_pyarray(py), label_indptr.into_pyarray(py)).into_pyobject(py)
 }

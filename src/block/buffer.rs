@@ -9,6 +9,8 @@ use crate::error::Error;
 
 const CACHE_LINE: usize = 64;
 const HUGE_PAGE: usize = 2 << 20;
+/// Asking how much memory is free takes too long for smaller arrays.
+const LEAST_CHECKED: usize = 256 << 20;
 
 /// A zeroed slice that starts on a cache line, so that one row of lanes never straddles two.
 ///
@@ -25,9 +27,14 @@ enum Storage<T> {
 
 impl<T: Pod> Buffer<T> {
     pub fn zeros(len: usize) -> Self {
-        let bytes = len.saturating_mul(size_of::<T>());
+        Self::try_zeros(len).unwrap_or_else(|| refuse::<T>(len))
+    }
+
+    /// `None` if there is not the memory.
+    pub fn try_zeros(len: usize) -> Option<Self> {
+        let bytes = len.checked_mul(size_of::<T>()).filter(|&bytes| is_free(bytes))?;
         let storage = if bytes < HUGE_PAGE / 2 { Self::heap(len) } else { Self::mapped(bytes) };
-        Self { storage: storage.unwrap_or_else(|| Error::OutOfMemory(bytes).throw()), len }
+        Some(Self { storage: storage?, len })
     }
 
     pub fn truncate(&mut self, len: usize) {
@@ -52,8 +59,26 @@ impl<T: Pod> Buffer<T> {
 
 /// A zeroed vector, for a result that the caller will own. Refused memory is an error, not an abort.
 pub fn try_zeros<T: Pod>(len: usize) -> Vec<T> {
-    let refused = |()| Error::OutOfMemory(len.saturating_mul(size_of::<T>())).throw();
-    bytemuck::allocation::try_zeroed_vec(len).unwrap_or_else(refused)
+    let free = is_free(len.saturating_mul(size_of::<T>()));
+    let zeros = free.then(|| bytemuck::allocation::try_zeroed_vec(len).ok()).flatten();
+    zeros.unwrap_or_else(|| refuse::<T>(len))
+}
+
+fn refuse<T>(len: usize) -> ! {
+    Error::OutOfMemory(len.saturating_mul(size_of::<T>())).throw()
+}
+
+/// A system may grant more memory than it has, and then kill the process that uses it.
+fn is_free(bytes: usize) -> bool {
+    if bytes < LEAST_CHECKED || !sysinfo::IS_SUPPORTED_SYSTEM {
+        return true;
+    }
+    let mut system = sysinfo::System::new();
+    system.refresh_memory();
+    let container =
+        system.cgroup_limits().map(|limit| limit.total_memory.saturating_sub(limit.rss));
+    let free = system.available_memory().min(container.unwrap_or(u64::MAX));
+    system.total_memory() == 0 || bytes as u64 <= free + system.free_swap()
 }
 
 impl<T: Pod> Deref for Buffer<T> {

@@ -29,7 +29,7 @@ pub use conditioning::{Conditioning, power_of_two_below};
 pub use csr::borrow as borrow_csr;
 pub use dense::add_gram;
 pub use matrix::{Csr, Dense, Floats, Indices, Matrix, Order};
-pub use prepared::Prepared;
+pub use prepared::{LONGEST_SIDE, Prepared};
 pub use scoring::Scorer;
 
 /// The most rows in a tile.

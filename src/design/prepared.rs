@@ -16,7 +16,7 @@ use crate::error::{Error, Result, ensure};
 use crate::team::Team;
 
 /// Rows and columns are numbered in 32 bits.
-const LONGEST_SIDE: usize = u32::MAX as usize - 1;
+pub const LONGEST_SIDE: usize = u32::MAX as usize - 1;
 
 /// A design, and how its columns relate to those of X.
 pub struct Prepared<'a> {

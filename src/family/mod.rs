@@ -10,6 +10,7 @@ mod statistics;
 
 use binary::{Cloglog, Logit, Probit};
 use continuous::{Gamma, Gaussian};
+pub(crate) use math::exp;
 use poisson::Poisson;
 
 /// The distribution of y, with its link.

@@ -137,6 +137,9 @@ impl<'a> Grid<'a> {
         if self.problem.options.bias == Some(Bias::Firth) {
             return (1, 1);
         }
+        if !self.problem.options.solver.has_lanes() {
+            return (1, targets.clamp(1, threads));
+        }
         let shape = self.problem.prepared.design.shape();
         let (column_bytes, x_bytes) = (56 * shape.columns, 12 * shape.entries);
         let lane_bytes = column_bytes + 24 * shape.rows;

@@ -2,14 +2,13 @@
 
 use std::num::NonZeroUsize;
 
-use super::Prevalence;
+use super::{Prevalence, Solver};
 use crate::design::Matrix;
 use crate::error::{Result, ensure};
 use crate::family::Family;
 use crate::inference::Covariance;
 use crate::likelihood::Response;
 use crate::predict::{Predictor, check_offset};
-use crate::solver::TrIrls2005;
 
 /// A covariance or a bias correction holds a few matrices of this size squared: about 4 GB.
 const MOST_COEFFICIENTS: usize = 10_000;
@@ -26,17 +25,6 @@ pub struct Data<'a> {
     pub weights: Option<&'a [f64]>,
     /// Added to each row's linear predictor.
     pub offset: Option<&'a [f64]>,
-}
-
-/// The method that finds the optimum.
-#[derive(Debug, Clone, Copy, Default, PartialEq)]
-#[non_exhaustive]
-pub enum Solver {
-    /// The tuned default.
-    #[default]
-    TrIrls,
-    /// The algorithm as published, which stops short of the optimum.
-    TrIrls2005(TrIrls2005),
 }
 
 /// A correction for the bias of logistic regression in small samples and rare events.
@@ -186,14 +174,11 @@ impl Options<'_> {
         }
         if let Some(tol) = self.tol {
             ensure!(is_size(tol) && tol > 0.0, "tol must be finite and more than 0, not {tol}");
-            ensure!(
-                !matches!(self.solver, Solver::TrIrls2005(_)),
-                "tol does not apply to tr-irls-2005, which has tolerances of its own in its settings"
-            );
         }
         self.check_combination(data)?;
         ensure!(self.max_iter > 0, "max_iter must be at least 1");
         if let Some(start) = &self.start {
+            ensure!(start.expansion.is_none(), "start must be a linear model, not a kernel model");
             let (theirs, ours) = (start.features()?, features);
             ensure!(theirs == ours, "start has {theirs} features, but X has {ours} columns");
             let (theirs, ours) = (start.intercept.len(), data.models());
@@ -227,10 +212,6 @@ impl Options<'_> {
                 "covariance needs one model; fit a class alone, or use the multinomial family"
             );
         }
-        ensure!(
-            self.solver == Solver::TrIrls || (family == Family::Binomial && self.bias.is_none()),
-            "solver tr-irls-2005 takes only the binomial family, and no bias correction; use tr-irls"
-        );
         ensure!(
             self.bias.is_none() || (single && family == Family::Binomial),
             "bias applies only to one model of the binomial family"

@@ -6,6 +6,8 @@ mod findings;
 mod grid;
 mod held_out;
 mod input;
+mod kernel;
+mod methods;
 mod penalties;
 mod prevalence;
 mod problem;
@@ -22,7 +24,9 @@ pub use cross_validation::{CrossValidation, Metric, cross_validate};
 use grid::Grid;
 pub use grid::Progress;
 pub(crate) use input::check_weights;
-pub use input::{Bias, Data, Options, Solver};
+pub use input::{Bias, Data, Options};
+pub use kernel::{KernelFit, fit_kernel};
+pub use methods::Solver;
 pub use prevalence::Prevalence;
 use problem::Problem;
 pub use variances::variances;
@@ -41,18 +45,16 @@ pub fn path(
 ) -> Result<Vec<Fit>> {
     ensure!(!ridges.is_empty(), "ridges is empty");
     supervise(options.threads, data.work() * ridges.len(), monitor, |team: &Team| {
-        let problem = Problem::new(data, options, ridges, None, team)?;
-        let (collectors, targets) =
-            (ridges.iter().map(|_| Collector::new(&problem)).collect_vec(), problem.targets(None));
-        Grid::new(&problem, &targets, ridges).run(team, &|finished| {
-            for (ridge, models) in finished.into_iter().into_group_map_by(|model| model.ridge) {
-                collectors[ridge].add(models);
-            }
-        });
-        collectors
-            .into_iter()
-            .zip(ridges)
-            .map(|(collector, &ridge)| collector.finish(ridge))
-            .collect()
+        fit_ridges(&Problem::new(data, options, ridges, None, team)?, ridges, team)
     })
+}
+
+fn fit_ridges(problem: &Problem, ridges: &[f64], team: &Team) -> Result<Vec<Fit>> {
+    let collectors = ridges.iter().map(|_| Collector::new(problem)).collect_vec();
+    Grid::new(problem, &problem.targets(None), ridges).run(team, &|finished| {
+        for (ridge, models) in finished.into_iter().into_group_map_by(|model| model.ridge) {
+            collectors[ridge].add(models);
+        }
+    });
+    collectors.into_iter().zip(ridges).map(|(collector, &ridge)| collector.finish(ridge)).collect()
 }

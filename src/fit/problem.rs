@@ -8,7 +8,7 @@ use crate::design::{Conditioning, Prepared, power_of_two_below};
 use crate::error::{Result, ensure};
 use crate::family::{Family, softmax};
 use crate::likelihood::{Gram, Observations, Response, Target, Targets};
-use crate::solver::Solution;
+use crate::solver::{Kernel, Solution};
 use crate::team::Team;
 
 /// The mean given to a class with no events: as near to 0 as it can be to 1.
@@ -18,6 +18,8 @@ pub(super) struct Problem<'a> {
     pub data: &'a Data<'a>,
     pub options: &'a Options<'a>,
     pub prepared: Prepared<'a>,
+    /// Of a kernel model, whose design then only picks each row's value.
+    pub kernel: Option<&'a dyn Kernel>,
     pub correction: Correction,
     folds: Option<&'a [u32]>,
     /// The solver sees weights and ridges divided by this, so that a row's curvature is near 1.
@@ -62,7 +64,9 @@ impl<'a> Problem<'a> {
         }
         let unit = power_of_two_below(size.clamp(f64::MIN_POSITIVE, f64::MAX));
         weights.iter_mut().flatten().for_each(|weight| *weight /= unit);
-        let problem = Self { data, options, prepared, correction, folds, unit, weights };
+        let problem =
+            Self { data, options, prepared, kernel: None, correction, folds, unit, weights };
+        problem.check_solver(ridges)?;
         if let Response::Values(_) = data.y {
             let fault =
                 if options.family == Family::Poisson { "is all 0" } else { "has only one class" };

@@ -4,14 +4,12 @@ use itertools::Itertools;
 
 use super::penalties::penalty;
 use super::problem::{Lane, Problem};
-use super::{Bias, Options, Solver};
+use super::{Bias, Options};
 use crate::block::{Block, Buffer, padded_width, pick};
 use crate::design::Prepared;
 use crate::family::{Family, softmax};
 use crate::likelihood::{Firth, Glm, Likelihood, Target};
-use crate::solver::{
-    Irls, Method, Objective, Observer, Penalty, Published, Solution, Step, descend,
-};
+use crate::solver::{Irls, Objective, Observer, Penalty, Solution, Step, descend};
 use crate::team::Team;
 
 impl Problem<'_> {
@@ -45,7 +43,7 @@ impl Problem<'_> {
             if self.is_multinomial() {
                 centre_classes(&mut start, models.len());
             }
-            objective.warm_start(start);
+            objective.warm_start(start, !self.options.solver.has_lanes());
         }
         let omitted = models.iter().map(|lane| self.omitted_loss(lane.target)).collect_vec();
         let restore = |lane: usize, value: f64| self.unit * value + omitted[lane];
@@ -63,7 +61,7 @@ impl Problem<'_> {
                     .collect_vec(),
             );
         };
-        let mut method = self.method(&objective, &lanes, tol);
+        let mut method = self.method(team, &objective, &lanes, tol);
         let mut solutions =
             descend(objective, &mut *method, fitted, self.options.max_iter, &observe);
 
@@ -102,13 +100,13 @@ impl Problem<'_> {
         let (rows, targets) = (self.data.x.shape().0, self.lane_targets(lanes));
         let penalty = penalty(self, lanes, &targets, team);
         let mut intercepts = self.null_intercepts(&targets);
-        let (published, firth) =
-            (self.options.solver != Solver::TrIrls, self.options.bias == Some(Bias::Firth));
-        let nulls = (published || firth || self.data.offset.is_some())
+        let (from_zero, firth) =
+            (self.options.solver.starts_at_zero(), self.options.bias == Some(Bias::Firth));
+        let nulls = (from_zero || firth || self.data.offset.is_some())
             .then(|| self.null_models(team, lanes, &intercepts));
         if let Some(nulls) = &nulls {
             intercepts =
-                nulls.iter().map(|null| if published { 0.0 } else { null.coef[0] }).collect();
+                nulls.iter().map(|null| if from_zero { 0.0 } else { null.coef[0] }).collect();
         }
         let weights = firth.then(|| targets.weights(rows));
         let mut likelihood: Box<dyn Likelihood> = Box::new(Glm::new(
@@ -133,7 +131,10 @@ impl Problem<'_> {
             ));
         }
         let null_losses = nulls.map(|nulls| nulls.iter().map(|null| null.loss).collect());
-        (Objective::new(likelihood, penalty, &intercepts, team), null_losses)
+        (
+            Objective::new(likelihood, penalty, &intercepts, team).with_kernel(self.kernel),
+            null_losses,
+        )
     }
 
     fn null_models(&self, team: &Team, lanes: &[Lane], intercepts: &[f64]) -> Vec<Solution> {
@@ -149,20 +150,6 @@ impl Problem<'_> {
         let objective = Objective::new(Box::new(likelihood), penalty, intercepts, team);
         let mut method = Irls::new(&objective, None);
         descend(objective, &mut method, lanes.len(), Options::default().max_iter, &|_| ())
-    }
-
-    fn method(&self, objective: &Objective, lanes: &[Lane], tol: Option<f64>) -> Box<dyn Method> {
-        match self.options.solver {
-            Solver::TrIrls if self.options.bias == Some(Bias::Firth) => {
-                Box::new(Irls::direct(objective, tol))
-            }
-            Solver::TrIrls => Box::new(Irls::new(objective, tol)),
-            Solver::TrIrls2005(settings) => {
-                let saturated =
-                    lanes.iter().map(|lane| self.saturated_loss(lane.target) / self.unit);
-                Box::new(Published::new(objective, settings, saturated.collect()))
-            }
-        }
     }
 }
 

@@ -34,6 +34,7 @@ pub fn variances(
         model.intercept.len() == 1,
         "std_errors applies only to a model with one set of coefficients"
     );
+    ensure!(model.expansion.is_none(), "std_errors does not apply to a kernel model");
     for feature in features {
         ensure!(*feature < columns, "features has {feature}, but X has {columns} columns");
     }

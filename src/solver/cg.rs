@@ -6,10 +6,14 @@
 use itertools::izip;
 
 use super::cg_kernels::{DIAGONAL_SHARE, descend, measure, precondition, redirect, reduce, widen};
+use super::truncated::Krylov;
 use super::{Objective, Penalty};
 use crate::block::{Block, Buffer, Real, strips};
 use crate::family::softmax;
 use crate::likelihood::{Curvature, Likelihood};
+
+/// A step with a smaller relative decrease leaves the preconditioner good enough to keep.
+const SMALL_STEP: f64 = 0.02;
 
 /// A precision in which a likelihood offers its Hessian.
 pub(super) trait Precision: Real {
@@ -109,10 +113,6 @@ impl<T: Precision> Cg<T> {
         self.inverse_ridge.retain(lanes);
     }
 
-    pub fn is_preconditioned(&self) -> bool {
-        !self.pivots.is_empty()
-    }
-
     /// Builds the preconditioner from the Hessian at the last expansion.
     pub fn precondition(&mut self, objective: &mut Objective) {
         let binary = objective.likelihood.shape().binary;
@@ -167,56 +167,6 @@ impl<T: Precision> Cg<T> {
         self.record(objective, sums);
     }
 
-    /// One iteration, in the lanes that are `active`. A lane that has paused cannot resume.
-    pub fn iterate(&mut self, objective: &mut Objective, active: &[bool]) {
-        let penalties = self.turn(objective);
-        let forms =
-            T::curvature(&mut *objective.likelihood).times(&self.direction, &mut self.product);
-        for (lane, &active, form, penalty) in izip!(&mut self.lanes, active, forms, penalties) {
-            lane.alpha = if active && form + penalty != 0.0 {
-                lane.residual / (form + penalty)
-            } else {
-                0.0
-            };
-            lane.gain = 0.5 * lane.alpha * lane.residual;
-            lane.decrease += lane.gain;
-        }
-        let alphas = self.spread::<T>(|lane| lane.alpha);
-        let first = izip!(self.residual.row(0), &*alphas, self.product.row(0));
-        let first =
-            strips::spread(&Vec::from_iter(first.map(|(&r, &alpha, &q)| (r - alpha * q).wide())));
-        let sums = strips::sweep(
-            objective.team,
-            [&mut self.residual],
-            |range, [residual], [norm, bound]| {
-                let at = || range.clone();
-                reduce(
-                    residual,
-                    [&alphas, &self.product[at()], self.ridge.strip(&range), &self.direction[at()]],
-                );
-                self.balance.apply(residual);
-                let (means, inverse) = (&self.means[at()], &self.inverse_diagonal[at()]);
-                measure(
-                    norm,
-                    bound,
-                    [residual, &first, means, inverse, self.inverse_ridge.strip(&range)],
-                );
-            },
-        );
-        self.record(objective, sums);
-    }
-
-    /// Writes the solution so far as the objective's direction.
-    pub fn finish(&self, objective: &mut Objective) {
-        let alphas = self.spread::<T>(|lane| lane.alpha);
-        let balance = Balance::new(objective);
-        let units = self.spread(|lane| if lane.scale > 0.0 { lane.scale.recip() } else { 0.0 });
-        let [] = strips::sweep(objective.team, [&mut objective.direction], |range, [out], []| {
-            widen(out, &units, [&self.solution[range.clone()], &alphas, &self.direction[range]]);
-            balance.apply(out);
-        });
-    }
-
     /// Makes the next direction d, and gives each lane's dᵀPd.
     fn turn(&mut self, objective: &Objective) -> Vec<f64> {
         let (alphas, betas) = (self.spread(|lane| lane.alpha), self.spread(|lane| lane.beta));
@@ -264,5 +214,66 @@ impl<T: Precision> Cg<T> {
 
     fn spread<U: Real>(&self, scalar: impl Fn(&Lane) -> f64) -> Buffer<U> {
         strips::spread(&Vec::from_iter(self.lanes.iter().map(scalar)))
+    }
+}
+
+impl<T: Precision> Krylov for Cg<T> {
+    fn lanes(&self) -> &[Lane] {
+        &self.lanes
+    }
+
+    fn restart(&mut self, objective: &mut Objective, live: &[bool]) {
+        if self.pivots.is_empty() || self.lanes.iter().any(|last| last.decrease > SMALL_STEP) {
+            self.precondition(objective);
+        }
+        self.begin(objective, live);
+    }
+
+    fn iterate(&mut self, objective: &mut Objective, active: &[bool]) {
+        let penalties = self.turn(objective);
+        let forms =
+            T::curvature(&mut *objective.likelihood).times(&self.direction, &mut self.product);
+        for (lane, &active, form, penalty) in izip!(&mut self.lanes, active, forms, penalties) {
+            lane.alpha = if active && form + penalty != 0.0 {
+                lane.residual / (form + penalty)
+            } else {
+                0.0
+            };
+            lane.gain = 0.5 * lane.alpha * lane.residual;
+            lane.decrease += lane.gain;
+        }
+        let alphas = self.spread::<T>(|lane| lane.alpha);
+        let first = izip!(self.residual.row(0), &*alphas, self.product.row(0));
+        let first =
+            strips::spread(&Vec::from_iter(first.map(|(&r, &alpha, &q)| (r - alpha * q).wide())));
+        let sums = strips::sweep(
+            objective.team,
+            [&mut self.residual],
+            |range, [residual], [norm, bound]| {
+                let at = || range.clone();
+                reduce(
+                    residual,
+                    [&alphas, &self.product[at()], self.ridge.strip(&range), &self.direction[at()]],
+                );
+                self.balance.apply(residual);
+                let (means, inverse) = (&self.means[at()], &self.inverse_diagonal[at()]);
+                measure(
+                    norm,
+                    bound,
+                    [residual, &first, means, inverse, self.inverse_ridge.strip(&range)],
+                );
+            },
+        );
+        self.record(objective, sums);
+    }
+
+    fn finish(&self, objective: &mut Objective) {
+        let alphas = self.spread::<T>(|lane| lane.alpha);
+        let balance = Balance::new(objective);
+        let units = self.spread(|lane| if lane.scale > 0.0 { lane.scale.recip() } else { 0.0 });
+        let [] = strips::sweep(objective.team, [&mut objective.direction], |range, [out], []| {
+            widen(out, &units, [&self.solution[range.clone()], &alphas, &self.direction[range]]);
+            balance.apply(out);
+        });
     }
 }

@@ -49,6 +49,7 @@ pub fn descend(
         for (lane, advance) in advances.into_iter().enumerate() {
             let Some(model) = owners[lane] else { continue };
             let (state, history) = (objective.reported(lane), &mut histories[model]);
+            let passes = passes + advance.passes;
             match history.last_mut() {
                 // Finding that no further step is needed is part of the last step's cost.
                 Some(last) if !advance.moved => {

@@ -10,7 +10,7 @@ use super::line_search::Searched;
 use crate::design::Shape;
 
 /// The Hessian of this many unknowns takes 128 MB, and about a second to factor.
-const MOST_UNKNOWNS: usize = 4_096;
+pub const MOST_UNKNOWNS: usize = 4_096;
 /// The first Hessian is estimated from this many rows for each column.
 const FIRST_ROWS_PER_COLUMN: f64 = 12.0;
 /// Below this relative decrease, the error in the Hessian is what limits a step.

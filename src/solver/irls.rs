@@ -4,6 +4,7 @@ use itertools::izip;
 
 use super::cg::Cg;
 use super::direct::Direct;
+use super::kernel_cg::KernelCg;
 use super::line_search::{self, RESOLUTION, Searched};
 use super::{Advance, Method, Objective, Stop, truncated};
 use crate::block::pick;
@@ -23,6 +24,8 @@ const MOST_FADING: f64 = 1.25;
 const SAFE_DECREASE: f64 = 3e-3;
 /// Single precision serves for ridges in this range, the mean weight being about 1.
 const ROUGH_RIDGES: std::ops::RangeInclusive<f64> = 1e-8..=1e15;
+/// About the products that CG takes for a step when no ridge helps it.
+const UNPENALISED_CG_COST: f64 = 200.0;
 const MOST_ROUGH_ITERATIONS: usize = 250;
 const MOST_EXACT_ITERATIONS: usize = 2_000;
 
@@ -35,6 +38,8 @@ enum Mode {
     },
     Exact(Cg<f64>),
     Direct(Vec<Direct>),
+    /// The only way for a kernel model.
+    Kernel(Box<KernelCg>),
 }
 
 /// One lane's solution of the Newton system. Decreases are relative to the objective.
@@ -74,16 +79,31 @@ fn sharing(objective: &Objective) -> f64 {
     if objective.classes.is_some() { 1.0 } else { (objective.lanes.len() as f64).sqrt() }
 }
 
+/// How far one model is from the optimum after an exact expansion, and its rank if that is found.
+pub(super) fn measure_gap(objective: &mut Objective, goal: f64) -> Option<(Solved, Option<usize>)> {
+    if Direct::cost(objective) <= UNPENALISED_CG_COST {
+        let mut direct = Direct::exact();
+        let decrease = direct.solve(objective, 0)?;
+        return Some((Solved { decrease, ..Solved::default() }, direct.rank()));
+    }
+    let mut cg = Cg::<f64>::new(objective);
+    let solved = truncated::solve(&mut cg, objective, &[true], &[goal], MOST_EXACT_ITERATIONS)?;
+    Some((solved[0], None))
+}
+
 impl Irls {
     pub fn new(objective: &Objective, tolerance: Option<f64>) -> Self {
         let (shape, ridges) = (objective.likelihood.shape(), objective.penalty.extremes());
         let rough = suits_single_precision(&ridges);
         // What CG would spend on a step. Lanes share its products, and a ridge shortens it.
-        let cg_cost = if rough { 30.0 / sharing(objective) } else { 200.0 };
-        let small = shape.entries + shape.rows < SMALL_PROBLEM;
+        let cg_cost = if rough { 30.0 / sharing(objective) } else { UNPENALISED_CG_COST };
+        let is_kernel = objective.image.is_some();
+        let entries = if is_kernel { shape.columns.pow(2) / 20 } else { shape.entries };
+        let small = entries + shape.rows < SMALL_PROBLEM;
         let narrow = Direct::cost(objective) <= cg_cost
             || (small && shape.columns * objective.classes.unwrap_or(1) <= 100);
         let mode = match (narrow, rough && !small) {
+            _ if is_kernel => Mode::Kernel(Box::new(KernelCg::new(objective))),
             (true, _) => Mode::Direct(vec![Direct::default(); ridges.len()]),
             (false, true) => Mode::Rough { cg: Cg::new(objective), oversampling: 1.0 },
             (false, false) => Mode::Exact(Cg::new(objective)),
@@ -143,6 +163,9 @@ impl Irls {
             }
             Mode::Exact(cg) => {
                 truncated::solve(cg, objective, live, goals, MOST_EXACT_ITERATIONS.min(patience))
+            }
+            Mode::Kernel(cg) => {
+                truncated::solve(&mut **cg, objective, live, goals, MOST_EXACT_ITERATIONS)
             }
             Mode::Direct(lanes) => {
                 objective.direction.fill(0.0);
@@ -244,6 +267,7 @@ impl Method for Irls {
             Vec::from_iter(lanes.map(|(memory, solved, searched, goal, noise)| Advance {
                 moved: searched.step > 0.0,
                 cg_steps: solved.cg_steps,
+                passes: 0.0,
                 stop: memory.verdict(solved, searched, goal, noise),
             }));
         let stalled = |advance: &Advance| advance.stop == Some(Stop::Stalled);
@@ -273,6 +297,7 @@ impl Method for Irls {
             Mode::Rough { cg, .. } => cg.retain(lanes),
             Mode::Exact(cg) => cg.retain(lanes),
             Mode::Direct(all) => *all = pick(all, lanes),
+            Mode::Kernel(_) => {}
         }
     }
 }

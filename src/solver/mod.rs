@@ -6,19 +6,21 @@ mod descent;
 mod direct;
 mod inverse;
 mod irls;
+mod kernel_cg;
 mod line_search;
 mod objective;
+pub mod papers;
 mod penalty;
-mod published;
 mod truncated;
 mod variances;
 
 pub use descent::{Observer, Solution, descend};
+pub use direct::MOST_UNKNOWNS;
 pub use inverse::Inverse;
 pub use irls::{DEFAULT_TOLERANCE, Irls};
+pub use kernel_cg::Kernel;
 pub use objective::Objective;
 pub use penalty::Penalty;
-pub use published::{Published, TrIrls2005};
 pub use variances::inverse_diagonal;
 
 /// Why a model's fit ended.
@@ -37,6 +39,8 @@ pub enum Stop {
     OneClass,
     /// Some features predict some rows perfectly, so no finite optimum exists.
     Separated,
+    /// A rule in the solver's settings ended it short of the optimum.
+    GaveUp,
 }
 
 /// The record of one step.
@@ -61,7 +65,15 @@ pub struct Advance {
     /// Whether it took a step, rather than only finding that it needs none.
     pub moved: bool,
     pub cg_steps: usize,
+    /// Passes over X that the likelihood did not make.
+    pub passes: f64,
     pub stop: Option<Stop>,
+}
+
+impl Advance {
+    pub fn stopped(stop: Stop) -> Self {
+        Self { stop: Some(stop), ..Self::default() }
+    }
 }
 
 /// A way of taking steps.
@@ -79,6 +91,6 @@ pub trait Method {
         None
     }
 
-    /// Keeps these lanes, in this order.
-    fn retain(&mut self, lanes: &[usize]);
+    /// Keeps these lanes, in this order. A method for one model is never asked to.
+    fn retain(&mut self, _lanes: &[usize]) {}
 }

@@ -2,7 +2,7 @@
 
 use itertools::izip;
 
-use super::Penalty;
+use super::{Kernel, Penalty};
 use crate::block::{Block, pick, strips};
 use crate::likelihood::{Fidelity, Likelihood, Probe, join};
 use crate::team::Team;
@@ -16,11 +16,20 @@ pub struct Objective<'a> {
     pub gradient: Block<f64>,
     /// Where a method writes the direction of its next step.
     pub direction: Block<f64>,
+    pub image: Option<Image<'a>>,
     pub lanes: Vec<LaneState>,
     /// As [`Likelihood::classes`].
     pub classes: Option<usize>,
     /// Whether the last expansion was made, or will prove to be, at the current coefficients.
     expanded: bool,
+}
+
+/// For a kernel model, K times the coefficients and the direction. The likelihood sees these in
+/// their place, and the penalty is ½ ridge aᵀKa.
+pub struct Image<'a> {
+    pub kernel: &'a dyn Kernel,
+    coef: Block<f64>,
+    pub direction: Block<f64>,
 }
 
 #[derive(Debug, Clone, Copy, Default)]
@@ -86,9 +95,17 @@ impl<'a> Objective<'a> {
             coef,
             gradient,
             direction,
+            image: None,
             lanes,
             expanded: false,
         }
+    }
+
+    /// Makes this a kernel model, before any step.
+    pub fn with_kernel(self, kernel: Option<&'a dyn Kernel>) -> Self {
+        let block = || Block::zeros(self.coef.rows(), self.coef.width());
+        let image = kernel.map(|kernel| Image { kernel, coef: block(), direction: block() });
+        Self { image, ..self }
     }
 
     /// Makes sums for each lane into sums for each lane's model.
@@ -101,8 +118,9 @@ impl<'a> Objective<'a> {
         LaneState { loss: self.lanes[lane].loss - self.likelihood.surcharge(), ..self.lanes[lane] }
     }
 
-    /// Jumps to `start`, in the lanes where that is better than the intercept alone.
-    pub fn warm_start(&mut self, start: Block<f64>) {
+    /// Jumps to `start`, in the lanes where that is better than the intercept alone or, if it
+    /// `insists`, wherever the objective is finite.
+    pub fn warm_start(&mut self, start: Block<f64>, insists: bool) {
         self.direction = start;
         izip!(self.direction.row_mut(0), self.coef.row(0)).for_each(|(to, from)| *to -= from);
         let (lines, mut losses) = self.aim(None);
@@ -110,7 +128,8 @@ impl<'a> Objective<'a> {
         let mut steps = vec![1.0; lines.len()];
         for lane in 0..lines.len() {
             self.lanes[lane].null_loss = stay[lane].value;
-            let better = lines[lane].total(1.0, losses[lane]).value < stay[lane].value;
+            let bar = if insists { f64::INFINITY } else { stay[lane].value };
+            let better = lines[lane].total(1.0, losses[lane]).value < bar;
             if !better {
                 (steps[lane], losses[lane]) = (0.0, stay[lane]);
                 self.direction.set_lane(lane, std::iter::repeat(0.0));
@@ -141,16 +160,18 @@ impl<'a> Objective<'a> {
     ///
     /// With a fidelity, it bets on that step and expands there at once.
     pub fn aim(&mut self, bet: Option<&Fidelity>) -> (Vec<Line>, Vec<Probe>) {
-        let Self { coef, gradient, penalty, .. } = self;
+        let Self { coef, gradient, penalty, image, .. } = self;
         let sums = strips::sweep(
             self.team,
             [&mut self.direction],
-            |range, [along], [loss, slope, curvature, length]| {
+            |range, [direction], [loss, slope, curvature, length]| {
+                let along =
+                    image.as_ref().map_or(&*direction, |image| &image.direction[range.clone()]);
                 strips::add_product(length, along, along);
                 let ridge = penalty.strip(&range);
                 strips::add_product(loss, &gradient[range.clone()], along);
                 strips::add_triple(slope, ridge, &coef[range], along);
-                strips::add_triple(curvature, ridge, along, along);
+                strips::add_triple(curvature, ridge, direction, along);
             },
         );
         let [losses, slopes, curvatures, lengths] = self.join(sums);
@@ -162,19 +183,23 @@ impl<'a> Objective<'a> {
             },
         );
         self.expanded = bet.is_some();
-        (
-            lines.collect(),
-            self.likelihood
-                .aim(&self.direction, bet.map(|fidelity| (fidelity, &mut self.gradient))),
-        )
+        let along = self.image.as_ref().map_or(&self.direction, |image| &image.direction);
+        let expansion = bet.map(|fidelity| (fidelity, &mut self.gradient));
+        (lines.collect(), self.likelihood.aim(along, expansion))
     }
 
     /// Moves along the direction, to where the loss has been probed.
     pub fn step(&mut self, steps: &[f64], losses: &[Probe]) {
         let (direction, penalty, spread) = (&self.direction, &self.penalty, strips::spread(steps));
+        if let Some(Image { coef, direction, .. }) = &mut self.image {
+            let [] = strips::sweep(self.team, [coef], |range, [coef], []| {
+                strips::add_product(coef, &spread, &direction[range]);
+            });
+        }
         let sums = strips::sweep(self.team, [&mut self.coef], |range, [coef], [total]| {
             strips::add_product(coef, &spread, &direction[range.clone()]);
-            strips::add_triple(total, penalty.strip(&range), coef, coef);
+            let image = self.image.as_ref().map_or(&*coef, |image| &image.coef[range.clone()]);
+            strips::add_triple(total, penalty.strip(&range), coef, image);
         });
         let [penalties] = self.join(sums);
         for (lane, loss, twice_penalty) in izip!(&mut self.lanes, losses, penalties) {
@@ -197,6 +222,10 @@ impl<'a> Objective<'a> {
         self.coef.retain(lanes);
         self.gradient.narrow(lanes.len());
         self.direction.narrow(lanes.len());
+        if let Some(image) = &mut self.image {
+            image.coef.retain(lanes);
+            image.direction.narrow(lanes.len());
+        }
         self.lanes = pick(&self.lanes, lanes);
     }
 }

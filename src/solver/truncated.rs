@@ -3,32 +3,41 @@
 use itertools::izip;
 
 use super::Objective;
-use super::cg::{Cg, Lane, Precision};
+use super::cg::Lane;
 use super::irls::Solved;
 
 /// CG stops when rᵀM⁻¹r has fallen to this share. A sampled Hessian is not worth solving further.
 const TRUNCATION: f64 = 0.1;
-/// A step with a smaller relative decrease leaves the preconditioner good enough to keep.
-const SMALL_STEP: f64 = 0.02;
+
+/// Conjugate gradient on the Newton system, in every lane at once.
+pub(super) trait Krylov {
+    fn lanes(&self) -> &[Lane];
+
+    /// Starts on the system at the last expansion.
+    fn restart(&mut self, objective: &mut Objective, live: &[bool]);
+
+    /// One iteration, in the lanes that are `active`. A lane that has paused cannot resume.
+    fn iterate(&mut self, objective: &mut Objective, active: &[bool]);
+
+    /// Writes the solution so far as the objective's direction.
+    fn finish(&self, objective: &mut Objective);
+}
 
 /// Solves each live lane's Newton system as far as is worth while, into the objective's direction.
 ///
 /// `goals` are the relative gaps at which the lanes will count as converged. `None` if the
 /// arithmetic overflowed.
-pub(super) fn solve<T: Precision>(
-    cg: &mut Cg<T>,
+pub(super) fn solve(
+    cg: &mut dyn Krylov,
     objective: &mut Objective,
     live: &[bool],
     goals: &[f64],
     most_iterations: usize,
 ) -> Option<Vec<Solved>> {
-    if !cg.is_preconditioned() || cg.lanes.iter().any(|last| last.decrease > SMALL_STEP) {
-        cg.precondition(objective);
-    }
-    cg.begin(objective, live);
-    let starts = Vec::from_iter(cg.lanes.iter().map(|lane| lane.residual));
+    cg.restart(objective, live);
+    let starts = Vec::from_iter(cg.lanes().iter().map(|lane| lane.residual));
     let mut active =
-        Vec::from_iter(izip!(&cg.lanes, goals).map(|(lane, &goal)| lane.leftover > goal));
+        Vec::from_iter(izip!(cg.lanes(), goals).map(|(lane, &goal)| lane.leftover > goal));
     let mut satisfied = Vec::from_iter(active.iter().map(|active| !active));
     let mut iterations = vec![0; live.len()];
     // Lanes that are satisfied ride along for free, until they have nothing left to gain.
@@ -37,7 +46,7 @@ pub(super) fn solve<T: Precision>(
             break;
         }
         cg.iterate(objective, &active);
-        for (index, lane) in cg.lanes.iter().enumerate() {
+        for (index, lane) in cg.lanes().iter().enumerate() {
             iterations[index] += usize::from(active[index]);
             active[index] &= lane.gain > 0.0
                 && lane.leftover > 1e-3 * goals[index]
@@ -45,11 +54,11 @@ pub(super) fn solve<T: Precision>(
             satisfied[index] |= !active[index] || is_enough(lane, goals[index], starts[index]);
         }
     }
-    if !cg.lanes.iter().all(|lane| (lane.decrease + lane.residual).is_finite()) {
+    if !cg.lanes().iter().all(|lane| (lane.decrease + lane.residual).is_finite()) {
         return None;
     }
     cg.finish(objective);
-    let solved = izip!(&cg.lanes, iterations, satisfied).map(|(lane, cg_steps, satisfied)| {
+    let solved = izip!(cg.lanes(), iterations, satisfied).map(|(lane, cg_steps, satisfied)| {
         Solved { decrease: lane.decrease, leftover: lane.leftover, cg_steps, cut_short: !satisfied }
     });
     Some(solved.collect())

@@ -8,6 +8,7 @@ use itertools::izip;
 use super::Objective;
 use super::cg::{Cg, Precision};
 use super::irls::suits_single_precision;
+use super::truncated::Krylov;
 use crate::likelihood::Fidelity;
 
 const MOST_ITERATIONS: usize = 5_000;

@@ -3,10 +3,11 @@
 
 use itertools::izip;
 
-use super::cg::Cg;
-use super::{Advance, Method, Objective, Stop};
 use crate::block::{Block, pick};
 use crate::likelihood::Fidelity;
+use crate::solver::cg::Cg;
+use crate::solver::truncated::Krylov;
+use crate::solver::{Advance, Method, Objective, Stop};
 
 /// The constants of Komarek and Moore's algorithm. The defaults are theirs.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -43,14 +44,14 @@ struct Watch {
     iterations: usize,
 }
 
+/// |DEV_old - DEV| / DEV < tolerance, from the losses and the one at which the deviance is 0.
+pub(super) fn has_settled(old: f64, new: f64, saturated: f64, tolerance: f64) -> bool {
+    old == new || (old - new).abs() < tolerance * (new - saturated)
+}
+
 impl Published {
     pub fn new(objective: &Objective, settings: TrIrls2005, saturated: Vec<f64>) -> Self {
         Self { settings, cg: Cg::new(objective), saturated }
-    }
-
-    /// |DEV_old - DEV| / DEV < tolerance
-    fn has_settled(&self, lane: usize, old: f64, new: f64, tolerance: f64) -> bool {
-        old == new || (old - new).abs() < tolerance * (new - self.saturated[lane])
     }
 
     /// Runs CG, and leaves its iterate of least deviance as the direction.
@@ -77,12 +78,9 @@ impl Published {
                     (watch.best, watch.since_best) = (loss.value, 0);
                     best.set_lane(lane, objective.direction.lane(lane));
                 }
-                *active = !self.has_settled(
-                    lane,
-                    watch.latest,
-                    loss.value,
-                    self.settings.cg_deviance_tol,
-                ) && watch.since_best < self.settings.cg_window
+                let (saturated, tolerance) = (self.saturated[lane], self.settings.cg_deviance_tol);
+                *active = !has_settled(watch.latest, loss.value, saturated, tolerance)
+                    && watch.since_best < self.settings.cg_window
                     && watch.iterations < self.settings.max_cg_iter;
                 watch.latest = loss.value;
             }
@@ -102,14 +100,18 @@ impl Method for Published {
         let lanes = izip!(before, losses, watches).enumerate();
         lanes
             .map(|(lane, (before, after, watch))| {
-                let settled =
-                    self.has_settled(lane, before.loss, after.value, self.settings.deviance_tol);
+                let settled = has_settled(
+                    before.loss,
+                    after.value,
+                    self.saturated[lane],
+                    self.settings.deviance_tol,
+                );
                 let stop = if watch.best.is_finite() {
                     settled.then_some(Stop::Converged)
                 } else {
                     Some(Stop::Overflow)
                 };
-                Advance { moved: true, cg_steps: watch.iterations, stop }
+                Advance { moved: true, cg_steps: watch.iterations, stop, ..Advance::default() }
             })
             .collect()
     }

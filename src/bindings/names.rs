@@ -1,0 +1,108 @@
+//! The crate's choices, from the names that the Python package gives them.
+
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+
+use crate::{
+    Bias, CgMle, Covariance, Family, Kernel, Metric, Newton, Output, ScalingBound, Solver,
+    TrIrls2005,
+};
+
+fn unknown(argument: &str, name: &str) -> PyErr {
+    PyValueError::new_err(format!("unknown {argument} '{name}'"))
+}
+
+pub(super) fn family(name: &str) -> PyResult<Family> {
+    match name {
+        "binomial" => Ok(Family::Binomial),
+        "probit" => Ok(Family::Probit),
+        "cloglog" => Ok(Family::Cloglog),
+        "multinomial" => Ok(Family::Multinomial),
+        "poisson" => Ok(Family::Poisson),
+        "gamma" => Ok(Family::Gamma),
+        "gaussian" => Ok(Family::Gaussian),
+        _ => Err(unknown("family", name)),
+    }
+}
+
+pub(super) fn covariance(name: &str) -> PyResult<Covariance> {
+    match name {
+        "model" => Ok(Covariance::Model),
+        "sandwich" => Ok(Covariance::Sandwich),
+        _ => Err(unknown("covariance", name)),
+    }
+}
+
+pub(super) fn bias(name: &str) -> PyResult<Bias> {
+    match name {
+        "firth" => Ok(Bias::Firth),
+        "king-zeng" => Ok(Bias::KingZeng),
+        _ => Err(unknown("bias", name)),
+    }
+}
+
+pub(super) fn metric(name: &str) -> PyResult<Metric> {
+    match name {
+        "log_loss" => Ok(Metric::LogLoss),
+        "auc" => Ok(Metric::Auc),
+        _ => Err(unknown("metric", name)),
+    }
+}
+
+pub(super) fn output(name: &str) -> PyResult<Output> {
+    match name {
+        "decision" => Ok(Output::Decision),
+        "mean" => Ok(Output::Mean),
+        "share" => Ok(Output::Share),
+        _ => Err(unknown("output", name)),
+    }
+}
+
+pub(super) fn solver(name: &str, settings: &Bound<PyAny>) -> PyResult<Solver> {
+    let get = |attribute: &str| settings.getattr(attribute);
+    Ok(match name {
+        "tr-irls" => Solver::TrIrls,
+        "tr-irls-2005" => Solver::TrIrls2005(TrIrls2005 {
+            deviance_tol: get("deviance_tol")?.extract()?,
+            cg_deviance_tol: get("cg_deviance_tol")?.extract()?,
+            cg_window: get("cg_window")?.extract()?,
+            max_cg_iter: get("max_cg_iter")?.extract()?,
+        }),
+        "cg-mle" => Solver::CgMle(CgMle {
+            deviance_tol: get("deviance_tol")?.extract()?,
+            window: get("window")?.extract()?,
+        }),
+        "newton" => Solver::Newton(Newton {
+            epsilon: get("epsilon")?.extract()?,
+            jump: get("jump")?.extract()?,
+            patience: get("patience")?.extract()?,
+            stop_if_singular: get("stop_if_singular")?.extract()?,
+        }),
+        "coordinate" => Solver::Coordinate,
+        "conjugate-gradient" => Solver::ConjugateGradient,
+        "steepest-ascent" => Solver::SteepestAscent { fixed_step: get("fixed_step")?.extract()? },
+        "dual-coordinate" => Solver::DualCoordinate,
+        "bohning" => Solver::Bohning { adaptive: get("adaptive")?.extract()? },
+        "iterative-scaling" => {
+            Solver::IterativeScaling(match &*get("bound")?.extract::<String>()? {
+                "symmetric" => ScalingBound::Symmetric,
+                "events" => ScalingBound::Events,
+                "non-events" => ScalingBound::NonEvents,
+                other => return Err(unknown("bound", other)),
+            })
+        }
+        "modified-iterative-scaling" => Solver::ModifiedIterativeScaling,
+        _ => return Err(unknown("solver", name)),
+    })
+}
+
+pub(super) fn kernel(name: &str, gamma: f64, degree: u64, coef0: f64) -> PyResult<Kernel> {
+    match name {
+        "rbf" => Ok(Kernel::Rbf { gamma }),
+        "poly" => {
+            Ok(Kernel::Polynomial { gamma, degree: degree.try_into().unwrap_or(u32::MAX), coef0 })
+        }
+        "linear" => Ok(Kernel::Linear),
+        _ => Err(unknown("kernel", name)),
+    }
+}

@@ -1,0 +1,147 @@
+//! Conjugate gradient for a kernel model's Newton system, with one product by K an iteration.
+//!
+//! In the values f = Ka that the model takes on the rows, the system is (H + ridge K⁻¹) s = -g.
+//! It is preconditioned by K / ridge, after centring as in `cg`. Every vector is kept beside its
+//! preimage under K, so K is never inverted, and may be singular.
+
+use itertools::izip;
+
+use super::Objective;
+use super::cg::Lane;
+use super::truncated::Krylov;
+use crate::block::{Block, strips};
+use crate::team::Team;
+
+/// A kernel matrix.
+pub trait Kernel: Sync {
+    /// K times a block of coefficients. Row 0, the intercepts, is left as 0.
+    fn times(&self, team: &Team, block: &Block<f64>) -> Block<f64>;
+}
+
+/// Coefficients a, and their image Ka behind the intercept.
+struct Pair {
+    coef: Block<f64>,
+    image: Block<f64>,
+}
+
+pub(super) struct KernelCg {
+    solution: Pair,
+    direction: Pair,
+    residual: Block<f64>,
+    /// Each row's share of the curvature. Row 0 has the total.
+    shares: Block<f64>,
+    /// Each lane's objective, which is the unit of its progress.
+    units: Vec<f64>,
+    lanes: Vec<Lane>,
+}
+
+/// Each lane's sum of products.
+fn dots(a: &[f64], b: &[f64], width: usize) -> Vec<f64> {
+    let mut sums = vec![0.0; width];
+    izip!(a.chunks(width), b.chunks(width)).for_each(|(a, b)| strips::add_product(&mut sums, a, b));
+    sums
+}
+
+/// `total += factors * term`, with a factor for each lane.
+fn add_multiple(total: &mut [f64], factors: &[f64], term: &[f64]) {
+    izip!(total.chunks_mut(factors.len()), term.chunks(factors.len()))
+        .for_each(|(total, term)| strips::add_product(total, factors, term));
+}
+
+fn ridges(objective: &Objective) -> Vec<f64> {
+    objective.penalty.extremes().iter().map(|&(ridge, _)| ridge).collect()
+}
+
+impl KernelCg {
+    pub fn new(objective: &Objective) -> Self {
+        let block = || Block::zeros(objective.coef.rows(), objective.coef.width());
+        let pair = || Pair { coef: block(), image: block() };
+        Self {
+            solution: pair(),
+            direction: pair(),
+            residual: block(),
+            shares: block(),
+            units: Vec::new(),
+            lanes: Vec::new(),
+        }
+    }
+
+    /// Preconditions the residual, and makes the next direction from it.
+    fn turn(&mut self, objective: &Objective) {
+        let (width, ridges) = (self.lanes.len(), ridges(objective));
+        let (first, totals) = (self.residual.row(0), self.shares.row(0));
+        let mut coef = Block::zeros(self.residual.rows(), width);
+        for at in width..coef.len() {
+            let lane = at % width;
+            coef[at] = (self.residual[at] - self.shares[at] * first[lane]) / ridges[lane];
+        }
+        let kernel = objective.image.as_ref().expect("a kernel model").kernel;
+        let mut image = kernel.times(objective.team, &coef);
+        let shifts = dots(&self.shares, &image, width);
+        for (intercept, first, &total, shift) in izip!(image.row_mut(0), first, totals, shifts) {
+            *intercept = if total > 0.0 { first / total - shift } else { 0.0 };
+        }
+        let [norms] = objective.join([dots(&self.residual, &image, width)]);
+        let betas = izip!(&mut self.lanes, norms, &self.units).map(|(lane, norm, unit)| {
+            // Rounding in K can take a tiny norm below 0.
+            let norm = (norm / unit).abs();
+            let beta = if lane.gain > 0.0 { norm / lane.residual } else { 0.0 };
+            (lane.residual, lane.leftover) = (norm, 0.5 * norm);
+            beta
+        });
+        let betas = Vec::from_iter(betas);
+        add_multiple(&mut coef, &betas, &self.direction.coef);
+        add_multiple(&mut image, &betas, &self.direction.image);
+        self.direction = Pair { coef, image };
+    }
+}
+
+impl Krylov for KernelCg {
+    fn lanes(&self) -> &[Lane] {
+        &self.lanes
+    }
+
+    fn restart(&mut self, objective: &mut Objective, live: &[bool]) {
+        *self = Self::new(objective);
+        let (width, ridges) = (live.len(), ridges(objective));
+        objective.likelihood.exact().moments(&mut self.shares, None);
+        for at in 0..self.residual.len() {
+            let (lane, is_slope) = (at % width, at >= width);
+            let pull = if is_slope { ridges[lane] * objective.coef[at] } else { 0.0 };
+            self.residual[at] = if live[lane] { -objective.gradient[at] - pull } else { 0.0 };
+            if is_slope && self.shares[lane] > 0.0 {
+                self.shares[at] /= self.shares[lane];
+            }
+        }
+        self.units = objective.lanes.iter().map(|lane| lane.value().max(1e-300)).collect();
+        self.lanes = vec![Lane::default(); width];
+        self.turn(objective);
+    }
+
+    fn iterate(&mut self, objective: &mut Objective, active: &[bool]) {
+        let (width, Pair { coef, image }) = (active.len(), &self.direction);
+        let mut product = Block::zeros(coef.rows(), width);
+        objective.likelihood.exact().times(image, &mut product);
+        add_multiple(&mut product, &ridges(objective), coef);
+        let [forms] = objective.join([dots(image, &product, width)]);
+        let lanes = izip!(&mut self.lanes, active, forms, &self.units);
+        let alphas = Vec::from_iter(lanes.map(|(lane, &active, form, unit)| {
+            let alpha = if active && form > 0.0 { lane.residual * unit / form } else { 0.0 };
+            lane.gain = 0.5 * alpha * lane.residual;
+            lane.decrease += lane.gain;
+            alpha
+        }));
+        add_multiple(&mut self.solution.coef, &alphas, coef);
+        add_multiple(&mut self.solution.image, &alphas, image);
+        let backwards = Vec::from_iter(alphas.iter().map(|alpha| -alpha));
+        add_multiple(&mut self.residual, &backwards, &product);
+        self.turn(objective);
+    }
+
+    fn finish(&self, objective: &mut Objective) {
+        objective.direction.copy_from_slice(&self.solution.coef);
+        objective.direction.row_mut(0).copy_from_slice(self.solution.image.row(0));
+        let image = objective.image.as_mut().expect("a kernel model");
+        image.direction.copy_from_slice(&self.solution.image);
+    }
+}
