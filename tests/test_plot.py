@@ -157,6 +157,15 @@ def test_coefficients_are_the_largest_with_their_intervals(intercept):
     assert "4 largest of 6" in ax.get_title()
 
 
+def test_an_undetermined_coefficient_does_not_look_exact():
+    with pytest.warns(RuntimeWarning, match="NaN"):
+        model = trirls.fit(X[:, [0, 0, 3]], y, ridge=0, covariance="model")
+    ax = plot.coefficients(model)
+    dotted = [int(line.get_ydata()[0]) for line in ax.lines if line.get_linestyle() == ":"]
+    assert {words(ax.get_yticklabels())[row] for row in dotted} == {"x0", "x1"}
+    assert "not determined" in ax.get_title()
+
+
 def test_a_few_classes_share_each_features_row():
     X, y = random_classes(300, 4, 3)
     model = trirls.fit(X, np.array(["$a$", "_b", "c"])[y], family="multinomial", covariance="model")
@@ -201,6 +210,7 @@ def test_names_are_plain_text_and_fit():
         (lambda: plot.scores(MODEL), "cv must be a trirls.CrossValidation"),
         (lambda: plot.convergence(X), "model must be a trirls.Model"),
         (lambda: plot.coefficients(MODEL, top=0), "top must be at least 1"),
+        (lambda: plot.coefficients(trirls.fit_kernel(X, y)), "belong to no feature"),
         (lambda: plot.roc(y[1:], P), "one label for each of the 300 rows"),
         (lambda: plot.roc(y, np.column_stack([1 - P, P])), "score must have one dimension"),
         (lambda: plot.roc(0 * y, P), "y "),

@@ -61,6 +61,9 @@ def coefficients(
             own = bounds.reshape(np.size(model.intercept), -1, 2)
             low, high = own[one.classes, one.features + model.has_intercept].T
             ax.hlines(rows, low, high, color=dots[-1].get_color())
+            # With no line at all, a coefficient that could be anything would look exact.
+            for row in rows[np.isnan(low)]:
+                ax.axhline(row, color=dots[-1].get_color(), linestyle=":")
     ax.set_yticks(range(len(names)), names, **PLAIN)
     ax.set_ylim(len(names) - 0.5, -0.5)
     if len(series) > 1:
@@ -118,6 +121,8 @@ def _title(model: Model, shown: int, total: int) -> list[str]:
         lines.append(f"Class {event} against {other}")
     if shown < total:
         lines.append(f"The {shown:,} largest of {total:,}")
+    if model.covariance is not None and np.isnan(np.diag(model.covariance)).any():
+        lines.append("Dotted: not determined by the data")
     if not model.converged:
         lines.append("The fit did NOT converge")
     return lines
