@@ -1,0 +1,260 @@
+"""LogisticRegression against scikit-learn's, and what all the estimators share."""
+
+import pickle
+import subprocess
+import sys
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.sparse as sp
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn import exceptions, linear_model
+
+import trirls
+import trirls.sklearn
+from problems import COUNTS, GROUPED, RIDGE_1, ROW, UNPENALISED, T, Y
+from problems import random_classes as classes_problem
+from problems import random_problem as binary_problem
+from trirls.sklearn import (
+    GLMRegressor,
+    KernelLogisticRegression,
+    LogisticRegression,
+    LogisticRegressionCV,
+)
+
+X, y = binary_problem(200, 5)
+X3, y3 = classes_problem(200, 5, 3)
+WEIGHTS = np.random.default_rng(0).integers(0, 4, 200)
+ESTIMATORS = [GLMRegressor, KernelLogisticRegression, LogisticRegression, LogisticRegressionCV]
+
+
+def converged(**params):
+    return linear_model.LogisticRegression(**{"solver": "newton-cholesky", "tol": 1e-12} | params)
+
+
+def terms(estimator):
+    return np.append(estimator.coef_, estimator.intercept_)
+
+
+def test_exports_only_the_estimators():
+    names = sorted(name for name in vars(trirls.sklearn) if name[0] != "_")
+    assert names == trirls.sklearn.__all__ == [kind.__name__ for kind in ESTIMATORS]
+
+
+def test_a_missing_extra_is_named():
+    code = "import sys; sys.modules['sklearn'] = None; import trirls.sklearn"
+    run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert "from the extra 'sklearn'" in run.stderr
+
+
+@pytest.mark.parametrize("kind", [LogisticRegression, LogisticRegressionCV])
+def test_scikit_learns_defaults_mean_the_same_as_ours(kind):
+    theirs = getattr(linear_model, kind.__name__)().get_params()
+    theirs.pop("multi_class", None)  # Gone since scikit-learn 1.8.
+    assert_array_equal(terms(kind(**theirs).fit(X, y)), terms(kind().fit(X, y)))
+
+
+@pytest.mark.parametrize("problem", [(X, y), (sp.csc_matrix(X3), np.array(list("bca"))[y3])])
+@pytest.mark.parametrize("weights", [None, WEIGHTS, 2.5], ids=["plain", "weighted", "scalar"])
+@pytest.mark.parametrize(
+    "params", [{}, {"C": 0.02}, {"fit_intercept": False}, {"class_weight": "balanced"}], ids=str
+)
+def test_matches_a_converged_fit(problem, weights, params):
+    ours = LogisticRegression(**params).fit(*problem, weights)
+    theirs = converged(**params).fit(*problem, weights)
+    for name in ("coef_", "intercept_", "classes_", "n_iter_"):
+        assert getattr(ours, name).shape == getattr(theirs, name).shape
+    assert_allclose(ours.coef_, theirs.coef_, atol=1e-7)
+    for method in ("predict_proba", "predict_log_proba"):
+        assert_allclose(*(getattr(one, method)(problem[0]) for one in (ours, theirs)), atol=1e-7)
+    assert_array_equal(ours.predict(problem[0]), theirs.predict(problem[0]))
+
+
+@pytest.mark.parametrize("storage", [np.asarray, sp.csr_array])
+@pytest.mark.parametrize(
+    "params", [{}, {"intercept_scaling": 0.1}, {"fit_intercept": False}, {"dual": True}], ids=str
+)
+def test_liblinear_penalises_the_intercept(storage, params):
+    params = {"solver": "liblinear", "C": 0.1, "class_weight": {1: 3}, "max_iter": 9999} | params
+    ours = LogisticRegression(**params).fit(storage(X), y)
+    assert_allclose(terms(ours), terms(converged(**params).fit(X, y)), atol=1e-6)
+    assert_allclose(ours.model_.predict(X), ours.predict_proba(X)[:, 1])
+
+
+@pytest.mark.parametrize(
+    "params",
+    [
+        {"max_iter": 1000, "solver": "lbfgs", "random_state": 0, "n_jobs": -1},
+        {"solver": "saga", "penalty": "l2", "l1_ratio": None, "n_jobs": -2, "tol": 0},
+        {"solver": "newton-cg", "n_jobs": 2, "warm_start": True},
+    ],
+)
+def test_common_calls_work(params):
+    assert_allclose(terms(LogisticRegression(**params).fit(T, Y)), RIDGE_1, rtol=1e-6)
+
+
+def test_no_penalty():
+    for estimator in (LogisticRegression(C=np.inf), LogisticRegression(None)):
+        assert_allclose(terms(estimator.fit(T, Y)), UNPENALISED, rtol=1e-6)
+    with pytest.warns(UserWarning, match="penalty=None overrides C=3"):
+        assert_allclose(terms(LogisticRegression(None, C=3).fit(T, Y)), UNPENALISED, rtol=1e-6)
+
+
+def test_balanced_classes_are_counted_by_weight():
+    estimator = LogisticRegression(class_weight="balanced").fit(**GROUPED, sample_weight=COUNTS)
+    assert_allclose(terms(estimator), (0.9390596199, -0.5100997574), rtol=1e-6)
+
+
+def test_extreme_scores():
+    estimator = LogisticRegression().fit(T, Y)
+    expected = [0.2918775407, 0.5081224593, 4.511580807e-17, 1, 0]
+    p = estimator.predict_proba([[0], [1], [-40], [1000], [-1000]])
+    assert_allclose(p[:, 1], expected, rtol=1e-6)
+    assert_allclose(estimator.decision_function([[1]]), [0.03249269578], rtol=1e-6)
+    assert estimator.predict([[1]]) == [1]
+    assert_allclose(estimator.predict_log_proba([[-1000]]), [[0, -919.6616894]], rtol=1e-6)
+    assert np.isfinite(LogisticRegression().fit(X3, y3).predict_log_proba(1e4 * X3)).all()
+
+
+@pytest.mark.parametrize("class_weight", [None, "balanced"])
+def test_a_class_without_weight_keeps_its_column(class_weight):
+    estimator = LogisticRegression(class_weight=class_weight).fit(X3, y3, y3 != 1)
+    # Two softmax classes share the penalty, which halves the ridge on their difference.
+    pair = LogisticRegression(C=2, class_weight=class_weight).fit(X3[y3 != 1], y3[y3 != 1])
+    expected = np.insert(pair.predict_proba(X3), 1, 0, axis=1)
+    assert_allclose(estimator.predict_proba(X3), expected, atol=1e-8)
+
+
+def test_a_class_without_weight_still_competes_if_there_is_no_intercept():
+    ours, theirs = (
+        kind(fit_intercept=False, class_weight={1: 0}).fit(X3, y3)
+        for kind in (LogisticRegression, converged)
+    )
+    assert_allclose(ours.coef_, theirs.coef_, atol=1e-7)
+
+
+@pytest.mark.parametrize("problem", [(X, y), (X3, y3)])
+def test_warm_start_saves_steps(problem):
+    estimator = LogisticRegression(warm_start=True).fit(*problem)
+    cold = LogisticRegression(C=1.01).fit(*problem)
+    assert estimator.set_params(C=1.01).fit(*problem).n_iter_ < cold.n_iter_
+    assert_allclose(terms(estimator), terms(cold), atol=1e-8)
+    assert estimator.set_params(warm_start=False).fit(*problem).n_iter_ == cold.n_iter_
+    estimator.set_params(warm_start=True, fit_intercept=False).fit(*problem)
+    expected = converged(C=1.01, fit_intercept=False).fit(*problem)
+    assert_allclose(terms(estimator), terms(expected), rtol=1e-6)
+
+
+def test_predictions_follow_an_edited_coef_and_the_model_does_not():
+    estimator = LogisticRegression().fit(T, Y)
+    estimator.coef_[0, 0], estimator.intercept_[0] = 2, 1
+    assert_array_equal(estimator.sparsify().decision_function([[3]]), [7])
+    assert_array_equal(estimator.densify().coef_, [[2]])
+    assert_allclose(estimator.model_.coef, RIDGE_1[:1])
+
+
+@pytest.mark.parametrize("kind", ESTIMATORS[1:])
+@pytest.mark.parametrize("codes", [y, y3])
+def test_the_model_has_the_callers_names_and_labels(kind, codes, tmp_path):
+    frame, labels = pd.DataFrame(X3, columns=list("vwxyz")), pd.Series(np.array(list("cab"))[codes])
+    estimator = pickle.loads(pickle.dumps(kind().fit(frame, labels)))
+    estimator.model_.save(tmp_path / "model.npz")
+    model = trirls.load(tmp_path / "model.npz")
+    assert model.classify(frame[list("zyxwv")]).tolist() == estimator.predict(frame).tolist()
+    assert b"trirls.sklearn._" not in pickle.dumps(estimator)
+
+
+@pytest.mark.parametrize("kind", ESTIMATORS)
+def test_a_short_fit_gives_the_warning_of_both_libraries(kind):
+    estimator = kind(max_iter=1, **{"family": "poisson"} if kind is GLMRegressor else {})
+    with pytest.warns(exceptions.ConvergenceWarning, match="raise max_iter") as caught:
+        estimator.fit(X, y)
+    assert all(issubclass(one.category, trirls.ConvergenceWarning) for one in caught)
+    with warnings.catch_warnings(action="ignore", category=exceptions.ConvergenceWarning):
+        assert not estimator.fit(X, y).model_.converged
+
+
+def test_separation_is_named():
+    with pytest.warns(exceptions.ConvergenceWarning, match="by column 1.*1 / C") as caught:
+        LogisticRegression(C=np.inf).fit(np.column_stack([T, ROW == 0]), Y)
+    assert issubclass(caught[0].category, trirls.SeparationWarning)
+
+
+@pytest.mark.parametrize(
+    ("params", "message"),
+    [
+        ({"penalty": "l1", "solver": "liblinear"}, "only the L2 penalty"),
+        ({"penalty": "elasticnet"}, "only the L2 penalty"),
+        ({"l1_ratio": 0.5}, "l1_ratio must be 0"),
+        ({"C": 0}, "C must be more than 0"),
+        ({"C": np.nan}, "C must be more than 0"),
+        ({"C": "1"}, "C must be a number"),
+        ({"solver": "adam"}, "solver must be one of"),
+        ({"solver": "liblinear"}, "OneVsRestClassifier"),
+        ({"dual": True}, "dual=True applies only"),
+        ({"intercept_scaling": 0}, "intercept_scaling must"),
+        ({"class_weight": "auto"}, "class_weight"),
+        ({"class_weight": {7: 2}}, "class_weight"),
+        ({"class_weight": {0: -1}}, "class_weight must be finite"),
+        ({"class_weight": {0: 0, 1: 0}}, "only one class, 2, among the rows with weight"),
+        ({"tol": -1}, "tol must"),
+        ({"max_iter": 0}, "max_iter must"),
+        ({"n_jobs": 0}, "n_jobs must"),
+        ({"fit_intercept": "no"}, "fit_intercept must"),
+    ],
+)
+def test_what_cannot_be_honoured_raises(params, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        LogisticRegression(**params).fit(X3, y3)
+
+
+@pytest.mark.parametrize("kind", ESTIMATORS)
+def test_bad_weights_and_indices_raise(kind):
+    with pytest.raises(ValueError, match=r"sample_weight has -1\.0 at row 3"):
+        kind().fit(T, Y, np.where(ROW == 3, -1, 1))
+    broken = sp.csr_array(T)
+    broken.indices[4] = 10**8
+    with pytest.raises(ValueError, match="X has column index"):
+        kind().fit(T, Y).predict(broken)
+
+
+@pytest.mark.parametrize("weights", [None, WEIGHTS], ids=["plain", "weighted"])
+@pytest.mark.parametrize("params", [{}, {"alpha": 0}, {"fit_intercept": False}], ids=str)
+@pytest.mark.parametrize(("family", "power"), [("gaussian", 0), ("poisson", 1), ("gamma", 2)])
+def test_the_regressor_matches_a_converged_fit(family, power, params, weights):
+    target = np.random.default_rng(0).gamma(2, np.exp(X[:, 0] / 2))
+    ours = GLMRegressor(family, **params).fit(sp.csr_array(X), target, weights)
+    theirs = linear_model.TweedieRegressor(power=power, solver="newton-cholesky", tol=1e-12)
+    theirs.set_params(**params).fit(X, target, weights)
+    assert_allclose(terms(ours), terms(theirs), atol=1e-7)
+    assert_allclose(ours.predict(X), theirs.predict(X), atol=1e-6)
+    assert_allclose(ours.score(X, target, weights), theirs.score(X, target, weights), rtol=1e-6)
+    assert ours.set_params(warm_start=True).fit(X, target, weights).n_iter_ <= 1
+
+
+@pytest.mark.parametrize("problem", [(X, y), (X3, y3)])
+def test_a_linear_kernel_is_logistic_regression(problem):
+    params = {"C": 0.3, "class_weight": "balanced"}
+    ours = KernelLogisticRegression(kernel="linear", **params).fit(*problem, WEIGHTS)
+    theirs = converged(**params).fit(*problem, WEIGHTS)
+    assert_allclose(ours.predict_proba(X), theirs.predict_proba(X), atol=1e-6)
+    assert_allclose(ours.dual_coef_ @ ours.model_.basis, theirs.coef_, atol=1e-5)
+
+
+def test_a_kernel_needs_a_penalty():
+    with pytest.raises(ValueError, match="C must be finite"):
+        KernelLogisticRegression(C=np.inf).fit(X, y)
+
+
+def test_landmarks_follow_the_random_state():
+    ring = np.hypot(X[:, 0], X[:, 1]) > 1.2
+    first, again, other = (
+        KernelLogisticRegression(C=30, landmarks=30, random_state=seed).fit(X[:, :2], ring)
+        for seed in (0, 0, 1)
+    )
+    assert first.dual_coef_.shape == (1, 30)
+    assert first.score(X[:, :2], ring) > 0.95
+    assert_array_equal(first.dual_coef_, again.dual_coef_)
+    assert not np.array_equal(first.model_.basis, other.model_.basis)
