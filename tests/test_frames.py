@@ -294,6 +294,12 @@ def test_path_and_cross_validation(frame):
     assert_allclose(ours.model.predict(X), theirs.model.predict(EXPANDED))
 
 
+def test_a_kernel_fit(frame):
+    ours, theirs = (trirls.fit_kernel(X, Y, ridge=1) for X in (frame(DATA), EXPANDED))
+    assert ours.feature_names == NAMES
+    assert_allclose(ours.predict(frame(DATA)[["x", "town"]]), theirs.predict(EXPANDED), rtol=1e-5)
+
+
 def test_every_way_to_predict(frame):
     X = frame(DATA)
     ours, theirs = (trirls.fit(x, Y, covariance="model") for x in (X, EXPANDED))

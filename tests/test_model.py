@@ -172,3 +172,18 @@ def test_levels_and_labels_stay_plain_text_in_a_table():
     assert "mathjax_ignore" in page
     assert not re.search("<i>|<u>|<script>|\x1b", page)
     assert "\x1b" not in str(summary)
+
+
+def test_a_kernel_model_speaks_of_its_basis_and_not_of_effects():
+    frame = pd.DataFrame(T2, columns=["dose", "age"])
+    model = trirls.fit_kernel(frame, Y, gamma=0.5)
+    assert repr(model).startswith(
+        "<trirls.KernelModel: binomial, 2 features, rbf kernel (gamma 0.5), 20 basis rows"
+    )
+    text = str(model.summary(top=1))
+    assert re.search(rf"basis\[\d+\] +-?{np.abs(model.coef).max():.4g}\n", text)
+    assert not re.search("dose|odds ratio|AIC|std_errors", text)
+    with pytest.raises(ValueError, match="read-only"):
+        model.basis[0, 0] = 1
+    with pytest.raises(ValueError, match="std_errors needs a linear model"):
+        trirls.std_errors(model, frame, [0])

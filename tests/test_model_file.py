@@ -244,6 +244,11 @@ VAST = npy(np.zeros(2)).replace(b"(2,), }" + b" " * 12, b"(2000000000000,), }")
         ("keep", {"coef_indptr.npy": np.array([0, 2, 1, 3])}, "indptr that rises"),
         ("keep", {"coef_indptr.npy": np.array([0, 3, 3, 3])}, "repeats a column"),
         ("keep", {"coef": {"shape": [3, 2**40]}}, "shape of two counts"),
+        ("kernel-dense", {"basis.npy": np.ones((3, 2))}, "a row for each coefficient"),
+        ("kernel-dense", {"basis.npy": np.ones((0, 2)), "coef.npy": np.ones(0)}, "at least one"),
+        ("kernel-dense", {"gamma.npy": np.array(-1.0)}, "gamma must be"),
+        ("kernel-sparse", {"degree": 2**40}, "degree must be"),
+        ("kernel-sparse", {"basis": {"shape": [20, 1]}}, "out of range"),
         ("frame", town(features=[-1, 2, 1]), "disagree"),
         ("frame", town(features=[-1, 1, 3]), "each of categoricals"),
         ("frame", town(levels=["Cork", "Cork", "Åre"]), "each of categoricals"),
@@ -255,7 +260,7 @@ def test_a_sound_archive_of_an_unsound_model_is_refused(kind, changes, message, 
         trirls.load(rewritten(kind, path, changes))
 
 
-@pytest.mark.parametrize("kind", ["multinomial", "keep", "frame"])
+@pytest.mark.parametrize("kind", ["multinomial", "keep", "frame", "kernel-sparse"])
 def test_any_value_anywhere_is_refused_or_gives_a_model_that_works(kind, path):
     with np.load(stored(kind)) as file:
         header = json.loads(file["header.json"])

@@ -217,7 +217,8 @@ def _check_not_numbers(name: str, column: Coded, counts: NDArray[np.intp]) -> No
     row = int(np.argmin(numeral[column.codes]))
     raise TypeError(
         f"X has {column.values[column.codes[row]]!r} at row {row}, column {name!r}, among numbers; "
-        f"correct it and convert the column to numbers or, if it holds codes, {_DECLARE}"
+        "correct it and convert the column to numbers. "
+        f"If the column holds codes, drop it or {_DECLARE}"
     )
 
 

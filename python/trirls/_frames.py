@@ -108,6 +108,9 @@ class Frame:
         dtypes = {self._dtypes[at] for at in positions}
         if len(dtypes) != 1 or not _is_numeric(dtype := dtypes.pop()) or _checks.is_wide(dtype):
             return None
+        # pandas would box each entry of a nullable dtype.
+        if hasattr(dtype, "na_value"):
+            return None
         X = self._native
         if positions != list(range(len(self.names))):
             X = X.iloc[:, positions] if hasattr(type(X), "iloc") else X[:, positions]

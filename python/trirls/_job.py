@@ -77,7 +77,8 @@ class Job:
         self.tol = _checks.optional_number("tol", get("tol"))
         self.max_iter = _checks.count("max_iter", get("max_iter", 100))
         self.start = self._start(get("start"))
-        self.solver = _as_settings(get("solver", "tr-irls"))
+        solver: _Solver = keywords.get("solver", "tr-irls")
+        self.solver = _as_settings(solver)
         self.keep = _checks.optional_count("keep", get("keep"))
         if self.keep and self.is_single:
             raise ValueError("keep applies only to a y with many classes or labels")

@@ -16,7 +16,7 @@ from ._encoding import Categorical, Encoding, features_of
 from ._labels import BINARY_FAMILIES
 from ._matrix import Matrix, check_aligned
 from ._metadata import Metadata
-from ._predictor import Predictor
+from ._predictor import Predictor as Predictor
 from ._step import Step as Step
 from ._summary import Summary, describe, summarise
 
@@ -127,7 +127,7 @@ class Model:
 
         if (errors := self.std_error) is None:
             return None
-        with np.errstate(divide="ignore", invalid="ignore"):
+        with np.errstate(all="ignore"):
             tail = -np.abs(self._estimates / errors)
         return np.asarray(
             2 * (ndtr(tail) if self.dispersion is None else stdtr(self._freedom, tail))

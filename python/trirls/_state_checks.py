@@ -30,7 +30,7 @@ _CHOICES = {
 }
 # The core's limits.
 _MOST_COLUMNS = 2**32 - 2
-_HIGHEST_DEGREE = 2**31 - 1
+_HIGHEST_DEGREE = 100
 
 State = dict[str, Any]
 
@@ -196,19 +196,20 @@ def _check_kernel(state: State, coefficients: int) -> int:
     shape = _matrix_shape("basis", basis)
     _need(
         len(shape) == 2 and shape[0] == coefficients > 0,
-        "basis must have a row for each coefficient",
+        "basis must have a row for each coefficient, and at least one",
     )
     _need(
         np.isfinite(basis["data"] if isinstance(basis, dict) else basis).all(),
         "basis must be finite",
     )
     _need(_is_one_of(state["kernel"], ("rbf", "poly", "linear")), "kernel is unknown")
-    _need(_is_count(state["degree"], 1, _HIGHEST_DEGREE), "degree must be a count")
+    _need(_is_count(state["degree"], 1, _HIGHEST_DEGREE), f"degree must be 1 to {_HIGHEST_DEGREE}")
     for name in KERNEL_SCALARS:
         _need(
             type(state[name]) is float and 0 <= state[name] < math.inf,
             f"{name} must be finite and at least 0",
         )
+    _need(state["gamma"] > 0, "gamma must be above 0")
     _need(
         state["covariance"] is None and not isinstance(state["coef"], dict),
         "a kernel model has dense coefficients and no covariance",

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import scipy.sparse as sp
 
 import trirls
 from problems import ROW, T2, Y
@@ -38,7 +39,11 @@ LINEAR = {
     "keep": (T2, THREE, {"keep": 1}),
     "frame": (FRAME, WORDS, {}),
 }
-KERNEL = {}
+KERNEL = {
+    "kernel-dense": (T2, WORDS, {"kernel": "rbf"}),
+    "kernel-sparse": (sp.csr_array(T2), THREE, {"kernel": "poly", "degree": 2, "gamma": 0.5}),
+    "kernel-frame": (FRAME, THREE, {"kernel": "linear", "family": "multinomial"}),
+}
 KINDS = LINEAR | KERNEL
 
 
