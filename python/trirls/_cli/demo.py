@@ -4,10 +4,10 @@ import time
 
 import numpy as np
 
-from . import cross_validate, datasets, fit, metrics
+from .. import cross_validate, datasets, fit, metrics
 
 
-def main() -> None:
+def run() -> None:
     X, y = datasets.komarek_moore("ds1")
     rows, columns = X.shape
     print("Generated data, shaped like Komarek and Moore's ds1:")
@@ -31,7 +31,3 @@ def main() -> None:
     seconds = time.perf_counter() - began
     print("\nTen-fold cross-validation, as in the paper\n")
     print(f"{seconds:.3f} s, AUC {cv.auc:.4f} +/- {cv.auc_std:.4f}")
-
-
-if __name__ == "__main__":
-    main()

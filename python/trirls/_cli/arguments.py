@@ -1,0 +1,198 @@
+"""The commands, their options and their help."""
+
+import argparse
+from functools import partial
+from typing import Any
+
+from .._core import __version__
+from .._kernel import _KERNELS
+from .._labels import FAMILIES
+from . import values
+from .dataset import MISSING_WORDS, TARGET_NAMES
+
+_EXAMPLES = """\
+examples:
+  trirls fit train.csv --target churned -o churn.npz
+  trirls summary churn.npz
+  trirls predict churn.npz new.csv -o predictions.csv
+  trirls cv reviews.svm.gz --ridge 1 10 100
+
+exit status: 0 done, 1 bad data or file, 2 bad usage"""
+_FILE = "LIBSVM, CSV, TSV or Parquet, plain or packed by gzip, bzip2 or xz; - is standard input"
+_MODEL = "a model file, from trirls fit or from model.save"
+_MULTILABEL = "LIBSVM: a line has any number of labels, joined by commas"
+_JSON = "print one JSON object instead of text"
+_MANY: dict[str, Any] = {"nargs": "+", "action": "extend"}
+_COLUMNS: dict[str, Any] = {**_MANY, "metavar": "COLUMN"}
+# None stands for a flag that was not given, so that the library's defaults hold.
+_SWITCH: dict[str, Any] = {"action": "store_true", "default": None}
+
+
+def parser() -> argparse.ArgumentParser:
+    top = argparse.ArgumentParser(
+        prog="trirls",
+        description="Fast logistic regression for large sparse and dense data, with no tuning.",
+        epilog=_EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    top.add_argument("--version", action="version", version=f"trirls {__version__}")
+    commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, usage: str, purpose: str) -> argparse.ArgumentParser:
+        # An abbreviation that works today would break when a flag is added.
+        return commands.add_parser(
+            name,
+            prog=f"trirls {name}",
+            usage=f"%(prog)s {usage}",
+            help=purpose,
+            description=f"{purpose[0].upper()}{purpose[1:]}.",
+            allow_abbrev=False,
+        )
+
+    _fit(command("fit", "FILE -o MODEL [options]", "fit a model to a file, and save it"))
+    _predict(command("predict", "MODEL FILE [options]", "write a CSV row for each row of a file"))
+    _cv(command("cv", "FILE [options]", "cross-validate, and choose a ridge"))
+    _summary(command("summary", "MODEL [options]", "show a saved model's coefficients"))
+    command("demo", "", "fit and cross-validate generated data")
+    return top
+
+
+def _fit(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("file", metavar="FILE", help=_FILE)
+    add("-o", "--output", required=True, metavar="MODEL", help="the model file to write")
+    _plot(command, "the objective at each step")
+    add("--json", action="store_true", help=_JSON)
+    _training_columns(command)
+    _model(command, type=values.non_negative, help="the penalty; 0 for none (default: 10)")
+    add = command.add_argument_group("kernel models").add_argument
+    add("--kernel", choices=list(_KERNELS), help="fit with this kernel; scale the columns first")
+    add("--gamma", type=values.positive, metavar="G", help="(default: 1 over the total variance)")
+    add("--degree", type=values.whole(1), metavar="N", help="for poly (default: 3)")
+    add("--coef0", type=values.non_negative, metavar="C", help="for poly (default: 1)")
+    add("--landmarks", type=values.whole(1), metavar="N", help="fit in the span of N random rows")
+    add("--seed", type=values.whole(0), metavar="N", help="for the landmarks (default: 0)")
+    _file(command).add_argument("--multilabel", **_SWITCH, help=_MULTILABEL)
+
+
+def _cv(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("file", metavar="FILE", help=_FILE)
+    add("-o", "--output", metavar="MODEL", help="save the fit to all rows at the best ridge")
+    _plot(command, "the score against the ridge")
+    add("--json", action="store_true", help=_JSON)
+    add = command.add_argument_group("folds").add_argument
+    add("--folds", type=values.whole(2), metavar="N", help="stratified and shuffled (default: 10)")
+    add("--groups", metavar="COLUMN", help="keep rows with the same value in one fold")
+    add("--fold-column", metavar="COLUMN", help="take each row's fold from this column")
+    add("--seed", type=values.whole(0), metavar="N", help="for the shuffle (default: 0)")
+    add("--metric", choices=["log_loss", "auc"], help="what picks the ridge (default: log_loss)")
+    _training_columns(command)
+    _model(
+        command,
+        type=values.ridge_or_auto,
+        **_MANY,
+        help="the penalties to try, or auto (default: 10)",
+    )
+    _file(command).add_argument("--multilabel", **_SWITCH, help=_MULTILABEL)
+
+
+def _predict(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("model", metavar="MODEL", help=_MODEL)
+    add("file", metavar="FILE", help=_FILE)
+    add("-o", "--output", metavar="OUT.csv", help="(default: standard output)")
+    add = command.add_mutually_exclusive_group().add_argument
+    add("--top", type=values.whole(1), metavar="K", help="only the K likeliest labels of each row")
+    add("--threshold", type=values.probability, metavar="P", help="for an event (default: 0.5)")
+    add = command.add_mutually_exclusive_group().add_argument
+    add("--posterior", **_SWITCH, help="average over the posterior; needs --covariance model")
+    add("--king-zeng", **_SWITCH, help="King and Zeng's correction; needs --covariance")
+    _threads(command)
+    add = command.add_argument_group("columns of a table, which are matched by name").add_argument
+    add("--id", **_COLUMNS, help="copy these columns to the output")
+    add("--offset", metavar="COLUMN", help="(default: as in training)")
+    add("--ignore", **_COLUMNS, help="for a model with no column names: those that are not in X")
+    add(
+        "--missing",
+        choices=["error", "drop", "mean"],
+        help="drop gives an empty prediction, and mean uses the training means "
+        "(default: as in training)",
+    )
+    _file(command)
+
+
+def _summary(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("model", metavar="MODEL", help=_MODEL)
+    add("--top", type=values.whole(1), metavar="N", help="show the N largest (default: 30)")
+    add("--level", type=values.share, default=0.95, help="of the intervals (default: 0.95)")
+    _plot(command, "the coefficients and their intervals")
+    add("--json", action="store_true", help=_JSON)
+
+
+def _plot(command: argparse.ArgumentParser, what: str) -> None:
+    command.add_argument("--plot", metavar="OUT.png", help=f"draw {what}; also .svg or .pdf")
+
+
+def _threads(group: "argparse._ActionsContainer") -> None:
+    group.add_argument("--threads", type=values.whole(1), metavar="N", help="(default: all cores)")
+
+
+def _training_columns(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("columns of a table").add_argument
+    column = partial(add, metavar="COLUMN")
+    column("--target", help=f"what to predict (default: one named {', '.join(TARGET_NAMES)})")
+    add("--ignore", **_COLUMNS, help="leave these out; all the others are features")
+    add("--categorical", **_COLUMNS, help="read these as categories, whatever they look like")
+    column("--weights", help="each row's weight; for proportions, its trials")
+    column("--offset", help="added to each row's linear predictor")
+    add(
+        "--missing",
+        choices=["error", "drop", "mean"],
+        help="stop, drop the row, or fill in the mean or commonest level (default: error)",
+    )
+    add("--exact-text", **_SWITCH, help="keep spellings such as Yes and yes apart")
+
+
+def _model(command: argparse.ArgumentParser, **ridge: Any) -> None:
+    add = command.add_argument_group("the model").add_argument
+    add("--family", choices=FAMILIES, metavar="NAME", help="%(choices)s (default: binomial)")
+    add("--ridge", metavar="R", **ridge)
+    add("--intercept", action=argparse.BooleanOptionalAction, help="(default: fit one)")
+    add("--standardize", **_SWITCH, help="penalise as if each column had unit variance")
+    add("--covariance", choices=["model", "sandwich"], help="work out standard errors")
+    add("--keep", type=values.whole(1), metavar="N", help="store each class's N largest only")
+    add = command.add_argument_group("rare events").add_argument
+    add("--bias", choices=["firth", "king-zeng"], help="reduce the bias of a small sample")
+    add("--prevalence", type=values.share, metavar="P", help="the event's rate in the population")
+    add("--sampling", choices=["prior", "weighting"], help="how to correct to it (default: prior)")
+    group = command.add_argument_group("the solver")
+    add = group.add_argument
+    add("--solver", metavar="NAME", type=values.solver, help="(default: tr-irls)")
+    add("--tol", type=values.non_negative, metavar="T", help="relative (default: 1e-6 or finer)")
+    add("--max-iter", type=values.whole(1), metavar="N", help="the most steps (default: 100)")
+    add("--start", metavar="MODEL", help="start from this model's coefficients")
+    _threads(group)
+    add("--progress", action=argparse.BooleanOptionalAction, help="(default: on a terminal)")
+
+
+def _file(command: argparse.ArgumentParser) -> "argparse._ArgumentGroup":
+    group = command.add_argument_group("the file, where its contents do not settle the matter")
+    add = group.add_argument
+    add("--format", type=values.file_format, choices=["csv", "tsv", "parquet", "libsvm"])
+    add("--separator", type=values.separator, metavar="CHAR", help="such as ';', tab or space")
+    add("--decimal", choices=["point", "comma"], help="the decimal mark")
+    add("--encoding", type=values.encoding, metavar="NAME", help="such as cp1251 or shift-jis")
+    add("--no-header", **_SWITCH, help="name the columns 1, 2, 3 and so on")
+    add("--skip", **_MANY, metavar="LINE", type=values.whole(1), help="lines to leave out")
+    add(
+        "--na",
+        nargs="*",
+        action="extend",
+        metavar="WORD",
+        help=f"what is missing, besides an empty cell (default: {' '.join(MISSING_WORDS)})",
+    )
+    add("--index-base", type=int, choices=[0, 1], help="LIBSVM: the index of the first feature")
+    return group

@@ -1,0 +1,158 @@
+"""What each command does with its options."""
+
+import dataclasses
+import re
+import sys
+from argparse import Namespace
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from .. import cross_validate, fit, fit_kernel, load
+from .._files import replacing
+from .._job import Keywords
+from .._labels import BINARY_FAMILIES
+from .._model import Model
+from . import demo, outputs, predictions, reports
+from .dataset import Dataset, Reading
+from .messages import UsageError, note, quoted, with_flags
+from .reading import RECIPE_KEY, display_name, read_new, read_training
+
+_KERNEL_KEYWORDS = ("kernel", "gamma", "degree", "coef0", "landmarks", "seed")
+_LINEAR_KEYWORDS = ("standardize", "start", "solver", "keep", "covariance", "bias")
+
+
+def _fit(options: Namespace) -> None:
+    kernel = _given(options, _KERNEL_KEYWORDS)
+    if kernel and not options.kernel:
+        raise UsageError(f"--{min(kernel)} applies only with --kernel")
+    if kernel and (linear := _given(options, _LINEAR_KEYWORDS)):
+        raise UsageError(f"--{min(linear)} does not apply with --kernel")
+    data, keywords = _prepare(options)
+    fitter: Callable[..., Model] = fit_kernel if kernel else fit
+    with _in_terms_of(data, options.file):
+        model = fitter(data.X, data.y, **kernel, **keywords, **_given(options, ["ridge"]))
+    _save(model, data, options, lambda: _plots().convergence(model))
+    print(reports.model_json(model) if options.json else reports.fit_text(model, options.output))
+
+
+def _cv(options: Namespace) -> None:
+    own = _given(options, ["ridge", "folds", "seed", "metric"])
+    if "auto" in own.get("ridge", []):
+        if len(own["ridge"]) > 1:
+            raise UsageError("--ridge takes either numbers or auto")
+        own["ridge"] = "auto"
+    if options.fold_column and (dealing := _given(options, ["folds", "groups", "seed"])):
+        raise UsageError(f"--{min(dealing)} does not apply with --fold-column")
+    data, keywords = _prepare(options)
+    own |= _given(data, ["folds", "groups"])
+    with _in_terms_of(data, options.file):
+        cv = cross_validate(data.X, data.y, **own, **keywords)
+    _save(cv.model, data, options, cv.plot)
+    print(reports.cv_json(cv) if options.json else reports.cv_text(cv, options.output))
+
+
+def _predict(options: Namespace) -> None:
+    output = None if options.output == "-" else options.output
+    outputs.check([options.model, options.file], output)
+    model = load(options.model)
+    request = predictions.Request(**_given(options, _fields(predictions.Request)))
+    request.check(model)
+    data = read_new(options.file, Reading(**_given(options, _fields(Reading))), model)
+    with _in_terms_of(data, options.file):
+        if output is None:
+            predictions.write(sys.stdout.buffer, model, data, request)
+        else:
+            with replacing(output) as file:
+                predictions.write(file, model, data, request)
+
+
+def _summary(options: Namespace) -> None:
+    outputs.check([options.model], None, options.plot)
+    model, level = load(options.model), options.level
+    top = options.top or 30
+    report = (
+        reports.model_json(model, level)
+        if options.json
+        else reports.summary_text(model, top, level)
+    )
+    outputs.write(
+        None, None, options.plot, lambda: _plots().coefficients(model, top=top, level=level)
+    )
+    print(report)
+
+
+COMMANDS: dict[str, Callable[[Namespace], None]] = {
+    "fit": _fit,
+    "cv": _cv,
+    "predict": _predict,
+    "summary": _summary,
+    "demo": lambda _: demo.run(),
+}
+
+
+def _given(source: object, names: Iterable[str]) -> dict[str, Any]:
+    return {name: value for name in names if (value := getattr(source, name, None)) is not None}
+
+
+def _fields(kind: type) -> list[str]:
+    return [field.name for field in dataclasses.fields(kind)]
+
+
+def _plots() -> Any:
+    from .. import plot
+
+    return plot
+
+
+def _prepare(options: Namespace) -> tuple[Dataset, dict[str, Any]]:
+    """The training data, and the keywords that `fit` and `cross_validate` share."""
+    if options.sampling and options.prevalence is None:
+        raise UsageError("--sampling applies only with --prevalence")
+    outputs.check([options.file, options.start], options.output, options.plot)
+    keywords = {"progress": sys.stderr.isatty()} | _given(options, Keywords.__annotations__)
+    start = None if options.start is None else load(options.start)
+    family = options.family or "binomial"
+    data = read_training(options.file, Reading(**_given(options, _fields(Reading))), family)
+    if family in BINARY_FAMILIES:
+        _remark_on_classes(data)
+    return data, keywords | {"start": start, "weights": data.weights, "offset": data.offset}
+
+
+def _remark_on_classes(data: Dataset) -> None:
+    """A stray label, or a count taken for a label, changes the whole model."""
+    if data.y.ndim != 1 or data.y.dtype.kind == "f":
+        return
+    labels, firsts, counts = np.unique(data.y, return_index=True, return_counts=True)
+    if len(labels) > 2:
+        rarest = counts.argmin()
+        amounts = "; for amounts, choose a --family" * (data.y.dtype.kind == "i")
+        note(
+            f"the target has {len(labels):,} classes, and each is fitted against the rest. The "
+            f"rarest is {quoted(labels[rarest])}, in {counts[rarest]:,} of the rows, from "
+            f"{data.place(int(firsts[rarest]))}{amounts}"
+        )
+
+
+def _save(model: Model, data: Dataset, options: Namespace, draw: Callable[[], Any]) -> None:
+    model = dataclasses.replace(model, metadata={RECIPE_KEY: data.recipe})
+    outputs.write(model, options.output, options.plot, draw)
+
+
+@contextmanager
+def _in_terms_of(data: Dataset, path: str) -> Iterator[None]:
+    """Rewords the library's errors: an argument becomes its column, and a row its line."""
+    try:
+        yield
+    except (ValueError, TypeError) as error:
+        message = re.sub(r"\b(?<=at )row (\d+)", lambda row: data.place(int(row[1])), str(error))
+        argument, _, rest = with_flags(message).partition(" ")
+        if argument in data.names:
+            argument = f"column {quoted(data.names[argument])}"
+        elif argument == "y":
+            argument = "the label"
+        if "whole class numbers" in rest or "classes must be whole" in rest:
+            rest += "; for amounts, pass --family gaussian, gamma or poisson"
+        raise ValueError(f"{display_name(path)}: {argument} {rest}") from None

@@ -1,0 +1,67 @@
+"""What a reader is asked for, and what it gives back."""
+
+import dataclasses
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._checks import Floats
+
+MISSING_WORDS = ("NA", "N/A", "#N/A", "NaN", "NULL", "?")
+TARGET_NAMES = ("y", "target", "label", "class", "outcome")
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Reading:
+    """How to read a file. Each field is the flag of the same name; the defaults mean not given."""
+
+    format: str | None = None
+    target: str | None = None
+    weights: str | None = None
+    offset: str | None = None
+    groups: str | None = None
+    fold_column: str | None = None
+    id: Sequence[str] = ()
+    ignore: Sequence[str] = ()
+    categorical: Sequence[str] = ()
+    missing: str | None = None
+    na: Sequence[str] | None = None
+    exact_text: bool = False
+    separator: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    no_header: bool = False
+    skip: Sequence[int] = ()
+    index_base: int | None = None
+    multilabel: bool = False
+
+    def given(self) -> list[str]:
+        fields = dataclasses.fields(self)
+        return [field.name for field in fields if getattr(self, field.name) != field.default]
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Dataset:
+    """A file as the library takes it.
+
+    Attributes:
+        place: Where in the file a row of X came from, such as "line 7".
+        names: The column that each argument came from, such as `{"y": "survived"}`.
+        recipe: Plain values from which another file can be read in the same way.
+        kept: For each row of the file, whether it is in X. None if all are.
+        ids: Columns to copy to the predictions, with a cell for each row of the file.
+    """
+
+    X: Any
+    place: Callable[[int], str]
+    y: Any = None
+    weights: Floats | None = None
+    offset: Floats | None = None
+    groups: NDArray[Any] | None = None
+    folds: NDArray[Any] | None = None
+    names: dict[str, str] = dataclasses.field(default_factory=dict)
+    recipe: dict[str, Any] = dataclasses.field(default_factory=dict)
+    kept: NDArray[np.bool_] | None = None
+    ids: dict[str, list[str]] = dataclasses.field(default_factory=dict)

@@ -1,0 +1,97 @@
+"""A model or a cross-validation, as text and as JSON."""
+
+import dataclasses
+import json
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .._checks import is_sparse
+from .._cross_validation import CrossValidation
+from .._kernel_model import KernelModel
+from .._model import Model
+from .messages import counted, with_flags
+from .reading import RECIPE_KEY
+
+_MODEL_KEYS = """
+    family coef intercept feature_names classes multilabel ridge converged n_iter objective deviance
+    null_deviance log_likelihood aic dispersion n_rows n_parameters covariance std_error p_value
+    log_evidence history
+""".split()  # noqa: SIM905
+_KERNEL_KEYS = ["kernel", "gamma", "degree", "coef0"]
+_CV_KEYS = """
+    best_ridge metric auc auc_std log_loss log_loss_std ridges metrics mean_scores scores
+""".split()  # noqa: SIM905
+
+
+def model_json(model: Model, level: float = 0.95) -> str:
+    return _dumps(_members(model, level))
+
+
+def cv_json(cv: CrossValidation) -> str:
+    return _dumps({key: getattr(cv, key) for key in _CV_KEYS} | {"model": _members(cv.model, 0.95)})
+
+
+def fit_text(model: Model, path: str) -> str:
+    return "\n".join([*model.summary(top=1)._heading, f"Saved to {path}"])
+
+
+def summary_text(model: Model, top: int, level: float) -> str:
+    summary = model.summary(top, level)
+    notes = [
+        with_flags(note.replace(", or call trirls.std_errors", "")).replace("  ", " ")
+        for note in summary._notes
+    ]
+    if model.metadata.get(RECIPE_KEY, {}).get("index_base") == 1:
+        notes.append("Features count from 0 here, so x0 is index 1 of the LIBSVM file.")
+    return repr(dataclasses.replace(summary, _notes=notes))
+
+
+def cv_text(cv: CrossValidation, path: str | None) -> str:
+    title = cv.model.summary(top=1)._heading[0]
+    lines = [title, f"{counted(cv.model.n_rows, 'row')} in {cv.scores.shape[1]} folds", ""]
+    shown = [name for name in cv.metrics if np.isfinite(getattr(cv, name))]
+    headings = {"log_loss": "log loss", "auc": "AUC"}
+    if len(cv.ridges) > 1:
+        lines.append("".join(f"{each:>12}" for each in ["ridge", *map(headings.get, shown)]))
+        for ridge, means in zip(cv.ridges, cv.mean_scores, strict=True):
+            scores = "".join(f"{means[cv.metrics.index(name)]:#12.5g}" for name in shown)
+            lines.append(f"{ridge:12.4g}{scores}{'  best' * bool(ridge == cv.best_ridge)}")
+        lines.append("")
+    spreads = [
+        f"{headings[name]} {getattr(cv, name):#.4g} +/- {getattr(cv, name + '_std'):.2g}"
+        for name in shown
+    ]
+    lines.append(f"At ridge {cv.best_ridge:.4g}: {', '.join(spreads)}")
+    return "\n".join(lines + [f"Saved to {path}"] * (path is not None))
+
+
+def _members(model: Model, level: float) -> dict[str, Any]:
+    keys = _MODEL_KEYS + _KERNEL_KEYS * isinstance(model, KernelModel)
+    interval = None if model.covariance is None else model.interval(level)
+    return {key: getattr(model, key) for key in keys} | {"interval": interval}
+
+
+def _dumps(members: dict[str, Any]) -> str:
+    return json.dumps(_plain(members), allow_nan=False)
+
+
+def _plain(value: Any) -> Any:
+    """In JSON's types. It has no NaN or infinity, so they become null."""
+    if is_sparse(value):
+        value = {part: getattr(value, part) for part in ("shape", "indptr", "indices", "data")}
+    elif dataclasses.is_dataclass(value):
+        value = vars(value)
+    elif isinstance(value, np.ndarray | np.generic):
+        if value.dtype.kind == "f" and np.isfinite(value).all():
+            return value.tolist()
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, bytes):
+        return value.decode(errors="backslashreplace")
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,1 @@
+"""Reads CSV, TSV and Parquet. Everything here needs the extra `tables`."""

@@ -1,0 +1,156 @@
+"""Reads a table to predict. The model says what each column is, so nothing is guessed again."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import polars as pl
+
+from ..._model import Model
+from ..dataset import Dataset, Reading
+from ..messages import UsageError, counted, note, quoted, some
+from . import missing
+from .kinds import check_numbers
+from .levels import respelled
+from .loading import load
+from .numbers import read_numbers
+from .table import Table, first
+
+_INHERITED = {"offset", "missing", "na", "no_header"}
+
+
+def read(
+    data: Any, format: str, reading: Reading, model: Model, recipe: Mapping[str, Any]
+) -> Dataset:
+    inherited = (_INHERITED & recipe.keys()) - set(reading.given())
+    reading = dataclasses.replace(reading, **{key: recipe[key] for key in inherited})
+    offset = [] if reading.offset is None else [reading.offset]
+    table = load(
+        data,
+        format,
+        reading,
+        [*(model.source_columns or ()), *offset, *reading.id, *reading.ignore],
+        keep_empty=reading.missing in ("drop", "mean"),
+        fallback_encoding=recipe.get("encoding"),
+    )
+    if recipe.get("no_header"):
+        table = _numbered_as_in_training(table, recipe)
+    ids = table.find_all(reading.id, "--id")
+    offsets = [table.find(name, "for the offset") for name in offset]
+    features = _features(table, reading, model, [*ids, *offsets])
+    cells = _cells(table, features, offsets, reading, model, recipe)
+    columns = {name: cells[column.name] for name, column in features.items()}
+    needed = list(cells.values())
+    if reading.missing == "mean":
+        columns = _filled(columns, recipe.get("fillers", {}))
+        needed = [cells[column.name] for column in offsets]
+    elif reading.missing != "drop":
+        advice = "--missing drop leaves their predictions empty, and --missing mean fills them in"
+        missing.check_complete(table, needed, advice)
+    kept = ~missing.rows_with_gaps(needed, len(table.lines))
+    if not kept.all():
+        note(
+            f"no prediction for {counted(int((~kept).sum()), 'row')} with missing values: "
+            f"{missing.tally(needed)}"
+        )
+    X = pl.DataFrame(columns).filter(pl.Series(kept))
+    places = Table([], table.lines[kept], table.separator)
+    return Dataset(
+        X=X.with_columns(_seen(X[name], levels, places) for name, levels in model.levels.items()),
+        place=places.place,
+        offset=cells[offsets[0].name].to_numpy()[kept] if offsets else None,
+        kept=kept,
+        ids={column.name: column.cast(pl.String).fill_null("").to_list() for column in ids},
+    )
+
+
+def _numbered_as_in_training(table: Table, recipe: Mapping[str, Any]) -> Table:
+    """With no header, a file that lacks the target has its later columns one place early."""
+    names = [str(at + 1) for at in range(recipe["width"])]
+    if len(table.columns) == len(names) - 1:
+        names.remove(recipe["target"])
+    if len(table.columns) != len(names):
+        raise ValueError(
+            f"the table has {counted(len(table.columns), 'column')}, but with no header it needs "
+            f"the training file's {len(names)}, or all of those but the target"
+        )
+    columns = [column.alias(name) for column, name in zip(table.columns, names, strict=True)]
+    return dataclasses.replace(table, columns=columns)
+
+
+def _features(
+    table: Table, reading: Reading, model: Model, others: list[pl.Series]
+) -> dict[str, pl.Series]:
+    """The file's column for each of the model's."""
+    ignored = {column.name for column in table.find_all(reading.ignore, "--ignore")}
+    if model.source_columns is not None:
+        found = {name: table.find(name, "for the model") for name in model.source_columns}
+        if needed := ignored & {column.name for column in found.values()}:
+            raise UsageError(f"--ignore names column {quoted(min(needed))}, which the model needs")
+        if len({column.name for column in found.values()}) < len(found):
+            absent = (name for name, column in found.items() if column.name != name)
+            raise ValueError(f"there is no column {some(absent)} for the model")
+        return found
+    ignored |= {"", *(column.name for column in others)}
+    names = [name for name in table.names if name not in ignored]
+    if len(names) != model._n_features:
+        raise ValueError(
+            f"the model has {counted(model._n_features, 'feature')} and no names for them, but "
+            f"the table has {counted(len(names), 'column')}: {some(names)}. "
+            "--ignore leaves some out"
+        )
+    note("the model has no column names, so the columns are taken in their order")
+    return {name: table.find(name, "for the model") for name in names}
+
+
+def _cells(
+    table: Table,
+    features: dict[str, pl.Series],
+    offsets: list[pl.Series],
+    reading: Reading,
+    model: Model,
+    recipe: Mapping[str, Any],
+) -> dict[str, pl.Series]:
+    """Each column as numbers or as levels, with null where missing, by its name in the file."""
+    levels = model.levels
+    numeric = [column for name, column in features.items() if name not in levels] + offsets
+    numeric = [missing.nulled(column, reading.na, among_numbers=True) for column in numeric]
+    check_numbers(table, numeric, features=())
+    # Another separator suggests another program or country, whose decimal mark may differ.
+    usual = recipe.get("decimal") if recipe.get("separator") == table.separator else None
+    cells = read_numbers(table, numeric, reading.decimal, usual)[0]
+    for name, known in levels.items():
+        if (column := features[name]).dtype.is_nested():
+            raise ValueError(f"column {quoted(name)} holds lists, not categories")
+        text = respelled(column, known, recipe.get("exact_text", False))
+        # A model from Python may have a level such as NA.
+        cells[column.name] = text.zip_with(
+            text.is_in(known).fill_null(False), missing.nulled(text, reading.na)
+        )
+    return cells
+
+
+def _filled(columns: dict[str, pl.Series], fillers: Mapping[str, Any]) -> dict[str, pl.Series]:
+    gappy = {name: column for name, column in columns.items() if column.has_nulls()}
+    if unknown := gappy.keys() - fillers.keys():
+        raise ValueError(
+            f"the model holds no training mean for {some(sorted(unknown))}, since trirls fit did "
+            "not make it from a table; pass --missing drop"
+        )
+    if gappy:
+        note(f"filled in missing values as in training: {missing.tally(gappy.values())}")
+    return columns | {name: column.fill_null(fillers[name]) for name, column in gappy.items()}
+
+
+def _seen(column: pl.Series, levels: Sequence[str], places: Table) -> pl.Series:
+    """The library's rule for an unseen level, told once for the file and with a line number."""
+    unseen = ~column.is_in(levels)
+    if not unseen.any():
+        return column
+    strangers = column.filter(unseen).unique(maintain_order=True)
+    note(
+        f"column {quoted(column.name)} has levels that the fit did not see: {some(strangers)}. "
+        f"They count as the reference level {quoted(levels[0])}, in "
+        f"{counted(int(unseen.sum()), 'row')} from {places.place(first(unseen))}"
+    )
+    return column.set(unseen, levels[0])

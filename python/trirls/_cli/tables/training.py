@@ -1,0 +1,197 @@
+"""Reads a table to fit: gives each column its part, and records how it was read."""
+
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from ..._labels import BINARY_FAMILIES
+from ..dataset import TARGET_NAMES, Dataset, Reading
+from ..messages import UsageError, counted, note, option, quoted, some
+from . import kinds, missing
+from .levels import as_text, merged
+from .loading import load
+from .numbers import read_numbers
+from .table import Table
+
+# The argument of the library that each option's column becomes.
+_ROLES = {
+    "target": "y",
+    "weights": "weights",
+    "offset": "offset",
+    "groups": "groups",
+    "fold_column": "folds",
+}
+
+
+def read(data: Any, format: str, reading: Reading, family: str) -> Dataset:
+    named = [getattr(reading, role) for role in _ROLES] + [*reading.ignore, *reading.categorical]
+    expected = [name for name in named if name] + [*TARGET_NAMES] * (reading.target is None)
+    table = load(data, format, reading, expected)
+    roles = _roles(table, reading)
+    forced = {column.name for column in table.find_all(reading.categorical, "--categorical")}
+    features = _features(table, reading, roles, forced)
+    numeric = {name for name, kind in features.items() if kind == "numbers"}
+    numeric |= {roles[role] for role in ("weights", "offset") if role in roles}
+    if _has_numbers(table, roles["y"], reading, family, forced):
+        numeric.add(roles["y"])
+    columns = {
+        name: missing.nulled(table.find(name, "in the file"), reading.na, name in numeric)
+        for name in [*features, *roles.values()]
+    }
+    numbers = [column for name, column in columns.items() if name in numeric]
+    kinds.check_numbers(table, numbers, features)
+    values, decimal = read_numbers(table, numbers, reading.decimal)
+    columns |= values
+    kept = _kept_rows(table, columns, roles, reading.missing)
+    columns = {name: column.filter(pl.Series(kept)) for name, column in columns.items()}
+    columns |= {
+        name: merged(columns[name], reading.exact_text) for name in columns if name not in numeric
+    }
+    arguments: dict[str, Any] = {role: _array(columns[name]) for role, name in roles.items()}
+    fillers = {name: _typical(columns[name], arguments.get("weights")) for name in features}
+    X = pl.DataFrame([_feature(columns[name].fill_null(fillers[name])) for name in features])
+    for feature in X:
+        kinds.remark_on(feature)
+    places = Table([], table.lines[kept], table.separator)
+    recipe = {
+        **{role: roles.get(_ROLES[role]) for role in ("target", "weights", "offset")},
+        "missing": reading.missing or "error",
+        "fillers": fillers,
+        "na": None if reading.na is None else list(reading.na),
+        "exact_text": reading.exact_text,
+        "no_header": reading.no_header,
+        "width": len(table.columns),
+        "encoding": reading.encoding,
+        "separator": table.separator,
+        "decimal": decimal,
+    }
+    arguments["y"] = _whole_if_possible(arguments["y"])
+    return Dataset(X=X, place=places.place, names=roles, recipe=recipe, **arguments)
+
+
+def _roles(table: Table, reading: Reading) -> dict[str, str]:
+    """The name of the column for y, and for each other argument that has one."""
+    roles = {
+        argument: table.find(name, f"for --{role.replace('_', '-')}").name
+        for role, argument in _ROLES.items()
+        if (name := getattr(reading, role)) is not None
+    }
+    if "y" not in roles:
+        likely = [column.name for name in TARGET_NAMES for column in table.matching(name)]
+        if len(likely) != 1:
+            raise UsageError(f"name the column to predict with --target: {some(table.names)}")
+        note(f"predicting column {quoted(likely[0])}; --target names another")
+        roles["y"] = likely[0]
+    if len(set(roles.values())) < len(roles):
+        raise UsageError("the target, weights, offset, groups and folds must be different columns")
+    return roles
+
+
+def _features(
+    table: Table, reading: Reading, roles: dict[str, str], forced: set[str]
+) -> dict[str, kinds.Kind]:
+    ignored = {column.name for column in table.find_all(reading.ignore, "--ignore")}
+    if both := ignored & (forced | {roles["y"]}):
+        raise UsageError(f"--ignore names column {quoted(min(both))}, which another option uses")
+    features: dict[str, kinds.Kind] = {}
+    for at, column in enumerate(table.columns, 1):
+        name = column.name
+        if not name and column.count():
+            note(f"left out column {at}, which has no name")
+        if not name or name in ignored or name in roles.values():
+            continue
+        column = missing.nulled(column, reading.na)
+        kind = kinds.kind_of(column)
+        can_force = kind not in ("nothing", "lists")
+        if name in forced and can_force:
+            features[name] = "categories"
+        elif kind in ("numbers", "categories"):
+            features[name] = kind
+        else:
+            way = f". {option('--categorical', name)} keeps it as categories" * can_force
+            note(f"left out column {quoted(name)}, which {kinds.describe(column, kind)}{way}")
+    if not features:
+        hint = "; if the cells were split wrongly, pass --separator" * (len(table.columns) == 1)
+        raise ValueError(f"no column is left to predict {quoted(roles['y'])} from{hint}")
+    return features
+
+
+def _has_numbers(table: Table, name: str, reading: Reading, family: str, forced: set[str]) -> bool:
+    """Whether the target is to be read as numbers rather than as labels."""
+    column = missing.nulled(table.find(name, "for --target"), reading.na)
+    kind = kinds.kind_of(column)
+    if kind in ("nothing", "lists"):
+        raise ValueError(f"the target, {quoted(name)}, {kinds.describe(column, kind)}")
+    if family not in (*BINARY_FAMILIES, "multinomial"):
+        return True
+    if name in forced:
+        return False
+    if kind in ("dates", "identifiers"):
+        raise ValueError(
+            f"the target, {quoted(name)}, {kinds.describe(column, kind)}. "
+            f"If those are its classes, pass {option('--categorical', name)}"
+        )
+    # These labels would come back in another form if they went through numbers.
+    text = as_text(column).drop_nulls().unique()
+    codes = text.str.contains(r"^0\d+$|^\d{16,}$").any() and text.str.contains(r"^\d+$").all()
+    truths = text.str.contains("(?i)^(true|false)$").all()
+    return kind == "numbers" and not codes and not truths
+
+
+def _kept_rows(
+    table: Table, columns: dict[str, pl.Series], roles: dict[str, str], rule: str | None
+) -> NDArray[np.bool_]:
+    every = list(columns.values())
+    if rule in (None, "error"):
+        advice = "--missing drop leaves such rows out, and --missing mean fills their features in"
+        missing.check_complete(table, every, advice)
+    # A made-up target or weight would be made-up evidence.
+    needed = every if rule == "drop" else [columns[name] for name in roles.values()]
+    gaps = missing.rows_with_gaps(needed, len(table.lines))
+    if gaps.all():
+        raise ValueError(
+            f"every row has a missing value: {missing.tally(needed)}. --ignore leaves columns out"
+        )
+    if gaps.any():
+        note(
+            f"left out {gaps.sum():,} of {counted(len(gaps), 'row')} for missing values: "
+            f"{missing.tally(needed)}"
+        )
+    if filled := missing.tally(each.filter(pl.Series(~gaps)) for each in every if each.has_nulls()):
+        note(f"filled in missing values, by the mean or the commonest level: {filled}")
+    return ~gaps
+
+
+def _feature(column: pl.Series) -> pl.Series:
+    if column.dtype != pl.String:
+        return column
+    # The first level is the reference. Codes go by value, so that 9 comes before 10.
+    levels = column.unique().sort()
+    if not (codes := levels.cast(pl.Float64, strict=False)).has_nulls():
+        levels = levels.gather(np.argsort(codes.to_numpy(), kind="stable"))
+    return column.cast(pl.Enum(levels))
+
+
+def _array(column: pl.Series) -> NDArray[Any]:
+    return column.to_numpy().astype(str) if column.dtype == pl.String else column.to_numpy()
+
+
+def _typical(column: pl.Series, weights: NDArray[Any] | None) -> float | str:
+    """The mean, or the commonest level. A weight of 2 is still the row twice."""
+    if not column.count():
+        raise ValueError(f"column {quoted(column.name)} has no values in the rows that are kept")
+    present, values = column.is_not_null().to_numpy(), column.drop_nulls()
+    # The fit reports weights that are unusable.
+    usable = weights is not None and weights.min() >= 0 and weights[present].any()
+    shares = weights[present] if weights is not None and usable else np.ones(len(values))
+    if column.dtype != pl.String:
+        return float(values.to_numpy() @ (shares / shares.sum()))
+    totals = pl.DataFrame({"level": values, "share": shares}).group_by("level").sum()
+    return str(totals.sort("share", "level", descending=[True, False])["level"][0])
+
+
+def _whole_if_possible(y: NDArray[Any]) -> NDArray[Any]:
+    whole = y.dtype.kind == "f" and np.all((y == np.round(y)) & (np.abs(y) < 2**53))
+    return y.astype(np.int64) if whole else y

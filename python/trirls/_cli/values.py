@@ -1,0 +1,69 @@
+"""Reads the values of options, so that a bad one is a usage error before any file is opened."""
+
+import math
+from argparse import ArgumentTypeError
+from collections.abc import Callable
+
+from ..solvers import _as_settings
+
+_SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+
+
+def whole(least: int) -> Callable[[str], int]:
+    def read(text: str) -> int:
+        if not (text.isdecimal() and int(text) >= least):
+            raise ArgumentTypeError(f"must be a whole number of at least {least}, not {text!r}")
+        return int(text)
+
+    return read
+
+
+def _real(wanted: str, is_allowed: Callable[[float], bool]) -> Callable[[str], float]:
+    def read(text: str) -> float:
+        try:
+            value = float(text)
+        except ValueError:
+            value = math.nan
+        if not (math.isfinite(value) and is_allowed(value)):
+            raise ArgumentTypeError(f"must be {wanted}, not {text!r}")
+        return value
+
+    return read
+
+
+non_negative = _real("a number of at least 0", lambda value: value >= 0)
+positive = _real("a number above 0", lambda value: value > 0)
+share = _real("a number between 0 and 1", lambda value: 0 < value < 1)
+probability = _real("a number from 0 to 1", lambda value: 0 <= value <= 1)
+
+
+def ridge_or_auto(text: str) -> float | str:
+    return text if text == "auto" else non_negative(text)
+
+
+def separator(text: str) -> str:
+    text = _SEPARATORS.get(text, text)
+    if len(text) != 1 or not text.isascii() or text in '"\r\n':
+        raise ArgumentTypeError(f"must be one ASCII character, tab or space, not {text!r}")
+    return text
+
+
+def encoding(text: str) -> str:
+    try:
+        "a".encode(text)
+    except (LookupError, UnicodeError):
+        raise ArgumentTypeError(f"{text!r} is not a known text encoding") from None
+    return text
+
+
+def file_format(text: str) -> str:
+    """CSV and TSV are one format, whose separator is found from the file."""
+    return "csv" if text == "tsv" else text
+
+
+def solver(text: str) -> str:
+    try:
+        _as_settings(text)
+    except ValueError as error:
+        raise ArgumentTypeError(str(error).removeprefix("solver ")) from None
+    return text
