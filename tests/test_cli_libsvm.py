@@ -23,7 +23,7 @@ def test_predict_keeps_the_base_and_width_of_training(run, base):
     got = run("fit train -o m --ridge 1 --json").json
     assert_allclose([*got["coef"], got["intercept"]], T2_RIDGE_1)
     model = trirls.load("m")
-    for line, row in [("1 1:2", [0, 2] if base == 0 else [2, 0]), ("9:1", [0, 0])]:
+    for line, row in [("1 1:2", [0, 2] if base == 0 else [2, 0]), ("1", [0, 0]), ("9:1", [0, 0])]:
         write("new", line)
         outcome = run("predict m new")
         assert_allclose(outcome.numbers(), model.predict([row]))

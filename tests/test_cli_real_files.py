@@ -32,7 +32,7 @@ FITTED = [
 ]
 REFUSED = [
     ("svmlight_invalid.txt", "", ["line 1", "python"]),
-    ("svmlight_invalid_order.txt", "", ["svmlight_invalid_order.txt"]),
+    ("svmlight_invalid_order.txt", "", ["only one class"]),
     ("titanic.csv", "--target survived", ["line 7", "'age'", "--missing", "'name'", "'ticket'"]),
     ("mpg.csv", "--target mpg --missing drop", ["column 'mpg'", "--family"]),
     ("veterans_lung_cancer.csv", "--target Treatment=test", ["'inf'", "--ignore Survival_label"]),

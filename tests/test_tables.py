@@ -67,6 +67,9 @@ SAVED = {
     "title": "Payments, by city\n\n" + CLEAN,
     "title that is the target": "paid;;\n;;\n" + text(";"),
     "export details": "Source,Ledger,\n# Made on 2024-01-01 10:30\n" + CLEAN,
+    "details that name the target": "Target,paid\n\n" + CLEAN,
+    "group names": "Outcome,Details,\n" + CLEAN,
+    "two files joined": text(rows=ROWS[:9]) + "\ufeff" + text(rows=ROWS[9:]),
     "declared separator": "sep=;\n" + text(";"),
     "code fence": f"```csv\n{CLEAN}```\n",
     "padded cells": CLEAN.replace(",", " , "),
@@ -127,6 +130,12 @@ def test_cells_survive_quoting(rows):
     table = delimited.split(text(header=["y", "a", "b"], rows=rows), Reading(), ["y"])
     got = [list(row) for row in zip(*table.columns, strict=True)]
     assert got == [[cell.strip() or None for cell in row] for row in rows]
+
+
+@pytest.mark.parametrize("value", ["1", "u"])
+def test_a_row_that_holds_the_targets_name_is_not_the_header(value):
+    rows = "".join(f"a,b,{label},{value}\n" for label in "ynyn")
+    assert features(",,y,x\n" + rows).shape == (4, 1)
 
 
 def test_tsv_may_leave_quotes_bare():
@@ -322,6 +331,7 @@ def test_another_encoding(run):
         ("y\n1\n0\n", "no column is left"),
         ("y,x,x\n1,2,3\n0,1,2\n", "2 columns are named 'x'"),
         ("y,x\n1,\n,2\n", "line 2"),
+        ("y,^x$\n1,a\n0,b\n", "rename"),
         (b"PK\x03\x04", "workbook"),
         (b"PAR1\0\0\0\0", "Parquet"),
         (b"\x1f\x8b\x08", "gzip"),

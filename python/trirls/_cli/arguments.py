@@ -7,6 +7,7 @@ from typing import Any
 from .._core import __version__
 from .._kernel import _KERNELS
 from .._labels import FAMILIES
+from ..solvers import NAMES
 from . import values
 from .dataset import MISSING_WORDS, TARGET_NAMES
 
@@ -170,7 +171,7 @@ def _model(command: argparse.ArgumentParser, **ridge: Any) -> None:
     add("--sampling", choices=["prior", "weighting"], help="how to correct to it (default: prior)")
     group = command.add_argument_group("the solver")
     add = group.add_argument
-    add("--solver", metavar="NAME", type=values.solver, help="(default: tr-irls)")
+    add("--solver", choices=NAMES, metavar="NAME", help="%(choices)s (default: tr-irls)")
     add("--tol", type=values.non_negative, metavar="T", help="relative (default: 1e-6 or finer)")
     add("--max-iter", type=values.whole(1), metavar="N", help="the most steps (default: 100)")
     add("--start", metavar="MODEL", help="start from this model's coefficients")

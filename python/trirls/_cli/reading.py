@@ -44,7 +44,7 @@ def read_training(path: str, reading: Reading, family: str) -> Dataset:
 def read_new(path: str, reading: Reading, model: Model) -> Dataset:
     """A file to predict, read as the model's training file was."""
     recipe: Mapping[str, Any] = model.metadata.get(RECIPE_KEY, {})
-    with _opened(path, reading) as (data, format):
+    with _opened(path, reading, "index_base" in recipe) as (data, format):
         if format == "libsvm":
             return libsvm.read_new(data, reading, model, recipe)
         from .tables import new_rows
@@ -57,7 +57,7 @@ def display_name(path: str) -> str:
 
 
 @contextmanager
-def _opened(path: str, reading: Reading) -> Iterator[tuple[Any, str]]:
+def _opened(path: str, reading: Reading, expects_libsvm: bool = False) -> Iterator[tuple[Any, str]]:
     """The file's bytes and format. An error in the block is given the file's name."""
     try:
         if path != "-":
@@ -69,7 +69,7 @@ def _opened(path: str, reading: Reading) -> Iterator[tuple[Any, str]]:
             data = contents(sys.stdin.buffer)
         if not len(data):
             raise ValueError("the file is empty")
-        format = reading.format or _format(bytes(data[:_HEAD_BYTES]))
+        format = reading.format or _format(bytes(data[:_HEAD_BYTES]), expects_libsvm)
         _check_options(reading, format)
         if format != "libsvm":
             for module in ("polars", "narwhals"):
@@ -79,7 +79,7 @@ def _opened(path: str, reading: Reading) -> Iterator[tuple[Any, str]]:
         raise ValueError(f"{display_name(path)}: {error}") from None
 
 
-def _format(head: bytes) -> str:
+def _format(head: bytes, expects_libsvm: bool) -> str:
     if head.startswith(b"PAR1") and b"\0" in head:
         return "parquet"
     for magic, kind in _FOREIGN.items():
@@ -92,8 +92,10 @@ def _format(head: bytes) -> str:
     fits = [
         own or bool(_LIBSVM_LABELS.fullmatch(line)) for own, line in zip(pairs, lines, strict=True)
     ]
+    # Rows of zeros are bare labels, which could as well be a table's one column.
+    shown = any(pairs) or (expects_libsvm and bool(lines) and "," not in "".join(lines))
     # Half is enough, so that a damaged line is reported by the reader that can explain it.
-    return "libsvm" if any(pairs) and fits[0] and 2 * sum(fits) >= len(fits) else "csv"
+    return "libsvm" if shown and fits[0] and 2 * sum(fits) >= len(fits) else "csv"
 
 
 def _check_options(reading: Reading, format: str) -> None:

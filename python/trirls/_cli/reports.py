@@ -44,7 +44,8 @@ def summary_text(model: Model, top: int, level: float) -> str:
         with_flags(note.replace(", or call trirls.std_errors", "")).replace("  ", " ")
         for note in summary._notes
     ]
-    if model.metadata.get(RECIPE_KEY, {}).get("index_base") == 1:
+    base = model.metadata.get(RECIPE_KEY, {}).get("index_base")
+    if base == 1 and not isinstance(model, KernelModel):
         notes.append("Features count from 0 here, so x0 is index 1 of the LIBSVM file.")
     return repr(dataclasses.replace(summary, _notes=notes))
 

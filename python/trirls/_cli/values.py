@@ -4,8 +4,6 @@ import math
 from argparse import ArgumentTypeError
 from collections.abc import Callable
 
-from ..solvers import _as_settings
-
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
 
@@ -59,11 +57,3 @@ def encoding(text: str) -> str:
 def file_format(text: str) -> str:
     """CSV and TSV are one format, whose separator is found from the file."""
     return "csv" if text == "tsv" else text
-
-
-def solver(text: str) -> str:
-    try:
-        _as_settings(text)
-    except ValueError as error:
-        raise ArgumentTypeError(str(error).removeprefix("solver ")) from None
-    return text

@@ -2,6 +2,7 @@
 
 import csv
 import re
+import statistics
 from collections import Counter
 from collections.abc import Collection, Iterator
 from typing import NamedTuple
@@ -10,7 +11,8 @@ from .spelling import folded, tidy
 
 # In order of trust: commas and spaces are the likeliest to be there for another reason.
 _SEPARATORS = "\t;|, "
-_SAMPLE_LINES = 200
+_SAMPLE_RECORDS = 200
+_HEADER_RECORDS = 60
 _LINE = re.compile(r".*\n|.+")
 _DECLARATION = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
 _NUMBER = re.compile(r"[-+]?[\d.,]*\d[\d.,]*(?:[eE][-+]?\d+)?")
@@ -76,7 +78,7 @@ def _sample(text: str, separator: str) -> list[Record]:
         if any(map(str.strip, cells)):
             records.append(Record(end + 1, reader.line_num, cells))
         end = reader.line_num
-        if len(records) == _SAMPLE_LINES:
+        if len(records) == _SAMPLE_RECORDS:
             break
     return records
 
@@ -87,10 +89,13 @@ def _matches(record: Record, words: set[str]) -> int:
 
 def _merit(records: list[Record], words: set[str], separator: str) -> tuple[bool, int, int]:
     """Whether the expected names stand alone, how many rows are of one width, and the names."""
-    found = max((_matches(record, words) for record in records[:30]), default=0)
+    found = max((_matches(record, words) for record in records[:_HEADER_RECORDS]), default=0)
     widths = Counter(len(record.cells) for record in records)
     width, count = widths.most_common(1)[0] if records else (0, 0)
-    if found and max(len(each.cells) for each in records[:30] if _matches(each, words)) == 1:
+    if (
+        found
+        and max(len(each.cells) for each in records[:_HEADER_RECORDS] if _matches(each, words)) == 1
+    ):
         # A table of one column is split by no separator, whatever its cells hold.
         return True, count * (width == 1), found
     # Any sentence has spaces, so they count only where they set a name apart.
@@ -99,18 +104,35 @@ def _merit(records: list[Record], words: set[str], separator: str) -> tuple[bool
 
 
 def _header(records: list[Record], words: set[str]) -> int:
-    """The first well-filled record among those with the most of the expected names."""
-    matches = [_matches(record, words) for record in records[:30]]
+    """The first record that looks the part, among those with the most of the expected names."""
+    matches = [_matches(record, words) for record in records[:_HEADER_RECORDS]]
     candidates = [at for at, count in enumerate(matches) if count == max(matches)]
     filled = [sum(bool(cell.strip()) for cell in record.cells) for record in records]
-    usual = Counter(filled).most_common(1)[0][0]
-    # A row that holds numbers is data, in which a name can turn up as a value.
+    usual_filled = statistics.mode(filled)
+    usual_width = statistics.mode(len(record.cells) for record in records)
+    # A title has one cell. Below the first record with more, a name can be a row's value, so a
+    # record there is a candidate only if it holds no number.
     wordy = [at for at in candidates if not any(map(_is_number, records[at].cells))]
-    for at in candidates:
+    top = next((at for at in candidates if filled[at] > 1), candidates[0])
+
+    def is_full(at: int) -> bool:
         unnamed_index = not records[at].cells[0].strip()
-        if filled[at] + unnamed_index >= usual and (at in wordy or not wordy or wordy[0] > at):
-            return at
-    return (wordy or candidates)[0]
+        return filled[at] + unnamed_index >= usual_filled
+
+    if is_full(top) and len(records[top].cells) >= usual_width:
+        return top
+    lower = (at for at in wordy if at > top and len(records[at].cells) == usual_width)
+    # A row of data has the same words as the rows below it, and a header does not.
+    return next((at for at in lower if is_full(at) and _stands_apart(records, at)), top)
+
+
+def _stands_apart(records: list[Record], at: int) -> bool:
+    return not any(
+        name.strip() and name == cell
+        for record in records[at + 1 :]
+        for name, cell in zip(records[at].cells, record.cells, strict=False)
+        if record.cells != records[at].cells
+    )
 
 
 def _is_number(cell: str) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from ..dataset import Reading
-from ..messages import counted, note
+from ..messages import counted, note, quoted
 from . import delimited
 from .decoding import decode
 from .numbers import MARKS, parse
@@ -33,7 +33,15 @@ def load(
         table = _parquet(data)
     else:
         text = decode(data, reading.encoding, fallback_encoding)
-        table = _without_total(_without_empty(delimited.split(text, reading, expected), keep_empty))
+        table = delimited.split(text, reading, expected)
+    for name in table.names:
+        if name.startswith("^") and name.endswith("$"):
+            raise ValueError(
+                f"Polars takes the column name {quoted(name)} for a pattern; rename it"
+            )
+    if format != "parquet":
+        table = table if reading.no_header else _without_headers(table)
+        table = _without_total(_without_empty(table, keep_empty))
     if not len(table.lines):
         raise ValueError("the table has a header but no rows")
     return table
@@ -44,7 +52,7 @@ def _parquet(data: Any) -> Table:
         frame = pl.read_parquet(io.BytesIO(data))
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
         raise ValueError(f"the Parquet file is damaged or cut short: {error}") from None
-    columns = [_plain(column).alias(tidy(column.name)) for column in frame]
+    columns = [_plain(column.alias("")).alias(tidy(column.name)) for column in frame]
     return Table(columns, np.arange(1, frame.height + 1), None)
 
 
@@ -57,6 +65,19 @@ def _plain(column: pl.Series) -> pl.Series:
     if column.dtype == pl.Binary:
         return column.bin.encode("hex")
     return trimmed(column.cast(pl.String))
+
+
+def _without_headers(table: Table) -> Table:
+    """Files that were joined end to end have the header more than once."""
+    named = [column for column in table.columns if column.name]
+    repeats = np.full(len(table.lines), len(named) > 1)
+    for column in named:
+        if not repeats.any():
+            return table
+        repeats &= (column.str.strip_prefix("\ufeff") == column.name).fill_null(False).to_numpy()
+    if len(rows := np.flatnonzero(repeats)):
+        note(f"left out {counted(len(rows), 'repeat')} of the header, from {table.place(rows[0])}")
+    return table.take(~repeats)
 
 
 def _without_empty(table: Table, keep_inner: bool) -> Table:

@@ -145,7 +145,10 @@ def _kept_rows(
 ) -> NDArray[np.bool_]:
     every = list(columns.values())
     if rule in (None, "error"):
-        advice = "--missing drop leaves such rows out, and --missing mean fills their features in"
+        advice = (
+            "--missing drop leaves such rows out, --missing mean fills their features in, and "
+            "--ignore leaves columns out"
+        )
         missing.check_complete(table, every, advice)
     # A made-up target or weight would be made-up evidence.
     needed = every if rule == "drop" else [columns[name] for name in roles.values()]
