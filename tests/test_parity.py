@@ -123,3 +123,14 @@ def test_wide_columns_far_from_zero_with_no_intercept_to_absorb_them():
     X[:, :6] = X[:, :6] @ np.linalg.svd(np.ones((6, 6)))[0]
     problem = Problem(X, y, 10, intercept=False)
     assert model.objective <= problem.objective(optimum(problem)) * (1 + 1e-6)
+
+
+@pytest.mark.parametrize("ridge", [1e3, 1e5, 1e7])
+@pytest.mark.parametrize("counted", [1300, 8])
+def test_a_heavy_ridge_on_wide_columns_still_moves_the_intercept(ridge, counted):
+    X, y = random_problem(1300, 450)
+    X, weights = (X + 0.5) / 300, 1.0 * (np.arange(1300) % (1300 // counted) == 0)
+    X[:, 0] = 0.3 * y + 0.5
+    options = {"ridge": ridge, "weights": weights}
+    best = optimum(Problem(X, y, **options))
+    assert trirls.fit(X, y, tol=1e-15, **options).intercept == pytest.approx(best[0], abs=1e-7)

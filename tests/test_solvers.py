@@ -155,7 +155,7 @@ def test_mccaffreys_epsilon_stops_before_a_small_step():
     reference, b, steps = Problem(X, y, 0), np.zeros(4), 0
     while np.abs((new := np.linalg.solve(*reference.least_squares(b))) - b).max() >= 0.01:
         b, steps = new, steps + 1
-    model = trirls.fit(X, y, ridge=0, solver=solvers.Newton.mccaffrey(), max_iter=25)
+    model = trirls.fit(X, y, ridge=0, solver=solvers.Newton(epsilon=0.01))
     assert (model.converged, model.n_iter) == (True, steps)
     assert_allclose(coefficients(model), b, rtol=1e-10)
 

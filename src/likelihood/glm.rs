@@ -185,7 +185,7 @@ impl<'a> Point<'a> {
                 sampling::draw(
                     diagonal,
                     rates,
-                    passes * shape.rows + rows.span.start,
+                    (passes * shape.rows + rows.span.start, shape.rows),
                     &mut factors,
                 );
                 slot.store_sample(curvature, design.order(tile), &factors);

@@ -65,7 +65,7 @@ impl Gram<'_> {
         symmetric_sum(team, design, shape.columns, |tile, total| {
             let span = shape.tile(tile).span;
             let (weights, mut factors) = (&weights[span.clone()], reach[span.clone()].to_vec());
-            sampling::draw(weights, &[rate], first_draw + span.start, &mut factors);
+            sampling::draw(weights, &[rate], (first_draw + span.start, shape.rows), &mut factors);
             let mut picks = vec![0; span.len()];
             let mut sample = vec![0.0; sampling::list(design.order(tile), &factors, &mut picks)];
             sampling::reweight(weights, &picks, &factors, &mut sample);

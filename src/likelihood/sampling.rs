@@ -12,6 +12,8 @@ use crate::team::Team;
 
 /// 2³² over the golden ratio. Its multiples spread evenly, which random draws would not.
 const GOLDEN: u32 = 0x9e37_79b9;
+/// No ridge bounds the intercept's leverage, so about this many rows are drawn whatever they hold.
+const LEAST_ROWS: f32 = 128.0;
 /// Smaller weights would make single-precision products subnormal, and slow.
 const NEGLIGIBLE: f64 = 1e-25;
 
@@ -39,10 +41,16 @@ pub(super) fn relative_norms(team: &Team, design: &dyn Design) -> Vec<f32> {
 
 /// For each row, 0 to leave it out, or the factor for its weights.
 ///
-/// `factors` holds the rows' squared norms on entry. Draws are numbered from `first_draw`.
+/// `factors` holds the rows' squared norms on entry. Draws are numbered from `first_draw`, and
+/// the design has so many `rows`.
 #[multiversion(targets = "simd")]
-pub(super) fn draw(curvature: &[f64], rates: &[f64], first_draw: usize, factors: &mut [f32]) {
-    let width = rates.len();
+pub(super) fn draw(
+    curvature: &[f64],
+    rates: &[f64],
+    (first_draw, rows): (usize, usize),
+    factors: &mut [f32],
+) {
+    let (width, least) = (rates.len(), LEAST_ROWS / rows as f32);
     with_width!(width, {
         let rates = &rates[..width];
         for (factor, row) in factors.iter_mut().zip(curvature.chunks_exact(width)) {
@@ -56,7 +64,8 @@ pub(super) fn draw(curvature: &[f64], rates: &[f64], first_draw: usize, factors:
     });
     for (row, factor) in factors.iter_mut().enumerate() {
         let draw = (first_draw.wrapping_add(row) as u32).wrapping_mul(GOLDEN) >> 8;
-        let chance = if *factor < 1.0 { *factor } else { 1.0 };
+        let chance = if *factor < least { least } else { *factor };
+        let chance = if chance < 1.0 { chance } else { 1.0 };
         *factor = if (draw + 1) as f32 <= chance * (1 << 24) as f32 { 1.0 / chance } else { 0.0 };
     }
 }

@@ -205,6 +205,12 @@ impl<T: Precision> Cg<T> {
                 *total += r.wide() * r.wide() * pivot;
             }
         }
+        for (bound, r, &pivot) in izip!(&mut sums[1], self.residual.row(0), &self.pivots) {
+            // A sample with no curvature says nothing of how far the intercept has to go.
+            if pivot == 0.0 && r.wide().abs() > 1e-10 {
+                *bound = f64::INFINITY;
+            }
+        }
         let [norms, bounds] = objective.join(sums);
         for (lane, norm, bound) in izip!(&mut self.lanes, norms, bounds) {
             lane.beta = if lane.alpha > 0.0 { norm / lane.residual } else { 0.0 };

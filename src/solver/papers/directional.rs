@@ -54,10 +54,12 @@ impl Rule for ConjugateGradient {
         let change =
             Vec::from_iter(izip!(&descent, &self.last_descent).map(|(new, old)| new - old));
         let beta = dot(&descent, &change) / dot(&self.direction, &change);
-        self.direction = match beta.is_finite() {
-            true => izip!(&descent, &self.direction).map(|(g, u)| g - beta * u).collect(),
-            false => descent.clone(),
-        };
+        self.direction = izip!(&descent, &self.direction).map(|(g, u)| g - beta * u).collect();
+        // The formula gives nothing at first, nor where the gradient lies along the last direction.
+        let is_useful = dot(&descent, &self.direction).abs() > 1e-6 * dot(&descent, &descent);
+        if !is_useful || !beta.is_finite() {
+            self.direction.clone_from(&descent);
+        }
         self.last_descent = descent;
         let mut ray = Ray::towards(objective, &self.direction);
         let step = ray.newton_step();
