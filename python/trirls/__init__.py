@@ -1,6 +1,6 @@
 """Fast logistic regression for large sparse and dense data, with no tuning."""
 
-from . import datasets, metrics, solvers
+from . import datasets, metrics, plot, solvers
 from ._core import __version__
 from ._cross_validation import CrossValidation, cross_validate
 from ._encoding import UnseenLevelWarning
@@ -32,6 +32,7 @@ __all__ = [
     "load",
     "metrics",
     "path",
+    "plot",
     "predict",
     "read_libsvm",
     "solvers",

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from ._checks import Floats
 from ._job import Data, Job
 from ._matrix import Matrix
-from ._model import Predictor
+from ._predictor import Predictor
 from ._progress import Report
 from ._std_errors import Training
 

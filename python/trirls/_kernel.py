@@ -31,7 +31,8 @@ def fit_kernel(
     """Minimises `sum(weights * NLL) + ridge * (coef @ K @ coef) / 2`, where K is the kernel matrix.
 
     Takes the keywords of `fit` as well, but for `standardize`, `start`, `solver`, `keep`,
-    `covariance` and `bias`. Distances depend on the columns' units, so scale them first.
+    `covariance` and `bias`. The family must be one for classes. Distances depend on the columns'
+    units, so scale them first.
 
     Args:
         X: As for `fit`.
