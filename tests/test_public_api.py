@@ -1,0 +1,259 @@
+"""The public names, signatures and flags. Any change but an addition breaks someone's code."""
+
+import dataclasses
+import importlib
+import inspect
+import pkgutil
+import re
+from pathlib import Path
+
+import pytest
+
+import trirls
+from trirls._cli.arguments import parser
+from trirls._job import Keywords
+
+NAMES = {
+    "trirls": """
+        ConvergenceWarning CrossValidation KernelModel Model SeparationWarning Step Stepwise
+        StepwiseStep UnseenLevelWarning __version__
+        cross_validate(X, y, *, ridge=10.0, folds=10, groups=None, seed=0, metric="log_loss",
+            **keywords)
+        fit(X, y, *, family="binomial", ridge=10.0, weights=None, offset=None, intercept=True,
+            standardize=False, tol=None, max_iter=100, start=None, solver="tr-irls", keep=None,
+            covariance=None, bias=None, prevalence=None, sampling="prior", threads=None,
+            progress=None)
+        fit_kernel(X, y, *, kernel="rbf", gamma=None, degree=3, coef0=1.0, landmarks=None,
+            ridge=10.0, seed=0, **keywords)
+        load(path)
+        path(X, y, ridges, **keywords)
+        predict(model, X, *, offset=None, threads=None)
+        read_libsvm(path, *, n_features=None, zero_based="auto", multilabel=False, threads=None)
+        std_errors(model, X, features, *, weights=None, offset=None, threads=None)
+        stepwise(X, y, *, direction="both", criterion="aic", feature_names=None, ridge=0.0,
+            p_enter=None, p_remove=None, **keywords)
+    """,
+    "trirls.datasets": """
+        komarek_moore(name, *, seed=0)
+        many_classes(rows=1000000, columns=100000, classes=100000, *, row_length=10, seed=0)
+        minka(problem, *, rows=300, columns=100, seed=0)
+        sparse_binary(rows, columns, nonzeros, events, *, seed=0)
+    """,
+    "trirls.metrics": """
+        auc(y, score, weights=None)
+        log_loss(y, probability, weights=None, *, classes=None)
+        precision_at_k(y, ranked, k=None, weights=None)
+    """,
+    "trirls.plot": """
+        calibration(y, probability, weights=None, *, bins=10, label=None, ax=None)
+        coefficients(model, *, top=20, level=0.95, ax=None)
+        convergence(model, *, ax=None)
+        roc(y, score, weights=None, *, label=None, ax=None)
+        scores(cv, *, metric=None, ax=None)
+    """,
+    "trirls.solvers": """
+        NAMES
+        Bohning(*, adaptive=False)
+        CgMle(*, deviance_tol=0.005, window=3)
+        IterativeScaling(*, bound="symmetric")
+        Newton(*, epsilon=None, jump=None, patience=None, stop_if_singular=False)
+        SteepestAscent(*, fixed_step=False)
+        TrIrls2005(*, deviance_tol=0.01, cg_deviance_tol=0.005, cg_window=3, max_cg_iter=200)
+    """,
+    "trirls.sklearn": """
+        GLMRegressor(family="gaussian", *, alpha=1.0, fit_intercept=True, solver="lbfgs",
+            max_iter=100, tol=0.0001, warm_start=False, verbose=0, n_jobs=None)
+        KernelLogisticRegression(*, C=1.0, kernel="rbf", gamma=None, degree=3, coef0=1.0,
+            landmarks=None, fit_intercept=True, class_weight=None, tol=0.0001, max_iter=100,
+            random_state=None, verbose=0, n_jobs=None)
+        LogisticRegression(penalty="l2", *, C=1.0, l1_ratio=0.0, dual=False, tol=0.0001,
+            fit_intercept=True, intercept_scaling=1, class_weight=None, random_state=None,
+            solver="lbfgs", max_iter=100, verbose=0, warm_start=False, n_jobs=None)
+        LogisticRegressionCV(*, Cs=10, l1_ratios=None, fit_intercept=True, cv=None, dual=False,
+            penalty="l2", scoring=None, solver="lbfgs", tol=0.0001, max_iter=100,
+            class_weight=None, n_jobs=None, verbose=0, refit=True, intercept_scaling=1.0,
+            random_state=None, use_legacy_attributes=True)
+    """,
+}
+MEMBERS = {
+    "trirls.Model": """
+        aic bias classes coef converged covariance covariance_kind deviance dispersion family
+        feature_names has_intercept history intercept levels log_evidence log_likelihood metadata
+        multilabel n_iter n_parameters n_rows null_deviance objective p_value prevalence
+        prior_shift ridge sampling source_columns standardize std_error
+        classify(X, threshold=0.5, *, offset=None, threads=None)
+        decision(X, *, offset=None, threads=None)
+        interval(level=0.95)
+        predict(X, *, offset=None, posterior=False, king_zeng=False, threads=None)
+        rank(X, k, *, offset=None, threads=None)
+        save(path)
+        summary(top=30, level=0.95)
+    """,
+    "trirls.KernelModel": "basis coef0 degree gamma kernel",
+    "trirls.Step": "cg_steps deviance objective passes seconds",
+    "trirls.CrossValidation": """
+        auc auc_std best_ridge folds log_loss log_loss_std mean_scores metric metrics model
+        predictions ridges scores
+        plot(*, metric=None, ax=None)
+    """,
+    "trirls.Stepwise": "columns model selected steps",
+    "trirls.StepwiseStep": "action deviance feature score",
+    "trirls.solvers.Newton": """
+        epsilon jump patience stop_if_singular
+        mccaffrey()
+    """,
+    "trirls.sklearn.LogisticRegression": """
+        decision_function(X)
+        densify()
+        fit(X, y, sample_weight=None)
+        predict(X)
+        predict_log_proba(X)
+        predict_proba(X)
+        sparsify()
+    """,
+    "trirls.sklearn.LogisticRegressionCV": """
+        decision_function(X)
+        densify()
+        fit(X, y, sample_weight=None, **params)
+        get_metadata_routing()
+        predict(X)
+        predict_log_proba(X)
+        predict_proba(X)
+        score(X, y, sample_weight=None, **params)
+        sparsify()
+    """,
+    "trirls.sklearn.KernelLogisticRegression": """
+        decision_function(X)
+        fit(X, y, sample_weight=None)
+        predict(X)
+        predict_log_proba(X)
+        predict_proba(X)
+    """,
+    "trirls.sklearn.GLMRegressor": """
+        fit(X, y, sample_weight=None)
+        predict(X)
+        score(X, y, sample_weight=None)
+    """,
+}
+FLAGS = {
+    "trirls": "--version",
+    "fit": """
+        -o --output --plot --json --target --ignore --categorical --weights --offset --missing
+        --exact-text --family --ridge --intercept --no-intercept --standardize --covariance --keep
+        --bias --prevalence --sampling --solver --tol --max-iter --start --threads --progress
+        --no-progress --kernel --gamma --degree --coef0 --landmarks --seed --format --separator
+        --decimal --encoding --no-header --skip --na --index-base --multilabel
+    """,
+    "predict": """
+        -o --output --top --threshold --posterior --king-zeng --threads --id --offset --ignore
+        --missing --format --separator --decimal --encoding --no-header --skip --na --index-base
+    """,
+    "cv": """
+        -o --output --plot --json --folds --groups --fold-column --seed --metric --target --ignore
+        --categorical --weights --offset --missing --exact-text --family --ridge --intercept
+        --no-intercept --standardize --covariance --keep --bias --prevalence --sampling --solver
+        --tol --max-iter --start --threads --progress --no-progress --format --separator --decimal
+        --encoding --no-header --skip --na --index-base --multilabel
+    """,
+    "summary": "--top --level --plot --json",
+    "demo": "",
+}
+SOLVERS = """
+    tr-irls tr-irls-2005 cg-mle newton coordinate conjugate-gradient steepest-ascent
+    dual-coordinate bohning iterative-scaling modified-iterative-scaling
+"""
+
+
+def is_public(name):
+    return not name.startswith("_")
+
+
+def signature(name, function):
+    """Without annotations, which may be refined."""
+    parameters = inspect.signature(function).parameters.values()
+    bare = [each.replace(annotation=each.empty) for each in parameters if each.name != "self"]
+    return f"{name}{inspect.Signature(bare)}".replace("'", '"')
+
+
+def describe(module, name):
+    """A name, with its signature if users call it."""
+    value = getattr(module, name)
+    is_called = inspect.isfunction(value) or (inspect.isclass(value) and module is not trirls)
+    return signature(name, value) if is_called else name
+
+
+def members(kind):
+    """What a class has, apart from what it inherits from other packages or from `Model`."""
+    found = {}
+    for base in reversed(kind.__mro__):
+        if base.__module__.startswith("trirls") and (base is kind or base is not trirls.Model):
+            if dataclasses.is_dataclass(base):
+                found |= dict.fromkeys(inspect.get_annotations(base))
+            found |= {name: getattr(base, name) for name in vars(base) if is_public(name)}
+    return {
+        signature(name, value) if inspect.isroutine(value) else name
+        for name, value in found.items()
+        # scikit-learn generates the `set_*_request` methods.
+        if is_public(name) and not name.endswith("_request")
+    }
+
+
+def entries(text):
+    """Names and signatures, which may run over several lines."""
+    pattern = r"\w+(?:\((?:[^()]|\([^()]*\))*\))?"
+    return set(re.findall(pattern, " ".join(text.split())))
+
+
+def test_no_module_is_public_by_accident():
+    found = {module.name for module in pkgutil.walk_packages(trirls.__path__, "trirls.")}
+    assert {"trirls", *(name for name in found if "._" not in name)} == set(NAMES)
+
+
+@pytest.mark.parametrize("path", NAMES)
+def test_a_module_has_its_pinned_names_and_no_others(path):
+    module = importlib.import_module(path)
+    submodules = {name for name in vars(module) if f"{path}.{name}" in NAMES}
+    exported = {name for name in vars(module) if is_public(name)} - submodules
+    assert exported == set(module.__all__) - submodules - {"__version__"}
+    described = {describe(module, name) for name in set(module.__all__) - submodules}
+    assert described == entries(NAMES[path])
+
+
+@pytest.mark.parametrize("path", MEMBERS)
+def test_a_class_has_its_pinned_members_and_no_others(path):
+    assert members(pkgutil.resolve_name(path)) == entries(MEMBERS[path])
+
+
+def test_other_functions_take_every_keyword_of_fit():
+    own = inspect.signature(trirls.fit).parameters.keys() - {"X", "y", "ridge"}
+    assert inspect.get_annotations(Keywords).keys() == own
+
+
+def test_the_solvers_keep_their_names():
+    assert set(trirls.solvers.NAMES) == set(SOLVERS.split())
+
+
+def test_the_warnings_keep_their_bases():
+    assert issubclass(trirls.SeparationWarning, trirls.ConvergenceWarning)
+    assert issubclass(trirls.ConvergenceWarning, UserWarning)
+    assert issubclass(trirls.UnseenLevelWarning, UserWarning)
+
+
+def test_each_command_has_its_pinned_flags_and_no_others():
+    top = parser()
+    [commands] = (action.choices for action in top._actions if action.dest == "command")
+    found = {
+        name: {flag for action in command._actions for flag in action.option_strings}
+        for name, command in {"trirls": top, **commands}.items()
+    }
+    assert found == {name: {"-h", "--help", *flags.split()} for name, flags in FLAGS.items()}
+
+
+@pytest.mark.parametrize("path", [*NAMES, *(path for path in MEMBERS if path.count(".") == 1)])
+def test_the_reference_lists_exactly_what_is_pinned(path):
+    page = (Path(__file__).parent.parent / "docs" / "api.md").read_text(encoding="utf-8")
+    [section] = (
+        part for part in re.split(r"^#+ ", page, flags=re.M) if part.startswith(f"`{path}`")
+    )
+    first_cells = " ".join(re.findall(r"^\| (`.*?) \|", section, flags=re.M))
+    assert set(re.findall("`(.*?)`", first_cells)) == entries((NAMES | MEMBERS)[path])
