@@ -4,6 +4,8 @@ import argparse
 import warnings
 
 import families
+import files
+import kernel_models
 import many_models
 import one_model
 
@@ -17,6 +19,8 @@ BENCHMARKS = {
     "multinomial": families.multinomial,
     "poisson": families.poisson,
     "errors": families.errors,
+    "kernel": kernel_models.kernel,
+    "libsvm": files.libsvm,
 }
 
 if __name__ == "__main__":
