@@ -118,9 +118,9 @@ fn set<T>(items: &mut [T], at: usize, value: T) {
     }
 }
 
-/// Whether sums of the entries and their squares are far from overflow.
+/// Whether the entries' squares, and the coefficients that they call for, are far from overflow.
 fn is_moderate(rows: &[Row]) -> bool {
-    rows.iter().flatten().all(|entry| entry.1.abs() < 1e100)
+    rows.iter().flatten().all(|&(_, x)| x == 0.0 || (1e-100..1e100).contains(&x.abs()))
 }
 
 fn check_predict(x: Matrix, rows: Option<&[Row]>, models: usize) {
