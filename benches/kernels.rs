@@ -67,8 +67,7 @@ fn kernels(criterion: &mut Criterion) {
             let (indptr, indices, values) =
                 (Indices::I32(&indptr), Indices::I32(&indices), Floats::F64(&values));
             let x = Matrix::Csr(Csr { shape: (ROWS, columns), indptr, indices, values });
-            let rules =
-                Conditioning { intercept: true, penalised: true, enabled: true, weights: None };
+            let rules = Conditioning::NONE;
             let prepared = Prepared::new(x, &rules, &Team::solo()).expect("a sound matrix");
             let design: &dyn Design = &*prepared.design;
             measure(

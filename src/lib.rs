@@ -19,6 +19,8 @@
 #[cfg(feature = "python")]
 mod bindings;
 mod block;
+#[cfg(feature = "python")]
+mod cluster;
 mod design;
 mod error;
 mod family;

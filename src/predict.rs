@@ -203,7 +203,10 @@ impl<'a> Predictor<'a> {
     ) -> Result<()> {
         let ((rows, columns), terms) = (x.shape(), self.features()?);
         let (basis_rows, features) = self.expansion.map_or((terms, terms), |e| e.basis.shape());
-        ensure!(basis_rows == terms, "the basis does not match the coefficients");
+        ensure!(
+            basis_rows == terms && (terms > 0 || self.expansion.is_none()),
+            "the basis does not match the coefficients"
+        );
         ensure!(
             columns == features,
             "X has {columns} columns, but the model has {features} features"

@@ -145,6 +145,15 @@ pub fn supervise<R: Send>(
     if team.interrupted.load(Ordering::Relaxed) { Err(Error::Interrupted) } else { result }
 }
 
+/// Runs `job` on the calling thread alone. The job must collect its own reports.
+#[cfg(feature = "python")]
+pub fn on_this_thread<R>(
+    job: impl FnOnce(&Team, mpsc::Receiver<Option<Progress>>) -> Result<R>,
+) -> Result<R> {
+    let (sender, receiver) = mpsc::channel();
+    caught(|| job(&Team { progress: Some(sender), ..Team::solo() }, receiver))
+}
+
 /// The cores that this process may use, capped by the variables that job runners set.
 fn default_threads() -> usize {
     let cap = |name| {

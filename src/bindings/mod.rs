@@ -3,6 +3,7 @@
 //! Each function borrows its arrays, releases the GIL, and wraps what the crate returns.
 
 mod arguments;
+mod cluster;
 mod monitor;
 mod names;
 mod results;
@@ -38,6 +39,9 @@ mod extension {
     use super::monitor::detached;
     use super::{names, results};
     use crate::{Averaging, LibsvmOptions, Options};
+
+    #[pymodule_export]
+    use super::cluster::{Shard, answer, extents, fit_cluster};
 
     #[pymodule_export]
     #[allow(non_upper_case_globals)]

@@ -4,10 +4,10 @@ use pyo3::prelude::*;
 
 use crate::{Monitor, Progress, Result};
 
-struct PythonMonitor {
-    callback: Option<Py<PyAny>>,
+pub(super) struct PythonMonitor {
+    pub callback: Option<Py<PyAny>>,
     /// What a signal handler or the callback raised.
-    raised: Option<PyErr>,
+    pub raised: Option<PyErr>,
 }
 
 impl Monitor for PythonMonitor {

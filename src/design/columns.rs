@@ -64,3 +64,17 @@ impl Column {
         if self.scale == 1.0 { coef } else { coef / self.scale }
     }
 }
+
+#[cfg(feature = "python")]
+impl Columns {
+    /// Every column of X in order, changed as the rules' extents call for.
+    pub fn of_all(features: usize, rules: &super::Conditioning) -> Self {
+        let transforms =
+            rules.extents.map(|all| all.iter().map(|&at| rules.transform(at)).collect());
+        Self { features, source: (0..features as u32).collect(), transforms }
+    }
+
+    pub fn is_conditioned(&self) -> bool {
+        self.transforms.is_some()
+    }
+}

@@ -15,11 +15,13 @@ pub struct Conditioning<'a> {
     pub enabled: bool,
     /// Rows of weight 0 are left out, whatever they hold.
     pub weights: Option<&'a [f64]>,
+    /// Where X is only some of a fit's rows, the extent of each column over all of them.
+    pub extents: Option<&'a [Extent]>,
 }
 
 /// The least and greatest of a column's values in the rows that count.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Extent {
+pub struct Extent {
     pub least: f64,
     pub most: f64,
 }
@@ -48,6 +50,10 @@ impl Transform {
 }
 
 impl Conditioning<'_> {
+    /// Leaves X as it is.
+    pub const NONE: Self =
+        Self { intercept: true, penalised: true, enabled: false, weights: None, extents: None };
+
     pub(super) fn counts(&self, row: usize) -> bool {
         self.weights.is_none_or(|weights| weights[row] > 0.0)
     }

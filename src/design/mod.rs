@@ -25,12 +25,14 @@ use faer::MatMut;
 
 use crate::block::Block;
 pub use columns::{Column, Columns};
-pub use conditioning::{Conditioning, power_of_two_below};
+pub use conditioning::{Conditioning, Extent, power_of_two_below};
 pub use csr::borrow as borrow_csr;
 pub use dense::add_gram;
 pub use matrix::{Csr, Dense, Floats, Indices, Matrix, Order};
 pub use prepared::{LONGEST_SIDE, Prepared};
 pub use scoring::Scorer;
+#[cfg(feature = "python")]
+pub use survey::extents;
 
 /// The most rows in a tile.
 const TILE_ROWS: usize = 512;
@@ -39,6 +41,7 @@ const TILE_ENTRIES: usize = 32_768;
 
 /// A design's size, and what its products cost.
 #[derive(Debug, Clone, Copy)]
+#[cfg_attr(feature = "python", derive(serde::Serialize, serde::Deserialize))]
 pub struct Shape {
     pub rows: usize,
     /// Counting the leading column.

@@ -70,7 +70,11 @@ impl<'a> Prepared<'a> {
         let live_rows = (0..rows).filter(|&row| rules.counts(row)).count();
         let binary = census.ones == x.entries();
         let mut transforms = None;
-        if census.extremes > 0 || (packing.fullest >= live_rows && !binary) {
+        if let Some(all) = rules.extents {
+            check()?;
+            let extents = packing.source().iter().map(|&at| all[at as usize]).collect_vec();
+            transforms = choose_transforms(&extents, rules, census.extremes > 0);
+        } else if census.extremes > 0 || (packing.fullest >= live_rows && !binary) {
             check()?;
             let extents = sparse_extents(&x, &packing, rules, live_rows);
             transforms = choose_transforms(&extents, rules, census.extremes > 0);
@@ -93,8 +97,9 @@ impl<'a> Prepared<'a> {
         if extreme && !with_floats!(x.values, |all| all.iter().all(|value| value.is_finite())) {
             (0..rows).try_for_each(|row| x.check_row(row))?;
         }
-        let transforms =
-            choose_transforms(&dense_extents(&x, rules, extreme, team), rules, extreme);
+        let extents =
+            rules.extents.map_or_else(|| dense_extents(&x, rules, extreme, team), <[_]>::to_vec);
+        let transforms = choose_transforms(&extents, rules, extreme);
         let conditioned = transforms.as_ref().map(|all| dense_values(&x, all, rules, team));
         let columns = Columns { features, source: (0..features as u32).collect(), transforms };
         Ok(Self { design: Box::new(DenseDesign::new(x, conditioned, rules.intercept)), columns })

@@ -72,3 +72,25 @@ pub(super) fn dense_extents(
     });
     extents
 }
+
+/// The extent of each of X's columns, over the rows whose weight is not 0.
+#[cfg(feature = "python")]
+pub fn extents(
+    x: super::Matrix,
+    weights: Option<&[f64]>,
+    team: &Team,
+) -> crate::Result<Vec<Extent>> {
+    let rules = Conditioning { weights, ..Conditioning::NONE };
+    let super::Prepared { design, columns } = super::Prepared::new(x, &rules, team)?;
+    let (mut found, mut rows) = (vec![(Extent::EMPTY, 0); columns.features()], 0);
+    for row in (0..x.shape().0).filter(|&row| rules.counts(row)) {
+        rows += 1;
+        for (column, value) in design.row(row).into_iter().skip(1) {
+            let (extent, count) = &mut found[columns.source[column - 1] as usize];
+            extent.include(value);
+            *count += 1;
+        }
+    }
+    found.iter_mut().filter(|(_, count)| *count < rows).for_each(|(extent, _)| extent.include(0.0));
+    Ok(found.into_iter().map(|(extent, _)| extent).collect())
+}

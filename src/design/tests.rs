@@ -9,9 +9,6 @@ use super::{Conditioning, Dense, Design, Floats, Matrix, Order, Power, Prepared,
 use crate::block::Block;
 use crate::team::Team;
 
-const RULES: Conditioning =
-    Conditioning { intercept: true, penalised: true, enabled: false, weights: None };
-
 fn matrices() -> impl Strategy<Value = Mat<f64>> {
     (1..700_usize, 1..24_usize, 0.0..1.0, any::<bool>()).prop_flat_map(
         |(rows, columns, density, binary)| {
@@ -51,7 +48,7 @@ fn for_each_design(x: &Mat<f64>, check: impl Fn(&dyn Design, Mat<f64>)) {
         }),
         Matrix::try_from(sparse.view()).unwrap(),
     ] {
-        let prepared = Prepared::new(matrix, &RULES, &Team::solo()).unwrap();
+        let prepared = Prepared::new(matrix, &Conditioning::NONE, &Team::solo()).unwrap();
         let source = Vec::from_iter(prepared.columns.iter().map(|column| column.feature));
         let plain =
             Mat::from_fn(

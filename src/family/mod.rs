@@ -12,6 +12,7 @@ use binary::{Cloglog, Logit, Probit};
 use continuous::{Gamma, Gaussian};
 pub(crate) use math::exp;
 use poisson::Poisson;
+pub(crate) use statistics::RowSums;
 
 /// The distribution of y, with its link.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]

@@ -6,7 +6,40 @@ use std::sync::LazyLock;
 use super::Family;
 use crate::error::{Result, ensure};
 
+/// Sums over the rows that count, in the units of the caller's weights.
+#[derive(Debug, Clone, Copy, Default)]
+#[cfg_attr(feature = "python", derive(serde::Serialize, serde::Deserialize))]
+pub struct RowSums {
+    pub count: f64,
+    pub weight: f64,
+    /// The loss at which the deviance is 0.
+    pub saturated_loss: f64,
+    /// The family's own terms of the log-likelihood.
+    logs: f64,
+}
+
+impl std::ops::Add for RowSums {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        Self {
+            count: self.count + other.count,
+            weight: self.weight + other.weight,
+            saturated_loss: self.saturated_loss + other.saturated_loss,
+            logs: self.logs + other.logs,
+        }
+    }
+}
+
 impl Family {
+    /// From whether one model's y has events, and non-events.
+    pub(crate) fn check_outcomes(self, outcomes: [bool; 2], some_left_out: bool) -> Result<()> {
+        let fault = if self == Self::Poisson { "is all 0" } else { "has only one class" };
+        let among = if some_left_out { " among the rows whose weights are not 0" } else { "" };
+        ensure!(outcomes == [true; 2], "y {fault}{among}");
+        Ok(())
+    }
+
     pub(crate) fn check(self, y: &[f64]) -> Result<()> {
         let (range, wanted) = match self {
             Self::Poisson => (0.0..=f64::MAX, "a finite count of at least 0"),
@@ -32,7 +65,7 @@ impl Family {
     }
 
     /// The least loss that a row can have, with its omitted part.
-    pub(crate) fn saturated_loss(self, y: f64) -> f64 {
+    fn saturated_loss(self, y: f64) -> f64 {
         if self.is_proportion(y) {
             -y * y.ln() - (1.0 - y) * (-y).ln_1p()
         } else {
@@ -44,28 +77,38 @@ impl Family {
         self.is_binary() && y != 0.0 && y != 1.0
     }
 
-    /// As R's `logLik`, from the total loss and the y and weight of each row that counts.
-    pub(crate) fn log_likelihood(self, loss: f64, rows: impl Iterator<Item = (f64, f64)>) -> f64 {
+    /// From the y and weight of each row that counts.
+    pub(crate) fn sums(self, rows: impl Iterator<Item = (f64, f64)>) -> RowSums {
         let log_factorial = |count: f64| libm::lgamma(count + 1.0);
+        rows.fold(RowSums::default(), |sums, (y, weight)| {
+            let logs = match self {
+                Self::Gaussian => weight.ln(),
+                Self::Gamma => weight * y.ln(),
+                _ if self.is_proportion(y) => {
+                    let outcomes = log_factorial(weight * y) + log_factorial(weight * (1.0 - y));
+                    log_factorial(weight) - outcomes
+                }
+                _ => 0.0,
+            };
+            sums + RowSums {
+                count: 1.0,
+                weight,
+                saturated_loss: weight * self.saturated_loss(y),
+                logs,
+            }
+        })
+    }
+
+    /// As R's `logLik`, from the total loss.
+    pub(crate) fn log_likelihood(self, loss: f64, sums: RowSums) -> f64 {
+        let RowSums { count, weight, logs, .. } = sums;
         match self {
-            Self::Gaussian => {
-                let (count, logs) =
-                    rows.fold((0.0, 0.0), |(n, logs), (_, weight)| (n + 1.0, logs + weight.ln()));
-                0.5 * (logs - count * ((TAU * 2.0 * loss / count).ln() + 1.0))
-            }
+            Self::Gaussian => 0.5 * (logs - count * ((TAU * 2.0 * loss / count).ln() + 1.0)),
             Self::Gamma => {
-                let (total, logs) = rows.fold((0.0, 0.0), |(n, logs), (y, weight)| {
-                    (n + weight, logs + weight * y.ln())
-                });
-                let shape = total / (2.0 * loss);
-                total * (shape.ln() - poisson_floor(shape) - 0.5) - logs
+                let shape = weight / (2.0 * loss);
+                weight * (shape.ln() - poisson_floor(shape) - 0.5) - logs
             }
-            _ => {
-                let choose = |(y, n): (f64, f64)| {
-                    log_factorial(n) - log_factorial(n * y) - log_factorial(n * (1.0 - y))
-                };
-                rows.filter(|&(y, _)| self.is_proportion(y)).map(choose).sum::<f64>() - loss
-            }
+            _ => logs - loss,
         }
     }
 }

@@ -76,13 +76,13 @@ pub(super) struct Collector<'a> {
 
 impl<'a> Collector<'a> {
     pub fn new(problem: &'a Problem<'a>) -> Self {
-        let dense = if problem.options.keep.is_none() { problem.data.models() } else { 0 };
-        let table = try_zeros(dense.saturating_mul(problem.prepared.columns.features()));
+        let dense = if problem.options.keep.is_none() { problem.outline.models } else { 0 };
+        let table = try_zeros(dense.saturating_mul(problem.outline.columns.features()));
         Self { problem, table: Mutex::new(table), records: Mutex::default() }
     }
 
     pub fn add(&self, models: Vec<Finished>) {
-        let (columns, keep) = (&self.problem.prepared.columns, self.problem.options.keep);
+        let (columns, keep) = (self.problem.outline.columns, self.problem.options.keep);
         if keep.is_none() {
             let lanes = models
                 .iter()
@@ -90,7 +90,7 @@ impl<'a> Collector<'a> {
                 .collect_vec();
             let mut table = self.table.lock().expect("no panic while it is held");
             let rows: &mut [f64] = &mut table;
-            let width = self.problem.data.models();
+            let width = self.problem.outline.models;
             for (at, column) in columns.iter().enumerate() {
                 for &(class, packed) in &lanes {
                     rows[column.feature * width + class] = column.unscale(packed[at + 1]);
@@ -102,7 +102,7 @@ impl<'a> Collector<'a> {
             let kept = keep.map_or(Vec::new(), |keep| largest(columns.unpack(&packed), keep.get()));
             let record = Record {
                 class: target.class,
-                intercept: columns.intercept(&packed) - self.problem.correction.shift,
+                intercept: columns.intercept(&packed) - self.problem.outline.correction.shift,
                 kept,
                 solution,
                 findings,
@@ -112,7 +112,7 @@ impl<'a> Collector<'a> {
     }
 
     pub fn finish(self, ridge: f64) -> Result<Fit> {
-        let Problem { options, prepared, .. } = self.problem;
+        let Problem { options, outline, .. } = self.problem;
         let mut records = self.records.into_inner().expect("no panic while it was held");
         records.sort_by_key(|record| record.class);
         let Findings { covariance, log_evidence, dispersion, .. } = &mut records[0].findings;
@@ -128,12 +128,12 @@ impl<'a> Collector<'a> {
             records.iter().map(|record| term(&record.solution)).sum::<f64>()
         };
         let (loss, saturated_loss) =
-            (sum(|one| one.loss), self.problem.saturated_loss(Target::default()));
+            (sum(|one| one.loss), self.problem.source.sums(Target::default()).saturated_loss);
         let models = if self.problem.is_multinomial() { &records[..1] } else { &records };
         Ok(Fit {
             coef: match options.keep {
                 None => Coef::Dense(self.table.into_inner().expect("no panic while it was held")),
-                Some(_) => Coef::Sparse(stack(&records, prepared.columns.features())),
+                Some(_) => Coef::Sparse(stack(&records, outline.columns.features())),
             },
             intercept,
             stops,
@@ -143,7 +143,7 @@ impl<'a> Collector<'a> {
             null_deviance: (2.0 * (sum(|one| one.null_loss) - saturated_loss)).max(0.0),
             log_likelihood: options
                 .family
-                .log_likelihood(loss, self.problem.rows(Target::default())),
+                .log_likelihood(loss, self.problem.source.sums(Target::default())),
             parameters: models
                 .iter()
                 .map(|record| self.problem.parameters(&record.solution, ridge))
@@ -151,7 +151,7 @@ impl<'a> Collector<'a> {
             dispersion,
             covariance,
             log_evidence,
-            prior_shift: self.problem.correction.shift,
+            prior_shift: self.problem.outline.correction.shift,
             separating: records
                 .iter()
                 .flat_map(|record| &record.findings.separating)

@@ -7,6 +7,7 @@ use itertools::Itertools;
 use super::collect::Collector;
 use super::grid::{Finished, Grid};
 use super::held_out::{Judge, Marks, Trial, mean_of_numbers};
+use super::local::Local;
 use super::problem::{Lane, Problem};
 use super::{Data, Fit, Options, Solver};
 use crate::block::{Block, Buffer};
@@ -71,14 +72,16 @@ pub fn cross_validate(
     );
     ensure!(!ridges.is_empty(), "ridge is an empty list");
     supervise(options.threads, data.work().saturating_mul(count * ridges.len()), monitor, |team| {
-        let problem = Problem::new(data, options, ridges, Some(folds), team)?;
+        let local = Local::new(*data, options, ridges, Some(folds), team)?;
+        let problem = Problem::new(&local, options);
+        problem.check_solver(ridges)?;
         let (judge, collector) = (Judge::new(&problem, folds, count)?, Collector::new(&problem));
         let trials = run_folds(team, &problem, (count, ridges), &judge, &collector);
 
         let eta = |classes: &[Trial]| {
             Block::from_lanes(&classes.iter().map(|trial| &*trial.eta).collect_vec())
         };
-        let cells = trials.chunks(data.models()).collect_vec();
+        let cells = trials.chunks(data.y.models()).collect_vec();
         let marks = team.map(&cells, |classes| judge.mark(classes[0].fold as usize, &eta(classes)));
         let by_fold = |score: fn(&Marks) -> f64| {
             marks.chunks(count).map(|row| row.iter().map(score).collect_vec()).collect_vec()
@@ -144,7 +147,7 @@ fn run_folds(
     let mut targets = held_out.flat_map(|fold| problem.targets(fold)).collect_vec();
     targets.sort_by_key(|target| target.class);
     let (pilot, trials) = (pilot(team, problem, folds, ridges), Mutex::new(Vec::new()));
-    let refits = if ridges.len() == 1 { 0 } else { problem.data.models() };
+    let refits = if ridges.len() == 1 { 0 } else { problem.outline.models };
     let grid = Grid::new(problem, &targets, ridges).starting_from(pilot.as_deref());
     grid.between(0, refits).run(team, &|finished| {
         let (partial, whole): (Vec<Finished>, _) =
@@ -166,9 +169,10 @@ fn run_folds(
 /// forget them. A fold is about one part in `folds` of the objective. And a feature that only the
 /// fold has is pulled back by the penalty alone, so that must be large enough to count.
 fn pilot(team: &Team, problem: &Problem, folds: usize, ridges: &[f64]) -> Option<Buffer<f64>> {
-    let Problem { options, data, .. } = problem;
+    let Problem { options, outline, .. } = problem;
     let slack = options.tol.unwrap_or(DEFAULT_TOLERANCE) * folds as f64;
-    let applies = options.solver == Solver::TrIrls && options.start.is_none() && data.models() == 1;
+    let applies =
+        options.solver == Solver::TrIrls && options.start.is_none() && outline.models == 1;
     let lane =
         Lane { target: Target::default(), ridge: ridges.iter().copied().fold(0.0, f64::max) };
     if !applies || slack > 0.01 || lane.ridge == 0.0 || options.ridge_factors.is_some() {

@@ -11,7 +11,7 @@ use super::Bias;
 use super::findings::Findings;
 use super::problem::{Lane, Problem};
 use crate::block::{Buffer, padded_width};
-use crate::likelihood::{Response, Target};
+use crate::likelihood::Target;
 use crate::solver::{Solution, Step, Stop};
 use crate::team::Team;
 
@@ -88,11 +88,8 @@ impl<'a> Grid<'a> {
         if problem.is_multinomial() {
             targets.sort_by_key(|target| (target.held_out, target.class));
         } else {
-            if let Response::Classes { members, .. } = problem.data.y {
-                // Classes of like size need like numbers of steps, and the slowest should go first.
-                targets
-                    .sort_by_key(|target| Reverse(members.indptr().nnz_in_outer_sz(target.class)));
-            }
+            // Classes of like size need like numbers of steps, and the slowest should go first.
+            targets.sort_by_key(|target| Reverse(problem.source.class_size(target.class)));
             let blocks = targets.len().div_ceil(lanes).next_multiple_of(workers).max(1);
             group_size = targets.len().div_ceil(blocks).max(1);
         }
@@ -116,13 +113,16 @@ impl<'a> Grid<'a> {
         let model = |target: Target| {
             if self.problem.is_multinomial() { Target { class: 0, ..target } } else { target }
         };
-        let lacking = self.targets.iter().filter(|&&target| !self.problem.has_optimum(target));
+        let lacking = self
+            .targets
+            .iter()
+            .filter(|&&target| self.problem.source.outcomes(target) != [true; 2]);
         let lacking = HashSet::<Target>::from_iter(lacking.map(|&target| model(target)));
         let (hopeless, rest): (Vec<Target>, _) =
             self.targets.iter().partition(|&&target| lacking.contains(&model(target)));
         for (target, ridge) in iproduct!(hopeless, 0..self.ridges.len()) {
             team.checkpoint();
-            let (solution, findings) = (self.without_optimum(target), Findings::default());
+            let (solution, findings) = (self.without_optimum(target, team), Findings::default());
             finish(vec![Finished { target, ridge, solution, findings }]);
             self.done.fetch_add(1, Ordering::Relaxed);
         }
@@ -132,7 +132,7 @@ impl<'a> Grid<'a> {
     /// The most lanes in a block, and how many blocks to fit at once.
     fn layout(&self, targets: usize, threads: usize) -> (usize, usize) {
         if self.problem.is_multinomial() {
-            return (self.problem.data.models(), 1);
+            return (self.problem.outline.models, 1);
         }
         if self.problem.options.bias == Some(Bias::Firth) {
             return (1, 1);
@@ -140,7 +140,7 @@ impl<'a> Grid<'a> {
         if !self.problem.options.solver.has_lanes() {
             return (1, targets.clamp(1, threads));
         }
-        let shape = self.problem.prepared.design.shape();
+        let shape = self.problem.outline.shape;
         let (column_bytes, x_bytes) = (56 * shape.columns, 12 * shape.entries);
         let lane_bytes = column_bytes + 24 * shape.rows;
         let cached = MOST_LANES * column_bytes <= CACHE_BYTES;
@@ -176,8 +176,9 @@ impl<'a> Grid<'a> {
                 .as_ref()
                 .map(|all| all.iter().map(Vec::as_slice).cycle().take(lanes.len()).collect_vec());
             let watched = lanes.iter().filter(|_| team.is_watched());
-            let saturated =
-                watched.map(|lane| self.problem.saturated_loss(lane.target)).collect_vec();
+            let saturated = watched
+                .map(|lane| self.problem.source.sums(lane.target).saturated_loss)
+                .collect_vec();
             let mut solutions = self.problem.solve(
                 team,
                 &lanes,
@@ -224,9 +225,9 @@ impl<'a> Grid<'a> {
         }
         let start = self.problem.options.start.as_ref()?;
         let pack = |target: &Target| {
-            let mut packed = self.problem.prepared.columns.pack(
+            let mut packed = self.problem.outline.columns.pack(
                 &start.model(target.class),
-                start.intercept[target.class] + self.problem.correction.shift,
+                start.intercept[target.class] + self.problem.outline.correction.shift,
             );
             if !self.problem.options.intercept {
                 packed[0] = 0.0;
@@ -256,10 +257,9 @@ impl<'a> Grid<'a> {
     }
 
     /// A model that predicts the one class that its target has.
-    fn without_optimum(&self, target: Target) -> Solution {
-        let targets = self.problem.lane_targets(&[Lane { target, ridge: 0.0 }]);
-        let mut coef = Buffer::zeros(self.problem.prepared.design.shape().columns);
-        coef[0] = self.problem.null_intercepts(&targets)[0];
+    fn without_optimum(&self, target: Target, team: &Team) -> Solution {
+        let mut coef = Buffer::zeros(self.problem.outline.shape.columns);
+        coef[0] = self.problem.null_intercepts(&[target], team)[0];
         Solution {
             coef,
             stop: Stop::OneClass,

@@ -43,14 +43,14 @@ impl<'a> Judge<'a> {
     pub fn new(problem: &'a Problem<'a>, folds: &[u32], count: usize) -> Result<Self> {
         let mut members = vec![Vec::new(); count];
         folds.iter().enumerate().for_each(|(row, &fold)| members[fold as usize].push(row));
-        let exclusive = matches!(problem.data.y, Response::Classes { exclusive: true, .. });
-        Ok(Self { problem, scorer: Scorer::new(problem.data.x)?, members, exclusive })
+        let exclusive = matches!(problem.local().data.y, Response::Classes { exclusive: true, .. });
+        Ok(Self { problem, scorer: Scorer::new(problem.local().data.x)?, members, exclusive })
     }
 
     /// Tries each model on the fold that it held out.
     pub fn trials(&self, team: &Team, models: &[Finished]) -> Vec<Trial> {
         let parts = team.map(models.chunks(models.len().div_ceil(team.threads()).max(1)), |part| {
-            let mut coef = Buffer::zeros(self.problem.prepared.columns.features());
+            let mut coef = Buffer::zeros(self.problem.outline.columns.features());
             let trial = |model: &Finished| {
                 let fold = model.target.held_out.expect("a held-out fold");
                 Trial {
@@ -69,7 +69,7 @@ impl<'a> Judge<'a> {
 
     /// A model's linear predictor on these rows. `coef` is scratch.
     fn linear_predictor(&self, model: &Finished, rows: &[usize], coef: &mut [f64]) -> Vec<f64> {
-        let (columns, packed) = (&self.problem.prepared.columns, &model.solution.coef);
+        let (columns, packed) = (self.problem.outline.columns, &model.solution.coef);
         match self.problem.options.keep {
             None => columns.unpack(packed).for_each(|(feature, value)| coef[feature] = value),
             Some(keep) => {
@@ -80,7 +80,8 @@ impl<'a> Judge<'a> {
         }
         let intercept = columns.intercept(packed);
         let score = |&row: &usize| {
-            let mut eta = [intercept + self.problem.data.offset.map_or(0.0, |offset| offset[row])];
+            let mut eta =
+                [intercept + self.problem.local().data.offset.map_or(0.0, |offset| offset[row])];
             self.scorer.add_scores(row..row + 1, coef, &mut eta);
             eta[0]
         };
@@ -89,7 +90,7 @@ impl<'a> Judge<'a> {
 
     /// One class's y on these rows, which are in order.
     fn y(&self, class: usize, rows: &[usize]) -> Vec<f64> {
-        match self.problem.data.y {
+        match self.problem.local().data.y {
             Response::Values(y) => rows.iter().map(|&row| y[row]).collect(),
             Response::Classes { members, .. } => {
                 let events = members.outer_view(class).expect("a class of y");
@@ -107,7 +108,7 @@ impl<'a> Judge<'a> {
     pub fn mark(&self, fold: usize, eta: &Block<f64>) -> Marks {
         let rows = &self.members[fold];
         let family = self.problem.options.family;
-        let weights = rows.iter().map(|&row| self.problem.weight(row)).collect_vec();
+        let weights = rows.iter().map(|&row| self.problem.local().weight(row)).collect_vec();
         let shares = self.exclusive.then(|| {
             let mut shares = eta.to_vec();
             shares.chunks_mut(eta.width()).for_each(|row| family.to_shares(row));
@@ -144,13 +145,13 @@ impl<'a> Judge<'a> {
 
     /// Every row's means, from each fold's linear predictors.
     pub fn predictions(&self, etas: Vec<Block<f64>>) -> Vec<f64> {
-        let (family, models) = (self.problem.options.family, self.problem.data.models());
-        let mut all = try_zeros(self.problem.data.x.shape().0 * models);
+        let (family, models) = (self.problem.options.family, self.problem.outline.models);
+        let mut all = try_zeros(self.problem.local().data.x.shape().0 * models);
         for (rows, mut eta) in self.members.iter().zip(etas) {
             if self.exclusive {
                 eta.chunks_mut(models).for_each(|row| family.to_shares(row));
             } else {
-                eta.iter_mut().for_each(|eta| *eta -= self.problem.correction.shift);
+                eta.iter_mut().for_each(|eta| *eta -= self.problem.outline.correction.shift);
                 family.to_means(&mut eta);
             }
             for (&row, means) in rows.iter().zip(eta.chunks(models)) {

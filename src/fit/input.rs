@@ -27,6 +27,24 @@ pub struct Data<'a> {
     pub offset: Option<&'a [f64]>,
 }
 
+/// What the options must suit in the training rows.
+#[derive(Clone, Copy)]
+#[cfg_attr(feature = "python", derive(serde::Serialize, serde::Deserialize))]
+pub struct Form {
+    pub features: usize,
+    pub models: usize,
+    pub has_classes: bool,
+    pub exclusive: bool,
+    pub has_offset: bool,
+}
+
+impl Form {
+    /// In one model, with its intercepts.
+    pub fn coefficients(&self, family: Family) -> usize {
+        (self.features + 1) * if family == Family::Multinomial { self.models } else { 1 }
+    }
+}
+
 /// A correction for the bias of logistic regression in small samples and rare events.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
@@ -100,15 +118,20 @@ impl<'a> Data<'a> {
         Self { x, y, weights: None, offset: None }
     }
 
-    /// How many models y asks for.
-    pub(super) fn models(&self) -> usize {
-        self.y.models()
+    pub(crate) fn form(&self) -> Form {
+        Form {
+            features: self.x.shape().1,
+            models: self.y.models(),
+            has_classes: matches!(self.y, Response::Classes { .. }),
+            exclusive: matches!(self.y, Response::Classes { exclusive: true, .. }),
+            has_offset: self.offset.is_some(),
+        }
     }
 
     /// Roughly the multiply-adds in one step.
-    pub(super) fn work(&self) -> usize {
+    pub(crate) fn work(&self) -> usize {
         let (rows, columns) = self.x.shape();
-        (self.x.entries() + 8 * rows + columns.min(4096).pow(2)).saturating_mul(self.models())
+        (self.x.entries() + 8 * rows + columns.min(4096).pow(2)).saturating_mul(self.y.models())
     }
 
     pub(super) fn weight(&self, row: usize) -> f64 {
@@ -117,6 +140,12 @@ impl<'a> Data<'a> {
 
     /// Checks everything but the entries of X.
     pub(super) fn check(&self, family: Family) -> Result<()> {
+        self.check_rows(family)?;
+        self.weights.map_or(Ok(()), |weights| check_weights(weights, weights.len()))
+    }
+
+    /// The same for some of a fit's rows, whose weights may all be 0.
+    pub(crate) fn check_rows(&self, family: Family) -> Result<()> {
         let rows = self.x.shape().0;
         ensure!(rows > 0, "X has no rows");
         let labels = match self.y {
@@ -131,13 +160,19 @@ impl<'a> Data<'a> {
         };
         ensure!(labels == rows, "y has {labels} rows, but X has {rows}");
         if let Some(weights) = self.weights {
-            check_weights(weights, rows)?;
+            check_each_weight(weights, rows)?;
         }
         check_offset(self.offset, rows)
     }
 }
 
 pub(crate) fn check_weights(weights: &[f64], rows: usize) -> Result<()> {
+    check_each_weight(weights, rows)?;
+    ensure!(weights.iter().any(|&weight| weight > 0.0), "weights are all 0");
+    Ok(())
+}
+
+fn check_each_weight(weights: &[f64], rows: usize) -> Result<()> {
     ensure!(weights.len() == rows, "weights has {} values for {rows} rows", weights.len());
     for (row, weight) in weights.iter().enumerate() {
         ensure!(
@@ -145,7 +180,6 @@ pub(crate) fn check_weights(weights: &[f64], rows: usize) -> Result<()> {
             "weights has {weight} at row {row}; each must be finite and at least 0"
         );
     }
-    ensure!(weights.iter().any(|&weight| weight > 0.0), "weights are all 0");
     Ok(())
 }
 
@@ -154,8 +188,19 @@ fn is_size(value: f64) -> bool {
 }
 
 impl Options<'_> {
-    pub(super) fn check(&self, data: &Data, ridges: &[f64]) -> Result<()> {
-        let features = data.x.shape().1;
+    /// The ridge on one feature, when this is the fit's.
+    pub(super) fn ridge_on(&self, feature: usize, ridge: f64) -> f64 {
+        ridge * self.ridge_factors.map_or(1.0, |factors| factors[feature])
+    }
+
+    /// Whether a fit at this ridge could lack a finite optimum.
+    pub(crate) fn may_separate(&self, ridge: f64) -> bool {
+        let unpenalised = ridge == 0.0 || self.ridge_factors.is_some_and(|all| all.contains(&0.0));
+        unpenalised && !self.family.has_dispersion() && self.bias != Some(Bias::Firth)
+    }
+
+    pub(crate) fn check(&self, data: &Form, ridges: &[f64]) -> Result<()> {
+        let features = data.features;
         for ridge in ridges {
             ensure!(is_size(*ridge), "ridge must be finite and at least 0, not {ridge}");
         }
@@ -181,24 +226,22 @@ impl Options<'_> {
             ensure!(start.expansion.is_none(), "start must be a linear model, not a kernel model");
             let (theirs, ours) = (start.features()?, features);
             ensure!(theirs == ours, "start has {theirs} features, but X has {ours} columns");
-            let (theirs, ours) = (start.intercept.len(), data.models());
+            let (theirs, ours) = (start.intercept.len(), data.models);
             ensure!(theirs == ours, "start holds {theirs} models, but y needs {ours}");
         }
         Ok(())
     }
 
-    fn check_combination(&self, data: &Data) -> Result<()> {
-        let (family, single) = (self.family, matches!(data.y, Response::Values(_)));
+    fn check_combination(&self, data: &Form) -> Result<()> {
+        let (family, single) = (self.family, !data.has_classes);
         let multinomial = family == Family::Multinomial;
         if multinomial {
-            let classes =
-                matches!(data.y, Response::Classes { exclusive: true, .. }) && data.models() > 1;
             ensure!(
-                classes,
+                data.exclusive && data.models > 1,
                 "y must give each row one of at least two classes for the multinomial family"
             );
             ensure!(
-                data.offset.is_none(),
+                !data.has_offset,
                 "offset does not apply to the multinomial family, where it would cancel"
             );
             ensure!(
@@ -221,7 +264,7 @@ impl Options<'_> {
                 || !matches!(self.prevalence, Some(Prevalence::Weighting(_))),
             "bias 'firth' does not allow for sampling 'weighting'; use sampling 'prior', or bias 'king-zeng'"
         );
-        let size = (data.x.shape().1 + 1) * if multinomial { data.models() } else { 1 };
+        let size = data.coefficients(family);
         ensure!(
             self.covariance.is_none() || size <= MOST_COEFFICIENTS,
             "covariance of {size} coefficients would need about {} GB, and the limit is {MOST_COEFFICIENTS}; \

@@ -2,6 +2,7 @@
 
 use itertools::Itertools;
 
+use super::local::Local;
 use super::problem::Problem;
 use super::{Coef, Data, Fit, Options, Solver, fit, fit_ridges};
 use crate::block::Buffer;
@@ -40,7 +41,8 @@ pub fn fit_kernel(
         return Ok(KernelFit { fit: fit(data, options, monitor)?, basis: None });
     }
     data.check(options.family)?;
-    options.check(data, &[options.ridge])?;
+    options.check(&data.form(), &[options.ridge])?;
+    ensure!(data.x.shape().1 > 0, "X has no columns");
     let rows = data.x.shape().0;
     let work = data.work().saturating_add(rows.saturating_mul(landmarks.map_or(rows, <[_]>::len)));
     supervise(options.threads, work, monitor, |team| {
@@ -146,9 +148,10 @@ impl Job<'_> {
 
     fn fit(&self, x: Matrix, matrix: Option<&KernelMatrix>) -> Result<Fit> {
         let (data, ridges) = (Data { x, ..*self.data }, [self.options.ridge]);
-        let mut problem = Problem::new(&data, self.options, &ridges, None, self.team)?;
+        let local = Local::new(data, self.options, &ridges, None, self.team)?;
+        let mut problem = Problem::new(&local, self.options);
         if let Some(matrix) = matrix {
-            debug_assert!(problem.prepared.columns.iter().is_sorted_by_key(|at| at.feature));
+            debug_assert!(problem.outline.columns.iter().is_sorted_by_key(|at| at.feature));
             problem.kernel = Some(matrix);
         }
         Ok(fit_ridges(&problem, &ridges, self.team)?.remove(0))

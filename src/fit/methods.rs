@@ -1,6 +1,6 @@
 //! The choice of solver: what each can take, and how it is built.
 
-use super::problem::{Lane, Problem};
+use super::problem::{Lane, Problem, targets_of};
 use super::{Bias, Options};
 use crate::error::{Result, ensure};
 use crate::family::Family;
@@ -76,9 +76,9 @@ impl Solver {
 }
 
 impl Problem<'_> {
-    pub fn check_solver(&self, ridges: &[f64]) -> Result<()> {
+    pub(super) fn check_solver(&self, ridges: &[f64]) -> Result<()> {
         let Options { solver, family, bias, tol, ridge_factors, .. } = *self.options;
-        let (name, design) = (solver.name(), &self.prepared.design);
+        let (name, design) = (solver.name(), &self.local().prepared.design);
         ensure!(
             solver == Solver::TrIrls || (family == Family::Binomial && bias.is_none()),
             "solver {name} takes only the binomial family, and no bias correction; use tr-irls"
@@ -106,11 +106,10 @@ impl Problem<'_> {
                 );
             }
             Solver::IterativeScaling(_) => {
-                for row in (0..design.shape().rows).filter(|&row| self.weight(row) > 0.0) {
+                for row in (0..design.shape().rows).filter(|&row| self.local().weight(row) > 0.0) {
                     let negative = design.row(row).into_iter().find(|&(_, value)| value < 0.0);
                     let Some((at, value)) = negative else { continue };
-                    let column =
-                        self.prepared.columns.iter().nth(at - 1).expect("a column").feature;
+                    let column = self.outline.columns.iter().nth(at - 1).expect("a column").feature;
                     return Err(crate::Error::Invalid(format!(
                         "X has {value} at row {row}, column {column}, and solver {name} takes no \
                          negative value; use modified-iterative-scaling or tr-irls"
@@ -123,7 +122,7 @@ impl Problem<'_> {
     }
 
     /// For an objective that is at its starting point.
-    pub fn method<'s>(
+    pub(super) fn method<'s>(
         &'s self,
         team: &'s Team,
         objective: &Objective,
@@ -131,9 +130,12 @@ impl Problem<'_> {
         tol: Option<f64>,
     ) -> Box<dyn Method + 's> {
         let Options { solver, bias, intercept, max_iter, .. } = *self.options;
-        let (gram, targets) = (self.gram(team), || self.lane_targets(lanes));
-        let sample = || Sample::new(gram.design, &targets(), team);
-        let saturated = |lane: &Lane| self.saturated_loss(lane.target) / self.unit;
+        // Only the papers' methods look at the rows.
+        let (gram, targets) =
+            (|| self.local().gram(team), || self.local().targets(&targets_of(lanes)));
+        let sample = || Sample::new(gram().design, &targets(), team);
+        let saturated =
+            |lane: &Lane| self.source.sums(lane.target).saturated_loss / self.outline.unit;
         let rule: Box<dyn Rule> = match solver {
             Solver::TrIrls if bias == Some(Bias::Firth) => {
                 return Box::new(Irls::direct(objective, tol));
@@ -153,11 +155,11 @@ impl Problem<'_> {
             Solver::ConjugateGradient => Box::new(ConjugateGradient::default()),
             Solver::SteepestAscent { fixed_step: false } => Box::new(SteepestAscent::SEARCHING),
             Solver::SteepestAscent { fixed_step: true } => {
-                let weights = targets().weights(gram.design.shape().rows);
-                Box::new(SteepestAscent::fixed(objective, gram, &weights))
+                let weights = targets().weights(self.outline.shape.rows);
+                Box::new(SteepestAscent::fixed(objective, gram(), &weights))
             }
             Solver::DualCoordinate => Box::new(DualCoordinate::new(objective, sample())),
-            Solver::Bohning { adaptive } => Box::new(Bohning::new(gram, &targets(), adaptive)),
+            Solver::Bohning { adaptive } => Box::new(Bohning::new(gram(), &targets(), adaptive)),
             Solver::IterativeScaling(bound) => Box::new(IterativeScaling::new(&sample(), bound)),
             Solver::ModifiedIterativeScaling => Box::new(ModifiedScaling::new(sample())),
         };

@@ -7,11 +7,13 @@ mod grid;
 mod held_out;
 mod input;
 mod kernel;
+mod local;
 mod methods;
 mod penalties;
 mod prevalence;
 mod problem;
 mod solve;
+mod source;
 mod variances;
 
 use itertools::Itertools;
@@ -26,10 +28,18 @@ pub use grid::Progress;
 pub(crate) use input::check_weights;
 pub use input::{Bias, Data, Options};
 pub use kernel::{KernelFit, fit_kernel};
+pub(crate) use local::Local;
 pub use methods::Solver;
 pub use prevalence::Prevalence;
-use problem::Problem;
+pub(crate) use problem::Problem;
 pub use variances::variances;
+#[cfg(feature = "python")]
+pub(crate) use {
+    input::Form,
+    local::conditioning,
+    prevalence::Correction,
+    source::{Outline, Source},
+};
 
 /// Fits one model or, given classes, one for each class against the rest.
 pub fn fit(data: &Data, options: &Options, monitor: &mut dyn Monitor) -> Result<Fit> {
@@ -45,11 +55,14 @@ pub fn path(
 ) -> Result<Vec<Fit>> {
     ensure!(!ridges.is_empty(), "ridges is empty");
     supervise(options.threads, data.work() * ridges.len(), monitor, |team: &Team| {
-        fit_ridges(&Problem::new(data, options, ridges, None, team)?, ridges, team)
+        let local = Local::new(*data, options, ridges, None, team)?;
+        let problem = Problem::new(&local, options);
+        problem.check_solver(ridges)?;
+        fit_ridges(&problem, ridges, team)
     })
 }
 
-fn fit_ridges(problem: &Problem, ridges: &[f64], team: &Team) -> Result<Vec<Fit>> {
+pub(crate) fn fit_ridges(problem: &Problem, ridges: &[f64], team: &Team) -> Result<Vec<Fit>> {
     let collectors = ridges.iter().map(|_| Collector::new(problem)).collect_vec();
     Grid::new(problem, &problem.targets(None), ridges).run(team, &|finished| {
         for (ridge, models) in finished.into_iter().into_group_map_by(|model| model.ridge) {

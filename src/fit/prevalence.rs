@@ -17,7 +17,7 @@ pub enum Prevalence {
 }
 
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Correction {
+pub struct Correction {
     /// Subtracted from the intercept.
     pub shift: f64,
     pub event_weight: f64,
@@ -28,21 +28,35 @@ impl Correction {
     const NONE: Self = Self { shift: 0.0, event_weight: 1.0, other_weight: 1.0 };
 
     pub fn new(data: &Data, options: &Options) -> Result<Self> {
+        let (Response::Values(y), Some(prevalence)) = (data.y, options.prevalence) else {
+            return Self::at_rate(None, options);
+        };
+        let sum = |term: fn(f64) -> f64| {
+            y.iter().enumerate().map(|(row, &y)| data.weight(row) * term(y)).sum::<f64>()
+        };
+        let correction = Self::at_rate(Some(sum(|y| y) / sum(|_| 1.0)), options)?;
+        for (row, y) in y.iter().enumerate() {
+            ensure!(
+                [0.0, 1.0].contains(y) || matches!(prevalence, Prevalence::Prior(_)),
+                "y has {y} at row {row}, but sampling 'weighting' needs labels"
+            );
+        }
+        Ok(correction)
+    }
+
+    /// From the weighted mean of y, if that is numbers.
+    pub fn at_rate(sampled: Option<f64>, options: &Options) -> Result<Self> {
         let Some(prevalence @ (Prevalence::Prior(rate) | Prevalence::Weighting(rate))) =
             options.prevalence
         else {
             return Ok(Self::NONE);
         };
         ensure!(rate > 0.0 && rate < 1.0, "prevalence must be between 0 and 1, not {rate}");
-        let (Response::Values(y), true) = (data.y, options.family.is_binary()) else {
+        let Some(sampled) = sampled.filter(|_| options.family.is_binary()) else {
             return Err(crate::Error::Invalid(
                 "prevalence applies only to one model of an event".into(),
             ));
         };
-        let sum = |term: fn(f64) -> f64| {
-            y.iter().enumerate().map(|(row, &y)| data.weight(row) * term(y)).sum::<f64>()
-        };
-        let sampled = sum(|y| y) / sum(|_| 1.0);
         ensure!(sampled > 0.0 && sampled < 1.0, "y has only one class");
         let (event_weight, other_weight) = (rate / sampled, (1.0 - rate) / (1.0 - sampled));
         if let Prevalence::Prior(_) = prevalence {
@@ -51,12 +65,6 @@ impl Correction {
                 "sampling 'prior' needs the binomial family and an intercept; use sampling 'weighting'"
             );
             return Ok(Self { shift: (other_weight / event_weight).ln(), ..Self::NONE });
-        }
-        for (row, y) in y.iter().enumerate() {
-            ensure!(
-                [0.0, 1.0].contains(y),
-                "y has {y} at row {row}, but sampling 'weighting' needs labels"
-            );
         }
         Ok(Self { shift: 0.0, event_weight, other_weight })
     }

@@ -2,13 +2,12 @@
 
 use itertools::Itertools;
 
-use super::penalties::penalty;
-use super::problem::{Lane, Problem};
+use super::problem::{Lane, Problem, targets_of};
+use super::source::Outline;
 use super::{Bias, Options};
 use crate::block::{Block, Buffer, padded_width, pick};
-use crate::design::Prepared;
 use crate::family::{Family, softmax};
-use crate::likelihood::{Firth, Glm, Likelihood, Target};
+use crate::likelihood::{Firth, Target};
 use crate::solver::{Irls, Objective, Observer, Penalty, Solution, Step, descend};
 use crate::team::Team;
 
@@ -17,7 +16,7 @@ impl Problem<'_> {
     ///
     /// A multinomial's figures and history are all with its first class, so that sums over
     /// solutions are right in every family.
-    pub fn solve(
+    pub(super) fn solve(
         &self,
         team: &Team,
         models: &[Lane],
@@ -46,7 +45,7 @@ impl Problem<'_> {
             objective.warm_start(start, !self.options.solver.has_lanes());
         }
         let omitted = models.iter().map(|lane| self.omitted_loss(lane.target)).collect_vec();
-        let restore = |lane: usize, value: f64| self.unit * value + omitted[lane];
+        let restore = |lane: usize, value: f64| self.outline.unit * value + omitted[lane];
         let restore_step = |lane, step: Step| Step {
             objective: restore(lane, step.objective),
             loss: restore(lane, step.loss),
@@ -88,7 +87,11 @@ impl Problem<'_> {
     }
 
     fn omitted_loss(&self, target: Target) -> f64 {
-        if self.options.family == Family::Poisson { self.saturated_loss(target) } else { 0.0 }
+        if self.options.family == Family::Poisson {
+            self.source.sums(target).saturated_loss
+        } else {
+            0.0
+        }
     }
 
     /// The objective at its starting point, and the null losses if they are not the losses there.
@@ -97,38 +100,27 @@ impl Problem<'_> {
         team: &'s Team,
         lanes: &[Lane],
     ) -> (Objective<'s>, Option<Vec<f64>>) {
-        let (rows, targets) = (self.data.x.shape().0, self.lane_targets(lanes));
-        let penalty = penalty(self, lanes, &targets, team);
-        let mut intercepts = self.null_intercepts(&targets);
+        let (targets, penalty) = (targets_of(lanes), self.penalty(lanes, team));
+        let mut intercepts = self.null_intercepts(&targets, team);
         let (from_zero, firth) =
             (self.options.solver.starts_at_zero(), self.options.bias == Some(Bias::Firth));
-        let nulls = (from_zero || firth || self.data.offset.is_some())
-            .then(|| self.null_models(team, lanes, &intercepts));
+        let nulls = (from_zero || firth || self.outline.has_offset)
+            .then(|| self.null_models(team, &targets, &intercepts));
         if let Some(nulls) = &nulls {
             intercepts =
                 nulls.iter().map(|null| if from_zero { 0.0 } else { null.coef[0] }).collect();
         }
-        let weights = firth.then(|| targets.weights(rows));
-        let mut likelihood: Box<dyn Likelihood> = Box::new(Glm::new(
-            &*self.prepared.design,
-            self.options.family,
-            targets,
-            &intercepts,
-            team,
-        ));
-        if let Some(weights) = weights {
-            let mut eta = Buffer::zeros(rows);
+        let mut likelihood = self.source.likelihood(&targets, &intercepts, false, team);
+        if firth {
+            let (local, Outline { shape, unit, .. }) = (self.local(), self.outline);
+            let mut eta = Buffer::zeros(shape.rows);
             eta.iter_mut().enumerate().for_each(|(row, eta)| {
-                *eta = intercepts[0] + self.data.offset.map_or(0.0, |all| all[row])
+                *eta = intercepts[0] + local.data.offset.map_or(0.0, |all| all[row])
             });
-            likelihood = Box::new(Firth::new(
-                likelihood,
-                self.gram(team),
-                weights,
-                self.unit,
-                self.ridge_column(&penalty),
-                eta,
-            ));
+            let (weights, ridge) =
+                (local.targets(&targets).weights(shape.rows), penalty.column(shape.columns));
+            likelihood =
+                Box::new(Firth::new(likelihood, local.gram(team), weights, unit, ridge, eta));
         }
         let null_losses = nulls.map(|nulls| nulls.iter().map(|null| null.loss).collect());
         (
@@ -137,17 +129,10 @@ impl Problem<'_> {
         )
     }
 
-    fn null_models(&self, team: &Team, lanes: &[Lane], intercepts: &[f64]) -> Vec<Solution> {
-        let empty = Prepared::empty(self.data.x.shape().0, self.options.intercept);
-        let likelihood = Glm::new(
-            &*empty.design,
-            self.options.family,
-            self.lane_targets(lanes),
-            intercepts,
-            team,
-        );
+    fn null_models(&self, team: &Team, lanes: &[Target], intercepts: &[f64]) -> Vec<Solution> {
+        let likelihood = self.source.likelihood(lanes, intercepts, true, team);
         let penalty = Penalty::uniform(vec![0.0; lanes.len()]);
-        let objective = Objective::new(Box::new(likelihood), penalty, intercepts, team);
+        let objective = Objective::new(likelihood, penalty, intercepts, team);
         let mut method = Irls::new(&objective, None);
         descend(objective, &mut method, lanes.len(), Options::default().max_iter, &|_| ())
     }

@@ -2,7 +2,7 @@
 
 use itertools::Itertools;
 
-use super::penalties::penalty;
+use super::local::Local;
 use super::problem::{Lane, Problem};
 use super::{Data, Options};
 use crate::block::padded_width;
@@ -44,15 +44,16 @@ pub fn variances(
     let data = Data { x, y: Response::Values(&zeros), weights, offset: None };
     let options = Options { family: Family::Gaussian, ..*options };
     supervise(options.threads, data.work().saturating_mul(features.len()), monitor, |team| {
-        let problem = Problem::new(&data, &options, &[options.ridge], None, team)?;
+        let local = Local::new(data, &options, &[options.ridge], None, team)?;
+        let problem = Problem::new(&local, &options);
         let weigh = |(row, &eta): (usize, &f64)| match data.weight(row) {
             0.0 => 0.0,
-            weight => weight / problem.unit * model.family.information(eta),
+            weight => weight / problem.outline.unit * model.family.information(eta),
         };
         let information = eta.iter().enumerate().map(weigh).collect_vec();
         let mut places = vec![None; columns];
         (1..)
-            .zip(problem.prepared.columns.iter())
+            .zip(problem.outline.columns.iter())
             .for_each(|(at, column)| places[column.feature] = Some((at, column.scale)));
 
         let solve = |team: &Team, block: &[usize]| {
@@ -69,11 +70,11 @@ pub fn variances(
                 folds: None,
             };
             let objective = || {
-                let penalty = penalty(&problem, &lanes, &problem.lane_targets(&lanes), team);
+                let penalty = problem.penalty(&lanes, team);
                 let targets =
                     Targets::new(observations, rows, &vec![Target::default(); lanes.len()]);
                 let likelihood =
-                    Glm::new(&*problem.prepared.design, Family::Gaussian, targets, &origin, team);
+                    Glm::new(&*local.prepared.design, Family::Gaussian, targets, &origin, team);
                 Objective::new(Box::new(likelihood), penalty, &origin, team)
             };
             inverse_diagonal(objective, &wanted)[..block.len()].to_vec()
@@ -87,11 +88,11 @@ pub fn variances(
         });
         let mut solved = solved.into_iter().flatten();
         let variance = |&feature: &usize| match places[feature] {
-            Some((_, scale)) => {
-                solved.next().map_or(f64::NAN, |entry: f64| entry / scale / scale / problem.unit)
-            }
+            Some((_, scale)) => solved
+                .next()
+                .map_or(f64::NAN, |entry: f64| entry / scale / scale / problem.outline.unit),
             // All that is known of an empty feature is its prior.
-            None => match options.ridge * options.ridge_factors.map_or(1.0, |all| all[feature]) {
+            None => match options.ridge_on(feature, options.ridge) {
                 0.0 => f64::NAN,
                 ridge => ridge.recip(),
             },

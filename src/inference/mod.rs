@@ -4,14 +4,40 @@ mod covariance;
 pub mod posterior;
 pub mod separation;
 
-use faer::Col;
+use faer::{Col, Mat, MatRef};
 use itertools::{Itertools, izip};
 
 use crate::block::{Block, Buffer};
 use crate::family::Family;
 use crate::likelihood::{Gram, coupled};
 use crate::solver::Inverse;
-pub use covariance::{Covariance, Layout};
+pub use covariance::{Covariance, Layout, covariance, log_volume};
+#[cfg(feature = "python")]
+pub use separation::ranked;
+
+/// What the training rows say about one model at its optimum.
+pub trait Evidence {
+    /// The weighted sum of squared Pearson residuals, for the families with a dispersion.
+    fn pearson(&self) -> f64;
+
+    /// The expected information H or, for a basis B, BᵀHB. A multinomial takes no basis.
+    fn information(&self, basis: Option<MatRef<f64>>) -> Mat<f64>;
+
+    /// The sum of the outer products of the rows' scores, in a basis.
+    fn meat(&self, basis: MatRef<f64>) -> Mat<f64>;
+
+    /// The design's columns that separate the data, the most involved first, or `None` if none
+    /// do. A row is saturated if its residual is below `threshold`.
+    fn separating(&self, coefs: &[&[f64]], threshold: f64) -> Option<Vec<usize>>;
+}
+
+/// Of the expected information plus the ridge on each column, for a model of so many classes.
+pub fn inverse(evidence: &dyn Evidence, ridge: &Col<f64>, classes: usize) -> Option<Inverse> {
+    let ridge = Col::from_fn(ridge.nrows() * classes, |unknown| ridge[unknown / classes]);
+    Inverse::precise(&ridge, |basis| {
+        (classes == 1 || basis.is_none()).then(|| evidence.information(basis))
+    })
+}
 
 /// One model at its optimum, row by row. A multinomial has an entry of `y` and `eta` for each
 /// class, and any other family has one.
@@ -48,37 +74,11 @@ impl Fitted<'_> {
         self.weighted(|eta, y| self.family.terms(eta, y)[0]).iter().sum()
     }
 
-    /// The weighted sum of squared Pearson residuals, for the families with a dispersion.
-    pub fn pearson(&self) -> f64 {
-        self.weighted(|eta, y| self.family.terms(eta, y)[1].powi(2)).iter().sum()
-    }
-
     /// A multinomial row's probabilities.
     fn shares(&self, row: usize) -> Vec<f64> {
         let mut shares = self.eta.iter().map(|eta| eta[row]).collect_vec();
         self.family.to_shares(&mut shares);
         shares
-    }
-
-    /// Of the expected information plus the ridge.
-    pub fn inverse(&self) -> Option<Inverse> {
-        let (classes, rows) = (self.eta.len(), self.weights.len());
-        if self.family != Family::Multinomial {
-            let information = self.weighted(|eta, _| self.family.information(eta));
-            return Inverse::precise(&self.ridge, |basis| {
-                Some(self.gram.exact(&information, basis))
-            });
-        }
-        let mut weighted = (0..classes).map(|_| Buffer::zeros(rows)).collect_vec();
-        for row in 0..rows {
-            izip!(&mut weighted, self.shares(row))
-                .for_each(|(class, share)| class[row] = self.weights[row] * share);
-        }
-        let ridge =
-            Col::from_fn(self.ridge.nrows() * classes, |unknown| self.ridge[unknown / classes]);
-        let hessian =
-            || coupled(&weighted, self.ridge.nrows(), |weights| self.gram.exact(weights, None));
-        Inverse::precise(&ridge, |basis| basis.is_none().then(hessian))
     }
 
     /// King and Zeng's estimate of the bias in a logistic model's coefficients.
@@ -94,5 +94,33 @@ impl Fitted<'_> {
             .for_each(|(pull, form)| *pull *= form / unit);
         let total = self.gram.pull_back(&pulls);
         inverse.times(faer::ColRef::from_slice(&total))
+    }
+}
+
+impl Evidence for Fitted<'_> {
+    fn pearson(&self) -> f64 {
+        self.weighted(|eta, y| self.family.terms(eta, y)[1].powi(2)).iter().sum()
+    }
+
+    fn information(&self, basis: Option<MatRef<f64>>) -> Mat<f64> {
+        if self.family != Family::Multinomial {
+            return self.gram.exact(&self.weighted(|eta, _| self.family.information(eta)), basis);
+        }
+        let mut weighted = self.eta.iter().map(|eta| Buffer::zeros(eta.len())).collect_vec();
+        for (row, weight) in self.weights.iter().enumerate() {
+            izip!(&mut weighted, self.shares(row))
+                .for_each(|(class, share)| class[row] = weight * share);
+        }
+        let columns = self.gram.design.shape().columns;
+        coupled(&weighted, columns, |weights| self.gram.exact(weights, None))
+    }
+
+    fn meat(&self, basis: MatRef<f64>) -> Mat<f64> {
+        let scores = self.weighted(|eta, y| self.family.terms(eta, y)[1]);
+        self.gram.exact(&scores.iter().map(|score| score * score).collect_vec(), Some(basis))
+    }
+
+    fn separating(&self, coefs: &[&[f64]], threshold: f64) -> Option<Vec<usize>> {
+        self.find_separation(coefs, threshold)
     }
 }

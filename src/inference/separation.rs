@@ -31,10 +31,15 @@ enum Freedom {
     Towards(f64),
 }
 
+/// The columns that take part in a direction, from how far each moves the rows, the most first.
+pub fn ranked(sizes: &[f64]) -> Vec<usize> {
+    let least = 1e-4 * sizes[1..].iter().copied().fold(0.0, f64::max);
+    let involved = (1..sizes.len()).filter(|&at| sizes[at] > least);
+    involved.sorted_by(|&a, &b| sizes[b].total_cmp(&sizes[a])).collect()
+}
+
 impl Fitted<'_> {
-    /// The design's columns that separate the data, the most involved first, or `None` if none
-    /// do. A row is saturated if its residual is below `threshold`.
-    pub fn separating(&self, coefs: &[&[f64]], threshold: f64) -> Option<Vec<usize>> {
+    pub(super) fn find_separation(&self, coefs: &[&[f64]], threshold: f64) -> Option<Vec<usize>> {
         let Gram { team, design } = self.gram;
         let direction = match self.family {
             Family::Gamma | Family::Gaussian => None,
@@ -55,13 +60,7 @@ impl Fitted<'_> {
         let sizes = izip!(direction, &*squares)
             .map(|(step, square)| step.abs() * square.sqrt())
             .collect_vec();
-        let least = 1e-4 * sizes[1..].iter().copied().fold(0.0, f64::max);
-        Some(
-            (1..sizes.len())
-                .filter(|&at| sizes[at] > least)
-                .sorted_by(|&a, &b| sizes[b].total_cmp(&sizes[a]))
-                .collect(),
-        )
+        Some(ranked(&sizes))
     }
 
     /// Searches the binary problem with a row for each row's class against each other class.
@@ -87,10 +86,8 @@ impl Fitted<'_> {
                 entries.add_triplet(pair, column * classes + other, -value);
             }
         }
-        let (entries, rules) = (
-            entries.to_csr(),
-            Conditioning { intercept: false, penalised: false, enabled: false, weights: None },
-        );
+        let (entries, rules) =
+            (entries.to_csr(), Conditioning { intercept: false, ..Conditioning::NONE });
         let prepared =
             Prepared::new(Matrix::Csr(borrow_csr(&entries)), &rules, self.gram.team).ok()?;
         let sources = prepared.columns.iter().map(|column| column.feature).collect_vec();

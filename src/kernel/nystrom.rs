@@ -40,7 +40,7 @@ impl Nystrom {
         let tiles = izip!(basis.rows().chunks(TILE_ROWS), factor.chunks_mut(TILE_ROWS * size));
         team.map(tiles, |(rows, out)| basis.compare(rows, out));
         // If every landmark is 0, any factor gives features of 0.
-        factor[0] = factor[0].max(f64::MIN_POSITIVE.sqrt());
+        factor[0] = factor[0].max(1e-150);
         let (mut order, mut places) = (vec![0_usize; size], vec![0; size]);
         let scratch = cholesky_in_place_scratch::<usize, f64>(size, Par::Seq, Default::default());
         let (pivoting, _) = cholesky_in_place(

@@ -91,7 +91,7 @@ impl<'a> Glm<'a> {
     }
 
     /// Expands at the current point or, given a direction, at a step of 1 along it.
-    fn expand_at(
+    pub fn expand_at(
         &mut self,
         direction: Option<&Block<f64>>,
         (fidelity, gradient): Expansion,
@@ -111,6 +111,18 @@ impl<'a> Glm<'a> {
                 .get_or_insert_with(|| Weighted::new(design, shape, width, coupled, team));
             self.point.expand(direction, rates, exact.slots(), gradient)
         }
+    }
+}
+
+#[cfg(feature = "python")]
+impl Glm<'_> {
+    pub fn width(&self) -> usize {
+        self.point.targets.width()
+    }
+
+    /// Samples depend on the count of passes, so setting it makes one repeatable.
+    pub fn number_draws(&mut self, passes: usize) {
+        self.point.passes = passes;
     }
 }
 

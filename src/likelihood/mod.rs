@@ -19,6 +19,7 @@ pub use targets::{ClassRows, Observations, Response, Target, Targets};
 
 /// How faithful the Hessian must be.
 #[derive(Debug, Clone)]
+#[cfg_attr(feature = "python", derive(serde::Serialize, serde::Deserialize))]
 pub struct Fidelity {
     /// Whether products will go through [`Likelihood::rough`], not [`Likelihood::exact`].
     pub single: bool,
@@ -50,6 +51,11 @@ pub trait Likelihood {
     /// and each lane's loss is then that of the whole model.
     fn classes(&self) -> Option<usize> {
         None
+    }
+
+    /// What any call costs beyond its arithmetic, in products with X.
+    fn latency(&self) -> f64 {
+        0.0
     }
 
     /// The part of the current loss that is not the family's own.

@@ -7,6 +7,7 @@ use sprs::CsMatI;
 
 use crate::block::strips::{self, Sums};
 use crate::block::{Block, Buffer, with_width};
+use crate::team::Team;
 
 const EVENT: u8 = 1;
 const HELD_OUT: u8 = 2;
@@ -115,21 +116,25 @@ impl<'a> Targets<'a> {
     }
 
     /// Each lane's total weight, and its weighted sums of y and of the offset.
-    pub fn totals(&self, rows: usize) -> [Vec<f64>; 3] {
-        let (mut scratch, mut sums) = (self.scratch(), Sums::new(self.width));
-        let mut offsets = Buffer::zeros(strips::length(self.width));
-        let step = offsets.len() / self.width;
-        for first in (0..rows).step_by(step) {
-            let (y, weights) = self.load(first..rows.min(first + step), &mut scratch);
-            let [weight, response, offset] = sums.strips();
-            strips::add(weight, weights);
-            strips::add_product(response, weights, y);
-            if let Some(all) = self.offset() {
-                repeat(&all[first..], self.width, &mut offsets);
-                strips::add_product(offset, weights, &offsets);
+    pub fn totals(&self, rows: usize, team: &Team) -> [Vec<f64>; 3] {
+        let step = strips::length(self.width) / self.width;
+        let share = rows.div_ceil(team.parts(rows * self.width)).next_multiple_of(step);
+        let parts = team.map((0..rows).step_by(share), |start| {
+            let (mut scratch, mut sums) = (self.scratch(), Sums::new(self.width));
+            let mut offsets = Buffer::zeros(strips::length(self.width));
+            for first in (start..rows.min(start + share)).step_by(step) {
+                let (y, weights) = self.load(first..rows.min(first + step), &mut scratch);
+                let [weight, response, offset] = sums.strips();
+                strips::add(weight, weights);
+                strips::add_product(response, weights, y);
+                if let Some(all) = self.offset() {
+                    repeat(&all[first..], self.width, &mut offsets);
+                    strips::add_product(offset, weights, &offsets);
+                }
             }
-        }
-        Sums::total([sums], self.width)
+            sums
+        });
+        Sums::total(parts, self.width)
     }
 
     /// Each lane's weight for every row.

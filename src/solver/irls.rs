@@ -97,6 +97,7 @@ impl Irls {
         let rough = suits_single_precision(&ridges);
         // What CG would spend on a step. Lanes share its products, and a ridge shortens it.
         let cg_cost = if rough { 30.0 / sharing(objective) } else { UNPENALISED_CG_COST };
+        let cg_cost = cg_cost * (1.0 + objective.likelihood.latency());
         let is_kernel = objective.image.is_some();
         let entries = if is_kernel { shape.columns.pow(2) / 20 } else { shape.entries };
         let small = entries + shape.rows < SMALL_PROBLEM;

@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use faer::Col;
+
 use crate::block::{Block, Buffer, Real, pick, strips};
 
 pub enum Penalty<T> {
@@ -42,6 +44,11 @@ impl Penalty<f64> {
             Self::Uniform { lanes, .. } => lanes[lane],
             Self::Full(block) => block.row(row)[lane],
         }
+    }
+
+    /// The first lane's ridge on each of so many columns.
+    pub fn column(&self, columns: usize) -> Col<f64> {
+        Col::from_fn(columns, |column| self.get(column, 0))
     }
 
     /// Each lane's least and greatest ridge, leaving out the intercept.

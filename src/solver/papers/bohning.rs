@@ -1,6 +1,6 @@
 //! Minka's (36): Newton's method with Böhning's bound on the Hessian, which is factored once.
 
-use faer::{Col, ColRef, Mat, Scale};
+use faer::{ColRef, Mat, Scale};
 use itertools::izip;
 
 use super::Rule;
@@ -40,7 +40,7 @@ impl Rule for Bohning<'_> {
     fn step(&mut self, objective: &mut Objective) -> Advance {
         if self.inverse.is_none() || self.adaptive {
             let bound = if self.adaptive { self.greatest_variance(&objective.coef) } else { 0.25 };
-            let ridge = Col::from_fn(objective.coef.rows(), |j| objective.penalty.get(j, 0));
+            let ridge = objective.penalty.column(objective.coef.rows());
             self.inverse = Inverse::new(&ridge, |basis| match basis {
                 None => Some(Scale(bound) * &self.moments),
                 Some(_) => Some(Scale(bound) * self.gram.exact(&self.weights, basis)),

@@ -1,0 +1,292 @@
+//! One chunk of rows on a worker. Its state is only a cache: a [`Prelude`] can rebuild all of it.
+
+use std::num::NonZeroUsize;
+use std::ops::DerefMut;
+
+use faer::{Col, Mat, MatRef};
+use itertools::{Itertools, iproduct, izip};
+use self_cell::self_cell;
+
+use super::Survey;
+use super::protocol::{Call, Prelude, Question, State, Statistic, per_unit, targets};
+use crate::block::{Block, Real};
+use crate::design::Extent;
+use crate::error::{Error, Result};
+use crate::fit::{Data, Local, Options, Source};
+use crate::inference::Evidence;
+use crate::likelihood::{Curvature, Glm, Likelihood, Probe, Target};
+use crate::team::{Team, supervise};
+
+struct Rows<'a> {
+    local: Local<'a>,
+    team: Team,
+    /// The place in a question's vectors of each of the design's columns.
+    places: Vec<usize>,
+}
+
+/// The number of the last call, and the likelihood after it.
+type Session<'a> = Option<(u64, Glm<'a>)>;
+
+self_cell!(
+    struct Cell<'a> {
+        owner: Rows<'a>,
+        #[not_covariant]
+        dependent: Session,
+    }
+);
+
+pub struct Shard<'a>(Cell<'a>);
+
+impl<'a> Shard<'a> {
+    /// `extents` are those of the whole of X's columns, if any shard has had to change one.
+    pub fn new(data: Data<'a>, options: &Options, extents: Option<&[Extent]>) -> Result<Self> {
+        data.check_rows(options.family)?;
+        let options = Options { prevalence: None, ..*options };
+        supervise(options.threads, data.work(), &mut (), |team| {
+            let local = Local::part(data, &options, &[options.ridge], extents, team)?;
+            let features = local.prepared.columns.iter().map(|column| column.feature + 1);
+            let places = std::iter::once(0).chain(features).collect();
+            Ok(Self(Cell::new(Rows { local, team: team.clone(), places }, |_| None)))
+        })
+    }
+
+    pub fn survey(&self) -> Survey {
+        Survey::of(&self.0.borrow_owner().local)
+    }
+
+    /// Adds this shard's part of the answer.
+    fn answer(&mut self, question: &Question, total: &mut Vec<f64>) -> Result<()> {
+        let threads = self.0.borrow_owner().team.threads();
+        // One thread need not wake a pool.
+        supervise(NonZeroUsize::new(threads), (threads - 1) << 20, &mut (), |_| {
+            self.0.with_dependent_mut(|rows, session| {
+                rows.answer(question, session, &mut Reply { rows, total, at: 0 });
+            });
+            Ok(())
+        })
+    }
+}
+
+/// The sum of these shards' answers.
+pub fn answer<'a>(
+    shards: impl IntoIterator<Item = impl DerefMut<Target = Shard<'a>>>,
+    question: &[u8],
+) -> Result<Vec<f64>> {
+    let question = postcard::from_bytes(question)
+        .map_err(|_| Error::Invalid("the client has another version of trirls".into()))?;
+    let mut total = Vec::new();
+    shards.into_iter().try_for_each(|mut shard| shard.answer(&question, &mut total))?;
+    Ok(total)
+}
+
+/// Adds the parts of one shard's answer, in order, to the total.
+struct Reply<'r> {
+    rows: &'r Rows<'r>,
+    total: &'r mut Vec<f64>,
+    at: usize,
+}
+
+impl Reply<'_> {
+    fn next(&mut self, len: usize) -> &mut [f64] {
+        self.at += len;
+        self.total.resize(self.total.len().max(self.at), 0.0);
+        &mut self.total[self.at - len..self.at]
+    }
+
+    fn count(&mut self, count: f64) {
+        self.next(1)[0] += count;
+    }
+
+    fn sums(&mut self, sums: impl IntoIterator<Item = f64>) {
+        let unit = self.rows.local.outline().unit;
+        sums.into_iter().for_each(|sum| self.count(unit * sum));
+    }
+
+    fn probes(&mut self, probes: Vec<Probe>) {
+        self.sums(probes.iter().flat_map(|at| [at.value, at.slope, at.curvature]));
+    }
+
+    fn block<T: Real>(&mut self, block: &Block<T>, null: bool) {
+        let (rows, width) = (self.rows, block.width());
+        let (unit, total) = (rows.local.outline().unit, self.next(rows.columns(null) * width));
+        for (own, &place) in block.chunks_exact(width).zip(&rows.places) {
+            izip!(&mut total[place * width..], own)
+                .for_each(|(sum, own)| *sum += unit * own.wide());
+        }
+    }
+
+    /// With a row for each class of each of the design's columns, unless it is in a basis.
+    fn matrix(&mut self, matrix: Mat<f64>, in_basis: bool, classes: usize, null: bool) {
+        if in_basis {
+            return self.sums(matrix.col_iter().flat_map(|column| column.iter().copied()));
+        }
+        let (rows, size) = (self.rows, self.rows.columns(null) * classes);
+        let place = |unknown: usize| rows.places[unknown / classes] * classes + unknown % classes;
+        let (unit, total) = (rows.local.outline().unit, self.next(size * size));
+        for (j, i) in iproduct!(0..matrix.ncols(), 0..matrix.nrows()) {
+            total[place(j) * size + place(i)] += unit * matrix[(i, j)];
+        }
+    }
+}
+
+impl Rows<'_> {
+    /// In a question's vectors.
+    fn columns(&self, null: bool) -> usize {
+        if null { 1 } else { 1 + self.local.prepared.columns.features() }
+    }
+
+    /// The part of a question's block that is for this design's columns.
+    fn own<T: Real>(&self, values: &[T], width: usize) -> Block<T> {
+        let places = if values.len() == width { &[0][..] } else { &self.places };
+        let mut block = Block::zeros(places.len(), width);
+        for (own, &place) in block.chunks_exact_mut(width).zip(places) {
+            izip!(own, &values[place * width..]).for_each(|(own, &value)| *own = value);
+        }
+        block
+    }
+
+    fn own_basis(&self, basis: &[f64], null: bool) -> Mat<f64> {
+        let own = self.own(basis, basis.len() / self.columns(null));
+        MatRef::from_row_major_slice(&own, own.rows(), own.width()).to_owned()
+    }
+
+    fn answer<'s>(&'s self, question: &Question, session: &mut Session<'s>, reply: &mut Reply) {
+        let Self { local, team, .. } = self;
+        match question {
+            Question::Totals(classes) => reply.sums(local.totals(&targets(classes), team).concat()),
+            Question::Moments(classes) => {
+                local.moments(&targets(classes), team).iter().for_each(|m| reply.block(m, false));
+            }
+            Question::Fitted { classes, coefs, wanted } => {
+                self.describe(&targets(classes), coefs, wanted, reply);
+            }
+            Question::Call { number, null, prelude, call } => {
+                let mut glm = match (prelude, session.take()) {
+                    (Prelude::Restore(state), _) => self.restore(state),
+                    (Prelude::Continue { after, steps }, Some((last, mut glm)))
+                        if last == *after =>
+                    {
+                        steps.iter().for_each(|steps| glm.advance(steps));
+                        glm
+                    }
+                    _ => return reply.count(1.0),
+                };
+                reply.count(0.0);
+                glm.number_draws(*number as usize);
+                self.call(&mut glm, *null, call, reply);
+                *session = Some((*number, glm));
+            }
+        }
+    }
+
+    fn describe(&self, targets: &[Target], coefs: &[Vec<f64>], wanted: &Statistic, to: &mut Reply) {
+        let coefs = coefs.iter().map(|coef| self.own(coef, 1)).collect_vec();
+        let coefs = coefs.iter().map(|coef| &**coef).collect_vec();
+        let fitted = self.local.fitted(targets, &coefs, Col::zeros(0), &self.team);
+        match wanted {
+            Statistic::Pearson => to.sums([fitted.pearson()]),
+            Statistic::Information(basis) => {
+                let basis = basis.as_ref().map(|basis| self.own_basis(basis, false));
+                let information = fitted.information(basis.as_ref().map(Mat::as_ref));
+                to.matrix(information, basis.is_some(), targets.len(), false);
+            }
+            Statistic::Meat(basis) => {
+                // This alone is of the second degree in the weights.
+                let meat = fitted.meat(self.own_basis(basis, false).as_ref());
+                to.matrix(faer::Scale(self.local.outline().unit) * meat, true, 1, false);
+            }
+        }
+    }
+
+    fn restore(&self, state: &State) -> Glm<'_> {
+        let State { classes, null, coef, direction, expansion } = state;
+        let (width, unit) = (classes.len(), self.local.outline().unit);
+        let mut glm = self.local.glm(&targets(classes), &coef[..width], *null, &self.team);
+        let mut at = vec![0.0; coef.len()];
+        at[..width].copy_from_slice(&coef[..width]);
+        let mut move_to = |glm: &mut Glm, to: &[f64]| {
+            if at != to {
+                glm.aim(&self.own(&izip!(to, &at).map(|(a, b)| a - b).collect_vec(), width), None);
+                glm.advance(&vec![1.0; width]);
+                at.copy_from_slice(to);
+            }
+        };
+        if let Some((number, point, fidelity)) = expansion {
+            move_to(&mut glm, point);
+            glm.number_draws(*number as usize);
+            let mut gradient = Block::zeros(glm.shape().columns, width);
+            glm.expand((&per_unit(fidelity, unit), &mut gradient));
+        }
+        move_to(&mut glm, coef);
+        if let Some(direction) = direction {
+            glm.aim(&self.own(direction, width), None);
+        }
+        glm
+    }
+
+    fn call(&self, glm: &mut Glm, null: bool, call: &Call, reply: &mut Reply) {
+        let (shape, width, unit) = (glm.shape(), glm.width(), self.local.outline().unit);
+        let classes = glm.classes().unwrap_or(1);
+        match call {
+            Call::Probe(steps) => reply.probes(glm.probe(steps)),
+            Call::Aim(direction, None) => reply.probes(glm.aim(&self.own(direction, width), None)),
+            Call::Expand(fidelity) | Call::Aim(_, Some(fidelity)) => {
+                let (own, mut gradient) =
+                    (per_unit(fidelity, unit), Block::zeros(shape.columns, width));
+                let direction =
+                    if let Call::Aim(all, _) = call { Some(self.own(all, width)) } else { None };
+                reply.probes(glm.expand_at(direction.as_ref(), (&own, &mut gradient)));
+                reply.count(shape.rows as f64 * if own.single { glm.rough().share() } else { 1.0 });
+                reply.block(&gradient, null);
+            }
+            &Call::Moments { single: true, squares } => {
+                self.moments(glm.rough(), (shape.columns, width, null), squares, reply);
+            }
+            &Call::Moments { single: false, squares } => {
+                self.moments(glm.exact(), (shape.columns, width, null), squares, reply);
+            }
+            Call::RoughTimes(v) => self.times(glm.rough(), &self.own(v, width), null, reply),
+            Call::ExactTimes(v) => self.times(glm.exact(), &self.own(v, width), null, reply),
+            Call::Hessian { lane, basis } => {
+                let basis = basis.as_ref().map(|basis| self.own_basis(basis, null));
+                let hessian = glm.hessian(*lane, basis.as_ref().map(Mat::as_ref));
+                reply.matrix(
+                    hessian.expect("a basis for one class"),
+                    basis.is_some(),
+                    classes,
+                    null,
+                );
+            }
+            Call::SampledHessian { lane, share } => {
+                let hessian =
+                    glm.sampled_hessian(*lane, (share * shape.rows as f64).ceil() as usize);
+                reply.matrix(hessian.expect("a sample"), false, classes, null);
+            }
+        }
+    }
+
+    fn moments<T: Real>(
+        &self,
+        hessian: &mut dyn Curvature<T>,
+        (columns, width, null): (usize, usize, bool),
+        squares: bool,
+        reply: &mut Reply,
+    ) {
+        let mut sums = Block::zeros(columns, width);
+        let mut squares = squares.then(|| Block::zeros(columns, width));
+        hessian.moments(&mut sums, squares.as_mut());
+        std::iter::once(sums).chain(squares).for_each(|block| reply.block(&block, null));
+    }
+
+    fn times<T: Real>(
+        &self,
+        hessian: &mut dyn Curvature<T>,
+        v: &Block<T>,
+        null: bool,
+        to: &mut Reply,
+    ) {
+        let mut product = Block::zeros(v.rows(), v.width());
+        to.sums(hessian.times(v, &mut product));
+        to.block(&product, null);
+    }
+}

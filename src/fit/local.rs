@@ -1,0 +1,225 @@
+//! Training rows that are in memory: checked, and with their design.
+
+use std::sync::OnceLock;
+
+use faer::Col;
+
+use super::prevalence::Correction;
+use super::source::{Outline, Source};
+use super::{Data, Options, Solver};
+use crate::block::Block;
+use crate::design::passes::transpose_times;
+use crate::design::{Conditioning, Extent, Power, Prepared, power_of_two_below};
+use crate::error::Result;
+use crate::family::{Family, RowSums};
+use crate::inference::{Evidence, Fitted};
+use crate::likelihood::{Glm, Gram, Likelihood, Observations, Response, Target, Targets};
+use crate::team::Team;
+
+pub struct Local<'a> {
+    pub data: Data<'a>,
+    pub prepared: Prepared<'a>,
+    /// The leading column alone.
+    empty: Prepared<'a>,
+    family: Family,
+    correction: Correction,
+    folds: Option<&'a [u32]>,
+    unit: f64,
+    weights: Option<Vec<f64>>,
+    /// Over all the rows.
+    sums: OnceLock<RowSums>,
+}
+
+/// What a fit with these options allows to be done to X.
+pub fn conditioning<'a>(options: &Options, ridges: &[f64]) -> Conditioning<'a> {
+    Conditioning {
+        intercept: options.intercept,
+        penalised: !options.standardize && ridges.iter().any(|&ridge| ridge > 0.0),
+        enabled: options.solver == Solver::TrIrls,
+        weights: None,
+        extents: None,
+    }
+}
+
+impl<'a> Local<'a> {
+    pub fn new(
+        data: Data<'a>,
+        options: &Options,
+        ridges: &[f64],
+        folds: Option<&'a [u32]>,
+        team: &Team,
+    ) -> Result<Self> {
+        data.check(options.family)?;
+        options.check(&data.form(), ridges)?;
+        let local = Self { folds, ..Self::part(data, options, ridges, None, team)? };
+        if let Response::Values(_) = data.y {
+            let some_left_out = data.weights.is_some_and(|weights| weights.contains(&0.0));
+            options.family.check_outcomes(local.outcomes(Target::default()), some_left_out)?;
+        }
+        Ok(local)
+    }
+
+    /// Some of a fit's rows, already checked. `extents` are those of the whole of X's columns.
+    pub fn part(
+        data: Data<'a>,
+        options: &Options,
+        ridges: &[f64],
+        extents: Option<&[Extent]>,
+        team: &Team,
+    ) -> Result<Self> {
+        let weights = data.weights.filter(|weights| weights.contains(&0.0));
+        let rules = Conditioning { weights, extents, ..conditioning(options, ridges) };
+        let prepared = Prepared::new(data.x, &rules, team)?;
+        let (correction, family) = (Correction::new(&data, options)?, options.family);
+        let mut weights = correction.weights(&data);
+        let mean =
+            |values: &[f64]| values.iter().map(|value| value / values.len() as f64).sum::<f64>();
+        let mut size = weights.as_deref().map_or(1.0, mean);
+        if let (Family::Poisson, Response::Values(y)) = (family, data.y)
+            && mean(y) > 1e3
+        {
+            size *= mean(y);
+            weights.get_or_insert_with(|| vec![1.0; y.len()]);
+        }
+        let unit = power_of_two_below(size.clamp(f64::MIN_POSITIVE, f64::MAX));
+        weights.iter_mut().flatten().for_each(|weight| *weight /= unit);
+        let (empty, sums) = (Prepared::empty(data.x.shape().0, options.intercept), OnceLock::new());
+        Ok(Self { data, prepared, empty, family, correction, folds: None, unit, weights, sums })
+    }
+
+    pub fn rows(&self) -> usize {
+        self.data.x.shape().0
+    }
+
+    pub fn gram<'s>(&'s self, team: &'s Team) -> Gram<'s> {
+        Gram { team, design: &*self.prepared.design }
+    }
+
+    /// In the caller's units, with any weighting for prevalence.
+    pub fn weight(&self, row: usize) -> f64 {
+        self.weights.as_ref().map_or(1.0, |weights| weights[row] * self.unit)
+    }
+
+    fn trains_on(&self, target: Target, row: usize) -> bool {
+        let held_out = self.folds.is_some_and(|folds| target.held_out == Some(folds[row]));
+        !held_out && self.data.weight(row) > 0.0
+    }
+
+    pub fn targets(&self, targets: &[Target]) -> Targets<'_> {
+        let (response, weights) = (self.data.y, self.weights.as_deref());
+        let observations =
+            Observations { response, weights, offset: self.data.offset, folds: self.folds };
+        Targets::new(observations, self.rows(), targets)
+    }
+
+    /// As [`Source::likelihood`].
+    pub fn glm<'s>(
+        &'s self,
+        targets: &[Target],
+        intercepts: &[f64],
+        null: bool,
+        team: &'s Team,
+    ) -> Glm<'s> {
+        let design = if null { &self.empty.design } else { &self.prepared.design };
+        Glm::new(&**design, self.family, self.targets(targets), intercepts, team)
+    }
+
+    /// As [`Source::evidence`].
+    pub fn fitted<'s>(
+        &'s self,
+        targets: &[Target],
+        coefs: &[&[f64]],
+        ridge: Col<f64>,
+        team: &'s Team,
+    ) -> Fitted<'s> {
+        let mut fitted = Fitted {
+            gram: self.gram(team),
+            family: self.family,
+            weights: self.targets(&targets[..1]).weights(self.rows()),
+            offset: self.data.offset,
+            ridge,
+            y: targets.iter().map(|&target| self.targets(&[target]).y(self.rows())).collect(),
+            eta: Vec::new(),
+        };
+        fitted.move_to(coefs);
+        fitted
+    }
+}
+
+impl Source for Local<'_> {
+    fn outline(&self) -> Outline<'_> {
+        Outline {
+            shape: self.prepared.design.shape(),
+            columns: &self.prepared.columns,
+            models: self.data.y.models(),
+            has_offset: self.data.offset.is_some(),
+            correction: self.correction,
+            unit: self.unit,
+        }
+    }
+
+    fn local(&self) -> Option<&Local<'_>> {
+        Some(self)
+    }
+
+    fn outcomes(&self, target: Target) -> [bool; 2] {
+        let mut rows = (0..self.rows()).filter(|&row| self.trains_on(target, row));
+        match self.data.y {
+            Response::Values(_) if self.family.has_dispersion() => [rows.next().is_some(); 2],
+            Response::Values(y) => [
+                rows.clone().any(|row| y[row] > 0.0),
+                rows.any(|row| y[row] < 1.0 || !self.family.is_binary()),
+            ],
+            Response::Classes { members, .. } => {
+                let events = members.outer_view(target.class).expect("a class of y");
+                [
+                    events.iter().any(|(row, _)| self.trains_on(target, row)),
+                    rows.any(|row| events.get(row).is_none()),
+                ]
+            }
+        }
+    }
+
+    fn class_size(&self, class: usize) -> usize {
+        let Response::Classes { members, .. } = self.data.y else { return 0 };
+        members.indptr().nnz_in_outer_sz(class)
+    }
+
+    /// All 0 if y is classes, which add nothing to the statistics that these serve.
+    fn sums(&self, target: Target) -> RowSums {
+        let y = if let Response::Values(y) = self.data.y { y } else { &[] };
+        let rows = (0..y.len()).filter(|&row| self.trains_on(target, row));
+        let sum = || self.family.sums(rows.map(|row| (y[row], self.weight(row))));
+        if target.held_out.is_none() { *self.sums.get_or_init(sum) } else { sum() }
+    }
+
+    fn totals(&self, targets: &[Target], team: &Team) -> [Vec<f64>; 3] {
+        self.targets(targets).totals(self.rows(), team)
+    }
+
+    fn moments(&self, targets: &[Target], team: &Team) -> [Block<f64>; 2] {
+        let (design, weights) =
+            (&*self.prepared.design, self.targets(targets).weights(self.rows()));
+        [Power::First, Power::Second].map(|power| transpose_times(team, design, power, &weights))
+    }
+
+    fn likelihood<'s>(
+        &'s self,
+        targets: &[Target],
+        intercepts: &[f64],
+        null: bool,
+        team: &'s Team,
+    ) -> Box<dyn Likelihood + 's> {
+        Box::new(self.glm(targets, intercepts, null, team))
+    }
+
+    fn evidence<'s>(
+        &'s self,
+        targets: &[Target],
+        coefs: &[&[f64]],
+        ridge: Col<f64>,
+        team: &'s Team,
+    ) -> Box<dyn Evidence + 's> {
+        Box::new(self.fitted(targets, coefs, ridge, team))
+    }
+}

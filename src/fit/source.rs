@@ -1,0 +1,65 @@
+//! All that a fit asks of its training rows, whether they are in memory or on a cluster.
+
+use faer::Col;
+
+use super::local::Local;
+use super::prevalence::Correction;
+use crate::block::Block;
+use crate::design::{Columns, Shape};
+use crate::family::RowSums;
+use crate::inference::Evidence;
+use crate::likelihood::{Likelihood, Target};
+use crate::team::Team;
+
+/// What is known of the rows as a whole.
+#[derive(Clone, Copy)]
+pub struct Outline<'a> {
+    pub shape: Shape,
+    pub columns: &'a Columns,
+    /// How many sets of coefficients y takes.
+    pub models: usize,
+    pub has_offset: bool,
+    pub correction: Correction,
+    /// The solver sees weights and ridges divided by this, so that a row's curvature is near 1.
+    pub unit: f64,
+}
+
+/// Sums are in the solver's units, but for [`Source::sums`]. There is a lane for each target.
+pub trait Source: Sync {
+    fn outline(&self) -> Outline<'_>;
+
+    /// The rows themselves, for the methods that need them.
+    fn local(&self) -> Option<&Local<'_>>;
+
+    /// Whether the target has events to train on, and whether it has non-events.
+    fn outcomes(&self, target: Target) -> [bool; 2];
+
+    /// The rows in a class, or 0 if y is numbers.
+    fn class_size(&self, class: usize) -> usize;
+
+    fn sums(&self, target: Target) -> RowSums;
+
+    /// The total weight, and the weighted sums of y and of the offset.
+    fn totals(&self, targets: &[Target], team: &Team) -> [Vec<f64>; 3];
+
+    /// Each column's weighted sum, and sum of squares.
+    fn moments(&self, targets: &[Target], team: &Team) -> [Block<f64>; 2];
+
+    /// At the models that have only these intercepts. If `null`, they can have nothing else.
+    fn likelihood<'s>(
+        &'s self,
+        targets: &[Target],
+        intercepts: &[f64],
+        null: bool,
+        team: &'s Team,
+    ) -> Box<dyn Likelihood + 's>;
+
+    /// For one model at these coefficients, with this ridge on each column.
+    fn evidence<'s>(
+        &'s self,
+        targets: &[Target],
+        coefs: &[&[f64]],
+        ridge: Col<f64>,
+        team: &'s Team,
+    ) -> Box<dyn Evidence + 's>;
+}
