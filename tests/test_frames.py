@@ -16,6 +16,7 @@ import trirls
 from problems import ROW, T2, T2_RIDGE_1, Y, assert_fit
 from trirls._encoding import Encoding
 from trirls._frames import Frame
+from trirls._levels import learn_levels, tally
 
 X0, Z = T2[:, 0].tolist(), (ROW % 3).tolist()
 TOWNS = np.array(["York", "Bath", "Cork"])[ROW % 3].tolist()
@@ -332,7 +333,8 @@ def test_stepwise_keeps_only_the_columns_that_it_chose(frame, tmp_path):
 
 def test_an_encoding_built_from_known_levels_applies_to_any_part(frame):
     encoding = Encoding.build({"town": ["Bath", "Cork", "York"], "x": None})
-    assert pickle.loads(pickle.dumps(encoding)) == encoding == Encoding.learn(Frame(frame(DATA)))
+    assert pickle.loads(pickle.dumps(encoding)) == encoding
+    assert encoding == Encoding.build(learn_levels(tally(Frame(frame(DATA)), None)))
     parts = [encoding.apply(Frame(frame(DATA)[a:b])) for a, b in [(0, 1), (1, 1), (1, 20)]]
     assert_array_equal(sp.vstack(parts).toarray(), EXPANDED)
     assert sum(part.nnz for part in parts) == np.count_nonzero(EXPANDED)

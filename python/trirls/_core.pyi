@@ -1,17 +1,23 @@
-from typing import Any
+from collections.abc import Callable
+from typing import Any, Self, final
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ._checks import Floats
-from ._job import Data, Job
+from ._job import Data
 from ._matrix import Matrix
+from ._plan import Plan
 from ._predictor import Predictor
 from ._progress import Report
 from ._std_errors import Training
 
 __all__ = [
     "__version__",
+    "Shard",
+    "answer",
+    "extents",
+    "fit_cluster",
     "auc",
     "average",
     "check_weights",
@@ -28,11 +34,11 @@ __all__ = [
 __version__: str
 
 def path(
-    data: Data, options: Job, ridges: list[float], progress: Report | None
+    data: Data, options: Plan, ridges: list[float], progress: Report | None
 ) -> list[dict[str, Any]]: ...
 def cross_validate(
     data: Data,
-    options: Job,
+    options: Plan,
     ridges: list[float],
     folds: NDArray[np.uint32],
     metric: str,
@@ -72,7 +78,7 @@ def variances(
 def default_gamma(x: Matrix, weights: Floats | None) -> float: ...
 def fit_kernel(
     data: Data,
-    options: Job,
+    options: Plan,
     ridge: float,
     kernel: tuple[str, float, int, float],
     landmarks: list[int] | None,
@@ -85,3 +91,19 @@ def parse_libsvm(
     multilabel: bool,
     threads: int | None,
 ) -> tuple[tuple[int, int], tuple[Any, Any, Any], Floats, NDArray[np.int64]]: ...
+
+@final
+class Shard:
+    def __new__(cls, data: Data, options: Plan, ridge: float, extents: Floats | None) -> Self: ...
+    def survey(self) -> tuple[bytes, bool]: ...
+
+def answer(shards: list[Shard], question: bytes) -> Floats: ...
+def extents(x: Matrix, weights: Floats | None) -> list[float]: ...
+def fit_cluster(
+    surveys: list[bytes],
+    options: Plan,
+    ridge: float,
+    extents: Floats | None,
+    ask: Callable[[bytes], Floats],
+    progress: Report | None,
+) -> dict[str, Any]: ...

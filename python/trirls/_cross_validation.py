@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _checks, _core, _folds
 from ._checks import Floats
-from ._job import Job, Keywords, ridge_list
+from ._job import Job, ridge_list
 from ._matrix import check_aligned
 from ._model import Model
+from ._plan import Keywords
 from ._progress import reporting
 from ._warnings import listing
 

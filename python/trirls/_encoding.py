@@ -2,8 +2,6 @@
 
 import dataclasses
 import re
-import sys
-import warnings
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -14,19 +12,13 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from ._checks import Floats
-from ._frames import Coded, Frame, is_frame, level_name
+from ._frames import Frame, is_frame, level_name
+from ._levels import counted_rows
 from ._matrix import Matrix, as_matrix
-from ._warnings import listing
+from ._warnings import listing, warn_at_caller
 
-# Text with more levels than this, and fewer than two rows to a level, is refused.
-_FEW_LEVELS = 10
-# Text with more levels than this gets a warning, however often they repeat.
-_MANY_LEVELS = 1000
-# A number as people write one, with separators, a currency or a percent sign.
-_NUMERAL = r"[-+]?[$€£]?(\d+([,. ]\d{3})*([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)? ?[%€]?"
 # What `level_name` makes of a number.
 _NUMBER_NAME = r"True|False|-?(0|[1-9]\d*)(\.\d+)?(e-\d+)?"
-_DECLARE = "give it a categorical dtype"
 
 
 class UnseenLevelWarning(UserWarning):
@@ -52,16 +44,6 @@ class Encoding:
 
     feature_names: tuple[str, ...]
     categoricals: tuple[Categorical, ...] = ()
-
-    @classmethod
-    def learn(cls, frame: Frame, intercept: bool = True, weights: Floats | None = None) -> Self:
-        """From the dtypes of a frame, and the levels in its rows whose weight is not 0."""
-        counted = _counted(frame, weights)
-        columns = {
-            name: _learn_levels(name, frame.levels(at), counted) if frame.holds_levels(at) else None
-            for name, at in zip(frame.names, frame.find(frame.names), strict=True)
-        }
-        return cls.build(columns, intercept)
 
     @classmethod
     def build(cls, columns: Mapping[str, Sequence[str] | None], intercept: bool = True) -> Self:
@@ -125,7 +107,7 @@ class Encoding:
         values, indices = np.empty(shape, order="F"), np.empty(shape, index_type, order="F")
         categoricals = {column.name: column for column in self.categoricals}
         features = {name: at for at, name in enumerate(self.sources)}
-        counted = _counted(frame, weights)
+        counted = counted_rows(frame, weights)
         for slot, (name, at) in enumerate(zip(self.columns, positions, strict=True)):
             if name in categoricals:
                 indices[:, slot] = _indicated(categoricals[name], frame, at, counted)
@@ -187,52 +169,6 @@ def indicator_name(column: str, level: str) -> str:
     return f"{column}={level}"
 
 
-def _counted(frame: Frame, weights: Floats | None) -> NDArray[np.bool_] | None:
-    """The rows that are not left out. Unusable weights are for the core to refuse."""
-    if weights is None or len(weights) != frame.rows or not np.any(weights > 0):
-        return None
-    return weights > 0
-
-
-def _learn_levels(name: str, column: Coded, counted: NDArray[np.bool_] | None) -> list[str]:
-    codes = column.codes if counted is None else column.codes[counted]
-    counts = np.bincount(codes, minlength=len(column.values))
-    if not column.declared:
-        _check_not_numbers(name, column, counts)
-        _check_not_identifiers(name, int(np.count_nonzero(counts)), len(codes))
-    return list(dict.fromkeys(level_name(column.values[at]) for at in np.flatnonzero(counts)))
-
-
-def _check_not_numbers(name: str, column: Coded, counts: NDArray[np.intp]) -> None:
-    """One stray word makes a CSV reader give a whole column of numbers as text."""
-    match = re.compile(_NUMERAL).fullmatch
-    numeral = np.array([match(value.strip()) is not None for value in column.values])
-    if np.average(numeral, weights=counts) <= 0.5 and numeral[counts > 0].mean() <= 0.5:
-        return
-    if numeral.all():
-        raise TypeError(
-            f"X has numbers as text in column {name!r}, such as {column.values[0]!r}; "
-            f"convert it to numbers or, if they are codes, {_DECLARE}"
-        )
-    row = int(np.argmin(numeral[column.codes]))
-    raise TypeError(
-        f"X has {column.values[column.codes[row]]!r} at row {row}, column {name!r}, among numbers; "
-        "correct it and convert the column to numbers. "
-        f"If the column holds codes, drop it or {_DECLARE}"
-    )
-
-
-def _check_not_identifiers(name: str, levels: int, rows: int) -> None:
-    message = (
-        f"X has {levels:,} different values in the {rows:,} rows of column {name!r}, which looks "
-        f"like identifiers or free text; drop it or, for a feature per value, {_DECLARE}"
-    )
-    if levels > max(_FEW_LEVELS, rows / 2):
-        raise ValueError(message)
-    if levels > _MANY_LEVELS:
-        _warn(message, UserWarning)
-
-
 def _indicated(
     column: Categorical, frame: Frame, at: int, counted: NDArray[np.bool_] | None
 ) -> NDArray[np.intp]:
@@ -250,7 +186,7 @@ def _indicated(
                 f"text there, such as {column.levels[0]!r}"
             )
         strangers = listing(repr(names[code]) for code in np.unique(given.codes[rows]))
-        _warn(
+        warn_at_caller(
             f"Column {column.name!r} has levels that the fit did not see: {strangers}. "
             f"They count as the reference level {column.levels[0]!r}, in {len(rows):,} of "
             f"{frame.rows:,} rows, from row {rows[0]}.",
@@ -260,11 +196,3 @@ def _indicated(
     return np.take(
         np.array([features.get(name, reference) for name in names], np.intp), given.codes
     )
-
-
-def _warn(message: str, category: type[Warning]) -> None:
-    """Warns at the caller's line, however many of this package's calls lie between."""
-    depth, caller = 1, sys._getframe()
-    while caller.f_back is not None and caller.f_globals.get("__package__") == __package__:
-        depth, caller = depth + 1, caller.f_back
-    warnings.warn(message, category, stacklevel=depth)

@@ -3,12 +3,11 @@
 from collections.abc import Callable
 from typing import Any, Unpack
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _checks
-from ._job import Job, Keywords, ridge_list
+from ._job import Job, ridge_list
 from ._model import Model, Step
+from ._plan import Keywords, split_ridge
 from .solvers import _Solver
 
 
@@ -93,8 +92,7 @@ def fit(
         threads=threads,
         progress=progress,
     )
-    factors = _checks.vector("ridge", ridge) if np.ndim(ridge) else None
-    scale = _checks.number("ridge", ridge) if factors is None else 1.0
+    scale, factors = split_ridge(ridge)
     job = Job(X, y, keywords, factors)
     [result] = job.run([scale])
     job.warn([(result, "")])

@@ -7,9 +7,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from . import _checks, _core
-from ._job import Job, Keywords
+from ._job import Job
 from ._kernel_model import KernelModel
 from ._matrix import Matrix
+from ._plan import Keywords
 from ._progress import reporting
 
 _KERNELS = {"rbf": "rbf", "poly": "poly", "polynomial": "poly", "linear": "linear"}

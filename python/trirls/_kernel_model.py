@@ -53,6 +53,8 @@ class KernelModel(Model):
 
     @cached_property
     def _predictor(self) -> Predictor:
+        if self.kernel == "linear":
+            return Predictor.of(self.family, self.coef @ self.basis, self.intercept)
         kernel = Expansion(self.kernel, self.gamma, self.degree, self.coef0, as_matrix(self.basis))
         return Predictor.of(self.family, self.coef, self.intercept)._replace(expansion=kernel)
 

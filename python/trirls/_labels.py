@@ -10,7 +10,8 @@ from ._checks import Floats, as_array, as_real, is_sparse, labels, place, vector
 from ._matrix import check_structure
 
 BINARY_FAMILIES = ("binomial", "probit", "cloglog")
-FAMILIES = (*BINARY_FAMILIES, "multinomial", "poisson", "gamma", "gaussian")
+CLASS_FAMILIES = (*BINARY_FAMILIES, "multinomial")
+FAMILIES = (*CLASS_FAMILIES, "poisson", "gamma", "gaussian")
 
 
 class ClassRows(NamedTuple):
@@ -32,6 +33,15 @@ class Labels(NamedTuple):
 
 
 def as_labels(y: Any, rows: int, weights: Floats | None, family: str = "binomial") -> Labels:
+    y = checked_y(y, rows, family)
+    # A row of weight 0 is left out, and so is a label that only such rows have.
+    usable = y.ndim == 1 and weights is not None and len(weights) == rows and np.any(weights > 0)
+    counted = y[weights > 0] if weights is not None and usable else y
+    return encode(y, find_classes(counted, family), family)
+
+
+def checked_y(y: Any, rows: int, family: str) -> Any:
+    """A vector of labels or of numbers, or a 2-D array that has yet to be looked into."""
     given, y = y, y if is_sparse(y) else as_array("y", y)
     if y.ndim == 1 and is_sparse(y):
         y = y.toarray()
@@ -41,42 +51,54 @@ def as_labels(y: Any, rows: int, weights: Floats | None, family: str = "binomial
         raise ValueError(f"y has {y.shape[0]} rows, but X has {rows}")
     if y.ndim == 2 and family not in BINARY_FAMILIES:
         raise ValueError(f"y must have one dimension for the {family} family, not shape {y.shape}")
-    if family not in (*BINARY_FAMILIES, "multinomial"):
-        return Labels(vector("y", y))
+    if family not in CLASS_FAMILIES:
+        return vector("y", y)
     if y.ndim == 2:
-        return _multilabel(y)
+        return y
     # NumPy turns a NaN in a list of words into the word "nan", so look at the list itself.
     y = labels("y", np.asarray(given, object) if y.dtype.kind in "US" and y is not given else y)
-    # A row of weight 0 is left out, and so is a label that only such rows have.
-    usable = weights is not None and len(weights) == rows and np.any(weights > 0)
-    counted = y[weights > 0] if weights is not None and usable else y
-    if family == "multinomial":
-        if y.dtype.kind == "f" and np.any(fractional := y != np.round(y)):
-            row = np.argmax(fractional)
-            raise ValueError(
-                f"y has {y[row]} at row {row}, but classes must be whole numbers or text"
-            )
-    elif y.dtype.kind in "biuf":
-        least, most = counted.min(), counted.max()
-        two_values = np.all((counted == least) | (counted == most))
+    if family == "multinomial" and y.dtype.kind == "f" and np.any(fractional := y != np.round(y)):
+        row = np.argmax(fractional)
+        raise ValueError(f"y has {y[row]} at row {row}, but classes must be whole numbers or text")
+    return y
+
+
+def find_classes(y: Any, family: str) -> NDArray[Any] | None:
+    """From the rows that count. None if y is numbers or proportions."""
+    if family not in CLASS_FAMILIES:
+        return None
+    if y.ndim == 2:
+        return np.arange(y.shape[1])
+    if family != "multinomial" and y.dtype.kind in "biuf":
+        least, most = y.min(), y.max()
+        two_values = np.all((y == least) | (y == most))
         if 0 <= least <= most <= 1 and not (two_values and (least, most) == (0, 1)):
-            return Labels(np.clip(y.astype(np.float64), 0, 1))
+            return None
         if two_values:
-            return Labels((y == most).astype(np.float64), np.array([least, most], y.dtype))
-        if y.dtype.kind == "f":
-            _check_whole(y)
-    classes = np.unique(counted)
+            return np.array([least, most], y.dtype)
+    return np.unique(y)
+
+
+def encode(y: Any, classes: NDArray[Any] | None, family: str) -> Labels:
+    if classes is None:
+        return Labels(np.clip(y.astype(np.float64), 0, 1) if family in CLASS_FAMILIES else y)
+    if y.ndim == 2:
+        return _multilabel(y)
     if len(classes) <= 2 and family != "multinomial":
         return Labels((y == classes[-1]).astype(np.float64), classes)
+    if y.dtype.kind == "f":
+        _check_whole(y)
     codes = np.minimum(np.searchsorted(classes, y), len(classes) - 1)
-    members = (np.ones(rows, bool), (np.arange(rows), codes))
-    return Labels(_class_rows(sp.csc_array(members, (rows, len(classes))), exclusive=True), classes)
+    members = sp.csc_array(
+        (np.ones(len(y), bool), (np.arange(len(y)), codes)), (len(y), len(classes))
+    )
+    return Labels(_class_rows(members, exclusive=True), classes)
 
 
 def _check_whole(y: Floats) -> None:
     fractional, outside = y != np.round(y), (y < 0) | (y > 1)
     if fractional.any():
-        row = np.argmax(fractional & outside if np.any(fractional & outside) else outside)
+        row = np.argmax(next(filter(np.any, (fractional & outside, outside, fractional))))
         raise ValueError(
             f"y has {y[row]} at row {row}, but must hold two labels, whole class numbers, "
             "or proportions in [0, 1]"

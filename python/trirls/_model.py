@@ -16,7 +16,7 @@ from ._encoding import Categorical, Encoding, features_of
 from ._labels import BINARY_FAMILIES
 from ._matrix import Matrix, check_aligned
 from ._metadata import Metadata
-from ._predictor import Predictor as Predictor
+from ._predictor import Predictor
 from ._step import Step as Step
 from ._summary import Summary, describe, summarise
 

@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 
 from . import _checks, _core
 from ._encoding import Encoding
-from ._job import Job, Keywords
+from ._job import Job
 from ._model import Model
+from ._plan import Keywords
 from ._predictor import Predictor
 from ._warnings import ConvergenceWarning, listing
 

@@ -1,5 +1,6 @@
 """The warnings, and what they say."""
 
+import sys
 import warnings
 from collections.abc import Iterable, Sequence
 
@@ -62,3 +63,14 @@ def warn_undetermined(terms: Iterable[str], stacklevel: int = 3) -> None:
             RuntimeWarning,
             stacklevel=stacklevel,
         )
+
+
+def warn_at_caller(message: str, category: type[Warning]) -> None:
+    """Warns at the caller's line, however many of this package's calls lie between."""
+    depth, caller = 1, sys._getframe()
+    while (
+        caller.f_back is not None
+        and str(caller.f_globals.get("__package__")).split(".")[0] == __package__
+    ):
+        depth, caller = depth + 1, caller.f_back
+    warnings.warn(message, category, stacklevel=depth)

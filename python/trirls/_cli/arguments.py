@@ -61,12 +61,19 @@ def parser() -> argparse.ArgumentParser:
 
 def _fit(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
-    add("file", metavar="FILE", help=_FILE)
+    add("files", metavar="FILE", nargs="+", help=_FILE)
     add("-o", "--output", required=True, metavar="MODEL", help="the model file to write")
     _plot(command, "the objective at each step")
     add("--json", action="store_true", help=_JSON)
     _training_columns(command)
     _model(command, type=values.non_negative, help="the penalty; 0 for none (default: 10)")
+    add = command.add_argument_group("a Dask cluster").add_argument
+    add(
+        "--scheduler",
+        metavar="ADDRESS",
+        help="its workers read any number of Parquet or LIBSVM FILEs",
+    )
+    add("--checkpoint", metavar="DIR", help="split the classes, and keep finished blocks here")
     add = command.add_argument_group("kernel models").add_argument
     add("--kernel", choices=list(_KERNELS), help="fit with this kernel; scale the columns first")
     add("--gamma", type=values.positive, metavar="G", help="(default: 1 over the total variance)")

@@ -12,10 +12,11 @@ import numpy as np
 
 from .. import cross_validate, fit, fit_kernel, load
 from .._files import replacing
-from .._job import Keywords
 from .._labels import BINARY_FAMILIES
 from .._model import Model
-from . import demo, outputs, predictions, reports
+from .._plan import Keywords
+from .._warnings import listing
+from . import cluster, demo, outputs, predictions, reports
 from .dataset import Dataset, Reading
 from .messages import UsageError, note, quoted, with_flags
 from .reading import RECIPE_KEY, display_name, read_new, read_training
@@ -30,12 +31,30 @@ def _fit(options: Namespace) -> None:
         raise UsageError(f"--{min(kernel)} applies only with --kernel")
     if kernel and (linear := _given(options, _LINEAR_KEYWORDS)):
         raise UsageError(f"--{min(linear)} does not apply with --kernel")
-    data, keywords = _prepare(options)
-    fitter: Callable[..., Model] = fit_kernel if kernel else fit
-    with _in_terms_of(data, options.file):
-        model = fitter(data.X, data.y, **kernel, **keywords, **_given(options, ["ridge"]))
+    if options.scheduler is not None:
+        if kernel:
+            raise UsageError("--kernel does not apply with --scheduler")
+        data, model = _fit_on_cluster(options)
+    elif len(options.files) > 1 or options.checkpoint is not None:
+        raise UsageError("several FILEs, and --checkpoint, apply only with --scheduler")
+    else:
+        data, keywords = _prepare(options, options.files[0])
+        fitter: Callable[..., Model] = fit_kernel if kernel else fit
+        with _in_terms_of(data, options.files[0]):
+            model = fitter(data.X, data.y, **kernel, **keywords, **_given(options, ["ridge"]))
     _save(model, data, options, lambda: _plots().convergence(model))
     print(reports.model_json(model) if options.json else reports.fit_text(model, options.output))
+
+
+def _fit_on_cluster(options: Namespace) -> tuple[Dataset, Model]:
+    keywords = _keywords(options, options.files) | _given(options, ["ridge", "checkpoint"])
+    with cluster.connect(options.scheduler) as client:
+        from .. import dask
+
+        data = cluster.read(client, options.files, Reading(**_given(options, _fields(Reading))))
+        keywords |= {"weights": data.weights, "offset": data.offset}
+        with _in_terms_of(data, listing(options.files)):
+            return data, dask.fit(data.X, data.y, client=client, **keywords)
 
 
 def _cv(options: Namespace) -> None:
@@ -46,7 +65,7 @@ def _cv(options: Namespace) -> None:
         own["ridge"] = "auto"
     if options.fold_column and (dealing := _given(options, ["folds", "groups", "seed"])):
         raise UsageError(f"--{min(dealing)} does not apply with --fold-column")
-    data, keywords = _prepare(options)
+    data, keywords = _prepare(options, options.file)
     own |= _given(data, ["folds", "groups"])
     with _in_terms_of(data, options.file):
         cv = cross_validate(data.X, data.y, **own, **keywords)
@@ -107,18 +126,22 @@ def _plots() -> Any:
     return plot
 
 
-def _prepare(options: Namespace) -> tuple[Dataset, dict[str, Any]]:
-    """The training data, and the keywords that `fit` and `cross_validate` share."""
+def _keywords(options: Namespace, files: list[str]) -> dict[str, Any]:
+    """Those that `fit` and `cross_validate` share."""
     if options.sampling and options.prevalence is None:
         raise UsageError("--sampling applies only with --prevalence")
-    outputs.check([options.file, options.start], options.output, options.plot)
+    outputs.check([*files, options.start], options.output, options.plot)
     keywords = {"progress": sys.stderr.isatty()} | _given(options, Keywords.__annotations__)
-    start = None if options.start is None else load(options.start)
-    family = options.family or "binomial"
-    data = read_training(options.file, Reading(**_given(options, _fields(Reading))), family)
+    return keywords | {"start": None if options.start is None else load(options.start)}
+
+
+def _prepare(options: Namespace, file: str) -> tuple[Dataset, dict[str, Any]]:
+    """The training data, and the keywords."""
+    keywords, family = _keywords(options, [file]), options.family or "binomial"
+    data = read_training(file, Reading(**_given(options, _fields(Reading))), family)
     if family in BINARY_FAMILIES:
         _remark_on_classes(data)
-    return data, keywords | {"start": start, "weights": data.weights, "offset": data.offset}
+    return data, keywords | {"weights": data.weights, "offset": data.offset}
 
 
 def _remark_on_classes(data: Dataset) -> None:

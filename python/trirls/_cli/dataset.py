@@ -65,3 +65,8 @@ class Dataset:
     recipe: dict[str, Any] = dataclasses.field(default_factory=dict)
     kept: NDArray[np.bool_] | None = None
     ids: dict[str, list[str]] = dataclasses.field(default_factory=dict)
+
+
+def whole_if_possible(y: NDArray[Any]) -> NDArray[Any]:
+    whole = y.dtype.kind == "f" and np.all((y == np.round(y)) & (np.abs(y) < 2**53))
+    return y.astype(np.int64) if whole else y

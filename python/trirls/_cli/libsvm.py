@@ -13,7 +13,7 @@ import scipy.sparse as sp
 from .._labels import BINARY_FAMILIES
 from .._libsvm import read_libsvm
 from .._model import Model
-from .dataset import Dataset, Reading
+from .dataset import Dataset, Reading, whole_if_possible
 from .messages import counted, note
 
 _SEVERAL_LABELS = re.compile(rb"^[ \t]*\d+(?:,\d+)+\s", re.MULTILINE)
@@ -35,12 +35,11 @@ def read_training(data: Any, reading: Reading, family: str) -> Dataset:
     X, y = _parse(data, reading.index_base, reading.multilabel, signs)
     base = reading.index_base
     if base is None:
-        base = 0 if _has_index_0(X) else 1
-        X = _shifted(X, base)
+        base = 0 if has_index_0(X) else 1
+        X = counted_from(X, base)
     if y.ndim == 2 and not reading.multilabel:
         note("some lines have several labels, so each label gets a model of its own")
-    if y.ndim == 1 and np.all((y == np.round(y)) & (np.abs(y) < 2**53)):
-        y = y.astype(np.int64)
+    y = whole_if_possible(y) if y.ndim == 1 else y
     return Dataset(X=X, y=y, place=partial(_line, data), recipe={"index_base": base})
 
 
@@ -59,13 +58,13 @@ def read_new(data: Any, reading: Reading, model: Model, recipe: Mapping[str, Any
             ) from None
         raise
     if base is None:
-        if not _has_index_0(X) and X.nnz and X.shape[1] != width + 1:
+        if not has_index_0(X) and X.nnz and X.shape[1] != width + 1:
             raise ValueError(
                 "neither the file nor the model shows whether indices count from 0 or from 1; "
                 "pass --index-base 0 or --index-base 1"
             )
-        base = 0 if _has_index_0(X) else 1
-        X = _shifted(X, base)
+        base = 0 if has_index_0(X) else 1
+        X = counted_from(X, base)
     if X.shape[1] > width:
         unseen = counted(int(np.sum(X.indices >= width)), "value")
         note(f"left out {unseen} at indices above {width - 1 + base}, the last in training")
@@ -90,13 +89,14 @@ def _parse(
     return X, y
 
 
-def _has_index_0(X: Any) -> bool:
+def has_index_0(X: Any) -> bool:
     return bool(X.indices.min(initial=1) == 0)
 
 
-def _shifted(X: Any, base: int) -> Any:
-    X.indices -= base
-    return sp.csr_array((X.data, X.indices, X.indptr), (X.shape[0], max(X.shape[1] - base, 0)))
+def counted_from(X: Any, base: int, width: int | None = None) -> Any:
+    """A matrix that was read as if its indices counted from 0."""
+    shape = (X.shape[0], max(X.shape[1] - base, 0) if width is None else width)
+    return sp.csr_array((X.data, X.indices - base if base else X.indices, X.indptr), shape)
 
 
 def _line(data: Any, row: int) -> str:

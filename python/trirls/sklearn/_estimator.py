@@ -10,9 +10,9 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .. import _checks
 from .._checks import Floats
-from .._job import Keywords
 from .._matrix import check_structure
 from .._model import Model
+from .._plan import Keywords
 
 # scikit-learn's tol bounds the gradient, and ours the relative gap in the objective. The cube
 # makes its default a gap of 1e-12, which leaves probabilities within about 1e-6 of the optimum's.

@@ -7,8 +7,9 @@ from typing import Any
 from sklearn import exceptions
 
 from .. import _warnings
-from .._job import Job, Keywords
+from .._job import Job
 from .._model import Model
+from .._plan import Keywords
 
 
 class ConvergenceWarning(_warnings.ConvergenceWarning, exceptions.ConvergenceWarning):

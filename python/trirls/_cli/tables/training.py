@@ -7,7 +7,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from ..._labels import BINARY_FAMILIES
-from ..dataset import TARGET_NAMES, Dataset, Reading
+from ..dataset import TARGET_NAMES, Dataset, Reading, whole_if_possible
 from ..messages import UsageError, counted, note, option, quoted, some
 from . import kinds, missing
 from .levels import as_text, merged
@@ -67,7 +67,7 @@ def read(data: Any, format: str, reading: Reading, family: str) -> Dataset:
         "separator": table.separator,
         "decimal": decimal,
     }
-    arguments["y"] = _whole_if_possible(arguments["y"])
+    arguments["y"] = whole_if_possible(arguments["y"])
     return Dataset(X=X, place=places.place, names=roles, recipe=recipe, **arguments)
 
 
@@ -193,8 +193,3 @@ def _typical(column: pl.Series, weights: NDArray[Any] | None) -> float | str:
         return float(values.to_numpy() @ (shares / shares.sum()))
     totals = pl.DataFrame({"level": values, "share": shares}).group_by("level").sum()
     return str(totals.sort("share", "level", descending=[True, False])["level"][0])
-
-
-def _whole_if_possible(y: NDArray[Any]) -> NDArray[Any]:
-    whole = y.dtype.kind == "f" and np.all((y == np.round(y)) & (np.abs(y) < 2**53))
-    return y.astype(np.int64) if whole else y

@@ -1,0 +1,129 @@
+"""`fit --scheduler`: the workers read the files, and this process sees none of their rows."""
+
+import os
+from collections.abc import Sequence
+from typing import Any
+
+from .._extras import require
+from .._libsvm import read_libsvm
+from .dataset import Dataset, Reading, whole_if_possible
+from .libsvm import counted_from, has_index_0
+from .messages import UsageError, quoted, some
+
+_OPTIONS = {
+    "parquet": {"format", "target", "weights", "offset", "ignore", "categorical", "missing"},
+    "libsvm": {"format", "index_base", "multilabel"},
+}
+
+
+def connect(address: str) -> Any:
+    return require("distributed", "dask", "--scheduler").Client(address)
+
+
+def read(client: Any, files: Sequence[str], reading: Reading) -> Dataset:
+    """Lazy collections. The workers must see the files at the same paths."""
+    if "-" in files:
+        raise UsageError("the workers cannot read standard input")
+    paths = [os.path.abspath(file) for file in files]
+    formats = (
+        {reading.format}
+        if reading.format
+        else set(client.gather(client.map(_format, paths, pure=False)))
+    )
+    if formats not in ({"parquet"}, {"libsvm"}):
+        raise UsageError("with --scheduler, the files must be all Parquet or all LIBSVM")
+    [format] = formats
+    if unused := set(reading.given()) - _OPTIONS[format]:
+        raise UsageError(
+            f"--{min(unused).replace('_', '-')} does not apply to these files with --scheduler"
+        )
+    return _parquet(paths, reading) if format == "parquet" else _libsvm(client, paths, reading)
+
+
+def _format(path: str) -> str:
+    if os.path.isdir(path):
+        return "parquet"
+    with open(path, "rb") as file:
+        return "parquet" if file.read(4) == b"PAR1" else "csv" if path.endswith("sv") else "libsvm"
+
+
+def _place(row: int) -> str:
+    return f"row {row + 1:,} of all the files"
+
+
+def _parquet(paths: list[str], reading: Reading) -> Dataset:
+    if reading.missing == "mean":
+        raise UsageError("--missing mean does not apply with --scheduler")
+    frames = require("dask.dataframe", "dask", "--scheduler")
+    table = frames.read_parquet(paths[0] if len(paths) == 1 else paths)
+    if reading.target is None:
+        raise UsageError(f"name the column to predict with --target: {some(table.columns)}")
+    roles = {"y": reading.target, "weights": reading.weights, "offset": reading.offset}
+    names = {role: name for role, name in roles.items() if name is not None}
+    for name in [*names.values(), *reading.ignore, *reading.categorical]:
+        if name not in table.columns:
+            raise ValueError(f"there is no column {quoted(name)} among {some(table.columns)}")
+    features = [name for name in table.columns if name not in {*names.values(), *reading.ignore}]
+    table = table[list(dict.fromkeys([*features, *names.values()]))]
+    if reading.missing == "drop":
+        table = table.dropna()
+    recipe = {
+        "target": reading.target,
+        "offset": reading.offset,
+        "missing": reading.missing or "error",
+    }
+    return Dataset(
+        X=table[features].astype(dict.fromkeys(reading.categorical, "category")),
+        place=_place,
+        names=names,
+        # No spellings have been merged.
+        recipe=recipe | {"exact_text": True},
+        **{role: table[name] for role, name in names.items()},
+    )
+
+
+def _libsvm(client: Any, paths: list[str], reading: Reading) -> Dataset:
+    import dask
+    import dask.array as da
+
+    files = client.map(_parse, paths, reading=reading, pure=False)
+    rows, widths, labels, zeros = zip(
+        *client.gather(client.map(_measure, files, pure=False)), strict=True
+    )
+    # One file that has no index 0 must still be read as the others are.
+    base = int(not any(zeros)) if reading.index_base is None else reading.index_base
+    shift = base if reading.index_base is None else 0
+    shapes = [(max(max(widths) - shift, 0),), (max(labels),) if reading.multilabel else ()]
+    X, y = (
+        da.concatenate(
+            [
+                da.from_delayed(
+                    dask.delayed(_part)(file, at, shift, (count, *shape)), (count, *shape), float
+                )
+                for file, count in zip(files, rows, strict=True)
+            ]
+        )
+        for at, shape in enumerate(shapes)
+    )
+    return Dataset(X=X, y=y, place=_place, recipe={"index_base": base})
+
+
+def _parse(path: str, reading: Reading) -> tuple[Any, Any]:
+    try:
+        return read_libsvm(
+            path, zero_based=reading.index_base != 1, multilabel=reading.multilabel, threads=1
+        )
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+def _measure(file: tuple[Any, Any]) -> tuple[int, int, int, bool]:
+    X, y = file
+    return X.shape[0], X.shape[1], y.shape[-1], has_index_0(X)
+
+
+def _part(file: tuple[Any, Any], at: int, shift: int, shape: tuple[int, ...]) -> Any:
+    """X or y, as wide as in every other file."""
+    if file[at].ndim == 1:
+        return whole_if_possible(file[at])
+    return counted_from(file[at], shift if at == 0 else 0, shape[1])

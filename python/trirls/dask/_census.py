@@ -1,0 +1,104 @@
+"""Learns y's classes and a frame's levels from blocks of rows that never meet."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import _checks
+from .._encoding import Encoding
+from .._frames import Frame, is_frame
+from .._labels import CLASS_FAMILIES, checked_y, encode, find_classes
+from .._levels import Tally, check_not_identifiers, learn_levels, tally
+from .._matrix import check_aligned
+from .._plan import Plan
+from ._blocks import Rows, length, numbered_from
+
+# A block with more levels is judged alone, before the client is sent them all.
+_MOST_UNCHECKED_LEVELS = 100_000
+
+
+class Census(NamedTuple):
+    """Of one block. It does not grow with the rows."""
+
+    first: int
+    counted: int
+    columns: int
+    labels: Any
+    """A few rows of y, from which the same classes would be found."""
+    tallies: dict[str, Tally | None] | None
+    is_named: bool
+
+
+def take(rows: Rows, family: str) -> Census:
+    with numbered_from(rows.first):
+        check_aligned(rows.X, y=rows.y, weights=rows.weights, offset=rows.offset)
+        weights = _checks.optional_vector("weights", rows.weights)
+        # A bad weight is for the core to name.
+        counts = np.ones(length(rows.X), bool) if weights is None else weights != 0
+        y, counted = checked_y(rows.y, len(counts), family), int(counts.sum())
+        labels = np.empty((0, y.shape[1])) if y.ndim == 2 else _typical(y[counts], family)
+        if not is_frame(rows.X):
+            return Census(rows.first, counted, rows.X.shape[-1], labels, None, False)
+        frame = Frame(rows.X)
+        tallies = tally(frame, weights)
+        for name, one in tallies.items():
+            if one and not one.declared and len(one.values) > _MOST_UNCHECKED_LEVELS:
+                check_not_identifiers(name, one)
+        return Census(rows.first, counted, len(frame.names), labels, tallies, frame.is_named)
+
+
+def _typical(y: Any, family: str) -> Any:
+    if family not in CLASS_FAMILIES:
+        return y[:1]
+    values = np.unique(y)
+    is_whole = values.dtype.kind != "f" or np.all(values == np.round(values))
+    return values if is_whole or len(values) < 3 else values[[0, 1, -1]]
+
+
+def describe(plan: Plan, censuses: Sequence[Census], X: Any, start: Any) -> None:
+    """Gives the plan the form of the whole of the data."""
+    head, counted = censuses[0], [census for census in censuses if census.counted]
+    if not counted:
+        raise ValueError("weights are all 0")
+    for census in censuses:
+        if census.columns != head.columns:
+            raise ValueError(
+                f"X has {census.columns} columns from row {census.first}, but {head.columns} before"
+            )
+    if len({census.labels.dtype.kind in "US" for census in counted}) > 1:
+        raise ValueError("y has text in some blocks and numbers in others")
+    if head.tallies is not None and (head.is_named or any(head.tallies.values())):
+        tallies = {name: _merged(name, counted, X) for name in head.tallies}
+        plan.use_encoding(Encoding.build(learn_levels(tallies), plan.intercept), list(tallies))
+    y = np.concatenate([census.labels for census in counted])
+    plan.describe(
+        head.columns if plan.feature_names is None else len(plan.feature_names),
+        sum(census.counted for census in counted),
+        encode(y[:0], find_classes(y, plan.family), plan.family),
+        start,
+    )
+
+
+def _merged(name: str, censuses: Sequence[Census], X: Any) -> Tally | None:
+    parts = [(census.first, (census.tallies or {}).get(name)) for census in censuses]
+    if not any(part for _, part in parts):
+        return None
+    firsts: dict[Any, int] = {}
+    counts: dict[Any, int] = {}
+    for first, part in parts:
+        if part is None:
+            raise TypeError(
+                f"X has numbers in column {name!r} from row {first}, but text elsewhere"
+            )
+        for value, row, count in zip(part.values, part.firsts, part.counts, strict=True):
+            firsts.setdefault(value, first + row)
+            counts[value] = counts.get(value, 0) + count
+    dtype = {str(key): dtype for key, dtype in zip(X.columns, X.dtypes, strict=True)}[name]
+    # Dask may not know a dtype's categories, and they are then sorted as text is.
+    order = [value for value in getattr(dtype, "categories", ()) if value in counts]
+    values = order if len(order) == len(counts) else sorted(counts)
+    tallies = (np.array([table[value] for value in values]) for table in (firsts, counts))
+    return Tally(
+        values, next(tallies), next(tallies), all(part and part.declared for _, part in parts)
+    )

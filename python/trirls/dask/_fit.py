@@ -1,0 +1,93 @@
+"""Chooses the cluster, and whether to split the rows or the classes over it."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, Unpack
+
+import dask
+import distributed
+from numpy.typing import ArrayLike
+
+from .. import _checks
+from .._job import Job
+from .._model import Model
+from .._plan import Keywords, Plan, split_ridge
+from . import _blocks, _classes, _rows
+
+
+def fit(
+    X: Any,
+    y: Any,
+    *,
+    client: distributed.Client | None = None,
+    split: str = "auto",
+    checkpoint: str | os.PathLike[str] | None = None,
+    ridge: ArrayLike = 10.0,
+    **keywords: Unpack[Keywords],
+) -> Model:
+    """`trirls.fit`, on a cluster. Takes its keywords as well; `threads` is for each task.
+
+    Args:
+        X: A Dask array with dense or SciPy sparse chunks, a Dask data frame, or anything that
+            `trirls.fit` takes.
+        y: Like `weights` and `offset`, a Dask collection or a local one, however it is chunked.
+        client: The default is the current one or else, for this call, a cluster on loopback.
+        split: `"rows"` leaves each chunk of X on its worker. `"classes"` gives all of X to each
+            worker, and fits blocks of classes as tasks. `"auto"` splits the classes if there is a
+            checkpoint, or if X is local and y needs a model for each class.
+        checkpoint: A directory on this machine, to which each finished block of classes is
+            written. A later call with the same data and settings fits only the others.
+        ridge: As for `trirls.fit`.
+    """
+    if _checks.choice("split", split, ("auto", "rows", "classes")) == "auto" and checkpoint:
+        split = "classes"
+    if checkpoint is not None and split != "classes":
+        raise ValueError("checkpoint must name a directory, and applies only to split='classes'")
+    scale, factors = split_ridge(ridge)
+    plan = Plan(keywords, factors)
+    columns = {"X": X, "y": y, "weights": keywords.get("weights"), "offset": keywords.get("offset")}
+    is_local = not any(map(dask.is_dask_collection, columns.values()))
+    job = Job(X, y, keywords | {"progress": None}, factors) if is_local else None
+    with _connected(client) as client:
+        if split == "rows" or (split == "auto" and (job is None or job.is_one_model)):
+            result = _rows.fit(client, columns, plan, scale, keywords.get("start"))
+        else:
+            if job is None:
+                options = {name: value for name, value in keywords.items() if name not in columns}
+                whole = _blocks.persist(client, columns, whole=True)[0]
+                shared = client.submit(
+                    _job, whole, options | {"progress": None}, factors, pure=False
+                )
+            else:
+                [shared] = client.scatter([job], broadcast=True, hash=False)
+            plan = (
+                client.submit(Plan.copy, shared, pure=False).result().copy(progress=plan.progress)
+            )
+            result = _classes.fit(client, shared, plan, scale, checkpoint)
+    plan.warn([(result, "")])
+    return plan.model(result, scale)
+
+
+def _job(rows: _blocks.Rows, keywords: Keywords, factors: _checks.Floats | None) -> Job:
+    return Job(rows.X, rows.y, keywords | {"weights": rows.weights, "offset": rows.offset}, factors)
+
+
+@contextmanager
+def _connected(client: distributed.Client | None) -> Iterator[distributed.Client]:
+    if client is not None and not isinstance(client, distributed.Client):
+        raise TypeError(f"client must be a distributed.Client, not {type(client).__name__}")
+    try:
+        client = client or distributed.get_client()
+    except ValueError:
+        pass
+    if client is not None:
+        yield client
+        return
+    with (
+        distributed.LocalCluster(
+            host="127.0.0.1", dashboard_address="127.0.0.1:0", scheduler_kwargs={"dashboard": False}
+        ) as cluster,
+        distributed.Client(cluster, set_as_default=False) as own,
+    ):
+        yield own

@@ -1,0 +1,64 @@
+"""Lazy predictions, chunk by chunk."""
+
+from itertools import accumulate, pairwise
+from typing import Any
+
+import dask
+import dask.array as da
+import numpy as np
+
+from .. import _checks
+from .._checks import Floats
+from .._model import Model
+from ._blocks import cut, delayed_blocks, length
+
+
+def predict(model: Model, X: Any, *, offset: Any = None, threads: int | None = 1) -> da.Array:
+    """`model.predict` as a Dask array, with a chunk for each block of X's rows.
+
+    Args:
+        model: Any trirls model.
+        X: A Dask array with dense or SciPy sparse chunks, or a Dask data frame.
+        offset: Per row. If the sizes of X's chunks are not known, it must have the same chunks.
+        threads: For each task. A worker runs as many tasks at once as it has threads.
+    """
+    if not isinstance(model, Model):
+        raise TypeError(f"model must be a trirls.Model, not {type(model).__name__}")
+    if not dask.is_dask_collection(X):
+        raise TypeError("X must be a Dask array or data frame; for any other, call model.predict")
+    threads, blocks = _checks.optional_count("threads", threads), delayed_blocks("X", X, 1)
+    sizes = X.chunks[0] if hasattr(X, "chunks") else [np.nan] * len(blocks)
+    offsets = [None] * len(blocks) if offset is None else _offsets(offset, sizes)
+    shared = dask.delayed(model, traverse=False)
+    chunks = [
+        da.from_delayed(
+            dask.delayed(_predict)(shared, block, own, threads, at),
+            (size, *np.shape(model.intercept)),
+            np.float64,
+        )
+        for at, (block, own, size) in enumerate(zip(blocks, offsets, sizes, strict=True))
+    ]
+    return da.concatenate(chunks, allow_unknown_chunksizes=True)
+
+
+def _offsets(offset: Any, sizes: list[Any]) -> list[Any]:
+    if not np.isnan(sum(sizes)):
+        if not dask.is_dask_collection(offset):
+            offset = _checks.vector("offset", offset)
+            if length(offset) != sum(sizes):
+                raise ValueError(f"offset has {length(offset)} values for {sum(sizes)} rows")
+            return [cut(offset, *span) for span in pairwise([0, *accumulate(sizes)])]
+        if hasattr(offset, "chunks") and offset.shape == (sum(sizes),):
+            offset = offset.rechunk((sizes,))
+    offsets = delayed_blocks("offset", offset, 1)
+    if len(offsets) != len(sizes):
+        raise ValueError("offset must be a Dask collection with the same chunks as X")
+    return offsets
+
+
+def _predict(model: Model, X: Any, offset: Any, threads: int | None, at: int) -> Floats:
+    try:
+        return model.predict(X, offset=offset, threads=threads)
+    except (ValueError, TypeError) as error:
+        kind = TypeError if isinstance(error, TypeError) else ValueError
+        raise kind(f"in chunk {at}, {error}") from None

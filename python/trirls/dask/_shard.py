@@ -1,0 +1,81 @@
+"""What runs on the workers when the rows are split."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import distributed
+import numpy as np
+from dask.sizeof import sizeof
+
+from .. import _checks, _core
+from .._checks import Floats
+from .._encoding import features_of
+from .._job import Data
+from .._labels import checked_y, encode
+from .._plan import Plan
+from ._blocks import Rows, aligned, numbered_from
+
+
+class Shard:
+    """A block of rows that is ready to fit. It can be moved or spilled, and prepares itself anew."""
+
+    def __init__(self, rows: Rows, plan: Plan, ridge: float, extents: Floats | None = None) -> None:
+        with numbered_from(rows.first):
+            weights = _checks.optional_vector("weights", rows.weights)
+            # Levels that only rows of weight 0 have are expected to be unseen.
+            counted = None if weights is None or weights.any() else np.eye(1, len(weights))[0]
+            x = features_of(
+                rows.X, plan.encoding, plan.features, weights if counted is None else counted
+            )
+            y = encode(checked_y(rows.y, x.shape[0], plan.family), plan.classes, plan.family).y
+            self.data = Data(x, y, weights, _checks.optional_vector("offset", rows.offset))
+        self.first, self.plan, self.ridge, self.extents = rows.first, plan, ridge, extents
+
+    @cached_property
+    def core(self) -> _core.Shard:
+        plan = self.plan.copy(
+            threads=self.plan.threads or distributed.get_worker().state.nthreads, ridge_factors=None
+        )
+        with numbered_from(self.first):
+            return _core.Shard(aligned(self.data), plan, self.ridge, aligned(self.extents))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "core"}
+
+    def __sizeof__(self) -> int:
+        x = self.data.x
+        return int(sizeof([x.values, *(x.pattern or ()), *self.data[1:]]))
+
+
+def survey(shard: Shard) -> tuple[bytes, bool]:
+    return shard.core.survey()
+
+
+def extents(shard: Shard) -> Floats:
+    """Each column's least and greatest value."""
+    data = aligned(shard.data)
+    return np.reshape(_core.extents(data.x, data.weights), (-1, 2))
+
+
+def widest(*extents: Floats) -> Floats:
+    return np.column_stack([np.min(extents, axis=0)[:, 0], np.max(extents, axis=0)[:, 1]])
+
+
+def conditioned(shard: Shard, extents: Floats) -> Shard:
+    """The same rows, with their columns shifted and scaled as every other shard's are."""
+    changed = Shard.__new__(Shard)
+    vars(changed).update(shard.__getstate__(), extents=extents.ravel())
+    return changed
+
+
+def answer(shards: Sequence[Shard], question: Any) -> Floats:
+    return _core.answer([shard.core for shard in shards], bytes(question))
+
+
+def total(*answers: Floats) -> Floats:
+    """A shorter answer, from shards that were not ready, ends in zeros."""
+    sums = np.zeros(max(map(len, answers)))
+    for answer in answers:
+        sums[: len(answer)] += answer
+    return sums

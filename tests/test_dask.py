@@ -1,0 +1,274 @@
+"""Fits on a cluster of separate processes, on loopback."""
+
+import os
+import signal
+import subprocess
+import sys
+import textwrap
+import time
+from pathlib import Path
+
+import dask
+import dask.array as da
+import dask.dataframe as dd
+import distributed
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.sparse as sp
+from numpy.testing import assert_allclose, assert_array_equal
+
+import families
+import trirls
+import trirls.dask
+from clusters import cluster_of
+from problems import SHAPES, T2, T2_RIDGE_1, T, Y, assert_fit, random_classes, random_problem
+from processes import run
+
+pytestmark = pytest.mark.usefixtures("client")
+
+
+def chunked(X, parts=3):
+    ends = np.linspace(0, X.shape[0], parts + 1).astype(int)
+    blocks = [X[first:last] for first, last in zip(ends, ends[1:], strict=False)]
+    return da.concatenate([da.from_delayed(dask.delayed(b), b.shape, meta=b[:0]) for b in blocks])
+
+
+def assert_same(ours, local, rtol=1e-6):
+    assert ours.converged
+    coefs = [m.coef.toarray() if sp.issparse(m.coef) else m.coef for m in (ours, local)]
+    assert_allclose(*coefs, atol=rtol * np.abs(coefs[1]).max())
+    assert_allclose(ours.intercept, local.intercept, rtol=rtol, atol=rtol)
+    assert_array_equal(ours.classes, local.classes)
+    assert ours.history[-1].objective == pytest.approx(ours.objective)
+    for name in ("objective", "deviance", "null_deviance", "aic", "n_rows", "dispersion"):
+        assert (getattr(ours, name) or 0) == pytest.approx(getattr(local, name) or 0, rel=rtol), name
+    if local.covariance is not None:
+        assert_allclose(ours.std_error, local.std_error, rtol=10 * rtol)
+        assert ours.log_evidence == pytest.approx(local.log_evidence)
+
+
+@pytest.mark.parametrize("shape", [*SHAPES, "very wide"])
+def test_rows_match_the_local_fit(shape):
+    X, y = random_problem(1500, 9000, 0.01) if shape == "very wide" else SHAPES[shape]()
+    ours = trirls.dask.fit(chunked(X), da.from_array(y, 97), tol=1e-13)
+    assert_same(ours, trirls.fit(X, y, tol=1e-13), 1e-5)
+
+
+@pytest.mark.parametrize("family", families.MEANS)
+@pytest.mark.parametrize(("density", "covariance"), [(1.0, "model"), (0.5, "sandwich")])
+def test_families_weights_offsets_and_covariance(family, density, covariance):
+    X, y = families.sample(family, 300, 4, density)
+    rng = np.random.default_rng(0)
+    # One chunk has no weight at all, and the others have weights of different sizes.
+    weights = np.repeat([0, 1, 40], 100) * rng.integers(3, size=300)
+    options = {"family": family, "covariance": covariance, "ridge": 0, "weights": weights}
+    offset = rng.normal(size=300) / 4
+    ours = trirls.dask.fit(chunked(X), y, offset=da.from_array(offset, 70), **options)
+    assert_same(ours, trirls.fit(X, y, offset=offset, **options))
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"standardize": True},
+        {"ridge": [1, 0, 5, 2]},
+        {"intercept": False, "covariance": "model"},
+        {"prevalence": 0.01},
+    ],
+    ids=str,
+)
+@pytest.mark.parametrize("storage", [np.asarray, sp.csr_array])
+def test_options_on_columns_that_need_conditioning(options, storage):
+    X, y = random_problem(300, 4)
+    X = X * [1, 1e15, 1, 1] + [1.7e9 * options.get("intercept", True), 0, 0, 0]
+    # The first chunk alone would shift this column.
+    X[:100, 2] += 1000
+    assert_same(trirls.dask.fit(chunked(storage(X)), y, **options), trirls.fit(X, y, **options))
+
+
+@pytest.mark.parametrize("split", ["rows", "classes"])
+@pytest.mark.parametrize("kind", ["dense", "sparse", "keep", "multilabel", "start"])
+def test_many_classes(split, kind):
+    X, y = random_classes(900, 12, 19, 1.0 if kind == "dense" else 0.4)
+    y = np.eye(19)[y] + np.eye(19)[(y + 1) % 19] if kind == "multilabel" else y.astype(str)
+    options = {"keep": {"keep": 4}, "start": {"start": trirls.fit(X, y, keep=9)}}.get(kind, {})
+    local = trirls.fit(X, y, **options)
+    for given in [chunked(X)] + [X] * (split == "classes"):
+        ours = trirls.dask.fit(given, y, split=split, **options)
+        assert_same(ours, local)
+    assert_allclose(trirls.dask.predict(ours, chunked(X)).compute(), local.predict(X), atol=1e-7)
+
+
+@pytest.mark.parametrize("shape", [(400, 4, 3), (1000, 900, 5, 0.06)], ids=["narrow", "wide"])
+def test_multinomial(shape):
+    X, y = random_classes(*shape)
+    X, y = X[np.argsort(y)], np.sort(y)
+    options = {
+        "family": "multinomial",
+        "tol": 1e-13,
+        "covariance": "model" if shape[1] < 9 else None,
+    }
+    assert_same(trirls.dask.fit(chunked(X), y, **options), trirls.fit(X, y, **options), 1e-5)
+
+
+def test_proportions():
+    X, y = random_problem(90, 2)
+    y = np.where(np.arange(90) < 30, y, np.random.default_rng(0).integers(5, size=90) / 4)
+    options = {"weights": np.full(90, 4)}
+    assert_same(trirls.dask.fit(chunked(X), y, **options), trirls.fit(X, y, **options))
+
+
+@pytest.mark.parametrize("kind", ["dense", "sparse", "unknown", "by columns", "local"])
+def test_empty_chunks_and_chunks_of_one_class(kind):
+    chunks = (2, 0, 8, 10)
+    X, y = (
+        da.from_array(T2, (chunks, 1 if kind == "by columns" else 2)),
+        da.from_array(Y, (chunks,)),
+    )
+    if kind == "sparse":
+        X = X.map_blocks(sp.csr_matrix)
+    if kind == "unknown":
+        X, y = X[y >= 0], y[y >= 0]
+    model = trirls.dask.fit(T2 if kind == "local" else X, Y if kind == "local" else y, ridge=1)
+    assert_fit(model, T2_RIDGE_1)
+    assert_allclose(trirls.dask.predict(model, X).compute(), model.predict(T2))
+
+
+def test_a_data_frame_whose_levels_differ_by_partition():
+    X, y = random_problem(120, 2)
+    frame = pd.DataFrame({"x": X[:, 0], "o": X[:, 1], "town": np.repeat(list("dcba"), 30)})
+    frame["size"] = pd.Categorical(np.tile(["S", "M", "L"], 40), ["S", "M", "L", "XL"])
+    frame["y"] = np.array(["no", "yes"])[y]
+    lazy, names = dd.from_pandas(frame, 4), ["x", "town", "size"]
+    ours = trirls.dask.fit(lazy[names], lazy["y"], offset=lazy["o"])
+    local = trirls.fit(frame[names], frame["y"], offset=frame["o"])
+    assert ours.feature_names == local.feature_names
+    assert_same(ours, local)
+    assert_allclose(
+        trirls.dask.predict(ours, lazy, offset=lazy["o"]).compute(),
+        local.predict(frame, offset=frame["o"]),
+    )
+
+
+def test_predictions_are_lazy():
+    model, X = trirls.fit(T2, Y), T2.copy()
+    X[13, 1] = np.nan
+    lazy = trirls.dask.predict(model, da.from_array(X, (10, 2)), offset=np.arange(20))
+    assert_allclose(lazy[:10].compute(), model.predict(T2[:10], offset=np.arange(10)))
+    with pytest.raises(ValueError, match="in chunk 1, X has NaN at row 3"):
+        lazy.compute()
+
+
+@pytest.mark.parametrize("family", ["binomial", "multinomial"])
+def test_separation(family):
+    options = {"ridge": 0, "family": family}
+    with pytest.warns(trirls.SeparationWarning, match="by column 1,"):
+        trirls.dask.fit(chunked(np.column_stack([T, np.arange(20) == 0])), Y, **options)
+    with pytest.warns(trirls.SeparationWarning, match="by column 0,"):
+        trirls.dask.fit(chunked(np.arange(20.0)[:, None]), np.arange(20) > 8, **options)
+    for outlier in (100, 1e6):
+        assert trirls.dask.fit(chunked(np.vstack([T, [outlier]])), [*Y, 1], **options).converged
+
+
+def test_bad_input_is_named_by_its_row_in_the_whole():
+    X, weights = T2.copy(), np.ones(20)
+    X[17, 1], weights[12] = np.inf, -1
+    for message, arguments, options in [
+        ("inf at row 17, column 1", (chunked(X), Y), {}),
+        ("-1 at row 12", (chunked(T2), Y), {"weights": weights}),
+        ("nan at row 17", (chunked(T2), np.where(X[:, 1] > 9, np.nan, Y)), {}),
+        ("y has 19 rows, but X has 20", (chunked(T2), Y[1:]), {}),
+        ("only one class", (chunked(T2), 0 * Y), {}),
+        ("weights are all 0", (chunked(T2), Y), {"weights": 0 * Y}),
+        ("bias does not apply", (chunked(T2), Y), {"bias": "firth"}),
+        ("solver does not apply", (chunked(T2), Y), {"solver": "newton"}),
+        ("ridge must be more than 0", (chunked(np.eye(20, 5000)), Y), {"ridge": 0}),
+        ("need a y with many classes", (T2, Y), {"split": "classes"}),
+        ("only to split='classes'", (T2, Y), {"split": "rows", "checkpoint": "unused"}),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            trirls.dask.fit(*arguments, **options)
+
+
+def test_progress_can_stop_a_fit():
+    X, y = SHAPES["narrow"]()
+    steps = []
+    assert trirls.dask.fit(chunked(X), y, progress=steps.append).n_iter == len(steps)
+    with pytest.raises(ZeroDivisionError):
+        trirls.dask.fit(chunked(X), y, progress=lambda step: 1 / 0)
+
+
+@pytest.mark.parametrize("shape", [(4000, 5), (1500, 20_000, 0.004)], ids=["narrow", "wide"])
+@pytest.mark.parametrize("round_", [3, 7])
+def test_killing_a_worker_gives_the_same_answer(shape, round_, monkeypatch):
+    X, y = random_problem(*shape)
+    with cluster_of(2) as own:
+        calm, rounds = trirls.dask.fit(chunked(X, 4), y, client=own), []
+        victim, ask = min(own.run(os.getpid).values()), trirls.dask._rows._Rounds.__call__
+
+        def killing(self, question):
+            rounds.append(question)
+            if len(rounds) == round_:
+                os.kill(victim, signal.SIGKILL)
+            return ask(self, question)
+
+        monkeypatch.setattr(trirls.dask._rows._Rounds, "__call__", killing)
+        model = trirls.dask.fit(chunked(X, 4), y, client=own)
+        assert victim not in own.run(os.getpid).values()
+    assert_same(model, calm)
+
+
+def test_a_killed_client_leaves_blocks_that_are_not_fitted_again(client, tmp_path):
+    script = f"""
+        import os, signal, distributed, trirls.dask
+        from problems import random_classes
+        steps = []
+        def die(step):
+            steps.append(step)
+            if len(steps) == 3:
+                os.kill(os.getpid(), signal.SIGKILL)
+        with distributed.Client({client.scheduler.address!r}):
+            trirls.dask.fit(*random_classes(2000, 9, 40), checkpoint={str(tmp_path)!r}, progress=die)
+    """
+    done = subprocess.run(
+        [sys.executable, "-c", textwrap.dedent(script)], cwd=Path(__file__).parent
+    )
+    assert done.returncode == -signal.SIGKILL
+    written = {path: path.stat().st_mtime_ns for path in tmp_path.glob("block-*")}
+    X, y = random_classes(2000, 9, 40)
+    with distributed.get_task_stream(client) as stream:
+        model = trirls.dask.fit(X, y, checkpoint=tmp_path)
+        time.sleep(0.2)
+    assert len(written) == 3
+    assert sum("fit_block" in str(task["key"]) for task in stream.data) == 2
+    assert written == {path: path.stat().st_mtime_ns for path in written}
+    assert_same(model, trirls.fit(X, y))
+
+    for other in [{"ridge": 9}, {"keep": 3}, {"weights": np.full(2000, 2)}]:
+        with pytest.raises(ValueError, match="other data or settings"):
+            trirls.dask.fit(X, y, checkpoint=tmp_path, **other)
+    with pytest.raises(ValueError, match="other data or settings"):
+        trirls.dask.fit(X + np.eye(2000, 9) * 1e-9, y, checkpoint=tmp_path)
+    min(written).write_bytes(min(written).read_bytes()[:200])
+    with pytest.raises(ValueError, match=r"block-\d+.npz is damaged"):
+        trirls.dask.fit(X, y, checkpoint=tmp_path)
+
+
+def test_the_clients_memory_does_not_grow_with_the_rows(client):
+    script = f"""
+        import dask.array as da, distributed, resource, trirls.dask
+        with distributed.Client({client.scheduler.address!r}):
+            for rows in (400_000, 400_000, 4_000_000):
+                X = da.random.default_rng(0).normal(size=(rows, 10), chunks=(200_000, 10))
+                model = trirls.dask.fit(X, X[:, 0] + X[:, 1] ** 3 > 0)
+                assert model.converged and model.n_rows == rows
+                print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+    """
+    _, small, large = map(int, run(script).split())
+    # In kilobytes. One number for each row would take 32,000.
+    assert large - small < 10_000
+
+
+def test_with_no_client_a_local_cluster_is_started():
+    assert "True" in run("import trirls.dask; print(trirls.dask.fit(T2, Y).converged)")
