@@ -40,7 +40,9 @@ def spread(client: distributed.Client, X: Any) -> da.Array:
     """X on the workers, a chunk on each, before any timing."""
     blocks = [X[rows[0] : rows[-1] + 1] for rows in np.array_split(range(X.shape[0]), THREADS)]
     chunks = [
-        da.from_delayed(dask.delayed(client.scatter([block], [worker])[0]), block.shape, meta=block[:0])
+        da.from_delayed(
+            dask.delayed(client.scatter([block], [worker])[0]), block.shape, meta=block[:0]
+        )
         for block, worker in zip(blocks, client.nthreads(), strict=True)
     ]
     return da.concatenate(chunks)
@@ -48,7 +50,9 @@ def spread(client: distributed.Client, X: Any) -> da.Array:
 
 def tall(rows: int, columns: int, nonzeros: int, parts: int = 10) -> tuple[Any, Any]:
     """Like text, with one event in ten. The rule is the same in every part."""
-    X, y = trirls.datasets.sparse_binary(rows // parts, columns, nonzeros // parts, rows // parts // 10)
+    X, y = trirls.datasets.sparse_binary(
+        rows // parts, columns, nonzeros // parts, rows // parts // 10
+    )
     rng, coef = np.random.default_rng(0), trirls.fit(X, y).coef
     # Each part shuffles the entries of the first among its rows, so that no row repeats.
     coo, blocks = X.tocoo(), [X]
@@ -74,7 +78,9 @@ def rows() -> None:
 
 
 def classes() -> None:
-    name, X, y = real_or("brown_nextword", partial(trirls.datasets.many_classes, 200_000, 100_000, 2000))
+    name, X, y = real_or(
+        "brown_nextword", partial(trirls.datasets.many_classes, 200_000, 100_000, 2000)
+    )
     kept = np.isin(y, np.unique(y)[::4])
     Y = sp.csr_array((kept, (np.arange(len(y)), y)))[:, np.unique(y[kept])]
     with workers():

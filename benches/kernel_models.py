@@ -34,10 +34,7 @@ def _against_svc(name: str, X: Any, y: Any) -> None:
     ours = partial(trirls.fit_kernel, X, y, threads=THREADS)
     calibrated = CalibratedClassifierCV(SVC(cache_size=1000), ensemble=False, n_jobs=THREADS)
     calls: dict[str, Callable[[], Any]] = {"calibrated SVC": partial(calibrated.fit, X, y)}
-    # A ridge of 1 is the counterpart of SVC's C.
-    for label, options in {"default ridge": {}, "ridge 1": {"ridge": 1}}.items():
-        calls[f"exact, {label}"] = partial(ours, **options)
-        calls[f"{LANDMARKS} landmarks, {label}"] = partial(ours, landmarks=LANDMARKS, **options)
+    calls |= {"exact": ours, f"{LANDMARKS} landmarks": partial(ours, landmarks=LANDMARKS)}
     # This run also starts scikit-learn's workers, so that the timed ones need not.
     models = {contender: call() for contender, call in calls.items()}
     times = best_times(calls)

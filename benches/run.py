@@ -3,6 +3,7 @@
 import argparse
 import warnings
 
+import cluster
 import families
 import files
 import kernel_models
@@ -21,6 +22,10 @@ BENCHMARKS = {
     "errors": families.errors,
     "kernel": kernel_models.kernel,
     "libsvm": files.libsvm,
+    "cluster-rows": cluster.rows,
+    "cluster-classes": cluster.classes,
+    "cluster-peer": cluster.peer,
+    "cluster-rounds": cluster.rounds,
 }
 
 if __name__ == "__main__":

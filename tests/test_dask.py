@@ -42,7 +42,9 @@ def assert_same(ours, local, rtol=1e-6):
     assert_array_equal(ours.classes, local.classes)
     assert ours.history[-1].objective == pytest.approx(ours.objective)
     for name in ("objective", "deviance", "null_deviance", "aic", "n_rows", "dispersion"):
-        assert (getattr(ours, name) or 0) == pytest.approx(getattr(local, name) or 0, rel=rtol), name
+        assert (getattr(ours, name) or 0) == pytest.approx(getattr(local, name) or 0, rel=rtol), (
+            name
+        )
     if local.covariance is not None:
         assert_allclose(ours.std_error, local.std_error, rtol=10 * rtol)
         assert ours.log_evidence == pytest.approx(local.log_evidence)

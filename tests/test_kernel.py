@@ -58,7 +58,8 @@ def test_matches_explicit_features(kernel, shape, storage, landmarks):
 
 @pytest.mark.parametrize("rows", [300, 2500])
 @pytest.mark.parametrize(
-    "settings", [{"kernel": "linear"}, {"kernel": "poly", "gamma": 1, "degree": 1, "coef0": 0}]
+    "settings",
+    [{"kernel": "linear"}, {"kernel": "poly", "gamma": 1, "degree": 1, "coef0": 0, "ridge": 10}],
 )
 @pytest.mark.parametrize("intercept", [True, False])
 def test_a_linear_kernel_reproduces_fit(settings, rows, intercept):
@@ -183,3 +184,10 @@ def test_rbf_beats_the_linear_model_on_mammography():
             trirls.metrics.auc(y[test], trirls.fit_kernel(X[~test], y[~test]).predict(X[test]))
         )
     assert np.mean(aucs) > linear.auc
+
+
+@pytest.mark.parametrize("scale", [1e-170, 1e170])
+def test_columns_whose_squares_are_out_of_range(scale):
+    X, y = rings(30)
+    with pytest.raises(ValueError, match="scale its columns"):
+        trirls.fit_kernel(X * scale, y)

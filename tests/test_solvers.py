@@ -203,3 +203,9 @@ def test_first_steps_are_minkas_formulas():
         with pytest.warns(trirls.ConvergenceWarning):
             model = trirls.fit(X, y, ridge=0, solver=solver, max_iter=1)
         assert_allclose(coefficients(model), expected, rtol=1e-8, err_msg=str(solver))
+
+
+def test_conjugate_gradient_does_not_jam_nor_the_dual_freeze():
+    X, y = trirls.datasets.minka("dirichlet")
+    assert trirls.fit(X, y, ridge=1e-3, solver="conjugate-gradient").converged
+    assert trirls.fit(X, y, ridge=1e6, solver="dual-coordinate").converged

@@ -25,7 +25,7 @@ def fit_kernel(
     degree: int = 3,
     coef0: float = 1.0,
     landmarks: int | None = None,
-    ridge: float = 10.0,
+    ridge: float | None = None,
     seed: int = 0,
     **keywords: Unpack[Keywords],
 ) -> KernelModel:
@@ -45,10 +45,13 @@ def fit_kernel(
         coef0: For `"poly"`; at least 0.
         landmarks: Fit within the span of this many rows, drawn at random (Nyström's method).
             The default is the exact fit, which takes `4 * rows**2` bytes.
-        ridge: More than 0.
+        ridge: More than 0. The default is 1, which suits a kernel whose values are near 1; for
+            `"linear"` it is 10, as in `fit`.
         seed: For the draw of the landmarks.
     """
     kernel = _KERNELS[_checks.choice("kernel", kernel, _KERNELS)]
+    if ridge is None:
+        ridge = 10.0 if kernel == "linear" else 1.0
     gamma, ridge = _checks.optional_number("gamma", gamma), _checks.number("ridge", ridge)
     degree, coef0 = _checks.count("degree", degree), _checks.number("coef0", coef0)
     if kernel != "poly" and (degree, coef0) != (3, 1):

@@ -34,6 +34,6 @@ class Predictor(NamedTuple):
         intercept = contiguous(np.atleast_1d(intercept), np.float64)
         if not is_sparse(coef):
             return cls(family, contiguous(coef.T, np.float64).reshape(-1), None, intercept)
-        table = coef.tocsc()
+        table = coef.tocsc().sorted_indices()
         pattern = (table.indptr.astype(np.int64), table.indices.astype(np.int64))
         return cls(family, table.data, pattern, intercept)

@@ -146,7 +146,8 @@ impl Piece<'_> {
         }
         let (indices, values) = (&mut self.indices[first..filled], &mut self.values[first..filled]);
         if !indices.is_sorted_by(|a, b| a < b) {
-            let sorted = izip!(indices.iter().copied(), values.iter().copied()).sorted_by_key(|entry| entry.0);
+            let sorted = izip!(indices.iter().copied(), values.iter().copied())
+                .sorted_by_key(|entry| entry.0);
             izip!(&mut *indices, values, sorted).for_each(|(i, v, entry)| (*i, *v) = entry);
             if let Some(pair) = indices.windows(2).find(|pair| pair[0] == pair[1]) {
                 return Err(Fault { rest: line, cause: format!("has index {} twice", pair[0]) });

@@ -66,7 +66,11 @@ def _fit(command: argparse.ArgumentParser) -> None:
     _plot(command, "the objective at each step")
     add("--json", action="store_true", help=_JSON)
     _training_columns(command)
-    _model(command, type=values.non_negative, help="the penalty; 0 for none (default: 10)")
+    _model(
+        command,
+        type=values.non_negative,
+        help="the penalty; 0 for none (default: 10; 1 with rbf or poly)",
+    )
     add = command.add_argument_group("a Dask cluster").add_argument
     add(
         "--scheduler",

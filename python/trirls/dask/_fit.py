@@ -49,7 +49,7 @@ def fit(
     columns = {"X": X, "y": y, "weights": keywords.get("weights"), "offset": keywords.get("offset")}
     is_local = not any(map(dask.is_dask_collection, columns.values()))
     job = Job(X, y, keywords | {"progress": None}, factors) if is_local else None
-    with _connected(client) as client:
+    with _connected(client) as client, client.as_current():
         if split == "rows" or (split == "auto" and (job is None or job.is_one_model)):
             result = _rows.fit(client, columns, plan, scale, keywords.get("start"))
         else:

@@ -38,7 +38,7 @@ def fit(
             0
         ]
         shards = client.map(_shard.conditioned, shards, extents=widest, pure=False)
-        surveys, extents = _survey(client, shards)[0], widest.result().ravel()
+        surveys, extents = _survey(client, shards)[0], widest.result().flatten()
     with reporting(plan.progress) as report:
         return _core.fit_cluster(surveys, plan, ridge, extents, _Rounds(client, shards), report)
 

@@ -55,9 +55,9 @@ impl Rule for ConjugateGradient {
             Vec::from_iter(izip!(&descent, &self.last_descent).map(|(new, old)| new - old));
         let beta = dot(&descent, &change) / dot(&self.direction, &change);
         self.direction = izip!(&descent, &self.direction).map(|(g, u)| g - beta * u).collect();
-        // The formula gives nothing at first, nor where the gradient lies along the last direction.
-        let is_useful = dot(&descent, &self.direction).abs() > 1e-6 * dot(&descent, &descent);
-        if !is_useful || !beta.is_finite() {
+        // Powell's restart. Without it the method can jam, its directions all but level.
+        let is_conjugate = dot(&descent, &self.last_descent).abs() < 0.2 * dot(&descent, &descent);
+        if !is_conjugate || !beta.is_finite() {
             self.direction.clone_from(&descent);
         }
         self.last_descent = descent;

@@ -32,7 +32,9 @@ impl<'a> DualCoordinate<'a> {
     /// Every ridge but the intercept's must be more than 0.
     pub fn new(objective: &Objective, sample: Sample<'a>) -> Self {
         let mut variances = Vec::from_iter(ridges(objective).into_iter().map(f64::recip));
-        variances[0] = variances[1..].iter().copied().reduce(f64::min).unwrap_or(1.0);
+        // The intercept's centre would hardly move under a ridge that outweighs the rows.
+        let least = variances[1..].iter().copied().reduce(f64::min).unwrap_or(0.0);
+        variances[0] = least.max(50.0 / sample.weights.iter().sum::<f64>());
         let (start, centre) = (&objective.coef, objective.coef[0]);
         let is_warm = start.iter().any(|&coef| coef != 0.0);
         let mut coef = vec![0.0; variances.len()];
