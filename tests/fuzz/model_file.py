@@ -134,7 +134,9 @@ def rows_for(model, width):
     yield np.ones((2, width))
     if model.source_columns is not None:
         values = {name: model.levels.get(name, [1.0])[-1] for name in model.source_columns}
-        yield pd.DataFrame([values])
+        # Arrow's strings cannot hold a lone surrogate, though a name can.
+        with contextlib.suppress(UnicodeEncodeError):
+            yield pd.DataFrame([values])
 
 
 def use(model):
