@@ -48,7 +48,7 @@ fn product<T: Real>(design: &dyn Design, products: &dyn Products<T>, lanes: usiz
         for rows in (0..shape.tiles()).map(|tile| shape.tile(tile)) {
             let u = &mut u[..rows.count() * lanes];
             products.gather(&rows, Power::First, black_box(&v), u);
-            products.scatter(&rows, Power::First, u, &mut out);
+            products.scatter(&rows, Power::First, u, 0..shape.columns, &mut out);
         }
     }
 }

@@ -20,6 +20,7 @@ pub trait Real:
 {
     const ZERO: Self;
     const ONE: Self;
+    const IS_SINGLE: bool = size_of::<Self>() < size_of::<f64>();
 
     fn of(value: f64) -> Self;
     fn wide(self) -> f64;
@@ -102,30 +103,6 @@ impl<T: Pod> Block<T> {
         self.chunks_exact(self.width).map(move |row| row[lane])
     }
 
-    /// Copies of these lanes, made in one pass over the block.
-    pub fn copy_lanes(&self, lanes: &[usize]) -> Vec<Buffer<T>> {
-        let mut copies: Vec<_> = lanes.iter().map(|_| Buffer::zeros(self.rows())).collect();
-        for (run, rows) in self.chunks(RUN * self.width).enumerate() {
-            for (copy, &lane) in copies.iter_mut().zip(lanes) {
-                let rows = rows.chunks_exact(self.width);
-                copy[run * RUN..].iter_mut().zip(rows).for_each(|(to, row)| *to = row[lane]);
-            }
-        }
-        copies
-    }
-
-    /// The inverse of [`Self::copy_lanes`].
-    pub fn from_lanes(lanes: &[&[T]]) -> Self {
-        let (mut block, width) = (Self::zeros(lanes[0].len(), lanes.len()), lanes.len());
-        for (run, rows) in block.chunks_mut(RUN * width).enumerate() {
-            for (lane, values) in lanes.iter().enumerate() {
-                let rows = rows.chunks_exact_mut(width);
-                rows.zip(&values[run * RUN..]).for_each(|(row, &value)| row[lane] = value);
-            }
-        }
-        block
-    }
-
     pub fn set_lane(&mut self, lane: usize, values: impl IntoIterator<Item = T>) {
         for (row, value) in self.items.chunks_exact_mut(self.width).zip(values) {
             row[lane] = value;
@@ -153,6 +130,37 @@ impl<T: Pod> Block<T> {
     pub fn narrow(&mut self, width: usize) {
         self.items.truncate(self.rows() * width);
         self.width = width;
+    }
+}
+
+impl<T: Real> Block<T> {
+    /// Copies of these lanes, made in one pass over the block.
+    pub fn copy_lanes(&self, lanes: &[usize]) -> Vec<Buffer<f64>> {
+        let mut copies: Vec<_> = lanes.iter().map(|_| Buffer::zeros(self.rows())).collect();
+        for (run, rows) in self.chunks(RUN * self.width).enumerate() {
+            for (copy, &lane) in copies.iter_mut().zip(lanes) {
+                let rows = rows.chunks_exact(self.width);
+                copy[run * RUN..].iter_mut().zip(rows).for_each(|(to, row)| *to = row[lane].wide());
+            }
+        }
+        copies
+    }
+
+    /// The inverse of [`Self::copy_lanes`].
+    pub fn from_lanes(lanes: &[&[f64]]) -> Self {
+        let mut block = Self::zeros(lanes[0].len(), lanes.len());
+        block.set_lanes(lanes);
+        block
+    }
+
+    pub fn set_lanes(&mut self, lanes: &[&[f64]]) {
+        let width = self.width;
+        for (run, rows) in self.chunks_mut(RUN * width).enumerate() {
+            for (lane, values) in lanes.iter().enumerate() {
+                let rows = rows.chunks_exact_mut(width);
+                rows.zip(&values[run * RUN..]).for_each(|(row, &value)| row[lane] = T::of(value));
+            }
+        }
     }
 }
 

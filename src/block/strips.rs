@@ -11,6 +11,9 @@ use multiversion::multiversion;
 use super::{Block, Buffer, Real};
 use crate::team::Team;
 
+/// How many terms a single-precision sum takes.
+const MOST_TERMS: usize = 64;
+
 /// The elements in a strip.
 pub fn length(width: usize) -> usize {
     // A power of two of rows divides a tile evenly.
@@ -29,26 +32,41 @@ pub fn spread<T: Real>(lanes: &[f64]) -> Buffer<T> {
 /// `N` running sums for each lane, kept as strips.
 pub struct Sums<T, const N: usize> {
     strips: Buffer<T>,
-    width: usize,
+    /// Single-precision strips are emptied into these before they lose their digits.
+    totals: [Vec<f64>; N],
+    uses: usize,
 }
 
 impl<T: Real, const N: usize> Sums<T, N> {
     pub fn new(width: usize) -> Self {
-        Self { strips: Buffer::zeros(N * length(width)), width }
+        let totals = std::array::from_fn(|_| vec![0.0; width]);
+        Self { strips: Buffer::zeros(N * length(width)), totals, uses: 0 }
     }
 
     pub fn strips(&mut self) -> [&mut [T]; N] {
-        let mut strips = self.strips.chunks_exact_mut(length(self.width));
+        self.uses += 1;
+        if T::IS_SINGLE && self.uses.is_multiple_of(MOST_TERMS) {
+            self.settle();
+        }
+        let len = self.strips.len() / N.max(1);
+        let mut strips = self.strips.chunks_exact_mut(len.max(1));
         std::array::from_fn(|_| strips.next().expect("N strips"))
+    }
+
+    fn settle(&mut self) {
+        let len = self.strips.len() / N.max(1);
+        for (strip, totals) in self.strips.chunks_exact_mut(len.max(1)).zip(&mut self.totals) {
+            fold(strip, totals);
+            strip.fill(T::ZERO);
+        }
     }
 
     /// Each sum's value in each lane, over every task's part in order.
     pub fn total(parts: impl IntoIterator<Item = Self>, width: usize) -> [Vec<f64>; N] {
         let mut totals = std::array::from_fn(|_| vec![0.0; width]);
         for mut part in parts {
-            for (total, strip) in totals.iter_mut().zip(part.strips()) {
-                fold(strip, total);
-            }
+            part.settle();
+            totals.iter_mut().zip(&part.totals).for_each(|(total, part)| add(total, part));
         }
         totals
     }
@@ -126,8 +144,16 @@ pub fn multiply<T: Real>(product: &mut [T], factor: &[T]) {
 
 /// `out = base + a * b`
 #[multiversion(targets = "simd")]
-pub fn set_sum(out: &mut [f64], base: &[f64], a: &[f64], b: &[f64]) {
-    for ((out, base), (a, b)) in out.iter_mut().zip(base).zip(a.iter().zip(b)) {
+pub fn set_sum<T: Real>(out: &mut [T], base: &[T], a: &[T], b: &[T]) {
+    for ((out, &base), (&a, &b)) in out.iter_mut().zip(base).zip(a.iter().zip(b)) {
         *out = base + a * b;
+    }
+}
+
+/// Moves the first of `sums` into `carried`.
+#[multiversion(targets = "simd")]
+pub fn carry<T: Real>(sums: &mut [T], carried: &mut [f64]) {
+    for (sum, carried) in sums.iter_mut().zip(carried) {
+        *carried += std::mem::replace(sum, T::ZERO).wide();
     }
 }

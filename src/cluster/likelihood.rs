@@ -163,7 +163,7 @@ impl Likelihood for Distributed<'_> {
 
 impl<T: Real> Curvature<T> for Distributed<'_> {
     fn moments(&mut self, sums: &mut Block<T>, squares: Option<&mut Block<T>>) {
-        let call = Call::Moments { single: size_of::<T>() == 4, squares: squares.is_some() };
+        let call = Call::Moments { single: T::IS_SINGLE, squares: squares.is_some() };
         let answer = self.call(call, self.share * if squares.is_some() { 2.0 } else { 1.0 });
         let outputs = std::iter::once(sums).chain(squares).flat_map(|block| block.iter_mut());
         outputs.zip(answer).for_each(|(out, sum)| *out = T::of(sum));
@@ -174,9 +174,9 @@ impl<T: Real> Curvature<T> for Distributed<'_> {
     }
 
     fn times(&mut self, v: &Block<T>, out: &mut Block<T>) -> Vec<f64> {
-        let call = match size_of::<T>() {
-            4 => Call::RoughTimes(bytemuck::cast_slice(v).to_vec()),
-            _ => Call::ExactTimes(bytemuck::cast_slice(v).to_vec()),
+        let call = match T::IS_SINGLE {
+            true => Call::RoughTimes(bytemuck::cast_slice(v).to_vec()),
+            false => Call::ExactTimes(bytemuck::cast_slice(v).to_vec()),
         };
         let answer = self.call(call, self.share);
         let (forms, product) = answer.split_at(v.width());

@@ -71,6 +71,7 @@ impl Survey {
         let share = theirs.entries as f64 / (ours.entries + theirs.entries).max(1) as f64;
         ours.gram_cost += share * (theirs.gram_cost - ours.gram_cost);
         (ours.rows, ours.entries) = (ours.rows + theirs.rows, ours.entries + theirs.entries);
+        ours.row_square = ours.row_square.max(theirs.row_square);
         ours.binary &= theirs.binary;
         for ((rows, outcomes), (more, others)) in izip!(&mut self.classes, other.classes) {
             (*rows, *outcomes) = (*rows + more, [outcomes[0] | others[0], outcomes[1] | others[1]]);

@@ -1,5 +1,7 @@
 //! The design for dense X, in either order.
 
+use std::ops::Range;
+
 use faer::linalg::matmul::matmul;
 use faer::linalg::matmul::triangular::{self, BlockStructure};
 use faer::{Accum, MatMut, MatRef, Par};
@@ -23,7 +25,12 @@ pub(super) struct DenseDesign<'a> {
 }
 
 impl<'a> DenseDesign<'a> {
-    pub fn new(x: Dense<'a>, conditioned: Option<Buffer<f64>>, intercept: bool) -> Self {
+    pub fn new(
+        x: Dense<'a>,
+        conditioned: Option<Buffer<f64>>,
+        squares: f64,
+        intercept: bool,
+    ) -> Self {
         let (rows, features) = x.shape;
         let tile_rows = Shape::rows_per_tile(rows, rows * features).max(128);
         let shape = Shape {
@@ -32,6 +39,8 @@ impl<'a> DenseDesign<'a> {
             entries: rows * features,
             tile_rows,
             gram_cost: 2.0 + features as f64 / (2.0 * MATMUL_SPEEDUP),
+            busy_columns: features + 1,
+            row_square: squares / rows as f64,
             binary: false,
             skips_rows: x.order == Order::RowMajor,
         };
@@ -207,8 +216,8 @@ impl<T: Real> Products<T> for DenseDesign<'_> {
         matmul(out, Accum::Replace, self.raised::<T>(rows, power).view(), v, T::ONE, Par::Seq);
     }
 
-    fn scatter(&self, rows: &Rows, power: Power, u: &[T], out: &mut Block<T>) {
-        let (columns, width) = (out.rows(), out.width());
+    fn scatter(&self, rows: &Rows, power: Power, u: &[T], band: Range<usize>, out: &mut [T]) {
+        let (columns, width) = (band.len(), out.len() / band.len());
         if self.streams(rows, width) {
             let (fours, left) = u.as_chunks::<4>();
             let total =
@@ -226,6 +235,11 @@ impl<T: Real> Products<T> for DenseDesign<'_> {
             T::ONE,
             Par::Seq,
         );
+    }
+
+    /// A total for each task is small beside a dense X.
+    fn bands(&self, _: usize) -> Vec<Range<usize>> {
+        Vec::from_iter(std::iter::once(0..self.shape.columns))
     }
 }
 

@@ -18,6 +18,7 @@ mod sparse_kernels;
 mod survey;
 #[cfg(test)]
 mod tests;
+mod transposer;
 
 use std::ops::Range;
 
@@ -33,6 +34,7 @@ pub use prepared::{LONGEST_SIDE, Prepared};
 pub use scoring::Scorer;
 #[cfg(feature = "python")]
 pub use survey::extents;
+pub use transposer::Transposer;
 
 /// The most rows in a tile.
 const TILE_ROWS: usize = 512;
@@ -51,6 +53,10 @@ pub struct Shape {
     pub tile_rows: usize,
     /// The time to form XᵀWX, in units of the time that one product with X takes.
     pub gram_cost: f64,
+    /// The leading columns, which have the most entries. Each of the others has a few hundred at most.
+    pub busy_columns: usize,
+    /// The mean of a row's sum of squares.
+    pub row_square: f64,
     /// Whether every entry is 0 or 1.
     pub binary: bool,
     /// Whether leaving rows out of a product saves time.
@@ -104,8 +110,11 @@ pub trait Products<T>: Sync {
     /// `out = X[rows] v`
     fn gather(&self, rows: &Rows, power: Power, v: &Block<T>, out: &mut [T]);
 
-    /// `out += X[rows]ᵀ u`
-    fn scatter(&self, rows: &Rows, power: Power, u: &[T], out: &mut Block<T>);
+    /// `out += X[rows, band]ᵀ u`
+    fn scatter(&self, rows: &Rows, power: Power, u: &[T], band: Range<usize>, out: &mut [T]);
+
+    /// The columns in at most `count` bands of about equal work, and at least one.
+    fn bands(&self, count: usize) -> Vec<Range<usize>>;
 }
 
 /// A matrix that a model can be fitted to.
@@ -114,6 +123,11 @@ pub trait Design: Products<f32> + Products<f64> {
 
     /// A tile's rows, in the order that is quickest to visit them.
     fn order(&self, tile: usize) -> &[u16];
+
+    /// If every stored entry is 1, how many each row has.
+    fn ones_in_each_row(&self) -> Option<Vec<f32>> {
+        None
+    }
 
     /// The columns and values of a row's stored entries.
     fn row(&self, row: usize) -> Vec<(usize, f64)>;

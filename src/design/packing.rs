@@ -5,6 +5,8 @@
 
 use std::ops::Range;
 
+use itertools::Itertools;
+
 use super::csr::{Bounded, Index};
 use super::matrix::with_indices;
 use crate::block::Buffer;
@@ -26,6 +28,8 @@ pub(super) struct Packing {
     indices: Buffer<u32>,
     /// The column of X behind each packed column.
     source: Vec<u32>,
+    /// For each power of two, from the greatest: the columns with about so many entries.
+    classes: Vec<usize>,
     /// The entries in the fullest column.
     pub fullest: usize,
 }
@@ -33,7 +37,7 @@ pub(super) struct Packing {
 impl Packing {
     pub fn new(x: &Bounded, team: &Team) -> Result<Self, Obstacle> {
         let tallies = tally(x, team)?;
-        let (source, numbers) = number(&tallies, x.csr.shape.0);
+        let (source, numbers, classes) = number(&tallies, x.csr.shape.0);
         let fullest = tallies.iter().map(|tally| tally[0]).max().unwrap_or(0) as usize;
         let mut indices = Buffer::zeros(x.entries());
         let share = x.entries().div_ceil(team.parts(x.entries())).max(1);
@@ -43,7 +47,7 @@ impl Packing {
                 new.iter_mut().zip(old).for_each(|(new, old)| *new = numbers[old.position()]);
             })
         });
-        Ok(Self { indices, source, fullest })
+        Ok(Self { indices, source, classes, fullest })
     }
 
     pub fn indices(&self) -> &[u32] {
@@ -52,6 +56,30 @@ impl Packing {
 
     pub fn source(&self) -> &[u32] {
         &self.source
+    }
+
+    /// How many columns have at least `entries`, a power of two.
+    pub fn columns_with(&self, entries: u32) -> usize {
+        self.classes[..=entries.leading_zeros() as usize].iter().sum()
+    }
+
+    /// The design's columns in at most `count` bands with about equal entries.
+    pub fn bands(&self, count: usize) -> Vec<Range<usize>> {
+        let each = |class: usize| 0.5_f64.powi(class as i32);
+        let all: f64 = self.classes.iter().enumerate().map(|(at, &n)| n as f64 * each(at)).sum();
+        let cut = |band: usize| {
+            let (mut left, mut column) = (all * band as f64 / count as f64, 1);
+            for (class, &columns) in self.classes.iter().enumerate() {
+                let taken = columns.min((left / each(class)) as usize);
+                (left, column) = (left - taken as f64 * each(class), column + taken);
+                if taken < columns {
+                    break;
+                }
+            }
+            column
+        };
+        let cuts = std::iter::once(0).chain((1..count).map(cut)).chain([self.source.len() + 1]);
+        cuts.dedup().tuple_windows().map(|(start, end)| start..end).collect()
     }
 }
 
@@ -94,8 +122,9 @@ fn tally_rows<I: Index>(
     if repeated { Err(Obstacle::RepeatedEntry) } else { Ok(()) }
 }
 
-/// A counting sort. Gives each packed column's source, and each column's packed number.
-fn number(tallies: &[Tally], rows: usize) -> (Vec<u32>, Buffer<u32>) {
+/// A counting sort. Gives each packed column's source, each column's packed number, and the
+/// columns in each class of frequency.
+fn number(tallies: &[Tally], rows: usize) -> (Vec<u32>, Buffer<u32>, Vec<usize>) {
     let bands = (tallies.len() / 256).clamp(1, 256).next_power_of_two();
     let shift = (rows + 1).div_ceil(bands).next_power_of_two().ilog2();
     let key = |&[count, last_row]: &Tally| {
@@ -104,6 +133,8 @@ fn number(tallies: &[Tally], rows: usize) -> (Vec<u32>, Buffer<u32>) {
     let empty = u32::BITS as usize * bands;
     let mut next = vec![0_u32; empty + 1];
     tallies.iter().for_each(|tally| next[key(tally)] += 1);
+    let classes =
+        next[..empty].chunks(bands).map(|class| class.iter().sum::<u32>() as usize).collect();
     let mut used = 0;
     for slot in &mut next[..empty] {
         used += std::mem::replace(slot, used);
@@ -118,5 +149,5 @@ fn number(tallies: &[Tally], rows: usize) -> (Vec<u32>, Buffer<u32>) {
             *number = *slot;
         }
     }
-    (source, numbers)
+    (source, numbers, classes)
 }

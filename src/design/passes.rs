@@ -2,14 +2,12 @@
 
 use faer::Mat;
 
-use super::{Design, Power, Products, Rows, Shape};
-use crate::block::{Block, Real, strips};
+use super::{Design, Power, Products, Shape, Transposer};
+use crate::block::{Block, Real};
 use crate::team::Team;
 
 /// Each task gets this many runs of tiles, so that sorted data still divides evenly.
 const RUNS_PER_TASK: usize = 8;
-/// Few enough elements to stay in the nearest cache.
-const SUMMED_AT_ONCE: usize = 1024;
 
 /// Runs `visit` on each tile and its item, in one task for each state, and returns the states.
 pub fn visit_tiles<S: Send, I: Send>(
@@ -36,81 +34,6 @@ pub fn visit_tiles<S: Send, I: Send>(
 /// How many tasks a pass over `width` lanes should have.
 pub fn tasks(team: &Team, shape: &Shape, width: usize) -> usize {
     team.parts(shape.entries + 4 * shape.rows * width).min(shape.tiles())
-}
-
-/// Forms Xᵀu from the tiles of u, and keeps its scratch memory from pass to pass.
-pub struct Transposer<T> {
-    /// The totals of every task but the first. All zero between passes.
-    spares: Vec<Block<T>>,
-}
-
-/// Where one task sends its tiles of u.
-pub struct Sink<'a, T> {
-    products: &'a dyn Products<T>,
-    power: Power,
-    total: &'a mut Block<T>,
-}
-
-impl<T> Sink<'_, T> {
-    pub fn add(&mut self, rows: &Rows, u: &[T]) {
-        self.products.scatter(rows, self.power, u, self.total);
-    }
-}
-
-impl<T: Real> Transposer<T> {
-    pub fn new(team: &Team, shape: &Shape, width: usize) -> Self {
-        // With more tasks than this, adding up their totals would take longer than the pass.
-        let most = 2 + 2 * shape.entries / shape.columns;
-        let spares =
-            (1..tasks(team, shape, width).min(most)).map(|_| Block::zeros(shape.columns, width));
-        Self { spares: spares.collect() }
-    }
-
-    pub fn narrow(&mut self, width: usize) {
-        self.spares.iter_mut().for_each(|spare| spare.narrow(width));
-    }
-
-    /// Sets `out` to Xᵀu, where `visit` gives each tile's u to the sink. Returns each task's state.
-    pub fn pass<S: Send, I: Send>(
-        &mut self,
-        team: &Team,
-        (products, power): (&dyn Products<T>, Power),
-        out: &mut Block<T>,
-        state: impl Fn() -> S,
-        items: impl ExactSizeIterator<Item = I>,
-        visit: impl Fn(&mut S, usize, I, &mut Sink<T>) + Sync,
-    ) -> Vec<S> {
-        let [] = strips::sweep(team, [&mut *out], |_, [out], []| out.fill(T::ZERO));
-        let totals = std::iter::once(&mut *out).chain(&mut self.spares);
-        let states = totals.map(|total| (state(), Sink { products, power, total })).collect();
-        let states = visit_tiles(team, states, items, |(state, sink), tile, item| {
-            visit(state, tile, item, sink);
-        });
-        let states = states.into_iter().map(|(state, _)| state).collect();
-        self.collect(team, out);
-        states
-    }
-
-    /// Adds the spares to `out`, in order, and clears them.
-    fn collect(&mut self, team: &Team, out: &mut Block<T>) {
-        let share = out.len().div_ceil(team.parts(out.len() * self.spares.len() / 2));
-        let mut tasks = Vec::from_iter(out.chunks_mut(share).map(|out| (out, Vec::new())));
-        for spare in &mut self.spares {
-            tasks
-                .iter_mut()
-                .zip(spare.chunks_mut(share))
-                .for_each(|((_, terms), term)| terms.push(term));
-        }
-        team.map(tasks, |(out, mut terms)| {
-            for (at, out) in (0..).step_by(SUMMED_AT_ONCE).zip(out.chunks_mut(SUMMED_AT_ONCE)) {
-                for term in &mut terms {
-                    let term = &mut term[at..][..out.len()];
-                    strips::add(out, term);
-                    term.fill(T::ZERO);
-                }
-            }
-        });
-    }
 }
 
 /// Xv, or the same with X squared.

@@ -42,7 +42,7 @@ impl<'a> Prepared<'a> {
     pub fn empty(rows: usize, intercept: bool) -> Self {
         let x = Dense { shape: (rows, 0), order: Order::RowMajor, values: Floats::F64(&[]) };
         let columns = Columns { features: 0, source: Vec::new(), transforms: None };
-        Self { design: Box::new(DenseDesign::new(x, None, intercept)), columns }
+        Self { design: Box::new(DenseDesign::new(x, None, 0.0, intercept)), columns }
     }
 
     /// `lasting` is the values of `x`, if they outlive the design.
@@ -84,8 +84,12 @@ impl<'a> Prepared<'a> {
             (None, Some(values)) => Values::Borrowed(values),
             _ => Values::Owned(sparse_values(&x, &packing, transforms.as_deref(), rules)),
         };
+        let squares = match &values {
+            Values::Owned(own) => super::survey::census(Floats::F64(own), own.len(), team).squares,
+            _ => census.squares,
+        };
         let columns = Columns { features, source: packing.source().to_vec(), transforms };
-        let design = SparseDesign::new(x.starts, packing, values, rules.intercept, team);
+        let design = SparseDesign::new(x.starts, packing, (values, squares), rules.intercept, team);
         Ok(Self { design: Box::new(design), columns })
     }
 
@@ -101,8 +105,13 @@ impl<'a> Prepared<'a> {
             rules.extents.map_or_else(|| dense_extents(&x, rules, extreme, team), <[_]>::to_vec);
         let transforms = choose_transforms(&extents, rules, extreme);
         let conditioned = transforms.as_ref().map(|all| dense_values(&x, all, rules, team));
+        let own = |own: &Buffer<f64>| super::survey::census(Floats::F64(own), own.len(), team);
+        let squares = conditioned.as_ref().map_or(census, own).squares;
         let columns = Columns { features, source: (0..features as u32).collect(), transforms };
-        Ok(Self { design: Box::new(DenseDesign::new(x, conditioned, rules.intercept)), columns })
+        Ok(Self {
+            design: Box::new(DenseDesign::new(x, conditioned, squares, rules.intercept)),
+            columns,
+        })
     }
 }
 

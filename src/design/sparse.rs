@@ -1,5 +1,7 @@
 //! The design for sparse X: packed indices of its own, and the caller's values.
 
+use std::ops::Range;
+
 use faer::MatMut;
 
 use super::packing::Packing;
@@ -12,6 +14,9 @@ use crate::team::Team;
 const SHORT_ROW: usize = 128;
 /// About as many cache misses as a core can wait for at once.
 const ENTRIES_AHEAD: usize = 32;
+
+/// A column with as many entries is busy.
+const BUSY_ENTRIES: u32 = 512;
 
 pub(super) enum Values<'a> {
     Ones,
@@ -69,7 +74,7 @@ impl<'a> SparseDesign<'a> {
     pub fn new(
         starts: Buffer<usize>,
         packing: Packing,
-        values: Values<'a>,
+        (values, squares): (Values<'a>, f64),
         intercept: bool,
         team: &Team,
     ) -> Self {
@@ -89,6 +94,8 @@ impl<'a> SparseDesign<'a> {
             entries,
             tile_rows,
             gram_cost: 2.0 + pairs.iter().sum::<f64>() / (entries + rows) as f64,
+            busy_columns: 1 + packing.columns_with(BUSY_ENTRIES),
+            row_square: squares / rows as f64,
             binary: matches!(values, Values::Ones),
             skips_rows: true,
         };
@@ -135,10 +142,16 @@ impl<'a> SparseDesign<'a> {
         rows: &Rows,
         values: impl Entries,
         u: &[T],
-        out: &mut Block<T>,
+        band: Range<usize>,
+        out: &mut [T],
     ) {
-        for_lanes!(out.width(), |lane| {
-            let visit = self.visit(rows, values, lane, out.width());
+        let width = out.len() / band.len();
+        if band.len() < self.shape.columns {
+            let visit = self.visit(rows, values, 0, width);
+            return kernels::scatter_band(visit, T::of(self.constant), u, band, out);
+        }
+        for_lanes!(width, |lane| {
+            let visit = self.visit(rows, values, lane, width);
             // SAFETY: a `Packing`'s indices are private, and at most its number of columns.
             unsafe { kernels::scatter::<T, _, L>(visit, T::of(self.constant), u, out) }
         });
@@ -193,11 +206,15 @@ impl<T: Real> Products<T> for SparseDesign<'_> {
         });
     }
 
-    fn scatter(&self, rows: &Rows, power: Power, u: &[T], out: &mut Block<T>) {
+    fn scatter(&self, rows: &Rows, power: Power, u: &[T], band: Range<usize>, out: &mut [T]) {
         with_entries!(&self.values, |values| match power {
-            Power::First => self.scatter_entries(rows, values, u, out),
-            Power::Second => self.scatter_entries(rows, Squared(values), u, out),
+            Power::First => self.scatter_entries(rows, values, u, band, out),
+            Power::Second => self.scatter_entries(rows, Squared(values), u, band, out),
         });
+    }
+
+    fn bands(&self, count: usize) -> Vec<Range<usize>> {
+        self.packing.bands(count)
     }
 }
 
@@ -208,6 +225,11 @@ impl Design for SparseDesign<'_> {
 
     fn order(&self, tile: usize) -> &[u16] {
         &self.order[self.shape.tile(tile).span]
+    }
+
+    fn ones_in_each_row(&self) -> Option<Vec<f32>> {
+        let lengths = self.starts.windows(2).map(|pair| (pair[1] - pair[0]) as f32);
+        self.shape.binary.then(|| lengths.collect())
     }
 
     fn row(&self, row: usize) -> Vec<(usize, f64)> {

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use multiversion::multiversion;
 
-use crate::block::Real;
+use crate::block::{Real, with_width};
 
 const ROWS_AHEAD: usize = 2;
 /// A larger block is assumed not to stay in cache.
@@ -243,4 +243,53 @@ pub(super) unsafe fn scatter<T: Real, E: Entries, const L: usize>(
         }
     }
     add(0, sum, constant);
+}
+
+/// The same for a band of the columns, which `out` holds, in all the lanes.
+#[multiversion(targets("x86_64+avx2"))]
+pub(super) fn scatter_band<T: Real, E: Entries>(
+    visit: Visit<E>,
+    constant: T,
+    u: &[T],
+    band: Range<usize>,
+    out: &mut [T],
+) {
+    let (width, first, len) = (visit.width, band.start as u32, band.len() as u32);
+    let mut places = [0_u8; 256];
+    with_width!(
+        width,
+        {
+            let mut add = |column: u32, term: &[T], scale: T| {
+                for (total, &term) in out[column as usize * width..][..width].iter_mut().zip(term) {
+                    *total += term * scale;
+                }
+            };
+            for turn in 0..visit.rows.len() {
+                visit.look_ahead(turn);
+                let (slot, indices, values) = visit.row(turn);
+                let term = &u[slot..][..width];
+                if first == 0 {
+                    add(0, term, constant);
+                }
+                for (run, indices) in indices.chunks(places.len() - 1).enumerate() {
+                    // Listing the band's entries without a branch is far quicker than testing each.
+                    let mut count = 0_u8;
+                    for (place, index) in indices.iter().enumerate() {
+                        places[usize::from(count)] = place as u8;
+                        count += u8::from(index.wrapping_sub(first) < len);
+                    }
+                    for place in places[..count.into()].iter().map(|&place| usize::from(place)) {
+                        add(
+                            indices[place] - first,
+                            term,
+                            values.get(run * (places.len() - 1) + place),
+                        );
+                    }
+                }
+            }
+        },
+        1,
+        8,
+        16
+    );
 }

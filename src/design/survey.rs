@@ -8,10 +8,13 @@ use super::{Dense, Floats, Order};
 use crate::block::Real;
 use crate::team::Team;
 
+const RUN: usize = 1024;
+
 /// What is true of a set of values.
 #[derive(Debug, Clone, Copy, Default)]
 pub(super) struct Census {
-    pub nonzeros: usize,
+    pub squares: f64,
+    /// All of them if every value is 1, and otherwise fewer.
     pub ones: usize,
     /// Not zero, and too large or small for single precision, or not finite.
     pub extremes: usize,
@@ -20,7 +23,7 @@ pub(super) struct Census {
 impl std::iter::Sum for Census {
     fn sum<I: Iterator<Item = Self>>(parts: I) -> Self {
         parts.fold(Self::default(), |a, b| Self {
-            nonzeros: a.nonzeros + b.nonzeros,
+            squares: a.squares + b.squares,
             ones: a.ones + b.ones,
             extremes: a.extremes + b.extremes,
         })
@@ -36,12 +39,26 @@ pub(super) fn census(values: Floats, len: usize, team: &Team) -> Census {
 #[multiversion(targets = "simd")]
 fn count<V: Real>(values: &[V]) -> Census {
     let mut census = Census::default();
-    for value in values {
-        let value = value.wide();
-        let safe = (value.abs() >= *SAFE_SIZES.start()) & (value.abs() <= *SAFE_SIZES.end());
-        census.nonzeros += usize::from(value != 0.0);
-        census.ones += usize::from(value == 1.0);
-        census.extremes += usize::from(!safe & (value != 0.0));
+    for run in values.chunks(RUN) {
+        // Most large matrices hold only ones, and this is all that they need.
+        if run.iter().fold(true, |all, &value| all & (value == V::ONE)) {
+            census.ones += run.len();
+            census.squares += run.len() as f64;
+            continue;
+        }
+        for value in run {
+            let value = value.wide();
+            let safe = (value.abs() >= *SAFE_SIZES.start()) & (value.abs() <= *SAFE_SIZES.end());
+            census.extremes += usize::from(!safe & (value != 0.0));
+        }
+        let (eights, rest) = run.as_chunks::<8>();
+        let mut squares = [0.0; 8];
+        for eight in eights {
+            for at in 0..8 {
+                squares[at] += eight[at].wide() * eight[at].wide();
+            }
+        }
+        census.squares += rest.iter().map(|value| value.wide().powi(2)).chain(squares).sum::<f64>();
     }
     census
 }

@@ -5,6 +5,7 @@ mod continuous;
 mod kernels;
 mod math;
 mod poisson;
+pub mod single;
 pub mod softmax;
 mod statistics;
 
@@ -68,11 +69,11 @@ macro_rules! with_loss {
 }
 
 /// Weighted terms, one for each element of the input.
-pub struct Terms<'a> {
+pub struct Terms<'a, T = f64> {
     /// Added to, not overwritten.
-    pub loss: &'a mut [f64],
-    pub slope: &'a mut [f64],
-    pub curvature: &'a mut [f64],
+    pub loss: &'a mut [T],
+    pub slope: &'a mut [T],
+    pub curvature: &'a mut [T],
 }
 
 impl Family {

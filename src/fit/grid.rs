@@ -1,5 +1,6 @@
 //! Fits every target at every ridge, as blocks that are spread over the threads.
 
+use std::borrow::Cow;
 use std::cmp::Reverse;
 use std::collections::HashSet;
 use std::iter::{once, repeat_with};
@@ -172,9 +173,9 @@ impl<'a> Grid<'a> {
                 .iter()
                 .map(|&(ridge, target)| Lane { target, ridge: self.ridges[ridge] })
                 .collect_vec();
-            let from = starts
-                .as_ref()
-                .map(|all| all.iter().map(Vec::as_slice).cycle().take(lanes.len()).collect_vec());
+            let from = starts.as_ref().map(|all| {
+                all.iter().map(|start| &**start).cycle().take(lanes.len()).collect_vec()
+            });
             let watched = lanes.iter().filter(|_| team.is_watched());
             let saturated = watched
                 .map(|lane| self.problem.source.sums(lane.target).saturated_loss)
@@ -190,7 +191,7 @@ impl<'a> Grid<'a> {
                 starts = Some(
                     solutions[lanes.len() - group.len()..]
                         .iter()
-                        .map(|last| last.coef.to_vec())
+                        .map(|last| Cow::Owned(last.coef.to_vec()))
                         .collect(),
                 );
             }
@@ -219,9 +220,9 @@ impl<'a> Grid<'a> {
         }
     }
 
-    fn given_starts(&self, group: &[Target]) -> Option<Vec<Vec<f64>>> {
+    fn given_starts(&self, group: &[Target]) -> Option<Vec<Cow<'a, [f64]>>> {
         if let Some(pilot) = self.pilot {
-            return Some(vec![pilot.to_vec(); group.len()]);
+            return Some(vec![pilot.into(); group.len()]);
         }
         let start = self.problem.options.start.as_ref()?;
         let pack = |target: &Target| {
@@ -232,7 +233,7 @@ impl<'a> Grid<'a> {
             if !self.problem.options.intercept {
                 packed[0] = 0.0;
             }
-            packed
+            packed.into()
         };
         Some(group.iter().map(pack).collect())
     }
@@ -259,7 +260,7 @@ impl<'a> Grid<'a> {
     /// A model that predicts the one class that its target has.
     fn without_optimum(&self, target: Target, team: &Team) -> Solution {
         let mut coef = Buffer::zeros(self.problem.outline.shape.columns);
-        coef[0] = self.problem.null_intercepts(&[target], team)[0];
+        coef[0] = self.problem.null_intercepts(&self.problem.source.totals(&[target], team))[0];
         Solution {
             coef,
             stop: Stop::OneClass,

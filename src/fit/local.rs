@@ -13,7 +13,9 @@ use crate::design::{Conditioning, Extent, Power, Prepared, power_of_two_below};
 use crate::error::Result;
 use crate::family::{Family, RowSums};
 use crate::inference::{Evidence, Fitted};
-use crate::likelihood::{Glm, Gram, Likelihood, Observations, Response, Target, Targets};
+use crate::likelihood::{
+    Glm, Gram, Likelihood, Observations, Response, RowPrecision, Target, Targets, losses,
+};
 use crate::team::Team;
 
 pub struct Local<'a> {
@@ -113,15 +115,20 @@ impl<'a> Local<'a> {
     }
 
     /// As [`Source::likelihood`].
-    pub fn glm<'s>(
+    pub fn glm<'s, T: RowPrecision>(
         &'s self,
         targets: &[Target],
         intercepts: &[f64],
         null: bool,
         team: &'s Team,
-    ) -> Glm<'s> {
+    ) -> Glm<'s, T> {
         let design = if null { &self.empty.design } else { &self.prepared.design };
         Glm::new(&**design, self.family, self.targets(targets), intercepts, team)
+    }
+
+    /// Each target's loss at its lane of the coefficients.
+    pub fn losses(&self, targets: &[Target], coef: &Block<f64>, team: &Team) -> Vec<f64> {
+        losses(&*self.prepared.design, self.family, &self.targets(targets), coef, team)
     }
 
     /// As [`Source::evidence`].

@@ -12,6 +12,7 @@ mod methods;
 mod penalties;
 mod prevalence;
 mod problem;
+mod rough;
 mod solve;
 mod source;
 mod variances;

@@ -8,7 +8,6 @@ use super::source::{Outline, Source};
 use crate::family::{Family, softmax};
 use crate::likelihood::Target;
 use crate::solver::{Kernel, Solution};
-use crate::team::Team;
 
 /// The mean given to a class with no events: as near to 0 as it can be to 1.
 const LEAST_MEAN: f64 = f64::EPSILON;
@@ -66,10 +65,9 @@ impl<'a> Problem<'a> {
         }
     }
 
-    /// The best intercepts alone: exact unless there is an offset.
-    pub fn null_intercepts(&self, targets: &[Target], team: &Team) -> Vec<f64> {
-        let (family, [weights, ys, offsets]) =
-            (self.options.family, self.source.totals(targets, team));
+    /// The best intercepts alone, from [`Source::totals`]: exact unless there is an offset.
+    pub fn null_intercepts(&self, totals: &[Vec<f64>; 3]) -> Vec<f64> {
+        let (family, [weights, ys, offsets]) = (self.options.family, totals.clone());
         let intercept = |(lane, (weight, y, offset)): (usize, (f64, f64, f64))| {
             let weight = weight.max(f64::MIN_POSITIVE);
             let mean = match y / weight {

@@ -5,42 +5,42 @@ use std::cell::OnceCell;
 use faer::{Mat, MatRef};
 use itertools::izip;
 
-use super::rows::RowPass;
+use super::rows::{RowPass, RowPrecision};
 use super::targets::repeat;
 use super::weighted::{Slot, Weighted};
 use super::{Curvature, Expansion, Gram, Likelihood, Probe, Targets, coupled, sampling};
 use crate::block::{Block, Buffer, Real, pick, strips};
-use crate::design::passes::{Transposer, tasks, visit_tiles};
-use crate::design::{Design, Power, Rows, Shape};
+use crate::design::passes::{tasks, visit_tiles};
+use crate::design::{Design, Power, Products, Rows, Shape, Transposer};
 use crate::family::{Family, softmax};
 use crate::team::Team;
 
-pub struct Glm<'a> {
-    point: Point<'a>,
+pub struct Glm<'a, T = f64> {
+    point: Point<'a, T>,
     rough: Option<Weighted<'a, f32>>,
     exact: Option<Weighted<'a, f64>>,
     relative_norms: Option<Vec<f32>>,
 }
 
 /// The current point and direction, row by row.
-struct Point<'a> {
+struct Point<'a, T> {
     design: &'a dyn Design,
     shape: Shape,
     team: &'a Team,
     family: Family,
     targets: Targets<'a>,
     /// The linear predictor, but for `pending`.
-    eta: Block<f64>,
+    eta: Block<T>,
     /// X times the direction.
-    along: Block<f64>,
+    along: Block<T>,
     /// Steps that have been taken. The next pass adds them to `eta` as it goes.
     pending: Option<Vec<f64>>,
-    transposer: Transposer<f64>,
+    transposer: Transposer<T>,
     squared_norms: OnceCell<Vec<f32>>,
     passes: usize,
 }
 
-impl<'a> Glm<'a> {
+impl<'a, T: RowPrecision> Glm<'a, T> {
     /// Starts at the models that have only these intercepts.
     pub fn new(
         design: &'a dyn Design,
@@ -69,7 +69,7 @@ impl<'a> Glm<'a> {
             eta,
             along: Block::zeros(shape.rows, width),
             pending: None,
-            transposer: Transposer::new(team, &shape, width),
+            transposer: Transposer::careful(team, &shape, width),
             squared_norms: OnceCell::new(),
             passes: 0,
         };
@@ -93,8 +93,8 @@ impl<'a> Glm<'a> {
     /// Expands at the current point or, given a direction, at a step of 1 along it.
     pub fn expand_at(
         &mut self,
-        direction: Option<&Block<f64>>,
-        (fidelity, gradient): Expansion,
+        direction: Option<&Block<T>>,
+        (fidelity, gradient): Expansion<T>,
     ) -> Vec<Probe> {
         let Point { design, shape, team, .. } = self.point;
         let (width, rates) =
@@ -127,14 +127,14 @@ impl Glm<'_> {
 }
 
 /// Brings a tile of `eta` and `along` up to date.
-struct Update<'a> {
-    design: &'a dyn Design,
-    pending: Option<Buffer<f64>>,
-    direction: Option<&'a Block<f64>>,
+struct Update<'a, T> {
+    design: &'a dyn Products<T>,
+    pending: Option<Buffer<T>>,
+    direction: Option<&'a Block<T>>,
 }
 
-impl Update<'_> {
-    fn apply(&self, rows: &Rows, eta: &mut [f64], along: &mut [f64]) {
+impl<T: Real> Update<'_, T> {
+    fn apply(&self, rows: &Rows, eta: &mut [T], along: &mut [T]) {
         if let Some(steps) = &self.pending {
             for (eta, along) in eta.chunks_mut(steps.len()).zip(along.chunks(steps.len())) {
                 strips::add_product(eta, steps, along);
@@ -146,24 +146,24 @@ impl Update<'_> {
     }
 }
 
-impl<'a> Point<'a> {
-    fn update<'s>(&mut self, direction: Option<&'s Block<f64>>) -> Update<'s>
+impl<'a, T: RowPrecision> Point<'a, T> {
+    fn update<'s>(&mut self, direction: Option<&'s Block<T>>) -> Update<'s, T>
     where
         'a: 's,
     {
         Update {
-            design: self.design,
+            design: T::products(self.design),
             pending: self.pending.take().map(|steps| strips::spread(&steps)),
             direction,
         }
     }
 
-    fn expand<'s, T: Real>(
+    fn expand<'s, H: Real>(
         &mut self,
-        direction: Option<&Block<f64>>,
+        direction: Option<&Block<T>>,
         rates: Option<&[f64]>,
-        slots: impl ExactSizeIterator<Item = Slot<'s, T>>,
-        gradient: &mut Block<f64>,
+        slots: impl ExactSizeIterator<Item = Slot<'s, H>>,
+        gradient: &mut Block<T>,
     ) -> Vec<Probe> {
         self.passes += 1;
         let update = self.update(direction);
@@ -175,7 +175,7 @@ impl<'a> Point<'a> {
         });
         let desks = self.transposer.pass(
             team,
-            (design, Power::First),
+            (T::products(design), Power::First),
             gradient,
             || pass.desk(Some(shape.tile_rows)),
             izip!(self.eta.chunks_mut(len), self.along.chunks_mut(len), slots),
@@ -206,7 +206,7 @@ impl<'a> Point<'a> {
         pass.total(desks)
     }
 
-    fn probe(&mut self, direction: Option<&Block<f64>>, steps: &[f64]) -> Vec<Probe> {
+    fn probe(&mut self, direction: Option<&Block<T>>, steps: &[f64]) -> Vec<Probe> {
         self.passes += usize::from(direction.is_some());
         let update = self.update(direction);
         let Self { shape, team, family, ref targets, .. } = *self;
@@ -224,7 +224,7 @@ impl<'a> Point<'a> {
     }
 }
 
-impl Likelihood for Glm<'_> {
+impl<T: RowPrecision> Likelihood<T> for Glm<'_, T> {
     fn shape(&self) -> Shape {
         self.point.shape
     }
@@ -237,11 +237,11 @@ impl Likelihood for Glm<'_> {
         self.point.pending = Some(steps.to_vec());
     }
 
-    fn expand(&mut self, expansion: Expansion) -> Vec<f64> {
+    fn expand(&mut self, expansion: Expansion<T>) -> Vec<f64> {
         self.expand_at(None, expansion).iter().map(|loss| loss.value).collect()
     }
 
-    fn aim(&mut self, direction: &Block<f64>, expansion: Option<Expansion>) -> Vec<Probe> {
+    fn aim(&mut self, direction: &Block<T>, expansion: Option<Expansion<T>>) -> Vec<Probe> {
         match expansion {
             Some(expansion) => self.expand_at(Some(direction), expansion),
             None => self.point.probe(Some(direction), &vec![1.0; direction.width()]),

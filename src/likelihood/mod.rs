@@ -15,6 +15,7 @@ use crate::design::Shape;
 pub use firth::Firth;
 pub use glm::Glm;
 pub use gram::{Gram, coupled};
+pub use rows::{RowPrecision, losses};
 pub use targets::{ClassRows, Observations, Response, Target, Targets};
 
 /// How faithful the Hessian must be.
@@ -33,7 +34,7 @@ impl Fidelity {
 }
 
 /// How faithful a Hessian to prepare, and where to write the gradient.
-pub type Expansion<'a> = (&'a Fidelity, &'a mut Block<f64>);
+pub type Expansion<'a, T = f64> = (&'a Fidelity, &'a mut Block<T>);
 
 /// A function of the step length, and its first two derivatives.
 #[derive(Debug, Clone, Copy, Default)]
@@ -44,7 +45,7 @@ pub struct Probe {
 }
 
 /// The loss of a block of models, at a current point that moves along one direction at a time.
-pub trait Likelihood {
+pub trait Likelihood<T = f64> {
     fn shape(&self) -> Shape;
 
     /// If the lanes are the classes of one model, their number. Any further lanes are padding,
@@ -67,11 +68,11 @@ pub trait Likelihood {
     fn advance(&mut self, steps: &[f64]);
 
     /// Gives the loss, writes the gradient, and prepares the Hessian.
-    fn expand(&mut self, expansion: Expansion) -> Vec<f64>;
+    fn expand(&mut self, expansion: Expansion<T>) -> Vec<f64>;
 
     /// Sets the direction, and probes a step of 1 along it. In the same pass it can expand at
     /// that step, which saves a pass if the step is then taken.
-    fn aim(&mut self, direction: &Block<f64>, expansion: Option<Expansion>) -> Vec<Probe>;
+    fn aim(&mut self, direction: &Block<T>, expansion: Option<Expansion<T>>) -> Vec<Probe>;
 
     /// The loss at these steps along the direction. This does not read X.
     fn probe(&mut self, steps: &[f64]) -> Vec<Probe>;

@@ -4,31 +4,102 @@ use itertools::izip;
 
 use super::targets::Scratch;
 use super::{Probe, Targets, join};
-use crate::block::Buffer;
 use crate::block::strips::{self, Sums};
-use crate::family::{Family, Terms, softmax};
+use crate::block::{Block, Buffer, Real};
+use crate::design::passes::{tasks, visit_tiles};
+use crate::design::{Design, Power, Products};
+use crate::family::{Family, Terms, single, softmax};
+use crate::team::Team;
+
+/// A precision in which rows can be evaluated. Single precision is for the logistic loss only.
+pub trait RowPrecision: Real {
+    fn products(design: &dyn Design) -> &dyn Products<Self>;
+    fn evaluate(
+        family: Family,
+        width: usize,
+        eta: &[Self],
+        y: &[Self],
+        weights: &[Self],
+        out: Terms<Self>,
+    );
+}
+
+impl RowPrecision for f64 {
+    fn products(design: &dyn Design) -> &dyn Products<Self> {
+        design
+    }
+
+    fn evaluate(family: Family, width: usize, eta: &[f64], y: &[f64], weights: &[f64], out: Terms) {
+        family.evaluate(width, eta, y, weights, out);
+    }
+}
+
+impl RowPrecision for f32 {
+    fn products(design: &dyn Design) -> &dyn Products<Self> {
+        design
+    }
+
+    fn evaluate(
+        family: Family,
+        _: usize,
+        eta: &[f32],
+        y: &[f32],
+        weights: &[f32],
+        out: Terms<f32>,
+    ) {
+        assert_eq!(family, Family::Binomial);
+        single::evaluate(eta, y, weights, out);
+    }
+}
+
+/// Each lane's loss at these coefficients, in one pass that keeps nothing.
+pub fn losses(
+    design: &dyn Design,
+    family: Family,
+    targets: &Targets,
+    coef: &Block<f64>,
+    team: &Team,
+) -> Vec<f64> {
+    let (shape, width, pass) =
+        (design.shape(), coef.width(), RowPass { family, targets, trial: None });
+    let desk = |_| (pass.desk(None), Buffer::zeros(shape.tile_rows * width));
+    let desks = (0..tasks(team, &shape, width)).map(desk).collect();
+    let desks = visit_tiles(team, desks, 0..shape.tiles(), |(desk, eta), tile, _| {
+        let rows = shape.tile(tile);
+        let eta = &mut eta[..rows.count() * width];
+        design.gather(&rows, Power::First, coef, eta);
+        for (row, offset) in izip!(
+            eta.chunks_mut(width),
+            targets.offset().map_or(&[][..], |all| &all[rows.span.clone()])
+        ) {
+            row.iter_mut().for_each(|eta| *eta += offset);
+        }
+        pass.run(desk, rows.span.start, eta, eta);
+    });
+    pass.total(desks.into_iter().map(|(desk, _)| desk)).iter().map(|loss| loss.value).collect()
+}
 
 /// What every tile of a pass shares.
-pub(super) struct RowPass<'a> {
+pub(super) struct RowPass<'a, T> {
     pub family: Family,
     pub targets: &'a Targets<'a>,
     /// The step at which to evaluate, as a strip. `None` is the current point.
-    pub trial: Option<Buffer<f64>>,
+    pub trial: Option<Buffer<T>>,
 }
 
 /// One task's working memory.
-pub(super) struct Desk {
-    targets: Scratch,
-    trial: Buffer<f64>,
-    sums: Sums<f64, 3>,
+pub(super) struct Desk<T> {
+    targets: Scratch<T>,
+    trial: Buffer<T>,
+    sums: Sums<T, 3>,
     /// Of each row of the last tile, if there is room for a tile.
-    pub slope: Buffer<f64>,
-    pub curvature: Buffer<f64>,
+    pub slope: Buffer<T>,
+    pub curvature: Buffer<T>,
 }
 
-impl RowPass<'_> {
+impl<T: RowPrecision> RowPass<'_, T> {
     /// With room for the derivatives of `rows` rows, or only of the strip in hand.
-    pub fn desk(&self, rows: Option<usize>) -> Desk {
+    pub fn desk(&self, rows: Option<usize>) -> Desk<T> {
         let width = self.targets.width();
         let len = rows.map_or(strips::length(width), |rows| rows * width);
         Desk {
@@ -41,7 +112,7 @@ impl RowPass<'_> {
     }
 
     /// Evaluates the tile that starts at row `first`.
-    pub fn run(&self, desk: &mut Desk, first: usize, eta: &[f64], along: &[f64]) {
+    pub fn run(&self, desk: &mut Desk<T>, first: usize, eta: &[T], along: &[T]) {
         let width = self.targets.width();
         let (strip, keeps) = (strips::length(width), desk.slope.len() >= eta.len());
         for (at, eta, along) in izip!((0..).step_by(strip), eta.chunks(strip), along.chunks(strip))
@@ -52,12 +123,12 @@ impl RowPass<'_> {
             let (slope, curvature) = (&mut desk.slope[at..], &mut desk.curvature[at..]);
             let [loss, slopes, curvatures] = desk.sums.strips();
             let Some(steps) = &self.trial else {
-                self.family.evaluate(width, eta, y, weights, Terms { loss, slope, curvature });
+                T::evaluate(self.family, width, eta, y, weights, Terms { loss, slope, curvature });
                 continue;
             };
             let trial = &mut desk.trial[..eta.len()];
             strips::set_sum(trial, eta, steps, along);
-            self.family.evaluate(width, trial, y, weights, Terms { loss, slope, curvature });
+            T::evaluate(self.family, width, trial, y, weights, Terms { loss, slope, curvature });
             strips::add_product(slopes, slope, along);
             let along = if self.family == Family::Multinomial {
                 trial.copy_from_slice(along);
@@ -71,7 +142,7 @@ impl RowPass<'_> {
     }
 
     /// Each lane's loss and, at a trial step, its derivatives along the direction.
-    pub fn total(&self, desks: impl IntoIterator<Item = Desk>) -> Vec<Probe> {
+    pub fn total(&self, desks: impl IntoIterator<Item = Desk<T>>) -> Vec<Probe> {
         let [values, slopes, curvatures] =
             Sums::total(desks.into_iter().map(|desk| desk.sums), self.targets.width())
                 .map(|sums| join(self.family == Family::Multinomial, sums));

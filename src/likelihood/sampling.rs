@@ -19,6 +19,9 @@ const NEGLIGIBLE: f64 = 1e-25;
 
 /// Each row's sum of squares. Times its weight and over the ridge, this bounds its leverage.
 pub(super) fn squared_norms(team: &Team, design: &dyn Design) -> Vec<f32> {
+    if let Some(lengths) = design.ones_in_each_row() {
+        return lengths;
+    }
     let mut ones = Block::zeros(design.shape().columns, 1);
     ones[1..].fill(1.0_f32);
     times::<f32>(team, design, &design.shape(), Power::Second, &ones).to_vec()
@@ -44,8 +47,8 @@ pub(super) fn relative_norms(team: &Team, design: &dyn Design) -> Vec<f32> {
 /// `factors` holds the rows' squared norms on entry. Draws are numbered from `first_draw`, and
 /// the design has so many `rows`.
 #[multiversion(targets = "simd")]
-pub(super) fn draw(
-    curvature: &[f64],
+pub(super) fn draw<R: Real>(
+    curvature: &[R],
     rates: &[f64],
     (first_draw, rows): (usize, usize),
     factors: &mut [f32],
@@ -57,7 +60,7 @@ pub(super) fn draw(
             // Bits order as these non-negative numbers do, and an integer maximum vectorises.
             let mut most = 0;
             for lane in 0..width {
-                most = ((row[lane] * rates[lane]) as f32).to_bits().max(most);
+                most = ((row[lane] * R::of(rates[lane])).wide() as f32).to_bits().max(most);
             }
             *factor *= f32::from_bits(most);
         }
@@ -82,11 +85,16 @@ pub(super) fn list(order: &[u16], factors: &[f32], picks: &mut [u16]) -> usize {
 
 /// Writes the weights of the picked rows, without gaps.
 #[multiversion(targets = "simd")]
-pub(super) fn reweight<T: Real>(curvature: &[f64], picks: &[u16], factors: &[f32], out: &mut [T]) {
+pub(super) fn reweight<R: Real, T: Real>(
+    curvature: &[R],
+    picks: &[u16],
+    factors: &[f32],
+    out: &mut [T],
+) {
     let width = curvature.len() / factors.len();
     with_width!(width, {
         for (out, &row) in out.chunks_exact_mut(width).zip(picks) {
-            let factor = f64::from(factors[usize::from(row)]);
+            let factor = R::of(factors[usize::from(row)].into());
             let row = &curvature[usize::from(row) * width..][..width];
             for lane in 0..width {
                 out[lane] = narrow(row[lane] * factor);
@@ -97,13 +105,13 @@ pub(super) fn reweight<T: Real>(curvature: &[f64], picks: &[u16], factors: &[f32
 
 /// Writes the weights of all rows.
 #[multiversion(targets = "simd")]
-pub(super) fn convert<T: Real>(curvature: &[f64], out: &mut [T]) {
+pub(super) fn convert<R: Real, T: Real>(curvature: &[R], out: &mut [T]) {
     for (out, &weight) in out.iter_mut().zip(curvature) {
         *out = narrow(weight);
     }
 }
 
 #[inline(always)]
-fn narrow<T: Real>(weight: f64) -> T {
-    T::of(if size_of::<T>() < size_of::<f64>() && weight < NEGLIGIBLE { 0.0 } else { weight })
+fn narrow<R: Real, T: Real>(weight: R) -> T {
+    if T::IS_SINGLE && weight < R::of(NEGLIGIBLE) { T::ZERO } else { T::of(weight.wide()) }
 }

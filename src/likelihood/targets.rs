@@ -6,7 +6,7 @@ use multiversion::multiversion;
 use sprs::CsMatI;
 
 use crate::block::strips::{self, Sums};
-use crate::block::{Block, Buffer, with_width};
+use crate::block::{Block, Buffer, Real, with_width};
 use crate::team::Team;
 
 const EVENT: u8 = 1;
@@ -66,9 +66,9 @@ pub struct Targets<'a> {
 }
 
 /// Room for one strip of y and of weights.
-pub struct Scratch {
-    y: Buffer<f64>,
-    weights: Buffer<f64>,
+pub struct Scratch<T> {
+    y: Buffer<T>,
+    weights: Buffer<T>,
 }
 
 impl<'a> Targets<'a> {
@@ -120,7 +120,7 @@ impl<'a> Targets<'a> {
         let step = strips::length(self.width) / self.width;
         let share = rows.div_ceil(team.parts(rows * self.width)).next_multiple_of(step);
         let parts = team.map((0..rows).step_by(share), |start| {
-            let (mut scratch, mut sums) = (self.scratch(), Sums::new(self.width));
+            let (mut scratch, mut sums) = (self.scratch::<f64>(), Sums::new(self.width));
             let mut offsets = Buffer::zeros(strips::length(self.width));
             for first in (start..rows.min(start + share)).step_by(step) {
                 let (y, weights) = self.load(first..rows.min(first + step), &mut scratch);
@@ -161,27 +161,27 @@ impl<'a> Targets<'a> {
         all
     }
 
-    pub fn scratch(&self) -> Scratch {
+    pub fn scratch<T: Real>(&self) -> Scratch<T> {
         let ones = strips::spread(&vec![1.0; self.width]);
         Scratch { y: Buffer::zeros(ones.len()), weights: ones }
     }
 
     /// The y and weights of at most a strip of rows.
-    pub fn load<'s>(
+    pub fn load<'s, T: Real>(
         &'s self,
         rows: Range<usize>,
-        scratch: &'s mut Scratch,
-    ) -> (&'s [f64], &'s [f64]) {
+        scratch: &'s mut Scratch<T>,
+    ) -> (&'s [T], &'s [T]) {
         let (width, len) = (self.width, rows.len() * self.width);
         let flags =
             self.flags.as_ref().map_or(&[][..], |flags| &flags[rows.start * width..][..len]);
         let (y, weights) = (&mut scratch.y[..len], &mut scratch.weights[..len]);
         match self.observations.response {
             Response::Values(values) => repeat(&values[rows.clone()], width, y),
-            Response::Classes { .. } => select(flags, EVENT, [0.0, 1.0], y),
+            Response::Classes { .. } => select(flags, EVENT, [T::ZERO, T::ONE], y),
         }
         match self.observations.weights {
-            None if self.holds_out => select(flags, HELD_OUT, [1.0, 0.0], weights),
+            None if self.holds_out => select(flags, HELD_OUT, [T::ONE, T::ZERO], weights),
             None => {}
             Some(values) => {
                 repeat(&values[rows], width, weights);
@@ -194,16 +194,16 @@ impl<'a> Targets<'a> {
 
 /// Gives every lane of a row that row's value.
 #[multiversion(targets = "simd")]
-pub(super) fn repeat(values: &[f64], width: usize, out: &mut [f64]) {
+pub(super) fn repeat<T: Real>(values: &[f64], width: usize, out: &mut [T]) {
     with_width!(width, {
         for (row, &value) in out.chunks_exact_mut(width).zip(values) {
-            row.fill(value);
+            row.fill(T::of(value));
         }
     });
 }
 
 #[multiversion(targets = "simd")]
-fn select(flags: &[u8], flag: u8, unset_and_set: [f64; 2], out: &mut [f64]) {
+fn select<T: Real>(flags: &[u8], flag: u8, unset_and_set: [T; 2], out: &mut [T]) {
     let [unset, set] = unset_and_set;
     for (out, flags) in out.iter_mut().zip(flags) {
         *out = if flags & flag == 0 { unset } else { set };
@@ -211,8 +211,8 @@ fn select(flags: &[u8], flag: u8, unset_and_set: [f64; 2], out: &mut [f64]) {
 }
 
 #[multiversion(targets = "simd")]
-fn clear(flags: &[u8], flag: u8, out: &mut [f64]) {
+fn clear<T: Real>(flags: &[u8], flag: u8, out: &mut [T]) {
     for (out, flags) in out.iter_mut().zip(flags) {
-        *out = if flags & flag == 0 { *out } else { 0.0 };
+        *out = if flags & flag == 0 { *out } else { T::ZERO };
     }
 }

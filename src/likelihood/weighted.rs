@@ -5,8 +5,7 @@ use itertools::izip;
 use super::{Curvature, join, sampling};
 use crate::block::strips::{self, Sums};
 use crate::block::{Block, Buffer, Real};
-use crate::design::passes::Transposer;
-use crate::design::{Power, Products, Rows, Shape};
+use crate::design::{Power, Products, Rows, Shape, Transposer};
 use crate::family::softmax;
 use crate::team::Team;
 
@@ -44,12 +43,12 @@ pub(super) struct Slot<'a, T> {
 }
 
 impl<T: Real> Slot<'_, T> {
-    pub fn store_all(self, curvature: &[f64]) {
+    pub fn store_all<R: Real>(self, curvature: &[R]) {
         sampling::convert(curvature, self.weights);
         *self.count = None;
     }
 
-    pub fn store_sample(self, curvature: &[f64], order: &[u16], factors: &[f32]) {
+    pub fn store_sample<R: Real>(self, curvature: &[R], order: &[u16], factors: &[f32]) {
         let count = sampling::list(order, factors, self.picks);
         sampling::reweight(curvature, &self.picks[..count], factors, self.weights);
         *self.count = Some(count);

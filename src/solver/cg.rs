@@ -17,17 +17,17 @@ const SMALL_STEP: f64 = 0.02;
 
 /// A precision in which a likelihood offers its Hessian.
 pub(super) trait Precision: Real {
-    fn curvature(likelihood: &mut dyn Likelihood) -> &mut dyn Curvature<Self>;
+    fn curvature<R>(likelihood: &mut dyn Likelihood<R>) -> &mut dyn Curvature<Self>;
 }
 
 impl Precision for f32 {
-    fn curvature(likelihood: &mut dyn Likelihood) -> &mut dyn Curvature<Self> {
+    fn curvature<R>(likelihood: &mut dyn Likelihood<R>) -> &mut dyn Curvature<Self> {
         likelihood.rough()
     }
 }
 
 impl Precision for f64 {
-    fn curvature(likelihood: &mut dyn Likelihood) -> &mut dyn Curvature<Self> {
+    fn curvature<R>(likelihood: &mut dyn Likelihood<R>) -> &mut dyn Curvature<Self> {
         likelihood.exact()
     }
 }
@@ -55,7 +55,7 @@ pub(super) struct Lane {
 struct Balance<T>(Option<(usize, Buffer<T>)>);
 
 impl<T: Real> Balance<T> {
-    fn new(objective: &Objective) -> Self {
+    fn new<R: Real>(objective: &Objective<R>) -> Self {
         let width = objective.lanes.len();
         let is_class = |classes| Vec::from_iter((0..width).map(|lane| f64::from(lane < classes)));
         Self(objective.classes.map(|classes| (width, strips::spread(&is_class(classes)))))
@@ -86,7 +86,7 @@ pub(super) struct Cg<T> {
 }
 
 impl<T: Precision> Cg<T> {
-    pub fn new(objective: &Objective) -> Self {
+    pub fn new<R: Real>(objective: &Objective<R>) -> Self {
         let block = || Block::zeros(objective.coef.rows(), objective.coef.width());
         Self {
             solution: block(),
@@ -114,7 +114,7 @@ impl<T: Precision> Cg<T> {
     }
 
     /// Builds the preconditioner from the Hessian at the last expansion.
-    pub fn precondition(&mut self, objective: &mut Objective) {
+    pub fn precondition<R: Real>(&mut self, objective: &mut Objective<R>) {
         let binary = objective.likelihood.shape().binary;
         let squares = (!binary).then_some(&mut self.inverse_diagonal);
         T::curvature(&mut *objective.likelihood).moments(&mut self.means, squares);
@@ -141,14 +141,14 @@ impl<T: Precision> Cg<T> {
     }
 
     /// Starts on the system at the last expansion.
-    pub fn begin(&mut self, objective: &Objective, live: &[bool]) {
+    pub fn begin<R: Real>(&mut self, objective: &Objective<R>, live: &[bool]) {
         let lanes = izip!(&objective.lanes, live).map(|(lane, &live)| Lane {
             scale: if live && lane.value() > 0.0 { lane.value().sqrt().recip() } else { 0.0 },
             ..Lane::default()
         });
         self.lanes = lanes.collect();
         let Objective { gradient, coef, penalty, team, .. } = objective;
-        let first = izip!(gradient.row(0), &self.lanes).map(|(g, lane)| -g * lane.scale);
+        let first = izip!(gradient.row(0), &self.lanes).map(|(g, lane)| -g.wide() * lane.scale);
         let first = strips::spread(&Vec::from_iter(first));
         let scales = self.spread(|lane| lane.scale);
         let outputs = [&mut self.solution, &mut self.residual];
@@ -168,7 +168,7 @@ impl<T: Precision> Cg<T> {
     }
 
     /// Makes the next direction d, and gives each lane's dᵀPd.
-    fn turn(&mut self, objective: &Objective) -> Vec<f64> {
+    fn turn<R: Real>(&mut self, objective: &Objective<R>) -> Vec<f64> {
         let (alphas, betas) = (self.spread(|lane| lane.alpha), self.spread(|lane| lane.beta));
         let first = strips::spread(&Vec::from_iter(self.residual.row(0).iter().map(|r| r.wide())));
         let outputs = [&mut self.solution, &mut self.direction];
@@ -199,7 +199,7 @@ impl<T: Precision> Cg<T> {
         penalties
     }
 
-    fn record(&mut self, objective: &Objective, mut sums: [Vec<f64>; 2]) {
+    fn record<R: Real>(&mut self, objective: &Objective<R>, mut sums: [Vec<f64>; 2]) {
         for totals in &mut sums {
             for (total, r, pivot) in izip!(totals, self.residual.row(0), &self.pivots) {
                 *total += r.wide() * r.wide() * pivot;
@@ -223,19 +223,19 @@ impl<T: Precision> Cg<T> {
     }
 }
 
-impl<T: Precision> Krylov for Cg<T> {
+impl<R: Real, T: Precision> Krylov<R> for Cg<T> {
     fn lanes(&self) -> &[Lane] {
         &self.lanes
     }
 
-    fn restart(&mut self, objective: &mut Objective, live: &[bool]) {
+    fn restart(&mut self, objective: &mut Objective<R>, live: &[bool]) {
         if self.pivots.is_empty() || self.lanes.iter().any(|last| last.decrease > SMALL_STEP) {
             self.precondition(objective);
         }
         self.begin(objective, live);
     }
 
-    fn iterate(&mut self, objective: &mut Objective, active: &[bool]) {
+    fn iterate(&mut self, objective: &mut Objective<R>, active: &[bool]) {
         let penalties = self.turn(objective);
         let forms =
             T::curvature(&mut *objective.likelihood).times(&self.direction, &mut self.product);
@@ -273,7 +273,7 @@ impl<T: Precision> Krylov for Cg<T> {
         self.record(objective, sums);
     }
 
-    fn finish(&self, objective: &mut Objective) {
+    fn finish(&self, objective: &mut Objective<R>) {
         let alphas = self.spread::<T>(|lane| lane.alpha);
         let balance = Balance::new(objective);
         let units = self.spread(|lane| if lane.scale > 0.0 { lane.scale.recip() } else { 0.0 });

@@ -20,11 +20,11 @@ macro_rules! cut {
 
 /// The first residual: minus the objective's gradient, scaled.
 #[multiversion(targets = "simd")]
-pub(super) fn descend<T: Real>(residual: &mut [T], inputs: [&[f64]; 4]) {
+pub(super) fn descend<R: Real, T: Real>(residual: &mut [T], inputs: [&[R]; 4]) {
     let [gradient, coef, ridge, scale] = inputs;
     cut!(residual.len(); gradient, coef, ridge, scale);
     for j in 0..residual.len() {
-        residual[j] = T::of(-(gradient[j] + ridge[j] * coef[j]) * scale[j]);
+        residual[j] = T::of((-(gradient[j] + ridge[j] * coef[j]) * scale[j]).wide());
     }
 }
 
@@ -87,10 +87,10 @@ pub(super) fn redirect<T: Real>(direction: &mut [T], shift: &mut [T], inputs: [&
 
 /// `out = (x + αd) * unit`
 #[multiversion(targets = "simd")]
-pub(super) fn widen<T: Real>(out: &mut [f64], unit: &[f64], inputs: [&[T]; 3]) {
+pub(super) fn widen<R: Real, T: Real>(out: &mut [R], unit: &[R], inputs: [&[T]; 3]) {
     let [solution, alpha, direction] = inputs;
     cut!(out.len(); unit, solution, alpha, direction);
     for j in 0..out.len() {
-        out[j] = (solution[j] + alpha[j] * direction[j]).wide() * unit[j];
+        out[j] = R::of((solution[j] + alpha[j] * direction[j]).wide()) * unit[j];
     }
 }

@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use super::{Method, Objective, Step, Stop};
-use crate::block::{Buffer, padded_width, pick};
+use crate::block::{Buffer, Real, padded_width, pick};
 
 /// Gets each round's records, by model.
 pub type Observer<'a> = &'a dyn Fn(&[(usize, Step)]);
@@ -24,9 +24,9 @@ pub struct Solution {
 }
 
 /// Fits the first `models` lanes, the rest being padding.
-pub fn descend(
-    mut objective: Objective,
-    method: &mut dyn Method,
+pub fn descend<T: Real>(
+    mut objective: Objective<T>,
+    method: &mut dyn Method<T>,
     models: usize,
     max_iter: usize,
     observe: Observer,

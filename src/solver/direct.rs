@@ -7,6 +7,7 @@ use faer::Col;
 use super::Objective;
 use super::inverse::Inverse;
 use super::line_search::Searched;
+use crate::block::Real;
 use crate::design::Shape;
 
 /// The Hessian of this many unknowns takes 128 MB, and about a second to factor.
@@ -43,8 +44,8 @@ impl Default for Direct {
 
 impl Direct {
     /// The time to form and factor one model's Hessian, in products of X with that model.
-    pub fn cost(objective: &Objective) -> f64 {
-        let (shape, classes) = (objective.likelihood.shape(), objective.classes.unwrap_or(1));
+    pub fn cost(shape: &Shape, classes: Option<usize>) -> f64 {
+        let classes = classes.unwrap_or(1);
         if shape.columns * classes > MOST_UNKNOWNS {
             return f64::INFINITY;
         }
@@ -65,13 +66,14 @@ impl Direct {
 
     /// Writes the Newton step of a lane's model as its direction, and gives the relative decrease
     /// that it promises. `None` if the arithmetic overflowed.
-    pub fn solve(&mut self, objective: &mut Objective, lane: usize) -> Option<f64> {
+    pub fn solve<T: Real>(&mut self, objective: &mut Objective<T>, lane: usize) -> Option<f64> {
         let Objective { gradient, coef, penalty, .. } = &*objective;
         let (classes, width) = (objective.classes.unwrap_or(1), coef.width());
         let place = |unknown: usize| unknown / classes * width + lane + unknown % classes;
         let ridge = Col::from_fn(coef.rows() * classes, |j| penalty.get(j / classes, lane));
-        let descent =
-            Col::from_fn(ridge.nrows(), |j| -gradient[place(j)] - ridge[j] * coef[place(j)]);
+        let descent = Col::from_fn(ridge.nrows(), |j| {
+            -gradient[place(j)].wide() - ridge[j] * coef[place(j)].wide()
+        });
         let value = objective.lanes[lane].value().max(f64::MIN_POSITIVE);
         let newton = |inverse: &Inverse| {
             let step = inverse.times(descent.as_ref());
@@ -81,7 +83,9 @@ impl Direct {
             Some(stale) if stale.0 < STALE_CONTRACTION * self.last_decrease => stale,
             _ => newton(self.factor(objective, lane, &ridge, &descent)?),
         };
-        step.iter().enumerate().for_each(|(j, &entry)| objective.direction[place(j)] = entry);
+        step.iter()
+            .enumerate()
+            .for_each(|(j, &entry)| objective.direction[place(j)] = T::of(entry));
         self.last_decrease = decrease;
         decrease.is_finite().then_some(decrease)
     }
@@ -96,9 +100,9 @@ impl Direct {
         }
     }
 
-    fn factor(
+    fn factor<T: Real>(
         &mut self,
-        objective: &mut Objective,
+        objective: &mut Objective<T>,
         lane: usize,
         ridge: &Col<f64>,
         descent: &Col<f64>,

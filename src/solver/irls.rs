@@ -7,7 +7,7 @@ use super::direct::Direct;
 use super::kernel_cg::KernelCg;
 use super::line_search::{self, RESOLUTION, Searched};
 use super::{Advance, Method, Objective, Stop, truncated};
-use crate::block::pick;
+use crate::block::{Real, pick};
 use crate::design::Shape;
 use crate::likelihood::Fidelity;
 
@@ -24,7 +24,8 @@ const MOST_FADING: f64 = 1.25;
 const SAFE_DECREASE: f64 = 3e-3;
 /// Single precision serves for ridges in this range, the mean weight being about 1.
 const ROUGH_RIDGES: std::ops::RangeInclusive<f64> = 1e-8..=1e15;
-/// About the products that CG takes for a step when no ridge helps it.
+/// About the products that CG takes for a step, with a ridge to help it and without.
+const PENALISED_CG_COST: f64 = 30.0;
 const UNPENALISED_CG_COST: f64 = 200.0;
 const MOST_ROUGH_ITERATIONS: usize = 250;
 const MOST_EXACT_ITERATIONS: usize = 2_000;
@@ -74,14 +75,18 @@ pub(super) fn suits_single_precision(ridges: &[(f64, f64)]) -> bool {
     ridges.iter().all(|(least, most)| ROUGH_RIDGES.contains(least) && ROUGH_RIDGES.contains(most))
 }
 
+fn factoring_cost<T: Real>(objective: &Objective<T>) -> f64 {
+    Direct::cost(&objective.likelihood.shape(), objective.classes)
+}
+
 /// How much cheaper a product is for each model because it shares a block with others.
-fn sharing(objective: &Objective) -> f64 {
+fn sharing<T: Real>(objective: &Objective<T>) -> f64 {
     if objective.classes.is_some() { 1.0 } else { (objective.lanes.len() as f64).sqrt() }
 }
 
 /// How far one model is from the optimum after an exact expansion, and its rank if that is found.
 pub(super) fn measure_gap(objective: &mut Objective, goal: f64) -> Option<(Solved, Option<usize>)> {
-    if Direct::cost(objective) <= UNPENALISED_CG_COST {
+    if factoring_cost(objective) <= UNPENALISED_CG_COST {
         let mut direct = Direct::exact();
         let decrease = direct.solve(objective, 0)?;
         return Some((Solved { decrease, ..Solved::default() }, direct.rank()));
@@ -92,16 +97,17 @@ pub(super) fn measure_gap(objective: &mut Objective, goal: f64) -> Option<(Solve
 }
 
 impl Irls {
-    pub fn new(objective: &Objective, tolerance: Option<f64>) -> Self {
+    pub fn new<T: Real>(objective: &Objective<T>, tolerance: Option<f64>) -> Self {
         let (shape, ridges) = (objective.likelihood.shape(), objective.penalty.extremes());
         let rough = suits_single_precision(&ridges);
         // What CG would spend on a step. Lanes share its products, and a ridge shortens it.
-        let cg_cost = if rough { 30.0 / sharing(objective) } else { UNPENALISED_CG_COST };
+        let cg_cost =
+            if rough { PENALISED_CG_COST / sharing(objective) } else { UNPENALISED_CG_COST };
         let cg_cost = cg_cost * (1.0 + objective.likelihood.latency());
         let is_kernel = objective.image.is_some();
         let entries = if is_kernel { shape.columns.pow(2) / 20 } else { shape.entries };
         let small = entries + shape.rows < SMALL_PROBLEM;
-        let narrow = Direct::cost(objective) <= cg_cost
+        let narrow = factoring_cost(objective) <= cg_cost
             || (small && shape.columns * objective.classes.unwrap_or(1) <= 100);
         let mode = match (narrow, rough && !small) {
             _ if is_kernel => Mode::Kernel(Box::new(KernelCg::new(objective))),
@@ -117,6 +123,13 @@ impl Irls {
             last_step: 0.0,
         };
         Self { tolerance, shape, mode, lanes: ridges.iter().map(memory).collect() }
+    }
+
+    /// Whether separate models with these least and greatest ridges would start on sampled CG.
+    pub fn is_wide(shape: &Shape, ridges: &[(f64, f64)]) -> bool {
+        suits_single_precision(ridges)
+            && shape.entries + shape.rows >= SMALL_PROBLEM
+            && Direct::cost(shape, None) > PENALISED_CG_COST / (ridges.len() as f64).sqrt()
     }
 
     /// Always factors the exact Hessian. For a loss whose Hessian products are only approximate.
@@ -146,14 +159,14 @@ impl Irls {
     }
 
     /// Writes each live lane's Newton step as the direction. `None` if the arithmetic overflowed.
-    fn solve(
+    fn solve<T: Real>(
         &mut self,
-        objective: &mut Objective,
+        objective: &mut Objective<T>,
         live: &[bool],
         goals: &[f64],
     ) -> Option<Vec<Solved>> {
         // Past this many iterations, factoring would have been quicker.
-        let patience = (2.0 * Direct::cost(objective) * sharing(objective)) as usize;
+        let patience = (2.0 * factoring_cost(objective) * sharing(objective)) as usize;
         match &mut self.mode {
             Mode::Rough { cg, oversampling } => {
                 // A larger sample is more exact, and is nearly free while vector work dominates.
@@ -169,7 +182,7 @@ impl Irls {
                 truncated::solve(&mut **cg, objective, live, goals, MOST_EXACT_ITERATIONS)
             }
             Mode::Direct(lanes) => {
-                objective.direction.fill(0.0);
+                objective.direction.fill(T::ZERO);
                 if objective.classes.is_some() {
                     let decrease = lanes[0].solve(objective, 0)?;
                     return Some(vec![Solved { decrease, ..Solved::default() }; live.len()]);
@@ -183,9 +196,9 @@ impl Irls {
         }
     }
 
-    fn search(
+    fn search<T: Real>(
         &mut self,
-        objective: &mut Objective,
+        objective: &mut Objective<T>,
         live: &[bool],
         solved: &[Solved],
         goals: &[f64],
@@ -208,9 +221,9 @@ impl Irls {
     }
 
     /// Moves to a more faithful mode. `false` if there is none.
-    fn escalate(&mut self, objective: &mut Objective) -> bool {
+    fn escalate<T: Real>(&mut self, objective: &mut Objective<T>) -> bool {
         objective.forget_expansion();
-        let can_factor = Direct::cost(objective) < MOST_EXACT_ITERATIONS as f64;
+        let can_factor = factoring_cost(objective) < MOST_EXACT_ITERATIONS as f64;
         self.mode = match self.mode {
             Mode::Rough { .. } | Mode::Exact(_) if can_factor => {
                 Mode::Direct(vec![Direct::default(); self.lanes.len()])
@@ -245,8 +258,8 @@ impl Memory {
     }
 }
 
-impl Method for Irls {
-    fn advance(&mut self, objective: &mut Objective, live: &[bool]) -> Vec<Advance> {
+impl<T: Real> Method<T> for Irls {
+    fn advance(&mut self, objective: &mut Objective<T>, live: &[bool]) -> Vec<Advance> {
         objective.expand(&self.fidelity(live));
         // Without a ridge the objective can tend to 0, so noise is measured from where it began.
         let noises = Vec::from_iter(izip!(&objective.lanes, &self.lanes).map(|(lane, memory)| {

@@ -9,7 +9,7 @@ use itertools::izip;
 use super::Objective;
 use super::cg::Lane;
 use super::truncated::Krylov;
-use crate::block::{Block, strips};
+use crate::block::{Block, Real, strips};
 use crate::team::Team;
 
 /// A kernel matrix.
@@ -48,12 +48,12 @@ fn add_multiple(total: &mut [f64], factors: &[f64], term: &[f64]) {
         .for_each(|(total, term)| strips::add_product(total, factors, term));
 }
 
-fn ridges(objective: &Objective) -> Vec<f64> {
+fn ridges<R: Real>(objective: &Objective<R>) -> Vec<f64> {
     objective.penalty.extremes().iter().map(|&(ridge, _)| ridge).collect()
 }
 
 impl KernelCg {
-    pub fn new(objective: &Objective) -> Self {
+    pub fn new<R: Real>(objective: &Objective<R>) -> Self {
         let block = || Block::zeros(objective.coef.rows(), objective.coef.width());
         let pair = || Pair { coef: block(), image: block() };
         Self {
@@ -67,7 +67,7 @@ impl KernelCg {
     }
 
     /// Preconditions the residual, and makes the next direction from it.
-    fn turn(&mut self, objective: &Objective) {
+    fn turn<R: Real>(&mut self, objective: &Objective<R>) {
         let (width, ridges) = (self.lanes.len(), ridges(objective));
         let (first, totals) = (self.residual.row(0), self.shares.row(0));
         let mut coef = Block::zeros(self.residual.rows(), width);
@@ -96,19 +96,20 @@ impl KernelCg {
     }
 }
 
-impl Krylov for KernelCg {
+impl<R: Real> Krylov<R> for KernelCg {
     fn lanes(&self) -> &[Lane] {
         &self.lanes
     }
 
-    fn restart(&mut self, objective: &mut Objective, live: &[bool]) {
+    fn restart(&mut self, objective: &mut Objective<R>, live: &[bool]) {
         *self = Self::new(objective);
         let (width, ridges) = (live.len(), ridges(objective));
         objective.likelihood.exact().moments(&mut self.shares, None);
         for at in 0..self.residual.len() {
             let (lane, is_slope) = (at % width, at >= width);
-            let pull = if is_slope { ridges[lane] * objective.coef[at] } else { 0.0 };
-            self.residual[at] = if live[lane] { -objective.gradient[at] - pull } else { 0.0 };
+            let pull = if is_slope { ridges[lane] * objective.coef[at].wide() } else { 0.0 };
+            self.residual[at] =
+                if live[lane] { -objective.gradient[at].wide() - pull } else { 0.0 };
             if is_slope && self.shares[lane] > 0.0 {
                 self.shares[at] /= self.shares[lane];
             }
@@ -118,7 +119,7 @@ impl Krylov for KernelCg {
         self.turn(objective);
     }
 
-    fn iterate(&mut self, objective: &mut Objective, active: &[bool]) {
+    fn iterate(&mut self, objective: &mut Objective<R>, active: &[bool]) {
         let (width, Pair { coef, image }) = (active.len(), &self.direction);
         let mut product = Block::zeros(coef.rows(), width);
         objective.likelihood.exact().times(image, &mut product);
@@ -138,10 +139,13 @@ impl Krylov for KernelCg {
         self.turn(objective);
     }
 
-    fn finish(&self, objective: &mut Objective) {
-        objective.direction.copy_from_slice(&self.solution.coef);
-        objective.direction.row_mut(0).copy_from_slice(self.solution.image.row(0));
-        let image = objective.image.as_mut().expect("a kernel model");
-        image.direction.copy_from_slice(&self.solution.image);
+    fn finish(&self, objective: &mut Objective<R>) {
+        let copy = |to: &mut [R], from: &[f64]| izip!(to, from).for_each(|(to, &x)| *to = R::of(x));
+        copy(&mut objective.direction, &self.solution.coef);
+        copy(&mut objective.direction, self.solution.image.row(0));
+        copy(
+            &mut objective.image.as_mut().expect("a kernel model").direction,
+            &self.solution.image,
+        );
     }
 }

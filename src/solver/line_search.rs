@@ -4,6 +4,7 @@ use itertools::izip;
 
 use super::Objective;
 use super::objective::Line;
+use crate::block::Real;
 use crate::likelihood::{Fidelity, Probe};
 
 const MOST_TRIALS: usize = 60;
@@ -85,7 +86,10 @@ impl Search {
 }
 
 /// Moves each lane to near the least objective along the direction.
-pub(super) fn search(objective: &mut Objective, bet: Option<&Fidelity>) -> Vec<Searched> {
+pub(super) fn search<T: Real>(
+    objective: &mut Objective<T>,
+    bet: Option<&Fidelity>,
+) -> Vec<Searched> {
     let (lines, mut losses) = objective.aim(bet);
     let fading = Vec::from_iter(izip!(&lines, &losses).map(|(line, &loss)| {
         let end = line.total(1.0, loss);

@@ -77,9 +77,9 @@ impl Advance {
 }
 
 /// A way of taking steps.
-pub trait Method {
+pub trait Method<T = f64> {
     /// Takes one step in each live lane. Other lanes must stay where they are.
-    fn advance(&mut self, objective: &mut Objective, live: &[bool]) -> Vec<Advance>;
+    fn advance(&mut self, objective: &mut Objective<T>, live: &[bool]) -> Vec<Advance>;
 
     /// The relative gap that its stopping test allows, if it has one.
     fn tolerance(&self) -> f64 {

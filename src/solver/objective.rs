@@ -3,20 +3,20 @@
 use itertools::izip;
 
 use super::{Kernel, Penalty};
-use crate::block::{Block, pick, strips};
+use crate::block::{Block, Real, pick, strips};
 use crate::likelihood::{Fidelity, Likelihood, Probe, join};
 use crate::team::Team;
 
-pub struct Objective<'a> {
-    pub likelihood: Box<dyn Likelihood + 'a>,
-    pub penalty: Penalty<f64>,
+pub struct Objective<'a, T = f64> {
+    pub likelihood: Box<dyn Likelihood<T> + 'a>,
+    pub penalty: Penalty<T>,
     pub team: &'a Team,
-    pub coef: Block<f64>,
+    pub coef: Block<T>,
     /// Of the loss alone, as of the last expansion.
-    pub gradient: Block<f64>,
+    pub gradient: Block<T>,
     /// Where a method writes the direction of its next step.
-    pub direction: Block<f64>,
-    pub image: Option<Image<'a>>,
+    pub direction: Block<T>,
+    pub image: Option<Image<'a, T>>,
     pub lanes: Vec<LaneState>,
     /// As [`Likelihood::classes`].
     pub classes: Option<usize>,
@@ -26,10 +26,10 @@ pub struct Objective<'a> {
 
 /// For a kernel model, K times the coefficients and the direction. The likelihood sees these in
 /// their place, and the penalty is ½ ridge aᵀKa.
-pub struct Image<'a> {
+pub struct Image<'a, T> {
     pub kernel: &'a dyn Kernel,
-    coef: Block<f64>,
-    pub direction: Block<f64>,
+    coef: Block<T>,
+    pub direction: Block<T>,
 }
 
 #[derive(Debug, Clone, Copy, Default)]
@@ -74,17 +74,17 @@ impl Line {
     }
 }
 
-impl<'a> Objective<'a> {
+impl<'a, T: Real> Objective<'a, T> {
     /// The likelihood must be at these intercepts, with every other coefficient 0.
     pub fn new(
-        likelihood: Box<dyn Likelihood + 'a>,
-        penalty: Penalty<f64>,
+        likelihood: Box<dyn Likelihood<T> + 'a>,
+        penalty: Penalty<T>,
         intercepts: &[f64],
         team: &'a Team,
     ) -> Self {
         let block = || Block::zeros(likelihood.shape().columns, intercepts.len());
         let (mut coef, gradient, direction) = (block(), block(), block());
-        coef.row_mut(0).copy_from_slice(intercepts);
+        izip!(coef.row_mut(0), intercepts).for_each(|(coef, &value)| *coef = T::of(value));
         let lanes =
             vec![LaneState { null_loss: f64::NAN, ..LaneState::default() }; intercepts.len()];
         Self {
@@ -118,11 +118,10 @@ impl<'a> Objective<'a> {
         LaneState { loss: self.lanes[lane].loss - self.likelihood.surcharge(), ..self.lanes[lane] }
     }
 
-    /// Jumps to `start`, in the lanes where that is better than the intercept alone or, if it
+    /// Jumps to the point that has been written as the direction, in the lanes where that is better than the intercept alone or, if it
     /// `insists`, wherever the objective is finite.
-    pub fn warm_start(&mut self, start: Block<f64>, insists: bool) {
-        self.direction = start;
-        izip!(self.direction.row_mut(0), self.coef.row(0)).for_each(|(to, from)| *to -= from);
+    pub fn warm_start(&mut self, insists: bool) {
+        izip!(self.direction.row_mut(0), self.coef.row(0)).for_each(|(to, &from)| *to -= from);
         let (lines, mut losses) = self.aim(None);
         let stay = self.likelihood.probe(&vec![0.0; lines.len()]);
         let mut steps = vec![1.0; lines.len()];
@@ -132,7 +131,7 @@ impl<'a> Objective<'a> {
             let better = lines[lane].total(1.0, losses[lane]).value < bar;
             if !better {
                 (steps[lane], losses[lane]) = (0.0, stay[lane]);
-                self.direction.set_lane(lane, std::iter::repeat(0.0));
+                self.direction.set_lane(lane, std::iter::repeat(T::ZERO));
             }
         }
         if steps.contains(&0.0) {

@@ -35,15 +35,19 @@ impl<T: Real> Penalty<T> {
             Self::Full(block) => block.retain(kept),
         }
     }
-}
 
-impl Penalty<f64> {
     pub fn get(&self, row: usize, lane: usize) -> f64 {
         match self {
             Self::Uniform { .. } if row == 0 => 0.0,
             Self::Uniform { lanes, .. } => lanes[lane],
-            Self::Full(block) => block.row(row)[lane],
+            Self::Full(block) => block.row(row)[lane].wide(),
         }
+    }
+
+    /// One lane's penalty on these coefficients.
+    pub fn value(&self, coef: &[f64], lane: usize) -> f64 {
+        let term = |(column, coef): (usize, &f64)| self.get(column, lane) * coef * coef;
+        0.5 * coef.iter().enumerate().map(term).sum::<f64>()
     }
 
     /// The first lane's ridge on each of so many columns.
@@ -59,7 +63,7 @@ impl Penalty<f64> {
                 let mut extremes = vec![(f64::INFINITY, 0.0_f64); block.width()];
                 for row in block.chunks_exact(block.width()).skip(1) {
                     for ((least, most), &ridge) in extremes.iter_mut().zip(row) {
-                        (*least, *most) = (least.min(ridge), most.max(ridge));
+                        (*least, *most) = (least.min(ridge.wide()), most.max(ridge.wide()));
                     }
                 }
                 extremes
@@ -68,7 +72,7 @@ impl Penalty<f64> {
     }
 
     /// A function of every value but the intercept's, which stays 0.
-    pub fn map<T: Real>(&self, function: impl Fn(f64) -> f64) -> Penalty<T> {
+    pub fn map<U: Real>(&self, function: impl Fn(f64) -> f64) -> Penalty<U> {
         match self {
             Self::Uniform { lanes, .. } => {
                 Penalty::uniform(lanes.iter().map(|&x| function(x)).collect())
@@ -76,7 +80,7 @@ impl Penalty<f64> {
             Self::Full(block) => {
                 let mut mapped = Block::zeros(block.rows(), block.width());
                 let pairs = mapped.iter_mut().zip(block.iter()).skip(block.width());
-                pairs.for_each(|(to, &ridge)| *to = T::of(function(ridge)));
+                pairs.for_each(|(to, &ridge)| *to = U::of(function(ridge.wide())));
                 Penalty::Full(mapped)
             }
         }

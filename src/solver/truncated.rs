@@ -10,26 +10,26 @@ use super::irls::Solved;
 const TRUNCATION: f64 = 0.1;
 
 /// Conjugate gradient on the Newton system, in every lane at once.
-pub(super) trait Krylov {
+pub(super) trait Krylov<R> {
     fn lanes(&self) -> &[Lane];
 
     /// Starts on the system at the last expansion.
-    fn restart(&mut self, objective: &mut Objective, live: &[bool]);
+    fn restart(&mut self, objective: &mut Objective<R>, live: &[bool]);
 
     /// One iteration, in the lanes that are `active`. A lane that has paused cannot resume.
-    fn iterate(&mut self, objective: &mut Objective, active: &[bool]);
+    fn iterate(&mut self, objective: &mut Objective<R>, active: &[bool]);
 
     /// Writes the solution so far as the objective's direction.
-    fn finish(&self, objective: &mut Objective);
+    fn finish(&self, objective: &mut Objective<R>);
 }
 
 /// Solves each live lane's Newton system as far as is worth while, into the objective's direction.
 ///
 /// `goals` are the relative gaps at which the lanes will count as converged. `None` if the
 /// arithmetic overflowed.
-pub(super) fn solve(
-    cg: &mut dyn Krylov,
-    objective: &mut Objective,
+pub(super) fn solve<R>(
+    cg: &mut dyn Krylov<R>,
+    objective: &mut Objective<R>,
     live: &[bool],
     goals: &[f64],
     most_iterations: usize,

@@ -36,7 +36,7 @@ pub fn inverse_diagonal<'a>(objective: impl Fn() -> Objective<'a>, columns: &[us
 }
 
 fn refine<T: Precision>(mut objective: Objective, columns: &[usize]) -> Vec<f64> {
-    let fidelity = Fidelity { single: size_of::<T>() < size_of::<f64>(), sampling: None };
+    let fidelity = Fidelity { single: T::IS_SINGLE, sampling: None };
     let (mut cg, mut live) = (Cg::<T>::new(&objective), vec![true; columns.len()]);
     let (mut entries, mut limits) = (vec![f64::NAN; columns.len()], Vec::new());
     for round in 0..=MOST_ROUNDS {
