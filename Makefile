@@ -6,18 +6,20 @@ SOURCES := Cargo.toml Cargo.lock pyproject.toml $(shell find src -name '*.rs')
 
 export PYO3_PYTHON := $(CURDIR)/$(BIN)/python
 
-.PHONY: demo test lint format bench bench-kernels wheel
+.PHONY: demo test lint format sweep fuzz bench bench-kernels papers wheel sdist
 .PRECIOUS: .venv/%.installed
 
 demo: .venv/built
-	$(BIN)/python -m trirls._demo
+	$(BIN)/python -m trirls demo
 
 test: .venv/built .venv/test.installed
 	cargo test --locked
+	cargo test --locked --no-default-features --lib
 	$(BIN)/pytest
 
 lint: .venv/built .venv/lint.installed
 	cargo fmt --check
+	rustfmt --edition 2024 --check tests/fuzz/*.rs
 	cargo clippy --locked --all-targets --all-features -- -D warnings
 	cargo clippy --locked --no-default-features -- -D warnings
 	$(BIN)/ruff format --check
@@ -30,6 +32,15 @@ format: .venv/lint.installed
 	$(BIN)/ruff check --fix --select I
 	$(BIN)/ruff format
 
+sweep: .venv/built .venv/test.installed
+	$(BIN)/python tests/sweep.py
+
+fuzz: .venv/built .venv/fuzz.installed
+	tests/fuzz/run 600
+
+papers: .venv/built .venv/extras.installed
+	$(BIN)/python benches/papers/run.py $(ONLY)
+
 bench: .venv/built .venv/bench.installed
 	$(BIN)/python benches/run.py $(ONLY)
 
@@ -38,6 +49,9 @@ bench-kernels:
 
 wheel: .venv/build.installed
 	$(BIN)/maturin build --release --locked --out dist
+
+sdist: .venv/build.installed
+	$(BIN)/maturin sdist --out dist
 
 .venv/built: .venv/build.installed $(SOURCES)
 	env -u CONDA_PREFIX VIRTUAL_ENV=$(CURDIR)/.venv $(BIN)/maturin develop --release --locked

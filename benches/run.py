@@ -7,12 +7,16 @@ import cluster
 import families
 import files
 import kernel_models
+import load
 import many_models
 import one_model
 
 BENCHMARKS = {
     "fit": one_model.fit,
     "threads": one_model.threads,
+    "cores": load.cores,
+    "crowded": load.crowded,
+    "growth": load.growth,
     "predict": one_model.predict,
     "tiny": one_model.tiny,
     "ridges": many_models.ridges,

@@ -10,8 +10,8 @@ pub enum Error {
     /// The message names the argument and the first bad row or column.
     #[error("{0}")]
     Invalid(String),
-    /// The system refused an allocation of this many bytes.
-    #[error("could not allocate {0} bytes")]
+    /// The system refused an allocation of this many bytes, or 0 if that is not known.
+    #[error("{}", if *.0 == 0 { "out of memory".into() } else { format!("could not allocate {} bytes", .0) })]
     OutOfMemory(usize),
     /// The caller's monitor asked to stop.
     #[error("interrupted")]

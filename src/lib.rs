@@ -29,6 +29,7 @@ mod inference;
 mod io;
 mod kernel;
 mod likelihood;
+mod memory;
 pub mod metrics;
 mod predict;
 mod solver;

@@ -82,7 +82,7 @@ impl<'a> Predictor<'a> {
     ) -> Result<()> {
         let models = self.intercept.len();
         ensure!(
-            out.len() == x.shape().0 * models,
+            out.len() == x.shape().0.saturating_mul(models),
             "the output must hold {models} values for each row"
         );
         self.run(x, offset, models, monitor, |team, scores, task_rows| {
@@ -161,7 +161,7 @@ impl<'a> Predictor<'a> {
         (best, values): (&mut [i64], &mut [f64]),
         monitor: &mut dyn Monitor,
     ) -> Result<()> {
-        let (models, len) = (self.intercept.len(), x.shape().0 * count);
+        let (models, len) = (self.intercept.len(), x.shape().0.saturating_mul(count));
         ensure!(
             (1..=models).contains(&count),
             "k must be from 1 to the {models} classes, not {count}"
@@ -211,6 +211,7 @@ impl<'a> Predictor<'a> {
             columns == features,
             "X has {columns} columns, but the model has {features} features"
         );
+        x.check_shape()?;
         check_offset(offset, rows)?;
         let (cost, least_rows) = self.expansion.map_or((cost, 1), |_| (terms, KERNEL_ROWS));
         let work = (x.entries() + 4 * rows).saturating_mul(cost);
@@ -218,7 +219,7 @@ impl<'a> Predictor<'a> {
         // A single pass repays waking the pool only when it is long.
         supervise(self.threads, work / 4, monitor, |team| {
             let basis = self.expansion.map(|Expansion { kernel, basis }| {
-                Basis::new(kernel, &Scorer::new(basis)?, 0..terms, features)
+                Basis::new(kernel, &Scorer::new(basis)?, 0..terms, features, team)
             });
             let (scorer, basis) = (Scorer::new(x)?, basis.transpose()?);
             let scores = Scores { predictor: self, scorer, basis, offset };

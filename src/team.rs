@@ -12,6 +12,7 @@ use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use crate::error::{Error, Result};
 use crate::fit::Progress;
+use crate::memory::{self, Reserve};
 
 /// Multiply-adds that repay handing a task to another thread.
 const GRAIN: usize = 16_384;
@@ -43,13 +44,26 @@ impl Monitor for () {
 pub struct Team {
     threads: usize,
     interrupted: Arc<AtomicBool>,
+    /// As of the start of the job.
+    shortages: Option<usize>,
     progress: Option<Sender<Option<Progress>>>,
 }
 
 impl Team {
     /// The current thread alone, with no one watching.
     pub fn solo() -> Self {
-        Self { threads: 1, interrupted: Arc::default(), progress: None }
+        Self {
+            threads: 1,
+            interrupted: Arc::default(),
+            shortages: Some(memory::shortages()),
+            progress: None,
+        }
+    }
+
+    /// The same number of threads, for later jobs.
+    #[cfg(feature = "python")]
+    pub fn lasting(&self) -> Self {
+        Self { threads: self.threads, shortages: None, ..Self::solo() }
     }
 
     pub fn threads(&self) -> usize {
@@ -81,10 +95,13 @@ impl Team {
         }
     }
 
-    /// Abandons the job if the monitor has asked for that.
+    /// Abandons the job if the monitor has asked for that, or memory has run out.
     pub fn checkpoint(&self) {
         if self.interrupted.load(Ordering::Relaxed) {
             Error::Interrupted.throw();
+        }
+        if self.shortages.is_some_and(|before| before != memory::shortages()) {
+            Error::OutOfMemory(0).throw();
         }
     }
 
@@ -120,9 +137,11 @@ pub fn supervise<R: Send>(
             .min(work / (SHORT_JOB / 2))
             .max(1),
         interrupted: Arc::default(),
+        shortages: Some(memory::shortages()),
         progress: monitor.wants_progress().then(|| sender.clone()),
     };
     let pool = Pool::take(team.threads)?;
+    let _reserve = Reserve::new(work.saturating_mul(4).clamp(16 << 20, 256 << 20))?;
     let mut result = Err(Error::Interrupted);
     pool.threads.in_place_scope(|scope| {
         scope.spawn(|_| {
@@ -168,7 +187,8 @@ fn default_threads() -> usize {
     limits.into_iter().flatten().min().map_or(1, usize::from)
 }
 
-fn caught<R>(job: impl FnOnce() -> Result<R>) -> Result<R> {
+/// Turns what a job throws, and any panic, into an error.
+pub fn caught<R>(job: impl FnOnce() -> Result<R>) -> Result<R> {
     catch_unwind(AssertUnwindSafe(job)).unwrap_or_else(|payload| {
         Err(payload.downcast_ref::<Error>().cloned().unwrap_or_else(|| {
             let text = payload.downcast_ref::<String>().map(String::as_str);
@@ -196,6 +216,11 @@ impl Pool {
                 return Ok(idle.remove(at));
             }
         }
+        // A thread that cannot allocate as it starts takes the process with it.
+        caught(|| {
+            memory::require((count + 1) << 19);
+            Ok(())
+        })?;
         let builder = ThreadPoolBuilder::new().num_threads(count);
         match builder.thread_name(|index| format!("trirls-{index}")).build() {
             Ok(threads) => Ok(Self { threads, process }),

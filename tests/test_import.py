@@ -24,4 +24,4 @@ def test_imports_no_extra_and_nothing_slow():
 def test_every_public_name_is_declared():
     public = {name for name in vars(trirls) if not name.startswith("_")}
     # These appear once something has imported them.
-    assert public - {"dask", "plot", "sklearn"} == set(trirls.__all__) - {"__version__"}
+    assert public - {"dask", "sklearn"} == set(trirls.__all__) - {"__version__"}

@@ -134,3 +134,16 @@ def test_a_heavy_ridge_on_wide_columns_still_moves_the_intercept(ridge, counted)
     options = {"ridge": ridge, "weights": weights}
     best = optimum(Problem(X, y, **options))
     assert trirls.fit(X, y, tol=1e-15, **options).intercept == pytest.approx(best[0], abs=1e-7)
+
+
+@pytest.mark.parametrize("ridge", [0.01, 10])
+def test_single_precision_holds_its_tolerance_on_sorted_and_collinear_rows(ridge):
+    X, y = trirls.datasets.sparse_binary(400_000, 6000, 2_000_000, 200_000)
+    order, half = np.argsort(y), np.arange(len(y)) % 2
+    # These two columns add up to the intercept's, so only the ridge holds them.
+    X, y = sp.hstack([X[order], np.column_stack([half, 1 - half])], "csr"), y[order]
+    model, least = trirls.fit(X, y, ridge=ridge), trirls.fit(X, y, ridge=ridge, tol=1e-11)
+    margins = (2 * y - 1) * model.decision(X)
+    objective = np.logaddexp(0, -margins).sum() + ridge * model.coef @ model.coef / 2
+    assert model.objective == pytest.approx(objective, rel=1e-12)
+    assert model.objective <= least.objective * (1 + 1e-6)

@@ -11,7 +11,7 @@ import pytest
 
 import trirls
 from trirls._cli.arguments import parser
-from trirls._job import Keywords
+from trirls._plan import Keywords
 
 NAMES = {
     "trirls": """
@@ -24,7 +24,7 @@ NAMES = {
             covariance=None, bias=None, prevalence=None, sampling="prior", threads=None,
             progress=None)
         fit_kernel(X, y, *, kernel="rbf", gamma=None, degree=3, coef0=1.0, landmarks=None,
-            ridge=10.0, seed=0, **keywords)
+            ridge=None, seed=0, **keywords)
         load(path)
         path(X, y, ridges, **keywords)
         predict(model, X, *, offset=None, threads=None)
@@ -32,6 +32,10 @@ NAMES = {
         std_errors(model, X, features, *, weights=None, offset=None, threads=None)
         stepwise(X, y, *, direction="both", criterion="aic", feature_names=None, ridge=0.0,
             p_enter=None, p_remove=None, **keywords)
+    """,
+    "trirls.dask": """
+        fit(X, y, *, client=None, split="auto", checkpoint=None, ridge=10.0, **keywords)
+        predict(model, X, *, offset=None, threads=1)
     """,
     "trirls.datasets": """
         komarek_moore(name, *, seed=0)
@@ -142,7 +146,8 @@ FLAGS = {
         --exact-text --family --ridge --intercept --no-intercept --standardize --covariance --keep
         --bias --prevalence --sampling --solver --tol --max-iter --start --threads --progress
         --no-progress --kernel --gamma --degree --coef0 --landmarks --seed --format --separator
-        --decimal --encoding --no-header --skip --na --index-base --multilabel
+        --decimal --encoding --no-header --skip --na --index-base --multilabel --scheduler
+        --checkpoint
     """,
     "predict": """
         -o --output --top --threshold --posterior --king-zeng --threads --id --offset --ignore

@@ -2,6 +2,7 @@
 //!
 //! Each function borrows its arrays, releases the GIL, and wraps what the crate returns.
 
+mod allocator;
 mod arguments;
 mod cluster;
 mod monitor;

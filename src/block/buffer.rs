@@ -6,11 +6,9 @@ use bytemuck::Pod;
 use memmap2::MmapMut;
 
 use crate::error::Error;
+use crate::memory::{self, HUGE_PAGE, is_free};
 
 const CACHE_LINE: usize = 64;
-const HUGE_PAGE: usize = 2 << 20;
-/// Asking how much memory is free takes too long for smaller arrays.
-const LEAST_CHECKED: usize = 256 << 20;
 
 /// A zeroed slice that starts on a cache line, so that one row of lanes never straddles two.
 ///
@@ -21,8 +19,12 @@ pub struct Buffer<T> {
 }
 
 enum Storage<T> {
-    Heap { items: Vec<T>, start: usize },
-    Mapped(MmapMut),
+    Heap {
+        items: Vec<T>,
+        start: usize,
+    },
+    /// `None` only as it is dropped.
+    Mapped(Option<MmapMut>),
 }
 
 impl<T: Pod> Buffer<T> {
@@ -49,11 +51,15 @@ impl<T: Pod> Buffer<T> {
     }
 
     fn mapped(bytes: usize) -> Option<Storage<T>> {
-        let map = MmapMut::map_anon(bytes.checked_next_multiple_of(HUGE_PAGE)?).ok()?;
-        // Only a hint: ordinary pages serve as well where it is refused.
-        #[cfg(target_os = "linux")]
-        let _ = map.advise(memmap2::Advice::HugePage);
-        Some(Storage::Mapped(map))
+        Some(Storage::Mapped(Some(memory::zeroed(bytes)?)))
+    }
+}
+
+impl<T> Drop for Buffer<T> {
+    fn drop(&mut self) {
+        if let Storage::Mapped(map) = &mut self.storage {
+            map.take().into_iter().for_each(memory::release);
+        }
     }
 }
 
@@ -68,19 +74,6 @@ fn refuse<T>(len: usize) -> ! {
     Error::OutOfMemory(len.saturating_mul(size_of::<T>())).throw()
 }
 
-/// A system may grant more memory than it has, and then kill the process that uses it.
-fn is_free(bytes: usize) -> bool {
-    if bytes < LEAST_CHECKED || !sysinfo::IS_SUPPORTED_SYSTEM {
-        return true;
-    }
-    let mut system = sysinfo::System::new();
-    system.refresh_memory();
-    let container =
-        system.cgroup_limits().map(|limit| limit.total_memory.saturating_sub(limit.rss));
-    let free = system.available_memory().min(container.unwrap_or(u64::MAX));
-    system.total_memory() == 0 || bytes as u64 <= free + system.free_swap()
-}
-
 impl<T: Pod> Deref for Buffer<T> {
     type Target = [T];
 
@@ -88,7 +81,9 @@ impl<T: Pod> Deref for Buffer<T> {
     fn deref(&self) -> &[T] {
         match &self.storage {
             Storage::Heap { items, start } => &items[*start..][..self.len],
-            Storage::Mapped(map) => bytemuck::cast_slice(&map[..self.len * size_of::<T>()]),
+            Storage::Mapped(map) => bytemuck::cast_slice(
+                &map.as_deref().unwrap_or_default()[..self.len * size_of::<T>()],
+            ),
         }
     }
 }
@@ -98,7 +93,9 @@ impl<T: Pod> DerefMut for Buffer<T> {
     fn deref_mut(&mut self) -> &mut [T] {
         match &mut self.storage {
             Storage::Heap { items, start } => &mut items[*start..][..self.len],
-            Storage::Mapped(map) => bytemuck::cast_slice_mut(&mut map[..self.len * size_of::<T>()]),
+            Storage::Mapped(map) => bytemuck::cast_slice_mut(
+                &mut map.as_deref_mut().unwrap_or_default()[..self.len * size_of::<T>()],
+            ),
         }
     }
 }

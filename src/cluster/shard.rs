@@ -46,7 +46,7 @@ impl<'a> Shard<'a> {
             let local = Local::part(data, &options, &[options.ridge], extents, team)?;
             let features = local.prepared.columns.iter().map(|column| column.feature + 1);
             let places = std::iter::once(0).chain(features).collect();
-            Ok(Self(Cell::new(Rows { local, team: team.clone(), places }, |_| None)))
+            Ok(Self(Cell::new(Rows { local, team: team.lasting(), places }, |_| None)))
         })
     }
 

@@ -7,6 +7,7 @@ use sprs::{CsMatI, TriMatI};
 use super::matrix::{Csr, Floats, Indices, Matrix, check_finite, with_floats, with_indices};
 use crate::block::{Buffer, Real};
 use crate::error::{Result, ensure};
+use crate::memory;
 
 /// `i32` or `i64`.
 pub(super) trait Index: Copy + Send + Sync + Into<i64> {
@@ -82,6 +83,7 @@ impl<'a> Bounded<'a> {
 
     /// A copy in which repeated entries are summed. Every row must have passed its check.
     pub fn summed(&self) -> Owned {
+        memory::require(6 * self.entries() + 2 * self.csr.shape.0);
         let mut triplets = TriMatI::<f64, i64>::with_capacity(self.csr.shape, self.entries());
         for row in 0..self.csr.shape.0 {
             self.row(row).for_each(|(column, value)| triplets.add_triplet(row, column, value));

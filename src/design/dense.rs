@@ -8,9 +8,13 @@ use faer::{Accum, MatMut, MatRef, Par};
 use multiversion::multiversion;
 
 use super::matrix::with_floats;
-use super::{Dense, Design, Floats, Order, Power, Products, Rows, Shape};
+use super::sparse_kernels::prefetch;
+use super::{Dense, Design, Floats, Order, Power, Products, Rows, Shape, TILE_ROWS, passes};
 use crate::block::{Block, Buffer, Real};
+use crate::team::Team;
 
+/// Few enough that a tile is still in cache when it is read again.
+const TILE_ENTRIES: usize = 8_192;
 /// How many multiply-adds a matrix product does in the time that a pass streams one entry.
 const MATMUL_SPEEDUP: f64 = 10.0;
 
@@ -20,6 +24,7 @@ pub(super) struct DenseDesign<'a> {
     /// Stands in for the values of `x`, in the same order.
     conditioned: Option<Buffer<f64>>,
     order: Vec<u16>,
+    column_squares: Vec<f64>,
     /// The value in the leading column.
     constant: f64,
 }
@@ -28,11 +33,11 @@ impl<'a> DenseDesign<'a> {
     pub fn new(
         x: Dense<'a>,
         conditioned: Option<Buffer<f64>>,
-        squares: f64,
         intercept: bool,
+        team: &Team,
     ) -> Self {
         let (rows, features) = x.shape;
-        let tile_rows = Shape::rows_per_tile(rows, rows * features).max(128);
+        let tile_rows = (TILE_ENTRIES / features.max(1)).clamp(64, TILE_ROWS).next_multiple_of(32);
         let shape = Shape {
             rows,
             columns: features + 1,
@@ -40,12 +45,24 @@ impl<'a> DenseDesign<'a> {
             tile_rows,
             gram_cost: 2.0 + features as f64 / (2.0 * MATMUL_SPEEDUP),
             busy_columns: features + 1,
-            row_square: squares / rows as f64,
+            row_square: 0.0,
             binary: false,
             skips_rows: x.order == Order::RowMajor,
         };
         let order = (0..tile_rows as u16).collect();
-        Self { shape, x, conditioned, order, constant: f64::from(intercept) }
+        let mut design = Self {
+            shape,
+            x,
+            conditioned,
+            order,
+            column_squares: Vec::new(),
+            constant: f64::from(intercept),
+        };
+        if features > 0 {
+            design.column_squares = passes::column_squares(team, &design).to_vec();
+            design.shape.row_square = design.column_squares[1..].iter().sum::<f64>() / rows as f64;
+        }
+        design
     }
 
     pub fn matrix(&self) -> Dense<'_> {
@@ -64,6 +81,10 @@ impl<'a> DenseDesign<'a> {
         with_floats!(x.values, |values| match x.order {
             Order::RowMajor => {
                 for slot in 0..count {
+                    let later = rows.get((slot + 4).min(count - 1)) * x.shape.1;
+                    (0..x.shape.1)
+                        .step_by(8)
+                        .for_each(|at| prefetch(values.as_ptr().wrapping_add(later + at)));
                     let row = &values[rows.get(slot) * x.shape.1..][..x.shape.1];
                     let change = change(slot);
                     items.push(T::of(change(self.constant)));
@@ -128,6 +149,17 @@ impl<'a, V> Lines<'a, V> {
         Self { values: &values[first..], stride, len, picks: rows.picks }
     }
 
+    /// Starts to load the same rows of the next tile, while these ones need only the cache.
+    #[inline(always)]
+    fn look_ahead(&self, slots: Range<usize>, tile_rows: usize) {
+        if self.picks.is_none() && self.stride == self.len {
+            let next = self.values.as_ptr().wrapping_add((slots.start + tile_rows) * self.len);
+            for at in (0..slots.len() * self.len).step_by(64 / size_of::<V>()) {
+                prefetch(next.wrapping_add(at));
+            }
+        }
+    }
+
     #[inline(always)]
     fn get(&self, slot: usize) -> &'a [V] {
         let line = self.picks.map_or(slot, |picks| picks[slot].into());
@@ -173,6 +205,7 @@ fn add_multiples<T: Real, V: Real, const SQUARE: bool>(
     for (group, &[p, q, r, s]) in fours.iter().enumerate() {
         let (a, b) = (lines.get(4 * group), lines.get(4 * group + 1));
         let (c, d) = (lines.get(4 * group + 2), lines.get(4 * group + 3));
+        lines.look_ahead(4 * group..4 * group + 4, factors.len());
         for at in 0..lines.len {
             out[at] +=
                 (entry(a[at]) * p + entry(b[at]) * q) + (entry(c[at]) * r + entry(d[at]) * s);
@@ -250,6 +283,10 @@ impl Design for DenseDesign<'_> {
 
     fn order(&self, tile: usize) -> &[u16] {
         &self.order[..self.shape.tile(tile).count()]
+    }
+
+    fn column_squares(&self) -> Option<&[f64]> {
+        self.column_squares.first().map(|_| &self.column_squares[..])
     }
 
     fn row(&self, row: usize) -> Vec<(usize, f64)> {

@@ -4,6 +4,9 @@ use sprs::CsMatViewI;
 
 use crate::error::{Error, Result, ensure};
 
+/// Rows and columns are numbered in 32 bits.
+pub const LONGEST_SIDE: usize = u32::MAX as usize - 1;
+
 /// Values in either precision.
 #[derive(Debug, Clone, Copy)]
 #[allow(missing_docs)]
@@ -89,6 +92,15 @@ impl Matrix<'_> {
             Self::Csr(csr) => csr.shape,
             Self::Dense(dense) => dense.shape,
         }
+    }
+
+    pub(crate) fn check_shape(&self) -> Result<()> {
+        let (rows, columns) = self.shape();
+        ensure!(
+            rows.max(columns) <= LONGEST_SIDE,
+            "X is {rows} by {columns}, and neither may be more than {LONGEST_SIDE}"
+        );
+        Ok(())
     }
 
     /// Stored entries.

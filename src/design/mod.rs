@@ -5,6 +5,7 @@
 //! time, so that a pass can multiply, weight and multiply back while the tile is in cache.
 
 mod columns;
+mod compressed;
 mod conditioning;
 mod csr;
 mod dense;
@@ -29,8 +30,8 @@ pub use columns::{Column, Columns};
 pub use conditioning::{Conditioning, Extent, power_of_two_below};
 pub use csr::borrow as borrow_csr;
 pub use dense::add_gram;
-pub use matrix::{Csr, Dense, Floats, Indices, Matrix, Order};
-pub use prepared::{LONGEST_SIDE, Prepared};
+pub use matrix::{Csr, Dense, Floats, Indices, LONGEST_SIDE, Matrix, Order};
+pub use prepared::Prepared;
 pub use scoring::Scorer;
 #[cfg(feature = "python")]
 pub use survey::extents;
@@ -123,6 +124,11 @@ pub trait Design: Products<f32> + Products<f64> {
 
     /// A tile's rows, in the order that is quickest to visit them.
     fn order(&self, tile: usize) -> &[u16];
+
+    /// Each column's sum of squares, if that is already known.
+    fn column_squares(&self) -> Option<&[f64]> {
+        None
+    }
 
     /// If every stored entry is 1, how many each row has.
     fn ones_in_each_row(&self) -> Option<Vec<f32>> {

@@ -5,12 +5,15 @@
 
 use std::ops::Range;
 
-use itertools::Itertools;
+use itertools::{Itertools, iproduct, izip};
 
 use super::csr::{Bounded, Index};
 use super::matrix::with_indices;
-use crate::block::Buffer;
+use crate::block::{Buffer, try_zeros};
 use crate::team::Team;
+
+/// Columns are classed by the power of two below their number of entries.
+const CLASSES: usize = u32::BITS as usize;
 
 /// A column's entries, and one more than the last row that holds it.
 type Tally = [u32; 2];
@@ -36,9 +39,8 @@ pub(super) struct Packing {
 
 impl Packing {
     pub fn new(x: &Bounded, team: &Team) -> Result<Self, Obstacle> {
-        let tallies = tally(x, team)?;
-        let (source, numbers, classes) = number(&tallies, x.csr.shape.0);
-        let fullest = tallies.iter().map(|tally| tally[0]).max().unwrap_or(0) as usize;
+        let Numbering { source, numbers, classes, fullest } =
+            number(&tally(x, team)?, x.csr.shape.0, team);
         let mut indices = Buffer::zeros(x.entries());
         let share = x.entries().div_ceil(team.parts(x.entries())).max(1);
         let numbers: &[u32] = &numbers;
@@ -95,13 +97,18 @@ fn tally(x: &Bounded, team: &Team) -> Result<Buffer<Tally>, Obstacle> {
     if let Some(&worst) = tables.iter().filter_map(|table| table.as_ref().err()).max() {
         return Err(worst);
     }
-    let merged = tables.into_iter().flatten().reduce(|mut total: Buffer<Tally>, later| {
-        for (total, later) in total.iter_mut().zip(later.iter()) {
-            *total = [total[0] + later[0], total[1].max(later[1])];
+    let mut tables = tables.into_iter().flatten();
+    let (mut total, later): (Buffer<Tally>, _) =
+        (tables.next().expect("a part"), tables.collect_vec());
+    let share = columns.div_ceil(team.parts(columns * later.len())).max(1);
+    team.map((0..).step_by(share).zip(total.chunks_mut(share)), |(first, total)| {
+        for table in &later {
+            for (total, later) in total.iter_mut().zip(&table[first..]) {
+                *total = [total[0] + later[0], total[1].max(later[1])];
+            }
         }
-        total
     });
-    Ok(merged.expect("at least one part"))
+    Ok(total)
 }
 
 fn tally_rows<I: Index>(
@@ -122,32 +129,50 @@ fn tally_rows<I: Index>(
     if repeated { Err(Obstacle::RepeatedEntry) } else { Ok(()) }
 }
 
-/// A counting sort. Gives each packed column's source, each column's packed number, and the
-/// columns in each class of frequency.
-fn number(tallies: &[Tally], rows: usize) -> (Vec<u32>, Buffer<u32>, Vec<usize>) {
+/// The fields of [`Packing`], and each column's packed number.
+struct Numbering {
+    source: Vec<u32>,
+    fullest: usize,
+    classes: Vec<usize>,
+    numbers: Buffer<u32>,
+}
+
+/// A counting sort, in which each task numbers a run of X's columns.
+fn number(tallies: &[Tally], rows: usize, team: &Team) -> Numbering {
     let bands = (tallies.len() / 256).clamp(1, 256).next_power_of_two();
     let shift = (rows + 1).div_ceil(bands).next_power_of_two().ilog2();
     let key = |&[count, last_row]: &Tally| {
         count.leading_zeros() as usize * bands + (last_row as usize >> shift)
     };
-    let empty = u32::BITS as usize * bands;
-    let mut next = vec![0_u32; empty + 1];
-    tallies.iter().for_each(|tally| next[key(tally)] += 1);
-    let classes =
-        next[..empty].chunks(bands).map(|class| class.iter().sum::<u32>() as usize).collect();
-    let mut used = 0;
-    for slot in &mut next[..empty] {
-        used += std::mem::replace(slot, used);
+    let share = tallies.len().div_ceil(team.parts(tallies.len()).min(16)).max(1);
+    let runs = team.map(tallies.chunks(share), |tallies| {
+        let mut sizes = vec![0; (CLASSES + 1) * bands];
+        tallies.iter().for_each(|tally| sizes[key(tally)] += 1);
+        (sizes, tallies.iter().map(|tally| tally[0] as usize).max().unwrap_or(0))
+    });
+    let (sizes, fullest): (Vec<_>, Vec<_>) = runs.into_iter().unzip();
+    let mut classes = vec![0; CLASSES];
+    for (key, sizes) in iproduct!(0..CLASSES * bands, &sizes) {
+        classes[key / bands] += sizes[key];
     }
-    let mut source = vec![0; used as usize];
-    let mut numbers = Buffer::zeros(tallies.len());
-    for (column, (tally, number)) in tallies.iter().zip(numbers.iter_mut()).enumerate() {
-        if tally[0] > 0 {
-            let slot = &mut next[key(tally)];
-            source[*slot as usize] = column as u32;
-            *slot += 1;
-            *number = *slot;
+    let (mut source, mut numbers) = (try_zeros(classes.iter().sum()), Buffer::zeros(tallies.len()));
+    // For each task and key, its places among the packed columns.
+    let (mut spare, mut first) = (&mut source[..], 1);
+    let mut slots = sizes.iter().map(|_| Vec::with_capacity(CLASSES * bands)).collect_vec();
+    for (key, part) in iproduct!(0..CLASSES * bands, 0..sizes.len()) {
+        let size = sizes[part][key];
+        slots[part].push((first..).zip(spare.split_off_mut(..size).expect("room for each key")));
+        first += size as u32;
+    }
+    let tasks =
+        izip!((0..).step_by(share), tallies.chunks(share), numbers.chunks_mut(share), slots);
+    team.map(tasks, |(first, tallies, numbers, mut slots)| {
+        for (column, tally, number) in
+            izip!(first.., tallies, numbers).filter(|(_, tally, _)| tally[0] > 0)
+        {
+            let (place, source) = slots[key(tally)].next().expect("a place for each column");
+            (*number, *source) = (place, column as u32);
         }
-    }
-    (source, numbers, classes)
+    });
+    Numbering { source, fullest: fullest.into_iter().max().unwrap_or(0), classes, numbers }
 }

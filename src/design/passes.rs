@@ -1,13 +1,18 @@
 //! Parallel passes over a design's tiles, with sums in a fixed order.
 
+use std::ops::Range;
+
 use faer::Mat;
 
 use super::{Design, Power, Products, Shape, Transposer};
 use crate::block::{Block, Real};
+use crate::memory;
 use crate::team::Team;
 
 /// Each task gets this many runs of tiles, so that sorted data still divides evenly.
 const RUNS_PER_TASK: usize = 8;
+/// Enough rows for a matrix product to repay updating its result.
+const GRAM_ROWS: f64 = 256.0;
 
 /// Runs `visit` on each tile and its item, in one task for each state, and returns the states.
 pub fn visit_tiles<S: Send, I: Send>(
@@ -76,19 +81,36 @@ pub fn transpose_times(
     out
 }
 
-/// A symmetric matrix summed over tiles. `add` gives a tile's term as [`Design::gram`] does.
+/// A symmetric matrix summed over runs of tiles, of which about this `share` of the rows will be
+/// used. `add` gives a run's term as [`Design::gram`] does.
 pub fn symmetric_sum(
     team: &Team,
     design: &dyn Design,
-    size: usize,
-    add: impl Fn(usize, &mut Mat<f64>) + Sync,
+    (size, share): (usize, f64),
+    add: impl Fn(Range<usize>, &mut Mat<f64>) + Sync,
 ) -> Mat<f64> {
     let shape = design.shape();
-    let work = (shape.gram_cost * shape.entries as f64) as usize;
+    let work = (share * shape.gram_cost * shape.entries as f64) as usize + 8 * shape.rows;
+    let run_rows =
+        (GRAM_ROWS / share).min(f64::from(u16::MAX)).min((shape.rows / team.parts(work)) as f64);
+    let run = (run_rows as usize / shape.tile_rows).max(1) * shape.tile_rows;
+    let firsts = (0..shape.rows).step_by(run);
     // A task's own matrix must be worth less than its share of the work.
-    let parts = team.parts(work).min(shape.tiles()).min(1 + work / (4 * size * size).max(1));
+    let parts = team.parts(work).min(firsts.len()).min(1 + work / (4 * size * size).max(1));
+    memory::require((parts + 3) * size * size);
     let states = (0..parts).map(|_| Mat::zeros(size, size)).collect();
-    let parts = visit_tiles(team, states, 0..shape.tiles(), |total, tile, _| add(tile, total));
+    let parts = visit_tiles(team, states, firsts, |total, _, first| {
+        add(first..shape.rows.min(first + run), total);
+    });
     let half = parts.into_iter().reduce(|total, part| total + part).expect("at least one task");
     Mat::from_fn(size, size, |i, j| if i == j { half[(i, i)] } else { half[(i, j)] + half[(j, i)] })
+}
+
+pub fn column_squares(team: &Team, design: &dyn Design) -> Block<f64> {
+    if let Some(squares) = design.column_squares() {
+        return Block::from_lanes(&[squares]);
+    }
+    let mut ones = Block::zeros(design.shape().rows, 1);
+    ones.fill(1.0);
+    transpose_times(team, design, Power::Second, &ones)
 }

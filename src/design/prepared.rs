@@ -3,7 +3,8 @@
 use itertools::Itertools;
 
 use super::columns::Columns;
-use super::conditioning::{Conditioning, Extent, Transform};
+use super::compressed::Compressed;
+use super::conditioning::{Conditioning, Extent, SAFE_SIZES, Transform};
 use super::csr::{self, Bounded};
 use super::dense::DenseDesign;
 use super::matrix::with_floats;
@@ -15,9 +16,6 @@ use crate::block::{Buffer, Real};
 use crate::error::{Error, Result, ensure};
 use crate::team::Team;
 
-/// Rows and columns are numbered in 32 bits.
-pub const LONGEST_SIDE: usize = u32::MAX as usize - 1;
-
 /// A design, and how its columns relate to those of X.
 pub struct Prepared<'a> {
     pub design: Box<dyn Design + Send + 'a>,
@@ -26,12 +24,8 @@ pub struct Prepared<'a> {
 
 impl<'a> Prepared<'a> {
     pub fn new(x: Matrix<'a>, rules: &Conditioning, team: &Team) -> Result<Self> {
-        let (rows, columns) = x.shape();
-        ensure!(rows > 0, "X has no rows");
-        ensure!(
-            rows.max(columns) <= LONGEST_SIDE,
-            "X is {rows} by {columns}, and neither may be more than {LONGEST_SIDE}"
-        );
+        ensure!(x.shape().0 > 0, "X has no rows");
+        x.check_shape()?;
         match x {
             Matrix::Csr(csr) => Self::sparse(csr, Some(csr.values), rules, team),
             Matrix::Dense(dense) => Self::dense(dense, rules, team),
@@ -42,7 +36,7 @@ impl<'a> Prepared<'a> {
     pub fn empty(rows: usize, intercept: bool) -> Self {
         let x = Dense { shape: (rows, 0), order: Order::RowMajor, values: Floats::F64(&[]) };
         let columns = Columns { features: 0, source: Vec::new(), transforms: None };
-        Self { design: Box::new(DenseDesign::new(x, None, 0.0, intercept)), columns }
+        Self { design: Box::new(DenseDesign::new(x, None, intercept, &Team::solo())), columns }
     }
 
     /// `lasting` is the values of `x`, if they outlive the design.
@@ -74,7 +68,9 @@ impl<'a> Prepared<'a> {
             check()?;
             let extents = packing.source().iter().map(|&at| all[at as usize]).collect_vec();
             transforms = choose_transforms(&extents, rules, census.extremes > 0);
-        } else if census.extremes > 0 || (packing.fullest >= live_rows && !binary) {
+        } else if census.extremes > 0
+            || (packing.fullest >= live_rows && !binary && may_shift(&x, &packing, rules))
+        {
             check()?;
             let extents = sparse_extents(&x, &packing, rules, live_rows);
             transforms = choose_transforms(&extents, rules, census.extremes > 0);
@@ -96,22 +92,28 @@ impl<'a> Prepared<'a> {
     fn dense(x: Dense<'a>, rules: &Conditioning, team: &Team) -> Result<Self> {
         x.check_size()?;
         let (rows, features) = x.shape;
-        let census = census(x.values, rows * features, team);
-        let extreme = census.extremes > 0;
+        if let Some(rows) = Compressed::if_thin(&x, team) {
+            return Self::sparse(rows.borrow(), None, rules, team);
+        }
+        let plain = DenseDesign::new(x, None, rules.intercept, team);
+        // Most matrices show by their sums of squares alone that no column is too large or small.
+        let safe = rows as f64 * SAFE_SIZES.start().powi(2)..=SAFE_SIZES.end().powi(2);
+        let is_safe = rules.weights.is_none()
+            && plain
+                .column_squares()
+                .is_none_or(|all| all[1..].iter().all(|sum| safe.contains(sum)));
+        let extreme = !is_safe && census(x.values, rows * features, team).extremes > 0;
         if extreme && !with_floats!(x.values, |all| all.iter().all(|value| value.is_finite())) {
             (0..rows).try_for_each(|row| x.check_row(row))?;
         }
         let extents =
             rules.extents.map_or_else(|| dense_extents(&x, rules, extreme, team), <[_]>::to_vec);
         let transforms = choose_transforms(&extents, rules, extreme);
-        let conditioned = transforms.as_ref().map(|all| dense_values(&x, all, rules, team));
-        let own = |own: &Buffer<f64>| super::survey::census(Floats::F64(own), own.len(), team);
-        let squares = conditioned.as_ref().map_or(census, own).squares;
+        let design = transforms.as_ref().map_or(plain, |all| {
+            DenseDesign::new(x, Some(dense_values(&x, all, rules, team)), rules.intercept, team)
+        });
         let columns = Columns { features, source: (0..features as u32).collect(), transforms };
-        Ok(Self {
-            design: Box::new(DenseDesign::new(x, conditioned, squares, rules.intercept)),
-            columns,
-        })
+        Ok(Self { design: Box::new(design), columns })
     }
 }
 
@@ -130,6 +132,17 @@ fn choose_transforms(
 fn packed_row(x: &Bounded, packing: &Packing, row: usize) -> impl Iterator<Item = (usize, f64)> {
     let indices = &packing.indices()[x.starts[row]..];
     indices.iter().zip(x.row(row)).map(|(&index, (_, value))| (index as usize - 1, value))
+}
+
+/// `false` if the first few rows that count already show that no column needs a shift.
+fn may_shift(x: &Bounded, packing: &Packing, rules: &Conditioning) -> bool {
+    let rows = (0..x.csr.shape.0).filter(|&row| rules.counts(row)).take(64).collect_vec();
+    let entries = rows.iter().flat_map(|&row| packed_row(x, packing, row)).into_group_map();
+    entries.values().filter(|values| values.len() == rows.len()).any(|values| {
+        let mut extent = Extent::EMPTY;
+        values.iter().for_each(|&value| extent.include(value));
+        rules.transform(extent).shift != 0.0
+    })
 }
 
 fn sparse_extents(
@@ -158,6 +171,13 @@ fn sparse_values(
     rules: &Conditioning,
 ) -> Buffer<f64> {
     let mut values = Buffer::zeros(x.entries());
+    if transforms.is_none() {
+        with_floats!(x.csr.values, |old| values
+            .iter_mut()
+            .zip(old)
+            .for_each(|(new, old)| *new = old.wide()));
+        return values;
+    }
     for row in (0..x.csr.shape.0).filter(|&row| rules.counts(row)) {
         for (to, (column, value)) in
             values[x.starts[row]..].iter_mut().zip(packed_row(x, packing, row))

@@ -26,6 +26,7 @@ enum Storage<'a> {
 
 impl<'a> Scorer<'a> {
     pub fn new(x: Matrix<'a>) -> Result<Self> {
+        x.check_shape()?;
         Ok(Self(match x {
             Matrix::Csr(csr) => Storage::Sparse(Bounded::new(csr)?),
             Matrix::Dense(dense) => Storage::Dense(dense.check_size().map(|()| dense)?),

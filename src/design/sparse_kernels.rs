@@ -116,6 +116,10 @@ impl<'a, E: Entries> Visit<'a, E> {
     fn look_ahead(&self, turn: usize) {
         let Some(&row) = self.rows.get(turn + ROWS_AHEAD) else { return };
         let (start, end) = (self.starts[usize::from(row)], self.starts[usize::from(row) + 1]);
+        if end - start <= 16 {
+            prefetch(self.indices.as_ptr().wrapping_add(start + 8));
+            return self.values.prefetch(start);
+        }
         let mut at = start;
         loop {
             for line in 0..4 {
@@ -139,7 +143,7 @@ impl<'a, E: Entries> Visit<'a, E> {
             return;
         }
         let ahead = self.rows_ahead.min(self.rows.len() - 1 - turn);
-        for &index in self.row(turn + ahead).1 {
+        for &index in self.row(turn + ahead).1.iter().take(MOST_AHEAD) {
             let lanes = block.wrapping_add(index as usize * stride);
             prefetch(lanes);
             if !64_usize.is_multiple_of(L * size_of::<T>()) {
@@ -225,12 +229,15 @@ pub(super) unsafe fn scatter<T: Real, E: Entries, const L: usize>(
 ) {
     let stride = visit.stride::<L>(out.len());
     let first = out[visit.lane..].as_mut_ptr();
-    let add = |index: u32, term: [T; L], scale: T| {
-        // SAFETY: the index is below `columns`, `stride` checked that `out` holds that many
-        // rows, and no other reference into `out` is alive.
-        let total = unsafe { &mut *first.add(index as usize * stride).cast::<[T; L]>() };
-        add_scaled(total, term, scale);
+    let place = |index: u32| first.wrapping_add(index as usize * stride).cast::<[T; L]>();
+    let updated = |place: *mut [T; L], term: [T; L], scale: T| {
+        // SAFETY: the index is below `columns`, and `stride` checked that `out` holds that many rows.
+        let mut total = unsafe { place.read() };
+        add_scaled(&mut total, term, scale);
+        total
     };
+    // SAFETY: as for reading, and no reference into `out` is alive.
+    let store = |place: *mut [T; L], total: [T; L]| unsafe { place.write(total) };
     let mut sum = [T::ZERO; L];
     for turn in 0..visit.rows.len() {
         let (slot, indices, values) = visit.row(turn);
@@ -238,14 +245,44 @@ pub(super) unsafe fn scatter<T: Real, E: Entries, const L: usize>(
         visit.look_ahead_in::<T, L>(turn, first, stride);
         let term = lanes(u, slot);
         add_scaled(&mut sum, term, T::ONE);
-        for (at, &index) in indices.iter().enumerate() {
-            add(index, term, values.get(at));
+        // A row's columns differ, so several can be read before any is written.
+        let (fours, rest) = indices.as_chunks::<4>();
+        for (at, four) in fours.iter().enumerate() {
+            let values = values.slice(4 * at..4 * at + 4);
+            let [a, b, c, d] = [place(four[0]), place(four[1]), place(four[2]), place(four[3])];
+            let (p, q) = (updated(a, term, values.get(0)), updated(b, term, values.get(1)));
+            let (r, s) = (updated(c, term, values.get(2)), updated(d, term, values.get(3)));
+            store(a, p);
+            store(b, q);
+            store(c, r);
+            store(d, s);
+        }
+        for (at, &index) in rest.iter().enumerate() {
+            store(place(index), updated(place(index), term, values.get(4 * fours.len() + at)));
         }
     }
-    add(0, sum, constant);
+    store(place(0), updated(place(0), sum, constant));
 }
 
-/// The same for a band of the columns, which `out` holds, in all the lanes.
+/// Gives `visit` the place in the row, and in the band, of each of a row's columns that is in it.
+#[inline(always)]
+fn for_each_in_band(row: &[u32], band: &Range<usize>, mut visit: impl FnMut(usize, usize)) {
+    const RUN: usize = 63;
+    let (first, len, mut places) = (band.start as u32, band.len() as u32, [0_u8; RUN + 1]);
+    for (start, indices) in (0..).step_by(RUN).zip(row.chunks(RUN)) {
+        // Listing them without a branch is far quicker than testing each.
+        let mut count = 0;
+        for (place, index) in indices.iter().enumerate() {
+            places[count & RUN] = place as u8;
+            count += usize::from(index.wrapping_sub(first) < len);
+        }
+        for place in places[..count].iter().map(|&place| usize::from(place)) {
+            visit(start + place, (indices[place] - first) as usize);
+        }
+    }
+}
+
+/// [`scatter`] for a band of the columns, which `out` holds, in all the lanes.
 #[multiversion(targets("x86_64+avx2"))]
 pub(super) fn scatter_band<T: Real, E: Entries>(
     visit: Visit<E>,
@@ -254,13 +291,12 @@ pub(super) fn scatter_band<T: Real, E: Entries>(
     band: Range<usize>,
     out: &mut [T],
 ) {
-    let (width, first, len) = (visit.width, band.start as u32, band.len() as u32);
-    let mut places = [0_u8; 256];
+    let width = visit.width;
     with_width!(
         width,
         {
-            let mut add = |column: u32, term: &[T], scale: T| {
-                for (total, &term) in out[column as usize * width..][..width].iter_mut().zip(term) {
+            let mut add = |column: usize, term: &[T], scale: T| {
+                for (total, &term) in out[column * width..][..width].iter_mut().zip(term) {
                     *total += term * scale;
                 }
             };
@@ -268,28 +304,15 @@ pub(super) fn scatter_band<T: Real, E: Entries>(
                 visit.look_ahead(turn);
                 let (slot, indices, values) = visit.row(turn);
                 let term = &u[slot..][..width];
-                if first == 0 {
+                if band.start == 0 {
                     add(0, term, constant);
                 }
-                for (run, indices) in indices.chunks(places.len() - 1).enumerate() {
-                    // Listing the band's entries without a branch is far quicker than testing each.
-                    let mut count = 0_u8;
-                    for (place, index) in indices.iter().enumerate() {
-                        places[usize::from(count)] = place as u8;
-                        count += u8::from(index.wrapping_sub(first) < len);
-                    }
-                    for place in places[..count.into()].iter().map(|&place| usize::from(place)) {
-                        add(
-                            indices[place] - first,
-                            term,
-                            values.get(run * (places.len() - 1) + place),
-                        );
-                    }
-                }
+                for_each_in_band(indices, &band, |at, column| add(column, term, values.get(at)));
             }
         },
         1,
         8,
+        12,
         16
     );
 }

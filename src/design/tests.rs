@@ -91,9 +91,9 @@ proptest! {
     fn the_gram_matrix_of_picked_rows_matches(x in matrices()) {
         for_each_design(&x, |design, x| {
             let shape = design.shape();
-            let gram = symmetric_sum(&Team::solo(), design, shape.columns, |tile, total| {
-                let picks = Vec::from_iter(design.order(tile).iter().copied().filter(|row| row % 2 == 0));
-                let rows = Rows { picks: Some(&picks), ..shape.tile(tile) };
+            let gram = symmetric_sum(&Team::solo(), design, (shape.columns, 0.5), |span, total| {
+                let picks = Vec::from_iter((0..span.len() as u16).step_by(2));
+                let rows = Rows { picks: Some(&picks), span };
                 design.gram(&rows, &vec![4.0; picks.len()], total.as_mut());
             });
             let even = Mat::from_fn(x.nrows(), x.ncols(), |i, j| if i % 2 == 0 { 2.0 * x[(i, j)] } else { 0.0 });

@@ -11,7 +11,16 @@ pub(super) struct Logit;
 impl Loss for Logit {
     #[inline(always)]
     fn terms(eta: f64, y: f64) -> [f64; 3] {
-        let odds = exp(-eta.abs());
+        Self::resume(eta, y, Self::begin(eta))
+    }
+
+    #[inline(always)]
+    fn begin(eta: f64) -> f64 {
+        exp(-eta.abs())
+    }
+
+    #[inline(always)]
+    fn resume(eta: f64, y: f64, odds: f64) -> [f64; 3] {
         let (log, likelier) = ln_1p_and_recip(odds);
         let rarer = odds * likelier;
         // Measuring y from the likelier outcome keeps every digit of a tiny residual.

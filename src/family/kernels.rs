@@ -21,7 +21,10 @@ pub(super) fn evaluate<L: Loss>(
     let (y, weights) = (&y[..len], &weights[..len]);
     let (loss, slope, curvature) = (&mut loss[..len], &mut slope[..len], &mut curvature[..len]);
     for at in 0..len {
-        let [value, first, second] = L::terms(eta[at], y[at]);
+        curvature[at] = L::begin(eta[at]);
+    }
+    for at in 0..len {
+        let [value, first, second] = L::resume(eta[at], y[at], curvature[at]);
         let floor = LEAST_CURVATURE * if first.abs() < 1.0 { first.abs() } else { 1.0 };
         // A row of weight 0 adds nothing, even if its terms overflow.
         let weighted = |term: f64| if weights[at] > 0.0 { weights[at] * term } else { 0.0 };

@@ -30,16 +30,14 @@ const ATANH_SERIES: [f64; 10] = {
     series
 };
 
-/// Even and odd terms are summed apart, which halves the chain of dependent steps.
+/// Estrin's scheme, whose chain of dependent steps is short. There are 10 or 12 terms.
 #[inline(always)]
 fn polynomial<const N: usize>(x: f64, series: &[f64; N]) -> f64 {
-    let square = x * x;
-    let (mut even, mut odd) = (series[N - 2], series[N - 1]);
-    for k in (0..N / 2 - 1).rev() {
-        even = even * square + series[2 * k];
-        odd = odd * square + series[2 * k + 1];
-    }
-    even + odd * x
+    let pair = |k: usize| series[k] + x * series[k + 1];
+    let (square, fourth) = (x * x, (x * x) * (x * x));
+    let last = if N > 10 { pair(8) + square * pair(N - 2) } else { pair(8) };
+    let first = (pair(0) + square * pair(2)) + fourth * (pair(4) + square * pair(6));
+    first + (fourth * fourth) * last
 }
 
 /// eˣ. Results outside the normal range are 0 or infinite.

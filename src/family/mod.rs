@@ -41,6 +41,19 @@ trait Loss {
     /// The loss, and its first two derivatives.
     fn terms(eta: f64, y: f64) -> [f64; 3];
 
+    /// Some first part of the work for `terms`. A processor overlaps two short loops over rows far
+    /// better than one long one.
+    #[inline(always)]
+    fn begin(_eta: f64) -> f64 {
+        0.0
+    }
+
+    /// `terms`, given what `begin` gave.
+    #[inline(always)]
+    fn resume(eta: f64, y: f64, _begun: f64) -> [f64; 3] {
+        Self::terms(eta, y)
+    }
+
     /// The expected second derivative.
     fn information(eta: f64) -> f64;
 

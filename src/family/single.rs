@@ -14,9 +14,10 @@ const ROUNDER: f32 = 1.5 * (1 << 23) as f32;
 const LN_2_HIGH: f32 = 355.0 / 512.0;
 const LN_2_LOW: f32 = -2.121_944_4e-4;
 
-/// exp(-x), for x from 0 to [`FURTHEST`].
+/// The odds against the likelier outcome.
 #[inline(always)]
-fn decay(x: f32) -> f32 {
+fn odds(eta: f32) -> f32 {
+    let x = if eta.abs() < FURTHEST { eta.abs() } else { FURTHEST };
     let rounded = ROUNDER - x * LOG2_E;
     let twos = rounded - ROUNDER;
     let rest = (-x - twos * LN_2_HIGH) - twos * LN_2_LOW;
@@ -28,9 +29,7 @@ fn decay(x: f32) -> f32 {
 
 /// The loss and its first two derivatives, worked out as for double precision.
 #[inline(always)]
-fn terms(eta: f32, y: f32) -> [f32; 3] {
-    let size = eta.abs();
-    let odds = decay(if size < FURTHEST { size } else { FURTHEST });
+fn terms(eta: f32, y: f32, odds: f32) -> [f32; 3] {
     let (likelier, ratio) = (1.0 / (1.0 + odds), odds / (2.0 + odds));
     let (z, z2) = (ratio * ratio, (ratio * ratio) * (ratio * ratio));
     let even = 2.0 + z2 * (2.0 / 5.0 + z2 * (2.0 / 9.0 + z2 * (2.0 / 13.0)));
@@ -39,7 +38,7 @@ fn terms(eta: f32, y: f32) -> [f32; 3] {
     let miss = if eta > 0.0 { 1.0 - y } else { y };
     let slope = if eta > 0.0 { miss - rarer } else { rarer - miss };
     let (curvature, floor) = (likelier * rarer, LEAST_CURVATURE * miss);
-    [log + miss * size, slope, if curvature > floor { curvature } else { floor }]
+    [log + miss * eta.abs(), slope, if curvature > floor { curvature } else { floor }]
 }
 
 pub fn evaluate(eta: &[f32], y: &[f32], weights: &[f32], out: Terms<f32>) {
@@ -59,7 +58,10 @@ fn kernel(
     let (y, weights) = (&y[..len], &weights[..len]);
     let (loss, slope, curvature) = (&mut loss[..len], &mut slope[..len], &mut curvature[..len]);
     for at in 0..len {
-        let [value, first, second] = terms(eta[at], y[at]);
+        curvature[at] = odds(eta[at]);
+    }
+    for at in 0..len {
+        let [value, first, second] = terms(eta[at], y[at], curvature[at]);
         loss[at] += weights[at] * value;
         slope[at] = weights[at] * first;
         curvature[at] = weights[at] * second;
@@ -78,7 +80,7 @@ mod tests {
         #[test]
         fn terms_match_double_precision(eta in -20.0..20.0_f32, event in any::<bool>()) {
             let exact = Family::Binomial.terms(eta.into(), f64::from(event));
-            for (got, want) in super::terms(eta, f32::from(event)).into_iter().zip(exact) {
+            for (got, want) in super::terms(eta, f32::from(event), super::odds(eta)).into_iter().zip(exact) {
                 prop_assert!((f64::from(got) / want - 1.0).abs() < 6e-7);
             }
         }

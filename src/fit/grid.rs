@@ -13,6 +13,7 @@ use super::findings::Findings;
 use super::problem::{Lane, Problem};
 use crate::block::{Buffer, padded_width};
 use crate::likelihood::Target;
+use crate::memory::recycling;
 use crate::solver::{Solution, Step, Stop};
 use crate::team::Team;
 
@@ -97,14 +98,16 @@ impl<'a> Grid<'a> {
         let groups = targets.chunks(group_size).collect_vec();
         let (next, share) = (AtomicUsize::new(0), team.share(workers));
         team.map(0..workers, |_| {
-            while let Some(group) = groups.get(next.fetch_add(1, Ordering::Relaxed)) {
-                self.run_group(
-                    &share,
-                    group,
-                    (lanes / group.len()).min(MOST_RIDGES_PER_BLOCK),
-                    finish,
-                );
-            }
+            recycling(|| {
+                while let Some(group) = groups.get(next.fetch_add(1, Ordering::Relaxed)) {
+                    self.run_group(
+                        &share,
+                        group,
+                        (lanes / group.len()).min(MOST_RIDGES_PER_BLOCK),
+                        finish,
+                    );
+                }
+            })
         });
     }
 
@@ -149,7 +152,7 @@ impl<'a> Grid<'a> {
         let affordable = (BLOCK_BYTES.max(x_bytes) / lane_bytes).clamp(1, widest);
         let lanes = (1..=affordable).rfind(|&lanes| padded_width(lanes) == lanes).unwrap_or(1);
         // A block with threads of its own needs fewer barriers, and fewer totals to add up.
-        let workers = (targets / lanes.min(if cached { MOST_LANES / 2 } else { MOST_LANES / 4 }))
+        let workers = (targets / lanes.min(MOST_LANES / 2))
             .min(JOB_BYTES.max(x_bytes) / (lanes * lane_bytes));
         (lanes, workers.clamp(1, threads))
     }

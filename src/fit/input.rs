@@ -131,7 +131,9 @@ impl<'a> Data<'a> {
     /// Roughly the multiply-adds in one step.
     pub(crate) fn work(&self) -> usize {
         let (rows, columns) = self.x.shape();
-        (self.x.entries() + 8 * rows + columns.min(4096).pow(2)).saturating_mul(self.y.models())
+        rows.saturating_mul(8)
+            .saturating_add(self.x.entries() + columns.min(4096).pow(2))
+            .saturating_mul(self.y.models())
     }
 
     pub(super) fn weight(&self, row: usize) -> f64 {

@@ -135,7 +135,8 @@ impl Job<'_> {
 
     fn basis(&self, chosen: &[usize]) -> Result<Basis> {
         let (rows, columns) = self.data.x.shape();
-        let basis = Basis::new(self.kernel, &self.scorer, chosen.iter().copied(), columns)?;
+        let basis =
+            Basis::new(self.kernel, &self.scorer, chosen.iter().copied(), columns, self.team)?;
         let (size, ridge) = (basis.mean_diagonal(), self.options.ridge);
         let weight: f64 = (0..rows).map(|row| self.data.weight(row)).sum();
         ensure!(

@@ -13,6 +13,7 @@ mod penalties;
 mod prevalence;
 mod problem;
 mod rough;
+mod setup;
 mod solve;
 mod source;
 mod variances;
@@ -55,7 +56,7 @@ pub fn path(
     monitor: &mut dyn Monitor,
 ) -> Result<Vec<Fit>> {
     ensure!(!ridges.is_empty(), "ridges is empty");
-    supervise(options.threads, data.work() * ridges.len(), monitor, |team: &Team| {
+    supervise(options.threads, data.work().saturating_mul(ridges.len()), monitor, |team: &Team| {
         let local = Local::new(*data, options, ridges, None, team)?;
         let problem = Problem::new(&local, options);
         problem.check_solver(ridges)?;

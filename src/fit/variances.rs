@@ -5,14 +5,14 @@ use itertools::Itertools;
 use super::local::Local;
 use super::problem::{Lane, Problem};
 use super::{Data, Options};
-use crate::block::padded_width;
+use crate::block::{padded_width, try_zeros};
 use crate::design::Matrix;
 use crate::error::{Result, ensure};
 use crate::family::Family;
 use crate::likelihood::{Glm, Observations, Response, Target, Targets};
 use crate::predict::{Output, Predictor};
 use crate::solver::{Objective, inverse_diagonal};
-use crate::team::{Monitor, Team, supervise};
+use crate::team::{Monitor, Team, caught, supervise};
 
 const LANES: usize = 16;
 
@@ -38,7 +38,8 @@ pub fn variances(
     for feature in features {
         ensure!(*feature < columns, "features has {feature}, but X has {columns} columns");
     }
-    let (mut eta, zeros) = (vec![0.0; rows], vec![0.0; rows]);
+    x.check_shape()?;
+    let (mut eta, zeros) = caught(|| Ok((try_zeros(rows), try_zeros(rows))))?;
     model.predict(x, offset, Output::Decision, &mut eta, monitor)?;
     // The system is that of least squares, weighted by the information.
     let data = Data { x, y: Response::Values(&zeros), weights, offset: None };

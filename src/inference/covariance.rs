@@ -6,6 +6,7 @@ use itertools::{Itertools, iproduct};
 use super::Evidence;
 use crate::block::try_zeros;
 use crate::design::{Column, Columns};
+use crate::memory;
 use crate::solver::Inverse;
 
 /// How to estimate the covariance of the coefficients.
@@ -68,6 +69,7 @@ pub fn covariance(
     };
     let terms = iproduct!(0..classes, &sums).map(expand).collect_vec();
     let size = terms.len();
+    memory::require(5 * size * size.max(root.ncols()));
     let half = Mat::<f64>::from_fn(size, root.ncols(), |i, j| {
         terms[i].iter().map(|&(at, multiple)| multiple * root[(at, j)]).sum()
     });

@@ -14,6 +14,7 @@ use crate::design::passes::transpose_times;
 use crate::design::{Conditioning, Matrix, Power, Prepared, borrow_csr};
 use crate::family::Family;
 use crate::likelihood::{Glm, Gram, Observations, Response, Target, Targets};
+use crate::memory;
 use crate::solver::{Irls, Objective, Penalty, descend};
 
 /// A ridge that holds a penalised coefficient at 0.
@@ -79,6 +80,7 @@ impl Fitted<'_> {
             }
         }
         rows.contains(&Freedom::Towards(1.0)).then_some(())?;
+        memory::require(16 * classes * (self.gram.design.shape().entries + self.weights.len()));
         let mut entries = TriMatI::<f64, i64>::new((pairs.len(), columns * classes));
         for (pair, &(row, own, other)) in pairs.iter().enumerate() {
             for (column, value) in self.gram.design.row(row) {

@@ -8,6 +8,7 @@ use memchr::{memchr_iter, memchr2};
 use super::libsvm_lines::{Fault, Piece, Rules, Tally};
 use crate::block::try_zeros;
 use crate::error::{Error, Result};
+use crate::memory;
 use crate::team::{Monitor, Team, supervise};
 
 const PIECE_BYTES: usize = 1 << 20;
@@ -86,6 +87,9 @@ fn parse<'t>(
         // Only now is the last column known, so a second reading finds the line that passes it.
         return parse(text, &LibsvmOptions { zero_based: Some(zero_based), ..*options }, team);
     }
+    memory::require(
+        tallies.iter().map(|tally| 4 * tally.rows.len() + 2 * tally.labels.len()).sum(),
+    );
     let (mut indptr, mut label_indptr, mut labels) = (vec![0], vec![0], Vec::new());
     let (mut from, mut to) = (0, 0);
     for (tally, room) in izip!(tallies, rooms) {

@@ -8,6 +8,8 @@ use sprs::{CsMat, TriMat};
 use super::Kernel;
 use crate::design::Scorer;
 use crate::error::Result;
+use crate::memory;
+use crate::team::Team;
 
 /// With a larger share of nonzeros, a dense product is the quicker.
 const LEAST_DENSITY: f64 = 0.15;
@@ -67,10 +69,16 @@ impl Basis {
         scorer: &Scorer,
         chosen: impl IntoIterator<Item = usize>,
         columns: usize,
+        team: &Team,
     ) -> Result<Self> {
         kernel.check()?;
-        let rows: Vec<_> = chosen.into_iter().map(|row| entries(scorer, row)).try_collect()?;
+        let rows = chosen.into_iter().map(|row| {
+            team.checkpoint();
+            entries(scorer, row)
+        });
+        let rows: Vec<_> = rows.try_collect()?;
         let nonzeros: usize = rows.iter().map(Vec::len).sum();
+        memory::require(7 * nonzeros + 2 * columns);
         let table = if nonzeros as f64 >= LEAST_DENSITY * rows.len() as f64 * columns as f64 {
             Table::Dense(dense(&rows, columns))
         } else {

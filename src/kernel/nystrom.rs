@@ -53,7 +53,7 @@ impl Nystrom {
         )
         .map_err(|_| Error::Invalid("the kernel overflowed; scale the columns of X".into()))?;
         let rows = pick(landmarks, &order[..pivoting.rank]);
-        let basis = Basis::new(kernel, scorer, rows.iter().copied(), columns)?;
+        let basis = Basis::new(kernel, scorer, rows.iter().copied(), columns, team)?;
         Ok(Self { rows, basis, factor })
     }
 

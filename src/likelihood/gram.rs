@@ -7,6 +7,7 @@ use super::sampling;
 use crate::block::{Block, Buffer, padded_width};
 use crate::design::passes::{symmetric_sum, tasks, times, transpose_times, visit_tiles};
 use crate::design::{Design, Power, Rows, add_gram};
+use crate::memory;
 use crate::team::Team;
 
 /// A design and its threads, for work on one model.
@@ -38,8 +39,8 @@ impl Gram<'_> {
         let Self { team, design } = *self;
         let (shape, lanes) = (design.shape(), basis.map(as_lanes));
         let size = basis.map_or(shape.columns, |basis| basis.ncols());
-        symmetric_sum(team, design, size, |tile, total| {
-            let rows = shape.tile(tile);
+        symmetric_sum(team, design, (size, 1.0), |span, total| {
+            let rows = Rows { span, picks: None };
             let weights = &weights[rows.span.clone()];
             let Some(lanes) = &lanes else { return design.gram(&rows, weights, total.as_mut()) };
             let turned = self.turn(&rows, lanes);
@@ -59,22 +60,31 @@ impl Gram<'_> {
     ) -> Mat<f64> {
         let Self { team, design } = *self;
         let shape = design.shape();
-        let mass: f64 =
-            izip!(weights, reach).map(|(weight, &reach)| weight * f64::from(reach)).sum();
+        let mass = weighted_sum(weights, reach);
         let rate = count as f64 / mass.max(1e-250);
-        symmetric_sum(team, design, shape.columns, |tile, total| {
-            let span = shape.tile(tile).span;
-            let (weights, mut factors) = (&weights[span.clone()], reach[span.clone()].to_vec());
-            sampling::draw(weights, &[rate], (first_draw + span.start, shape.rows), &mut factors);
-            let mut picks = vec![0; span.len()];
-            let mut sample = vec![0.0; sampling::list(design.order(tile), &factors, &mut picks)];
-            sampling::reweight(weights, &picks, &factors, &mut sample);
-            design.gram(
-                &Rows { span, picks: Some(&picks[..sample.len()]) },
-                &sample,
-                total.as_mut(),
-            );
-        })
+        symmetric_sum(
+            team,
+            design,
+            (shape.columns, count as f64 / shape.rows as f64),
+            |span, total| {
+                let (weights, mut factors) = (&weights[span.clone()], reach[span.clone()].to_vec());
+                sampling::draw(
+                    weights,
+                    &[rate],
+                    (first_draw + span.start, shape.rows),
+                    &mut factors,
+                );
+                let mut picks = vec![0; span.len()];
+                let mut sample =
+                    vec![0.0; sampling::list(0..span.len() as u16, &factors, &mut picks)];
+                sampling::reweight(weights, &picks, &factors, &mut sample);
+                design.gram(
+                    &Rows { span, picks: Some(&picks[..sample.len()]) },
+                    &sample,
+                    total.as_mut(),
+                );
+            },
+        )
     }
 
     /// xᵀBBᵀx for each row x.
@@ -93,9 +103,22 @@ impl Gram<'_> {
 
     fn turn(&self, rows: &Rows, lanes: &Block<f64>) -> Block<f64> {
         let mut turned = Block::zeros(rows.count(), lanes.width());
-        self.design.gather(rows, Power::First, lanes, &mut turned);
+        let tile_rows = self.design.shape().tile_rows;
+        for (tile, out) in
+            (rows.span.start / tile_rows..).zip(turned.chunks_mut(tile_rows * lanes.width()))
+        {
+            self.design.gather(&self.design.shape().tile(tile), Power::First, lanes, out);
+        }
         turned
     }
+}
+
+fn weighted_sum(weights: &[f64], values: &[f32]) -> f64 {
+    let mut sums = [0.0; 8];
+    for (weights, values) in izip!(weights.chunks(8), values.chunks(8)) {
+        izip!(&mut sums, weights, values).for_each(|(sum, w, &value)| *sum += w * f64::from(value));
+    }
+    sums.iter().sum()
 }
 
 fn as_lanes(basis: MatRef<f64>) -> Block<f64> {
@@ -121,6 +144,7 @@ pub fn coupled(
     let totals = Vec::from_iter(
         (0..rows).map(|row| classes.iter().map(|a| a[row]).sum::<f64>().max(f64::MIN_POSITIVE)),
     );
+    memory::require((columns * count).pow(2));
     let mut hessian = Mat::zeros(columns * count, columns * count);
     for (k, l) in (0..count).tuple_combinations() {
         let pair = gram(

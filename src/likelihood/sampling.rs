@@ -6,7 +6,7 @@
 use multiversion::multiversion;
 
 use crate::block::{Block, Real, with_width};
-use crate::design::passes::{times, transpose_times};
+use crate::design::passes::{column_squares, times};
 use crate::design::{Design, Power};
 use crate::team::Team;
 
@@ -29,9 +29,7 @@ pub(super) fn squared_norms(team: &Team, design: &dyn Design) -> Vec<f32> {
 
 /// The same with every column scaled to length 1, which is high for an outlier or a rare level.
 pub(super) fn relative_norms(team: &Team, design: &dyn Design) -> Vec<f32> {
-    let mut ones = Block::zeros(design.shape().rows, 1);
-    ones.fill(1.0);
-    let mut scales = transpose_times(team, design, Power::Second, &ones);
+    let mut scales = column_squares(team, design);
     scales
         .iter_mut()
         .filter(|square| **square > 0.0)
@@ -74,9 +72,9 @@ pub(super) fn draw<R: Real>(
 }
 
 /// Lists the rows that were drawn, in `order`, and returns their number.
-pub(super) fn list(order: &[u16], factors: &[f32], picks: &mut [u16]) -> usize {
+pub(super) fn list(order: impl Iterator<Item = u16>, factors: &[f32], picks: &mut [u16]) -> usize {
     let mut count = 0;
-    for &row in order {
+    for row in order {
         picks[count] = row;
         count += usize::from(factors[usize::from(row)] > 0.0);
     }

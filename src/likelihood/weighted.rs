@@ -49,7 +49,7 @@ impl<T: Real> Slot<'_, T> {
     }
 
     pub fn store_sample<R: Real>(self, curvature: &[R], order: &[u16], factors: &[f32]) {
-        let count = sampling::list(order, factors, self.picks);
+        let count = sampling::list(order.iter().copied(), factors, self.picks);
         sampling::reweight(curvature, &self.picks[..count], factors, self.weights);
         *self.count = Some(count);
     }

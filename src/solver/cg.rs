@@ -3,6 +3,8 @@
 //! The preconditioner centres each column at its weighted mean, which parts it from the
 //! intercept, and then divides by the ridge plus a share of the centred diagonal of H.
 
+use std::ops::Range;
+
 use itertools::izip;
 
 use super::cg_kernels::{DIAGONAL_SHARE, descend, measure, precondition, redirect, reduce, widen};
@@ -13,7 +15,7 @@ use crate::family::softmax;
 use crate::likelihood::{Curvature, Likelihood};
 
 /// A step with a smaller relative decrease leaves the preconditioner good enough to keep.
-const SMALL_STEP: f64 = 0.02;
+const SMALL_STEP: f64 = 0.1;
 
 /// A precision in which a likelihood offers its Hessian.
 pub(super) trait Precision: Real {
@@ -69,19 +71,34 @@ impl<T: Real> Balance<T> {
     }
 }
 
+/// The preconditioner, and all else that a residual is measured with.
+struct Gauge<T> {
+    means: Block<T>,
+    inverse_diagonal: Block<T>,
+    inverse_ridge: Penalty<T>,
+    balance: Balance<T>,
+}
+
+impl<T: Real> Gauge<T> {
+    /// Balances a strip of the residual, whose intercepts are `first`, and adds it to the sums.
+    fn measure(&self, range: &Range<usize>, residual: &mut [T], first: &[T], sums: [&mut [T]; 2]) {
+        self.balance.apply(residual);
+        let (means, inverse) = (&self.means[range.clone()], &self.inverse_diagonal[range.clone()]);
+        let [norm, bound] = sums;
+        measure(norm, bound, [residual, first, means, inverse, self.inverse_ridge.strip(range)]);
+    }
+}
+
 pub(super) struct Cg<T> {
     /// Lags one iteration, so that its update can share a sweep with the direction's.
     solution: Block<T>,
     residual: Block<T>,
     direction: Block<T>,
     product: Block<T>,
-    means: Block<T>,
-    inverse_diagonal: Block<T>,
+    gauge: Gauge<T>,
     /// The preconditioner's entries for the intercepts. Empty until there is a preconditioner.
     pivots: Vec<f64>,
     ridge: Penalty<T>,
-    inverse_ridge: Penalty<T>,
-    balance: Balance<T>,
     pub lanes: Vec<Lane>,
 }
 
@@ -93,38 +110,42 @@ impl<T: Precision> Cg<T> {
             residual: block(),
             direction: block(),
             product: block(),
-            means: block(),
-            inverse_diagonal: block(),
+            gauge: Gauge {
+                means: block(),
+                inverse_diagonal: block(),
+                inverse_ridge: objective.penalty.map(f64::recip),
+                balance: Balance::new(objective),
+            },
             pivots: Vec::new(),
             ridge: objective.penalty.map(|ridge| ridge),
-            inverse_ridge: objective.penalty.map(f64::recip),
-            balance: Balance::new(objective),
             lanes: Vec::new(),
         }
     }
 
     pub fn retain(&mut self, lanes: &[usize]) {
-        let Self { solution, residual, direction, product, means, inverse_diagonal, .. } = self;
-        for block in [solution, residual, direction, product, means, inverse_diagonal] {
+        let Self { solution, residual, direction, product, gauge, .. } = self;
+        for block in
+            [solution, residual, direction, product, &mut gauge.means, &mut gauge.inverse_diagonal]
+        {
             block.narrow(lanes.len());
         }
         self.pivots.clear();
         self.ridge.retain(lanes);
-        self.inverse_ridge.retain(lanes);
+        self.gauge.inverse_ridge.retain(lanes);
     }
 
     /// Builds the preconditioner from the Hessian at the last expansion.
     pub fn precondition<R: Real>(&mut self, objective: &mut Objective<R>) {
         let binary = objective.likelihood.shape().binary;
-        let squares = (!binary).then_some(&mut self.inverse_diagonal);
-        T::curvature(&mut *objective.likelihood).moments(&mut self.means, squares);
+        let squares = (!binary).then_some(&mut self.gauge.inverse_diagonal);
+        T::curvature(&mut *objective.likelihood).moments(&mut self.gauge.means, squares);
         let invert = |total: &T| if total.wide() > 0.0 { total.wide().recip() } else { 0.0 };
-        let inverse_totals = Vec::from_iter(self.means.row(0).iter().map(invert));
+        let inverse_totals = Vec::from_iter(self.gauge.means.row(0).iter().map(invert));
         self.pivots = inverse_totals.iter().map(|inverse| inverse / DIAGONAL_SHARE).collect();
-        self.means.row_mut(0).fill(T::ZERO);
-        self.inverse_diagonal.row_mut(0).fill(T::ZERO);
+        self.gauge.means.row_mut(0).fill(T::ZERO);
+        self.gauge.inverse_diagonal.row_mut(0).fill(T::ZERO);
         let inverse_totals = strips::spread(&inverse_totals);
-        let outputs = [&mut self.means, &mut self.inverse_diagonal];
+        let outputs = [&mut self.gauge.means, &mut self.gauge.inverse_diagonal];
         let [] = strips::sweep(objective.team, outputs, |range, [sums, squares], []| {
             if binary {
                 squares.copy_from_slice(sums);
@@ -135,9 +156,9 @@ impl<T: Precision> Cg<T> {
 
     /// Makes this plain conjugate gradient.
     pub fn drop_preconditioner(&mut self) {
-        self.means.fill(T::ZERO);
-        self.inverse_diagonal.fill(T::ONE);
-        self.pivots = vec![0.0; self.means.width()];
+        self.gauge.means.fill(T::ZERO);
+        self.gauge.inverse_diagonal.fill(T::ONE);
+        self.pivots = vec![0.0; self.gauge.means.width()];
     }
 
     /// Starts on the system at the last expansion.
@@ -156,13 +177,7 @@ impl<T: Precision> Cg<T> {
             let at = || range.clone();
             solution.fill(T::ZERO);
             descend(residual, [&gradient[at()], &coef[at()], penalty.strip(&range), &scales]);
-            self.balance.apply(residual);
-            let (means, inverse) = (&self.means[at()], &self.inverse_diagonal[at()]);
-            measure(
-                norm,
-                bound,
-                [residual, &first, means, inverse, self.inverse_ridge.strip(&range)],
-            );
+            self.gauge.measure(&range, residual, &first, [norm, bound]);
         });
         self.record(objective, sums);
     }
@@ -181,12 +196,12 @@ impl<T: Precision> Cg<T> {
                 let inputs = [
                     &self.residual[at()],
                     &first,
-                    &self.means[at()],
-                    &self.inverse_diagonal[at()],
+                    &self.gauge.means[at()],
+                    &self.gauge.inverse_diagonal[at()],
                     &betas,
                 ];
                 redirect(direction, shift, inputs);
-                self.balance.apply(direction);
+                self.gauge.balance.apply(direction);
                 strips::add_triple(penalty, self.ridge.strip(&range), direction, direction);
             },
         );
@@ -261,13 +276,7 @@ impl<R: Real, T: Precision> Krylov<R> for Cg<T> {
                     residual,
                     [&alphas, &self.product[at()], self.ridge.strip(&range), &self.direction[at()]],
                 );
-                self.balance.apply(residual);
-                let (means, inverse) = (&self.means[at()], &self.inverse_diagonal[at()]);
-                measure(
-                    norm,
-                    bound,
-                    [residual, &first, means, inverse, self.inverse_ridge.strip(&range)],
-                );
+                self.gauge.measure(&range, residual, &first, [norm, bound]);
             },
         );
         self.record(objective, sums);

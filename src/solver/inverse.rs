@@ -1,5 +1,6 @@
 //! Factors a penalised Hessian, however badly it is conditioned.
 
+use crate::memory;
 use faer::linalg::solvers::{Llt, Solve};
 use faer::linalg::triangular_solve::solve_upper_triangular_in_place;
 use faer::{Col, ColRef, Mat, MatRef, Par, Side};
@@ -106,6 +107,7 @@ impl Inverse {
 
     /// A matrix B for which the inverse is BBᵀ.
     pub fn root(&self) -> Mat<f64> {
+        memory::require(2 * self.scales.nrows().pow(2));
         match &self.factor {
             Factor::Cholesky(factor) => {
                 let mut root = Mat::identity(self.scales.nrows(), self.scales.nrows());
@@ -162,6 +164,7 @@ impl Inverse {
 
 fn scale(ridge: &Col<f64>, hessian: Mat<f64>) -> Option<(Col<f64>, Mat<f64>)> {
     let size = hessian.nrows();
+    memory::require(3 * size * size);
     let scale = |diagonal: f64| if diagonal > 0.0 { diagonal.sqrt().recip() } else { 0.0 };
     let scales = Col::from_fn(size, |j| scale(hessian[(j, j)] + ridge[j]));
     let scaled = Mat::from_fn(size, size, |i, j| {
@@ -177,6 +180,7 @@ fn cholesky(scaled: &Mat<f64>, least_pivot: f64) -> Option<Factor> {
 }
 
 fn eigen(matrix: &Mat<f64>) -> Option<(Mat<f64>, Vec<f64>)> {
+    memory::require(8 * matrix.nrows() * matrix.ncols());
     let eigen = matrix.self_adjoint_eigen(Side::Lower).ok()?;
     Some((eigen.U().to_owned(), eigen.S().column_vector().iter().copied().collect()))
 }

@@ -27,6 +27,8 @@ const ROUGH_RIDGES: std::ops::RangeInclusive<f64> = 1e-8..=1e15;
 /// About the products that CG takes for a step, with a ridge to help it and without.
 const PENALISED_CG_COST: f64 = 30.0;
 const UNPENALISED_CG_COST: f64 = 200.0;
+/// A fit that takes more steps is crawling, and needs better ones.
+const MOST_TRUNCATED_STEPS: usize = 40;
 const MOST_ROUGH_ITERATIONS: usize = 250;
 const MOST_EXACT_ITERATIONS: usize = 2_000;
 
@@ -68,6 +70,7 @@ pub struct Irls {
     shape: Shape,
     mode: Mode,
     lanes: Vec<Memory>,
+    steps: usize,
 }
 
 /// From each lane's least and greatest ridge.
@@ -122,7 +125,7 @@ impl Irls {
             last_decrease: f64::INFINITY,
             last_step: 0.0,
         };
-        Self { tolerance, shape, mode, lanes: ridges.iter().map(memory).collect() }
+        Self { tolerance, shape, mode, lanes: ridges.iter().map(memory).collect(), steps: 0 }
     }
 
     /// Whether separate models with these least and greatest ridges would start on sampled CG.
@@ -151,7 +154,7 @@ impl Irls {
         irls
     }
 
-    fn fidelity(&self, live: &[bool]) -> Fidelity {
+    pub fn fidelity(&self, live: &[bool]) -> Fidelity {
         let Mode::Rough { oversampling, .. } = self.mode else { return Fidelity::EXACT };
         let rate =
             |(lane, &live): (&Memory, _)| if live { oversampling / lane.least_ridge } else { 0.0 };
@@ -243,7 +246,9 @@ impl Memory {
         goal: f64,
         noise: f64,
     ) -> Option<Stop> {
-        let gap = solved.decrease + solved.leftover;
+        // Down an exponential tail the gap is twice the quadratic model's, and more on a mix of them.
+        let tail = if searched.fading > 1.02 { 4.0 } else { 1.0 };
+        let gap = tail * solved.decrease + solved.leftover;
         // Rounding in the gradient can hold the gap above a very tight goal.
         let at_rounding = gap <= RESOLUTION && solved.decrease >= 0.5 * self.last_decrease;
         let fading = searched.fading > MOST_FADING && searched.step > 0.0;
@@ -285,8 +290,10 @@ impl<T: Real> Method<T> for Irls {
                 stop: memory.verdict(solved, searched, goal, noise),
             }));
         let stalled = |advance: &Advance| advance.stop == Some(Stop::Stalled);
-        let struggled =
-            advances.iter().any(stalled) || solved.iter().any(|solved| solved.cut_short);
+        self.steps += 1;
+        let struggled = self.steps == MOST_TRUNCATED_STEPS
+            || advances.iter().any(stalled)
+            || solved.iter().any(|solved| solved.cut_short);
         if struggled && self.escalate(objective) {
             advances
                 .iter_mut()

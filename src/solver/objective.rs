@@ -118,27 +118,30 @@ impl<'a, T: Real> Objective<'a, T> {
         LaneState { loss: self.lanes[lane].loss - self.likelihood.surcharge(), ..self.lanes[lane] }
     }
 
-    /// Jumps to the point that has been written as the direction, in the lanes where that is better than the intercept alone or, if it
-    /// `insists`, wherever the objective is finite.
-    pub fn warm_start(&mut self, insists: bool) {
+    /// Jumps to the point that has been written as the direction, in the lanes where the objective
+    /// there is below their `bars`. It expands there at once if given a fidelity.
+    pub fn warm_start(&mut self, bars: &[f64], bet: Option<&Fidelity>) {
         izip!(self.direction.row_mut(0), self.coef.row(0)).for_each(|(to, &from)| *to -= from);
-        let (lines, mut losses) = self.aim(None);
-        let stay = self.likelihood.probe(&vec![0.0; lines.len()]);
-        let mut steps = vec![1.0; lines.len()];
-        for lane in 0..lines.len() {
-            self.lanes[lane].null_loss = stay[lane].value;
-            let bar = if insists { f64::INFINITY } else { stay[lane].value };
-            let better = lines[lane].total(1.0, losses[lane]).value < bar;
-            if !better {
-                (steps[lane], losses[lane]) = (0.0, stay[lane]);
+        let (lines, mut losses) = self.aim(bet);
+        let mut stays = false;
+        for (lane, (line, &loss, &bar)) in izip!(lines, &losses, bars).enumerate() {
+            let is_better = line.total(1.0, loss).value < bar;
+            if !is_better {
                 self.direction.set_lane(lane, std::iter::repeat(T::ZERO));
+                stays = true;
             }
         }
-        if steps.contains(&0.0) {
-            // A start that overflows leaves NaN behind, which even a step of 0 would spread.
-            self.aim(None);
+        if stays {
+            losses = self.aim(bet).1;
         }
-        self.step(&steps, &losses);
+        self.step(&vec![1.0; bars.len()], &losses);
+    }
+
+    /// Records the null losses, before any step, and gives them.
+    pub fn measure_null_losses(&mut self) -> Vec<f64> {
+        let losses = self.likelihood.probe(&vec![0.0; self.lanes.len()]);
+        izip!(&mut self.lanes, &losses).for_each(|(lane, loss)| lane.null_loss = loss.value);
+        losses.iter().map(|loss| loss.value).collect()
     }
 
     /// Brings the gradient and the Hessian up to date.

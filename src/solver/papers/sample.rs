@@ -6,6 +6,7 @@ use sprs::{CsMat, CsVecView};
 use crate::block::Block;
 use crate::design::Design;
 use crate::likelihood::Targets;
+use crate::memory;
 use crate::team::Team;
 
 pub struct Sample<'a> {
@@ -19,6 +20,8 @@ pub struct Sample<'a> {
 impl<'a> Sample<'a> {
     pub fn new(design: &dyn Design, targets: &Targets<'a>, team: &Team) -> Self {
         let shape = design.shape();
+        // Growing vectors, and a second copy by columns.
+        memory::require(6 * (shape.entries + shape.rows));
         let (y, weights) = (targets.y(shape.rows), targets.weights(shape.rows));
         let (mut starts, mut columns, mut values) = (vec![0], Vec::new(), Vec::new());
         for (row, &weight) in weights.iter().enumerate() {
