@@ -17,7 +17,7 @@ import trirls
 import trirls.dask
 from contest import THREADS, best_times, race, real_or, report
 from one_model import objective
-from trirls.dask._rows import _Rounds
+from trirls.dask._rounds import Rounds
 
 
 @contextmanager
@@ -109,20 +109,21 @@ def peer() -> None:
             model = LogisticRegression(C=1, solver=solver, tol=tol, max_iter=1000).fit(*chunks)
             return model.coef_, model.intercept_
 
-        peers = {f"Dask-ML {name}": partial(theirs, name) for name in ("newton", "lbfgs", "admm")}
+        # Its default, ADMM, takes over twenty times as long as Newton's method.
+        peers = {f"Dask-ML {name}": partial(theirs, name) for name in ("newton", "lbfgs")}
         race("500,000 by 50", {"trirls": ours} | peers, partial(objective, X, y, 1))
 
 
 def rounds() -> None:
     """What the cost model in docs/scaling.md is checked against."""
-    log, ask = [], _Rounds.__call__
+    log, ask = [], Rounds.__call__
 
-    def logged(self: _Rounds, question: bytes) -> Any:
+    def logged(self: Rounds, question: bytes) -> Any:
         began, answer = time.perf_counter(), ask(self, question)
         log.append((time.perf_counter() - began, len(question) + answer.nbytes))
         return answer
 
-    _Rounds.__call__ = logged
+    Rounds.__call__ = logged
     sets = {
         "tiny": lambda: trirls.datasets.minka("independent", rows=1000, columns=5),
         "narrow": lambda: trirls.datasets.minka("independent", rows=2_000_000, columns=50),
@@ -144,4 +145,4 @@ def rounds() -> None:
                 f"{1e3 * np.median(seconds):.1f} ms, {seconds.sum():.2f} s in all; "
                 f"whole fit {ours:.2f} s, local {local:.2f} s"
             )
-    _Rounds.__call__ = ask
+    Rounds.__call__ = ask

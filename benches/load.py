@@ -13,6 +13,7 @@ import numpy as np
 
 import trirls
 from contest import best_times, report
+from trirls._core import parallel_seconds
 from trirls.datasets import komarek_moore, sparse_binary
 
 
@@ -29,15 +30,16 @@ def extra_memory(call: Callable[[], Any]) -> float:
 
 
 def cores() -> None:
-    """While one of two threads has nothing to do, the other's work is serial."""
+    """The serial share is the time outside every parallel pass, over the work of one thread."""
     fit = partial(trirls.fit, *komarek_moore("ds2"), ridge=1)
     memory = {threads: extra_memory(partial(fit, threads=threads)) for threads in (2, 64)}
     print(f"ds2: {memory[2]:.0f} MB extra on 2 threads, {memory[64]:.0f} MB on 64")
     shares = []
     for _ in range(5):
-        began, used = time.perf_counter(), time.process_time()
+        began, before = time.perf_counter(), parallel_seconds()
         fit(threads=2)
-        shares.append(2 * (time.perf_counter() - began) / (time.process_time() - used) - 1)
+        seconds, parallel = time.perf_counter() - began, parallel_seconds() - before
+        shares.append((seconds - parallel) / (seconds + parallel))
     share = float(np.median(shares))
     speeds = ", ".join(
         f"{1 / (share + (1 - share) / count):.1f} on {count}" for count in (8, 16, 64)

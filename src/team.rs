@@ -2,10 +2,10 @@
 
 use std::num::NonZeroUsize;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::mpsc::{self, RecvTimeoutError, Sender};
 use std::sync::{Arc, Mutex};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use rayon::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuilder};
@@ -20,6 +20,9 @@ const GRAIN: usize = 16_384;
 const SHORT_JOB: usize = 100_000;
 const POLL_INTERVAL: Duration = Duration::from_millis(50);
 const MOST_IDLE_POOLS: usize = 2;
+
+/// The time spent waiting for tasks that run side by side. The rest of a job is its serial share.
+pub static PARALLEL_NANOS: AtomicU64 = AtomicU64::new(0);
 
 /// Runs on the calling thread while a job works, and can stop it.
 pub trait Monitor {
@@ -91,7 +94,10 @@ impl Team {
         if self.threads == 1 || items.len() == 1 {
             items.into_iter().map(task).collect()
         } else {
-            items.into_par_iter().with_max_len(1).map(&task).collect()
+            let began = Instant::now();
+            let results = items.into_par_iter().with_max_len(1).map(&task).collect();
+            PARALLEL_NANOS.fetch_add(began.elapsed().as_nanos() as u64, Ordering::Relaxed);
+            results
         }
     }
 

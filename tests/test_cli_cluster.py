@@ -37,7 +37,18 @@ def test_parquet_files(fit):
     frame.loc[150, "x"] = np.nan
     frame[:100].to_parquet("a.parquet")
     frame[100:].to_parquet("b.parquet")
-    flags = "--target sold --weights w --ignore id --categorical code --missing drop".split()
+    flags = [
+        "--target",
+        "sold",
+        "--weights",
+        "w",
+        "--ignore",
+        "id",
+        "--categorical",
+        "code",
+        "--missing",
+        "drop",
+    ]
     assert fit("a.parquet", "b.parquet", *flags) == 0
     kept = frame.dropna().astype({"code": "category"})
     local = trirls.fit(kept[["x", "town", "code"]], kept["sold"], weights=kept["w"])

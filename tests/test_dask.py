@@ -6,6 +6,7 @@ import subprocess
 import sys
 import textwrap
 import time
+from itertools import pairwise
 from pathlib import Path
 
 import dask
@@ -30,7 +31,7 @@ pytestmark = pytest.mark.usefixtures("client")
 
 def chunked(X, parts=3):
     ends = np.linspace(0, X.shape[0], parts + 1).astype(int)
-    blocks = [X[first:last] for first, last in zip(ends, ends[1:], strict=False)]
+    blocks = [X[first:last] for first, last in pairwise(ends)]
     return da.concatenate([da.from_delayed(dask.delayed(b), b.shape, meta=b[:0]) for b in blocks])
 
 
@@ -207,7 +208,7 @@ def test_killing_a_worker_gives_the_same_answer(shape, round_, monkeypatch):
     X, y = random_problem(*shape)
     with cluster_of(2) as own:
         calm, rounds = trirls.dask.fit(chunked(X, 4), y, client=own), []
-        victim, ask = min(own.run(os.getpid).values()), trirls.dask._rows._Rounds.__call__
+        victim, ask = min(own.run(os.getpid).values()), trirls.dask._rounds.Rounds.__call__
 
         def killing(self, question):
             rounds.append(question)
@@ -215,7 +216,7 @@ def test_killing_a_worker_gives_the_same_answer(shape, round_, monkeypatch):
                 os.kill(victim, signal.SIGKILL)
             return ask(self, question)
 
-        monkeypatch.setattr(trirls.dask._rows._Rounds, "__call__", killing)
+        monkeypatch.setattr(trirls.dask._rounds.Rounds, "__call__", killing)
         model = trirls.dask.fit(chunked(X, 4), y, client=own)
         assert victim not in own.run(os.getpid).values()
     assert_same(model, calm)
@@ -231,7 +232,8 @@ def test_a_killed_client_leaves_blocks_that_are_not_fitted_again(client, tmp_pat
             if len(steps) == 3:
                 os.kill(os.getpid(), signal.SIGKILL)
         with distributed.Client({client.scheduler.address!r}):
-            trirls.dask.fit(*random_classes(2000, 9, 40), checkpoint={str(tmp_path)!r}, progress=die)
+            X, y = random_classes(2000, 9, 40)
+            trirls.dask.fit(X, y, checkpoint={str(tmp_path)!r}, progress=die)
     """
     done = subprocess.run(
         [sys.executable, "-c", textwrap.dedent(script)], cwd=Path(__file__).parent
@@ -273,4 +275,22 @@ def test_the_clients_memory_does_not_grow_with_the_rows(client):
 
 
 def test_with_no_client_a_local_cluster_is_started():
-    assert "True" in run("import trirls.dask; print(trirls.dask.fit(T2, Y).converged)")
+    code = "import os, trirls.dask; print(trirls.dask.fit(T2, Y).converged, *os.environ)"
+    converged, *variables = run(code).split()
+    assert converged == "True"
+    assert "OMP_NUM_THREADS" not in variables
+
+
+def test_many_workers_sum_in_a_tree_of_tasks(monkeypatch):
+    monkeypatch.setattr(trirls.dask._rounds, "_MOST_RELAYED", 0)
+    monkeypatch.setattr(trirls.dask._rounds, "_FAN_IN", 2)
+    X, y = SHAPES["narrow"]()
+    with cluster_of(3) as own:
+        assert_same(trirls.dask.fit(chunked(X, 6), y, client=own), trirls.fit(X, y))
+
+
+def test_a_wide_fit_starts_from_fits_to_a_few_chunks():
+    X, y = trirls.datasets.sparse_binary(12_000, 3000, 200_000, 3000)
+    warm, cold = (trirls.dask.fit(chunked(X, parts), y, tol=1e-13) for parts in (8, 2))
+    assert warm.history[0].objective < cold.history[0].objective
+    assert_same(warm, cold, 1e-5)

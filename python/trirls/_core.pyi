@@ -13,17 +13,18 @@ from ._progress import Report
 from ._std_errors import Training
 
 __all__ = [
-    "__version__",
     "Shard",
+    "__version__",
     "answer",
-    "extents",
-    "fit_cluster",
     "auc",
     "average",
     "check_weights",
     "cross_validate",
     "default_gamma",
+    "extents",
+    "fit_cluster",
     "fit_kernel",
+    "parallel_seconds",
     "parse_libsvm",
     "path",
     "predict",
@@ -107,3 +108,4 @@ def fit_cluster(
     ask: Callable[[bytes], Floats],
     progress: Report | None,
 ) -> dict[str, Any]: ...
+def parallel_seconds() -> float: ...

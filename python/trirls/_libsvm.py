@@ -67,7 +67,7 @@ def read_libsvm(
 
 
 def contents(file: IO[bytes]) -> Any:
-    """The rest of a file as a buffer of bytes, unpacked if its first bytes say that it is packed."""
+    """The rest of a file as a buffer, unpacked if its first bytes say that it is packed."""
     try:
         whole = isinstance(file, io.BufferedReader) and file.tell() == 0
         text = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) if whole else file.read()

@@ -186,6 +186,12 @@ mod extension {
         })
     }
 
+    /// For the benchmarks.
+    #[pyfunction]
+    fn parallel_seconds() -> f64 {
+        1e-9 * crate::team::PARALLEL_NANOS.load(std::sync::atomic::Ordering::Relaxed) as f64
+    }
+
     #[pyfunction]
     fn check_weights(weights: Vector, rows: usize) -> PyResult<()> {
         Ok(crate::fit::check_weights(weights.as_slice()?, rows)?)

@@ -1,5 +1,7 @@
 //! Builds one block's objective, and runs the loop on it in single precision, double, or both.
 
+use std::cell::RefCell;
+
 use itertools::{Itertools, izip};
 
 use super::problem::{Lane, Problem, targets_of};
@@ -9,7 +11,7 @@ use crate::block::{Block, Buffer, Real};
 use crate::family::{Family, softmax};
 use crate::likelihood::{Fidelity, Firth, Likelihood, Target};
 use crate::solver::{
-    DEFAULT_TOLERANCE, Irls, Objective, Observer, Penalty, Solution, Stop, descend,
+    DEFAULT_TOLERANCE, Irls, Objective, Observer, Penalty, Solution, Step, Stop, descend,
 };
 use crate::team::Team;
 
@@ -75,19 +77,7 @@ impl<'a> Setup<'a> {
             None => self.solve_exactly(models, starts, (tol, max_iter), observe),
             Some(floor) => {
                 let tol = tol.unwrap_or(DEFAULT_TOLERANCE);
-                let likelihood =
-                    problem.local().glm::<f32>(&self.targets, &self.intercepts, false, self.team);
-                let mut objective = self.objective(Box::new(likelihood));
-                let mut method = Irls::new(&objective, Some(tol.max(floor)));
-                if let Some(starts) = starts {
-                    self.start(
-                        &mut objective,
-                        starts,
-                        Some(&method.fidelity(&vec![true; starts.len()])),
-                    );
-                }
-                let mut rough = descend(objective, &mut method, models, max_iter, observe);
-                let is_sound = problem.confirm(self.team, (self.lanes, &self.penalty), &mut rough);
+                let (rough, is_sound) = self.solve_roughly(models, starts, tol.max(floor), observe);
                 if is_sound && tol >= floor { rough } else { self.finish(rough, tol, observe) }
             }
         };
@@ -95,6 +85,37 @@ impl<'a> Setup<'a> {
             solution.null_loss = loss;
         }
         solutions
+    }
+
+    /// In single precision. Also gives whether the solutions passed their check.
+    fn solve_roughly(
+        &self,
+        models: usize,
+        starts: Option<&[&[f64]]>,
+        tol: f64,
+        observe: Observer,
+    ) -> (Vec<Solution>, bool) {
+        let Self { problem, team, targets, intercepts, .. } = self;
+        let likelihood = problem.local().glm::<f32>(targets, intercepts, false, team);
+        let mut objective = self.objective(Box::new(likelihood));
+        let mut method = Irls::new(&objective, Some(tol));
+        if let Some(starts) = starts {
+            self.start(&mut objective, starts, Some(&method.fidelity(&vec![true; starts.len()])));
+        }
+        // The check corrects each model's last record, so records are passed on a step late.
+        let latest = RefCell::new(vec![None; models]);
+        let delay = |steps: &[(usize, Step)]| {
+            let before = |&(lane, step): &(usize, Step)| {
+                Some((lane, latest.borrow_mut()[lane].replace(step)?))
+            };
+            observe(&steps.iter().filter_map(before).collect_vec());
+        };
+        let mut solutions =
+            descend(objective, &mut method, models, problem.options.max_iter, &delay);
+        let is_sound = problem.confirm(team, (self.lanes, &self.penalty), &mut solutions);
+        let last = |(lane, one): (usize, &Solution)| Some((lane, *one.history.last()?));
+        observe(&solutions.iter().enumerate().filter_map(last).collect_vec());
+        (solutions, is_sound)
     }
 
     /// Goes on in double precision, with the steps that are left.

@@ -39,10 +39,8 @@ def persist(
         name: client.compute(delayed_blocks(name, value, parts), optimize_graph=False)
         for name, value in given.items()
     }
-    ends = {
-        name: [0, *accumulate(client.gather(client.map(length, futures, pure=False)))]
-        for name, futures in pieces.items()
-    }
+    lengths = {name: client.map(length, futures, pure=False) for name, futures in pieces.items()}
+    ends = {name: [0, *accumulate(own)] for name, own in client.gather(lengths).items()}
     if not (rows := ends["X"][-1]):
         raise ValueError("X has no rows")
     for name in given:

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, Unpack
 
 import dask
@@ -77,14 +77,14 @@ def _job(rows: _blocks.Rows, keywords: Keywords, factors: _checks.Floats | None)
 def _connected(client: distributed.Client | None) -> Iterator[distributed.Client]:
     if client is not None and not isinstance(client, distributed.Client):
         raise TypeError(f"client must be a distributed.Client, not {type(client).__name__}")
-    try:
+    with suppress(ValueError):
         client = client or distributed.get_client()
-    except ValueError:
-        pass
     if client is not None:
         yield client
         return
+    # Dask would set OMP_NUM_THREADS=1 in this process for good, and slow every later local fit.
     with (
+        dask.config.set({"distributed.nanny.pre-spawn-environ": {}}),
         distributed.LocalCluster(
             host="127.0.0.1", dashboard_address="127.0.0.1:0", scheduler_kwargs={"dashboard": False}
         ) as cluster,

@@ -1,6 +1,7 @@
 """What runs on the workers when the rows are split."""
 
-from collections.abc import Sequence
+import asyncio
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -18,7 +19,7 @@ from ._blocks import Rows, aligned, numbered_from
 
 
 class Shard:
-    """A block of rows that is ready to fit. It can be moved or spilled, and prepares itself anew."""
+    """A block of rows that is ready to fit. If it is moved or spilled, it prepares anew."""
 
     def __init__(self, rows: Rows, plan: Plan, ridge: float, extents: Floats | None = None) -> None:
         with numbered_from(rows.first):
@@ -30,13 +31,12 @@ class Shard:
             )
             y = encode(checked_y(rows.y, x.shape[0], plan.family), plan.classes, plan.family).y
             self.data = Data(x, y, weights, _checks.optional_vector("offset", rows.offset))
+        self.threads = plan.threads or distributed.get_worker().state.nthreads
         self.first, self.plan, self.ridge, self.extents = rows.first, plan, ridge, extents
 
     @cached_property
     def core(self) -> _core.Shard:
-        plan = self.plan.copy(
-            threads=self.plan.threads or distributed.get_worker().state.nthreads, ridge_factors=None
-        )
+        plan = self.plan.copy(threads=self.threads)
         with numbered_from(self.first):
             return _core.Shard(aligned(self.data), plan, self.ridge, aligned(self.extents))
 
@@ -73,9 +73,34 @@ def answer(shards: Sequence[Shard], question: Any) -> Floats:
     return _core.answer([shard.core for shard in shards], bytes(question))
 
 
+async def answer_here(
+    keys: Mapping[Any, list[Any]], question: bytes, dask_worker: Any
+) -> Floats | None:
+    """For those of the shards with these keys that should be on this worker."""
+    if dask_worker.address not in keys:
+        return None
+    shards = [dask_worker.data[key] for key in keys[dask_worker.address]]
+    sums: Floats = await asyncio.wrap_future(dask_worker.executor.submit(answer, shards, question))
+    return sums
+
+
 def total(*answers: Floats) -> Floats:
     """A shorter answer, from shards that were not ready, ends in zeros."""
     sums = np.zeros(max(map(len, answers)))
     for answer in answers:
         sums[: len(answer)] += answer
     return sums
+
+
+def pilot(shard: Shard, ridge: float) -> Floats:
+    """The rows, and their multiples of the intercept and of the coefficients of a rough fit."""
+    rows, plan = (
+        shard.data.x.shape[0],
+        shard.plan.copy(threads=shard.threads, tol=0.3, covariance=None),
+    )
+    try:
+        [fit] = _core.path(aligned(shard.data), plan, [ridge * rows / plan.n_rows], None)
+    except ValueError:
+        # These rows may hold one class. Any other fault is for the real fit to name.
+        return np.zeros(1)
+    return np.asarray(rows * np.concatenate([[1], fit["intercept"], fit["coef"]]))
