@@ -37,7 +37,7 @@ def test_parquet_files(fit):
     frame.loc[150, "x"] = np.nan
     frame[:100].to_parquet("a.parquet")
     frame[100:].to_parquet("b.parquet")
-    flags = [
+    flags = ["--target", "sold", "--weights", "w", "--ignore", "id", "--categorical", "code"]
         "--target",
         "sold",
         "--weights",
@@ -49,7 +49,7 @@ def test_parquet_files(fit):
         "--missing",
         "drop",
     ]
-    assert fit("a.parquet", "b.parquet", *flags) == 0
+    assert fit("a.parquet", "b.parquet", *flags, "--missing", "drop") == 0
     kept = frame.dropna().astype({"code": "category"})
     local = trirls.fit(kept[["x", "town", "code"]], kept["sold"], weights=kept["w"])
     assert trirls.load("m").feature_names == local.feature_names
