@@ -38,17 +38,6 @@ def test_parquet_files(fit):
     frame[:100].to_parquet("a.parquet")
     frame[100:].to_parquet("b.parquet")
     flags = ["--target", "sold", "--weights", "w", "--ignore", "id", "--categorical", "code"]
-        "--target",
-        "sold",
-        "--weights",
-        "w",
-        "--ignore",
-        "id",
-        "--categorical",
-        "code",
-        "--missing",
-        "drop",
-    ]
     assert fit("a.parquet", "b.parquet", *flags, "--missing", "drop") == 0
     kept = frame.dropna().astype({"code": "category"})
     local = trirls.fit(kept[["x", "town", "code"]], kept["sold"], weights=kept["w"])
