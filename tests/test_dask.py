@@ -182,6 +182,11 @@ def test_bad_input_is_named_by_its_row_in_the_whole():
         ("-1 at row 12", (chunked(T2), Y), {"weights": weights}),
         ("nan at row 17", (chunked(T2), np.where(X[:, 1] > 9, np.nan, Y)), {}),
         ("y has 19 rows, but X has 20", (chunked(T2), Y[1:]), {}),
+        (
+            "chunk of 9 rows that Dask takes for 10",
+            (chunked(T2, 2).map_blocks(lambda b: b[1:]), Y),
+            {},
+        ),
         ("only one class", (chunked(T2), 0 * Y), {}),
         ("weights are all 0", (chunked(T2), Y), {"weights": 0 * Y}),
         ("bias does not apply", (chunked(T2), Y), {"bias": "firth"}),

@@ -1,6 +1,7 @@
 """Cuts X, and everything that has a value for each row, into the same blocks of rows."""
 
 import re
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import accumulate, pairwise
@@ -14,6 +15,9 @@ import scipy.sparse as sp
 from .._checks import as_array, is_sparse
 from .._frames import is_frame
 from .._matrix import check_structure
+
+# A block, its length, and the first and last of its rows that are wanted.
+_Piece = tuple[Any, int, int, int]
 
 
 class Rows(NamedTuple):
@@ -39,19 +43,21 @@ def persist(
         name: client.compute(delayed_blocks(name, value, parts), optimize_graph=False)
         for name, value in given.items()
     }
-    lengths = {name: client.map(length, futures, pure=False) for name, futures in pieces.items()}
-    ends = {name: [0, *accumulate(own)] for name, own in client.gather(lengths).items()}
+    lengths = {name: _lengths(client, given[name], futures) for name, futures in pieces.items()}
+    ends = {name: [0, *accumulate(own)] for name, own in lengths.items()}
     if not (rows := ends["X"][-1]):
         raise ValueError("X has no rows")
     for name in given:
         if ends[name][-1] != rows:
             raise ValueError(f"{name} has {ends[name][-1]} rows, but X has {rows}")
 
-    def overlaps(name: str, first: int, last: int) -> list[tuple[Any, int, int]]:
-        reach = range(
-            np.searchsorted(ends[name], first, "right") - 1, np.searchsorted(ends[name], last)
-        )
-        return [(pieces[name][at], first - ends[name][at], last - ends[name][at]) for at in reach]
+    def overlaps(name: str, first: int, last: int) -> list[_Piece]:
+        starts = ends[name]
+        reach = range(bisect_right(starts, first) - 1, bisect_left(starts, last))
+        return [
+            (pieces[name][at], lengths[name][at], first - starts[at], last - starts[at])
+            for at in reach
+        ]
 
     return [
         client.submit(
@@ -114,10 +120,25 @@ def aligned(value: Any) -> Any:
     return value
 
 
-def _rows(first: int, pieces: Mapping[str, Sequence[tuple[Any, int, int]]]) -> Rows:
-    return Rows(
-        first, **{name: _stacked([cut(*one) for one in own]) for name, own in pieces.items()}
-    )
+def _lengths(client: distributed.Client, value: Any, blocks: list[Any]) -> list[int]:
+    """Asking the workers takes a round trip, and an array mostly knows."""
+    known = getattr(value, "chunks", None) if dask.is_dask_collection(value) else None
+    if known and min(known[0]) > 0 and not np.isnan(sum(known[0])):
+        return list(known[0])
+    return list(client.gather(client.map(length, blocks, pure=False)))
+
+
+def _rows(first: int, pieces: Mapping[str, Sequence[_Piece]]) -> Rows:
+    def part(name: str, block: Any, rows: int, start: int, end: int) -> Any:
+        if length(block) != rows:
+            raise ValueError(
+                f"{name} has a chunk of {length(block)} rows that Dask takes for {rows}; "
+                "call compute_chunk_sizes on it"
+            )
+        return cut(block, start, end)
+
+    parts = {name: [part(name, *piece) for piece in own] for name, own in pieces.items()}
+    return Rows(first, **{name: _stacked(own) for name, own in parts.items()})
 
 
 def _stacked(blocks: list[Any]) -> Any:
