@@ -3,12 +3,15 @@
 import logging
 from contextlib import contextmanager
 
+import dask
 import distributed
 
 
 @contextmanager
 def cluster_of(workers, default=False):
     with (
+        # Dask would otherwise limit the threads of every later test in this process.
+        dask.config.set({"distributed.nanny.pre-spawn-environ": {}}),
         distributed.LocalCluster(
             n_workers=workers,
             threads_per_worker=1,
