@@ -148,6 +148,7 @@ impl<'a> Data<'a> {
 
     /// The same for some of a fit's rows, whose weights may all be 0.
     pub(crate) fn check_rows(&self, family: Family) -> Result<()> {
+        self.x.check_shape()?;
         let rows = self.x.shape().0;
         ensure!(rows > 0, "X has no rows");
         let labels = match self.y {
@@ -278,5 +279,24 @@ impl Options<'_> {
             "bias needs the whole Hessian, and {size} coefficients are past the limit of {MOST_COEFFICIENTS}"
         );
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::design::{Csr, Floats, Indices};
+
+    #[test]
+    fn too_many_columns_are_refused_before_anything_is_sized_by_them() {
+        let x = Matrix::Csr(Csr {
+            shape: (2, usize::MAX),
+            indptr: Indices::I32(&[0, 0, 0]),
+            indices: Indices::I32(&[]),
+            values: Floats::F64(&[]),
+        });
+        let data = Data::new(x, Response::Values(&[0.0, 1.0]));
+        let error = crate::fit(&data, &Options::default(), &mut ()).unwrap_err();
+        assert!(error.to_string().contains("neither may be more than"), "{error}");
     }
 }
