@@ -82,7 +82,7 @@ class Encoding:
         return tuple(owners.get(at, name) for at, name in enumerate(self.feature_names))
 
     def select(self, features: Sequence[int]) -> "Encoding":
-        """For these features alone. A column with none of them is no longer needed."""
+        """For these features alone. A column with none of them is left out."""
         places = {old: new for new, old in enumerate(features)}
         categoricals = (
             column._replace(features=tuple(places.get(at, -1) for at in column.features))

@@ -52,7 +52,7 @@ def read_libsvm(
         raise TypeError(f"path must be a path or a binary file, not {type(path).__name__}")
     else:
         text = contents(path)
-    if text[:2] in (b"\xff\xfe", b"\xfe\xff"):
+    if encoding_of(text) == "utf-16":
         text = str(text, "utf-16", "replace").encode()
     shape, (values, indices, indptr), labels, label_starts = _core.parse_libsvm(
         np.frombuffer(text, np.uint8), columns, base, multilabel, threads
@@ -78,6 +78,11 @@ def contents(file: IO[bytes]) -> Any:
         if text[: len(magic)] == magic:
             return _unpacked(codec, text)
     return text
+
+
+def encoding_of(text: Any) -> str:
+    """By the byte order mark, if there is one."""
+    return "utf-16" if text[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
 
 
 def _unpacked(codec: str, packed: Any) -> bytearray:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import cross_validate, fit, fit_kernel, load
+from .. import cross_validate, fit, fit_kernel, load, plot
 from .._files import replacing
 from .._labels import BINARY_FAMILIES
 from .._model import Model
@@ -42,7 +42,7 @@ def _fit(options: Namespace) -> None:
         fitter: Callable[..., Model] = fit_kernel if kernel else fit
         with _in_terms_of(data, options.files[0]):
             model = fitter(data.X, data.y, **kernel, **keywords, **_given(options, ["ridge"]))
-    _save(model, data, options, lambda: _plots().convergence(model))
+    _save(model, data, options, lambda: plot.convergence(model))
     print(reports.model_json(model) if options.json else reports.fit_text(model, options.output))
 
 
@@ -51,7 +51,7 @@ def _fit_on_cluster(options: Namespace) -> tuple[Dataset, Model]:
     with cluster.connect(options.scheduler) as client:
         from .. import dask
 
-        data = cluster.read(client, options.files, Reading(**_given(options, _fields(Reading))))
+        data = cluster.read(client, options.files, _reading(options))
         keywords |= {"weights": data.weights, "offset": data.offset}
         with _in_terms_of(data, listing(options.files)):
             return data, dask.fit(data.X, data.y, client=client, **keywords)
@@ -79,7 +79,7 @@ def _predict(options: Namespace) -> None:
     model = load(options.model)
     request = predictions.Request(**_given(options, _fields(predictions.Request)))
     request.check(model)
-    data = read_new(options.file, Reading(**_given(options, _fields(Reading))), model)
+    data = read_new(options.file, _reading(options), model)
     with _in_terms_of(data, options.file):
         if output is None:
             predictions.write(sys.stdout.buffer, model, data, request)
@@ -97,9 +97,7 @@ def _summary(options: Namespace) -> None:
         if options.json
         else reports.summary_text(model, top, level)
     )
-    outputs.write(
-        None, None, options.plot, lambda: _plots().coefficients(model, top=top, level=level)
-    )
+    outputs.write(None, None, options.plot, lambda: plot.coefficients(model, top=top, level=level))
     print(report)
 
 
@@ -120,10 +118,8 @@ def _fields(kind: type) -> list[str]:
     return [field.name for field in dataclasses.fields(kind)]
 
 
-def _plots() -> Any:
-    from .. import plot
-
-    return plot
+def _reading(options: Namespace) -> Reading:
+    return Reading(**_given(options, _fields(Reading)))
 
 
 def _keywords(options: Namespace, files: list[str]) -> dict[str, Any]:
@@ -138,7 +134,7 @@ def _keywords(options: Namespace, files: list[str]) -> dict[str, Any]:
 def _prepare(options: Namespace, file: str) -> tuple[Dataset, dict[str, Any]]:
     """The training data, and the keywords."""
     keywords, family = _keywords(options, [file]), options.family or "binomial"
-    data = read_training(file, Reading(**_given(options, _fields(Reading))), family)
+    data = read_training(file, _reading(options), family)
     if family in BINARY_FAMILIES:
         _remark_on_classes(data)
     return data, keywords | {"weights": data.weights, "offset": data.offset}

@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._labels import BINARY_FAMILIES
-from .._libsvm import read_libsvm
+from .._libsvm import encoding_of, read_libsvm
 from .._model import Model
 from .dataset import Dataset, Reading, whole_if_possible
 from .messages import counted, note
@@ -100,7 +100,6 @@ def counted_from(X: Any, base: int, width: int | None = None) -> Any:
 
 
 def _line(data: Any, row: int) -> str:
-    encoding = "utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-    with io.TextIOWrapper(io.BytesIO(data), encoding, "replace") as lines:
+    with io.TextIOWrapper(io.BytesIO(data), encoding_of(data), "replace") as lines:
         filled = (at for at, line in enumerate(lines, 1) if line.partition("#")[0].strip())
         return f"line {next(itertools.islice(filled, row, None))}"

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from .._extras import require
-from .._libsvm import contents
+from .._libsvm import contents, encoding_of
 from .._model import Model
 from . import libsvm
 from .dataset import Dataset, Reading
@@ -85,8 +85,8 @@ def _format(head: bytes, expects_libsvm: bool) -> str:
     for magic, kind in _FOREIGN.items():
         if head.startswith(magic):
             raise ValueError(f"this is {kind}; trirls reads CSV, TSV, Parquet and LIBSVM")
-    encoding = "utf-16" if head[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-    lines = [line.partition("#")[0].strip() for line in str(head, encoding, "replace").splitlines()]
+    text = str(head, encoding_of(head), "replace")
+    lines = [line.partition("#")[0].strip() for line in text.splitlines()]
     lines = [line for line in lines if line][:100]
     pairs = [bool(_LIBSVM_PAIRS.fullmatch(line)) for line in lines]
     fits = [

@@ -77,12 +77,13 @@ def _groups(job: Job) -> list[NDArray[np.intp]]:
 
 
 def _fit_block(job: Job, classes: NDArray[np.intp], ridge: float) -> Block:
-    members, start = _members(job)[classes], job.start
+    every_class = _members(job)
+    members, start = every_class[classes], job.start
     y = ClassRows(
         members.shape[1], members.indptr.astype(np.uintp), members.indices.astype(np.uint32), False
     )
     if start is not None:
-        if len(start.intercept) != (models := _members(job).shape[0]):
+        if len(start.intercept) != (models := every_class.shape[0]):
             raise ValueError(f"start holds {len(start.intercept)} models, but y needs {models}")
         table = (
             start.values.reshape(job.features, models)
