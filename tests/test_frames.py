@@ -14,9 +14,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import trirls
 from problems import ROW, T2, T2_RIDGE_1, Y, assert_fit
-from trirls._encoding import Encoding
-from trirls._frames import Frame
-from trirls._levels import learn_levels, tally
+from trirls._features.encoding import Encoding
+from trirls._features.levels import learn_levels, tally
+from trirls._inputs.frames import Frame
 
 X0, Z = T2[:, 0].tolist(), (ROW % 3).tolist()
 TOWNS = np.array(["York", "Bath", "Cork"])[ROW % 3].tolist()

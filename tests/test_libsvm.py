@@ -93,7 +93,7 @@ def test_a_packed_file_that_is_cut_short(pack):
 
 
 def test_unpacking_has_a_limit(monkeypatch):
-    monkeypatch.setattr(trirls._libsvm, "_MOST_UNPACKED_BYTES", 1000)
+    monkeypatch.setattr(trirls._inputs.libsvm, "_MOST_UNPACKED_BYTES", 1000)
     with pytest.raises(ValueError, match="more than the limit"):
         read(gzip.compress(b"1 1:1\n" * 1000))
 

@@ -16,7 +16,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import trirls
 from models.kinds import FRAME, KINDS, NOTES, fitted, stored
 from problems import T2, T2_RIDGE_1, Y, assert_fit
-from trirls._files import replacing
+from trirls._base.files import replacing
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX files")
 

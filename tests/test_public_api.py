@@ -11,7 +11,7 @@ import pytest
 
 import trirls
 from trirls._cli.arguments import parser
-from trirls._plan import Keywords
+from trirls._run.options import Keywords
 
 NAMES = {
     "trirls": """

@@ -4,13 +4,13 @@ from typing import Any, Self, final
 import numpy as np
 from numpy.typing import NDArray
 
-from ._checks import Floats
-from ._job import Data
-from ._matrix import Matrix
-from ._plan import Plan
-from ._predictor import Predictor
-from ._progress import Report
-from ._std_errors import Training
+from ._base.checks import Floats
+from ._inputs.matrix import Matrix
+from ._model.predictor import Predictor
+from ._run.options import Plan
+from ._run.progress import Report
+from ._run.std_errors import Training
+from ._run.training import Data
 
 __all__ = [
     "Shard",

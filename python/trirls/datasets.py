@@ -6,7 +6,7 @@ import numpy as _np
 import scipy.sparse as _sp
 from numpy.typing import NDArray as _NDArray
 
-from . import _checks
+from ._base import checks as _checks
 
 __all__ = ["komarek_moore", "many_classes", "minka", "sparse_binary"]
 

@@ -6,7 +6,9 @@ import numpy as _np
 import scipy.sparse as _sp
 from numpy.typing import ArrayLike as _ArrayLike
 
-from . import _checks, _core, _labels
+from . import _core
+from ._base import checks as _checks
+from ._inputs import labels as _labels
 
 __all__ = ["auc", "log_loss", "precision_at_k"]
 

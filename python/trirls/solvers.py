@@ -5,7 +5,7 @@ The names of all the solvers are in `NAMES`. A name is the same as its settings'
 
 import dataclasses as _dataclasses
 
-from . import _checks
+from ._base import checks as _checks
 
 __all__ = [
     "NAMES",

@@ -21,7 +21,7 @@ import scipy.sparse as sp
 
 with atheris.instrument_imports(include=["trirls"]):
     import trirls
-    import trirls._model_file  # `load` would import it too late to be instrumented.
+    import trirls._storage.model_file  # `load` would import it too late to be instrumented.
 
 SEEDS = Path(__file__).parent.parent / "models"
 HEADER = "header.json"

@@ -13,7 +13,7 @@ import scipy.sparse as sp
 
 import trirls
 from problems import ROW, T2, Y
-from trirls._state import VERSION
+from trirls._storage.state import VERSION
 
 FOLDER = Path(__file__).parent
 WORDS = np.array(["no", "yes"])[Y]

@@ -4,9 +4,9 @@ import argparse
 from functools import partial
 from typing import Any
 
+from .._base.families import FAMILIES
 from .._core import __version__
-from .._kernel import _KERNELS
-from .._labels import FAMILIES
+from .._run.kernel import _KERNELS
 from ..solvers import NAMES
 from . import values
 from .dataset import MISSING_WORDS, TARGET_NAMES

@@ -4,8 +4,8 @@ import os
 from collections.abc import Sequence
 from typing import Any
 
-from .._extras import require
-from .._libsvm import read_libsvm
+from .._base.extras import require
+from .._inputs.libsvm import read_libsvm
 from .dataset import Dataset, Reading, whole_if_possible
 from .libsvm import counted_from, has_index_0
 from .messages import UsageError, quoted, some

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from .. import cross_validate, fit, fit_kernel, load, plot
-from .._files import replacing
-from .._labels import BINARY_FAMILIES
-from .._model import Model
-from .._plan import Keywords
-from .._warnings import listing
+from .._base.families import FAMILIES
+from .._base.files import replacing
+from .._base.warnings import listing
+from .._model.model import Model
+from .._run.options import Keywords
 from . import cluster, demo, outputs, predictions, reports
 from .dataset import Dataset, Reading
 from .messages import UsageError, note, quoted, with_flags
@@ -135,7 +135,7 @@ def _prepare(options: Namespace, file: str) -> tuple[Dataset, dict[str, Any]]:
     """The training data, and the keywords."""
     keywords, family = _keywords(options, [file]), options.family or "binomial"
     data = read_training(file, _reading(options), family)
-    if family in BINARY_FAMILIES:
+    if FAMILIES[family].is_binary:
         _remark_on_classes(data)
     return data, keywords | {"weights": data.weights, "offset": data.offset}
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._checks import Floats
+from .._base.checks import Floats
 
 MISSING_WORDS = ("NA", "N/A", "#N/A", "NaN", "NULL", "?")
 TARGET_NAMES = ("y", "target", "label", "class", "outcome")

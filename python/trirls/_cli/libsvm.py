@@ -10,9 +10,9 @@ from typing import IO, Any, cast
 import numpy as np
 import scipy.sparse as sp
 
-from .._labels import BINARY_FAMILIES
-from .._libsvm import encoding_of, read_libsvm
-from .._model import Model
+from .._base.families import FAMILIES
+from .._inputs.libsvm import encoding_of, read_libsvm
+from .._model.model import Model
 from .dataset import Dataset, Reading, whole_if_possible
 from .messages import counted, note
 
@@ -31,7 +31,7 @@ class _Buffer:
 
 
 def read_training(data: Any, reading: Reading, family: str) -> Dataset:
-    signs = [_SEVERAL_LABELS] if family in BINARY_FAMILIES else []
+    signs = [_SEVERAL_LABELS] if FAMILIES[family].is_binary else []
     X, y = _parse(data, reading.index_base, reading.multilabel, signs)
     base = reading.index_base
     if base is None:

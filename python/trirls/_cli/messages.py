@@ -5,7 +5,7 @@ import shlex
 import sys
 from collections.abc import Iterable
 
-from .._warnings import listing
+from .._base.warnings import listing
 
 _LONGEST_VALUE = 60
 # A quoted name is matched first, so that it is passed over whole.

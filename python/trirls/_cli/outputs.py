@@ -9,9 +9,9 @@ from collections.abc import Callable, Iterable
 from contextlib import ExitStack, suppress
 from typing import Any
 
-from .._extras import require
-from .._files import replacing
-from .._model import Model
+from .._base.extras import require
+from .._base.files import replacing
+from .._model.model import Model
 from .messages import UsageError
 
 _PICTURES = ("png", "svg", "pdf", "jpg", "jpeg", "eps", "tif", "tiff", "webp")

@@ -9,8 +9,8 @@ from typing import IO, Any
 
 import numpy as np
 
-from .._labels import CLASS_FAMILIES
-from .._model import Model
+from .._base.families import FAMILIES
+from .._model.model import Model
 from .dataset import Dataset
 from .messages import UsageError
 
@@ -68,7 +68,7 @@ def write(file: IO[bytes], model: Model, data: Dataset, request: Request) -> Non
 
 
 def _has_labels(model: Model) -> bool:
-    return model.family in CLASS_FAMILIES
+    return FAMILIES[model.family].has_classes
 
 
 def _names(model: Model, request: Request) -> list[str]:

@@ -6,9 +6,9 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
-from .._extras import require
-from .._libsvm import contents, encoding_of
-from .._model import Model
+from .._base.extras import require
+from .._inputs.libsvm import contents, encoding_of
+from .._model.model import Model
 from . import libsvm
 from .dataset import Dataset, Reading
 from .messages import UsageError

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import is_sparse
-from .._cross_validation import CrossValidation
-from .._kernel_model import KernelModel
-from .._model import Model
+from .._base.checks import is_sparse
+from .._model.kernel_model import KernelModel
+from .._model.model import Model
+from .._run.cross_validation import CrossValidation
 from .messages import counted, with_flags
 from .reading import RECIPE_KEY
 

@@ -1,6 +1,6 @@
 """Fits and predictions on a Dask cluster. Needs the extra `dask`."""
 
-from .. import _extras
+from .._base import extras as _extras
 
 _extras.require("distributed", "dask", "trirls.dask")
 

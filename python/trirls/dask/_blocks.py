@@ -12,9 +12,9 @@ import distributed
 import numpy as np
 import scipy.sparse as sp
 
-from .._checks import as_array, is_sparse
-from .._frames import is_frame
-from .._matrix import check_structure
+from .._base.checks import as_array, is_sparse
+from .._inputs.frames import is_frame
+from .._inputs.matrix import check_structure
 
 # A block, its length, and the first and last of its rows that are wanted.
 _Piece = tuple[Any, int, int, int]

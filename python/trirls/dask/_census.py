@@ -5,13 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import _checks
-from .._encoding import Encoding
-from .._frames import Frame, is_frame
-from .._labels import CLASS_FAMILIES, checked_y, encode, find_classes
-from .._levels import Tally, check_not_identifiers, learn_levels, tally
-from .._matrix import check_aligned
-from .._plan import Plan
+from .._base import checks
+from .._base.families import FAMILIES
+from .._features.encoding import Encoding
+from .._features.levels import Tally, check_not_identifiers, learn_levels, tally
+from .._inputs.frames import Frame, is_frame
+from .._inputs.labels import checked_y, encode, find_classes
+from .._inputs.matrix import check_aligned
+from .._run.options import Plan
 from ._blocks import Rows, length, numbered_from
 
 # A block with more levels is judged alone, before the client is sent them all.
@@ -33,7 +34,7 @@ class Census(NamedTuple):
 def take(rows: Rows, family: str) -> Census:
     with numbered_from(rows.first):
         check_aligned(rows.X, y=rows.y, weights=rows.weights, offset=rows.offset)
-        weights = _checks.optional_vector("weights", rows.weights)
+        weights = checks.optional_vector("weights", rows.weights)
         # A bad weight is for the core to name.
         counts = np.ones(length(rows.X), bool) if weights is None else weights != 0
         y, counted = checked_y(rows.y, len(counts), family), int(counts.sum())
@@ -49,7 +50,7 @@ def take(rows: Rows, family: str) -> Census:
 
 
 def _typical(y: Any, family: str) -> Any:
-    if family not in CLASS_FAMILIES:
+    if not FAMILIES[family].has_classes:
         return y[:1]
     values = np.unique(y)
     is_whole = values.dtype.kind != "f" or np.all(values == np.round(values))

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._files import replacing
-from .._job import Job
+from .._base.files import replacing
+from .._run.training import Job
 
 Block = dict[str, NDArray[Any]]
 

@@ -9,11 +9,11 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from .. import _core
-from .._job import Job
-from .._labels import ClassRows
-from .._plan import Plan
-from .._predictor import Predictor
-from .._progress import reporting
+from .._inputs.labels import ClassRows
+from .._model.predictor import Predictor
+from .._run.options import Plan
+from .._run.progress import reporting
+from .._run.training import Job
 from ._blocks import aligned
 from ._checkpoint import Block, Checkpoint, fingerprint
 

@@ -9,10 +9,10 @@ import dask
 import distributed
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._job import Job
-from .._model import Model
-from .._plan import Keywords, Plan, split_ridge
+from .._base import checks
+from .._model.model import Model
+from .._run.options import Keywords, Plan, split_ridge
+from .._run.training import Job
 from . import _blocks, _classes, _rows
 
 
@@ -40,7 +40,7 @@ def fit(
             written. A later call with the same data and settings fits only the others.
         ridge: As for `trirls.fit`.
     """
-    if _checks.choice("split", split, ("auto", "rows", "classes")) == "auto" and checkpoint:
+    if checks.choice("split", split, ("auto", "rows", "classes")) == "auto" and checkpoint:
         split = "classes"
     if checkpoint is not None and split != "classes":
         raise ValueError("checkpoint must name a directory, and applies only to split='classes'")
@@ -69,7 +69,7 @@ def fit(
     return plan.model(result, scale)
 
 
-def _job(rows: _blocks.Rows, keywords: Keywords, factors: _checks.Floats | None) -> Job:
+def _job(rows: _blocks.Rows, keywords: Keywords, factors: checks.Floats | None) -> Job:
     return Job(rows.X, rows.y, keywords | {"weights": rows.weights, "offset": rows.offset}, factors)
 
 

@@ -7,9 +7,9 @@ import dask
 import dask.array as da
 import numpy as np
 
-from .. import _checks
-from .._checks import Floats
-from .._model import Model
+from .._base import checks
+from .._base.checks import Floats
+from .._model.model import Model
 from ._blocks import cut, delayed_blocks, length
 
 
@@ -26,7 +26,7 @@ def predict(model: Model, X: Any, *, offset: Any = None, threads: int | None = 1
         raise TypeError(f"model must be a trirls.Model, not {type(model).__name__}")
     if not dask.is_dask_collection(X):
         raise TypeError("X must be a Dask array or data frame; for any other, call model.predict")
-    threads, blocks = _checks.optional_count("threads", threads), delayed_blocks("X", X, 1)
+    threads, blocks = checks.optional_count("threads", threads), delayed_blocks("X", X, 1)
     sizes = X.chunks[0] if hasattr(X, "chunks") else [np.nan] * len(blocks)
     offsets = [None] * len(blocks) if offset is None else _offsets(offset, sizes)
     shared = dask.delayed(model, traverse=False)
@@ -44,7 +44,7 @@ def predict(model: Model, X: Any, *, offset: Any = None, threads: int | None = 1
 def _offsets(offset: Any, sizes: list[Any]) -> list[Any]:
     if not np.isnan(sum(sizes)):
         if not dask.is_dask_collection(offset):
-            offset = _checks.vector("offset", offset)
+            offset = checks.vector("offset", offset)
             if length(offset) != sum(sizes):
                 raise ValueError(f"offset has {length(offset)} values for {sum(sizes)} rows")
             return [cut(offset, *span) for span in pairwise([0, *accumulate(sizes)])]

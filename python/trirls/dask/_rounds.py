@@ -6,7 +6,7 @@ from typing import Any
 import distributed
 import numpy as np
 
-from .._checks import Floats
+from .._base.checks import Floats
 from . import _shard
 
 _FAN_IN = 8

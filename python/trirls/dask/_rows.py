@@ -6,9 +6,9 @@ from typing import Any
 import distributed
 
 from .. import _core
-from .._plan import Plan
-from .._predictor import Predictor
-from .._progress import reporting
+from .._model.predictor import Predictor
+from .._run.options import Plan
+from .._run.progress import reporting
 from . import _blocks, _census, _shard
 from ._rounds import Rounds, holders, placed, reduced
 

@@ -9,12 +9,13 @@ import distributed
 import numpy as np
 from dask.sizeof import sizeof
 
-from .. import _checks, _core
-from .._checks import Floats
-from .._encoding import features_of
-from .._job import Data
-from .._labels import checked_y, encode
-from .._plan import Plan
+from .. import _core
+from .._base import checks
+from .._base.checks import Floats
+from .._features.encoding import features_of
+from .._inputs.labels import checked_y, encode
+from .._run.options import Plan
+from .._run.training import Data
 from ._blocks import Rows, aligned, numbered_from
 
 
@@ -23,14 +24,14 @@ class Shard:
 
     def __init__(self, rows: Rows, plan: Plan, ridge: float, extents: Floats | None = None) -> None:
         with numbered_from(rows.first):
-            weights = _checks.optional_vector("weights", rows.weights)
+            weights = checks.optional_vector("weights", rows.weights)
             # Levels that only rows of weight 0 have are expected to be unseen.
             counted = None if weights is None or weights.any() else np.eye(1, len(weights))[0]
             x = features_of(
                 rows.X, plan.encoding, plan.features, weights if counted is None else counted
             )
             y = encode(checked_y(rows.y, x.shape[0], plan.family), plan.classes, plan.family).y
-            self.data = Data(x, y, weights, _checks.optional_vector("offset", rows.offset))
+            self.data = Data(x, y, weights, checks.optional_vector("offset", rows.offset))
         self.threads = plan.threads or distributed.get_worker().state.nthreads
         self.first, self.plan, self.ridge, self.extents = rows.first, plan, ridge, extents
 

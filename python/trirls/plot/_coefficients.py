@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from .. import _checks
-from .._kernel_model import KernelModel
-from .._model import Model
-from .._summary import _largest_terms
+from .._base import checks
+from .._model.kernel_model import KernelModel
+from .._model.model import Model
+from .._model.summary import _largest_terms
 from ._axes import GUIDE, PLAIN, check_type, plain_legend, prepare, short
 
 if TYPE_CHECKING:
@@ -44,9 +44,9 @@ def coefficients(
     check_type("model", model, Model)
     if isinstance(model, KernelModel):
         raise ValueError("model is from fit_kernel, so its coefficients belong to no feature")
-    top = _checks.count("top", top)
+    top = checks.count("top", top)
     bounds = None if model.covariance is None else model.interval(level)
-    by_feature = not _checks.is_sparse(model.coef) and np.size(model.intercept) <= len(_MARKERS)
+    by_feature = not checks.is_sparse(model.coef) and np.size(model.intercept) <= len(_MARKERS)
     names, series = _by_feature(model, top) if by_feature else _by_term(model, top)
     if not names:
         raise ValueError("model has no coefficients to plot")

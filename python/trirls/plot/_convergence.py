@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._model import Model
+from .._model.model import Model
 from ._axes import check_type, prepare
 
 if TYPE_CHECKING:

@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks, metrics
-from .._checks import Floats
-from .._matrix import check_aligned
+from .. import metrics
+from .._base import checks
+from .._base.checks import Floats
+from .._inputs.matrix import check_aligned
 from ._axes import GUIDE, plain_legend, prepare, short
 
 if TYPE_CHECKING:
@@ -66,10 +67,10 @@ def calibration(
         label: A name for the legend, for when several curves share `ax`.
         ax: Where to draw. The default is a new figure.
     """
-    bins = _checks.count("bins", bins)
+    bins = checks.count("bins", bins)
     check_aligned(probability, y=y, weights=weights)
     # The loss is there for its checks on all three arguments.
-    metrics.log_loss(y, _checks.vector("probability", probability), weights)
+    metrics.log_loss(y, checks.vector("probability", probability), weights)
     values, events, totals = _tally(y, probability, weights)
     by_count = (np.cumsum(totals) - totals / 2) / totals.sum()
     by_width = (values - values[0]) / (np.ptp(values) or 1)
@@ -91,7 +92,7 @@ def calibration(
 
 def _tally(y: Any, score: Any, weights: Any) -> tuple[Floats, Any, Any]:
     """The distinct scores in order, and at each the weight of the events and of all rows."""
-    score, weights = _checks.vector("score", score), _checks.optional_vector("weights", weights)
+    score, weights = checks.vector("score", score), checks.optional_vector("weights", weights)
     events = metrics._events(y, len(score), weights)
     if weights is None:
         weights = np.ones(len(score))

@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .. import _checks
-from .._checks import Floats
-from .._cross_validation import CrossValidation
+from .._base import checks
+from .._base.checks import Floats
+from .._run.cross_validation import CrossValidation
 from ._axes import check_type, prepare
 
 if TYPE_CHECKING:
@@ -25,7 +25,7 @@ def scores(cv: CrossValidation, *, metric: str | None = None, ax: "Axes | None" 
         ax: Where to draw. The default is a new figure.
     """
     check_type("cv", cv, CrossValidation)
-    metric = cv.metric if metric is None else _checks.choice("metric", metric, cv.metrics)
+    metric = cv.metric if metric is None else checks.choice("metric", metric, cv.metrics)
     ridges, order = np.unique(cv.ridges, return_index=True)
     column = cv.metrics.index(metric)
     folds, means = cv.scores[order, :, column], cv.mean_scores[order, column]

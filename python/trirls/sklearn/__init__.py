@@ -1,6 +1,6 @@
 """Estimators for scikit-learn, from the extra `sklearn`."""
 
-from .._extras import require as _require
+from .._base.extras import require as _require
 
 _require("sklearn", "sklearn", "trirls.sklearn")
 

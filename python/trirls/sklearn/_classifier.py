@@ -11,9 +11,9 @@ from sklearn.base import ClassifierMixin
 from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.multiclass import check_classification_targets
 
-from .. import _checks
-from .._checks import Floats
-from .._model import Model
+from .._base import checks
+from .._base.checks import Floats
+from .._model.model import Model
 from ._estimator import Estimator, row_weights
 
 # As a share of the mean weight: too little to move a fit, but enough for its class to be kept.
@@ -72,7 +72,7 @@ class Classifier(ClassifierMixin, Estimator):
 
     def _class_weights(self, codes: NDArray[np.intp], weights: Floats | None) -> Floats:
         if not isinstance(self.class_weight, dict):
-            _checks.choice("class_weight, if not a dict,", self.class_weight, ["balanced"])
+            checks.choice("class_weight, if not a dict,", self.class_weight, ["balanced"])
             sizes = np.bincount(codes, weights)
             return np.asarray(sizes[sizes > 0].mean() / np.where(sizes > 0, sizes, np.inf))
         given: Floats = compute_class_weight(
@@ -107,11 +107,11 @@ class Classifier(ClassifierMixin, Estimator):
 
     def _labelled(self, model: Model) -> Model:
         """The model with the caller's labels in place of their codes."""
-        labels = _checks.labels("y", self.classes_.copy())
+        labels = checks.labels("y", self.classes_.copy())
         return self._named(dataclasses.replace(model, classes=labels))
 
 
 def ridge_of(name: str, C: Any) -> float:
-    if not (value := _checks.number(name, C)) > 0:
+    if not (value := checks.number(name, C)) > 0:
         raise ValueError(f"{name} must be more than 0, not {C}")
     return 1 / value

@@ -8,11 +8,11 @@ from joblib import cpu_count
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .. import _checks
-from .._checks import Floats
-from .._matrix import check_structure
-from .._model import Model
-from .._plan import Keywords
+from .._base import checks
+from .._base.checks import Floats
+from .._inputs.matrix import check_structure
+from .._model.model import Model
+from .._run.options import Keywords
 
 # scikit-learn's tol bounds the gradient, and ours the relative gap in the objective. The cube
 # makes its default a gap of 1e-12, which leaves probabilities within about 1e-6 of the optimum's.
@@ -34,7 +34,7 @@ class Estimator(BaseEstimator):
 
     def _validated(self, X: Any, **others: Any) -> Any:
         # SciPy converts and multiplies without looking at the indices, and crashes on bad ones.
-        if _checks.is_sparse(X) and X.ndim == 2:
+        if checks.is_sparse(X) and X.ndim == 2:
             check_structure("X", X)
         return validate_data(self, X, accept_sparse="csr", dtype=[np.float64, np.float32], **others)
 
@@ -43,12 +43,12 @@ class Estimator(BaseEstimator):
         return self._validated(X, reset=False)
 
     def _keywords(self, family: str, weights: Floats | None) -> Keywords:
-        if not 0 <= (tol := _checks.number("tol", self.tol)) < np.inf:
+        if not 0 <= (tol := checks.number("tol", self.tol)) < np.inf:
             raise ValueError(f"tol must be finite and at least 0, not {tol}")
         return Keywords(
             family=family,
             weights=weights,
-            intercept=_checks.flag("fit_intercept", self.fit_intercept),
+            intercept=checks.flag("fit_intercept", self.fit_intercept),
             tol=float(np.clip(tol**_TOL_POWER, *_GAP_RANGE)),
             max_iter=self.max_iter,
             threads=self._threads,
@@ -63,7 +63,7 @@ class Estimator(BaseEstimator):
     @property
     def _threads(self) -> int | None:
         # The default is every core too, but it heeds the cap that joblib sets in its workers.
-        if self.n_jobs is None or (jobs := _checks.count("n_jobs", self.n_jobs, -(2**31))) == -1:
+        if self.n_jobs is None or (jobs := checks.count("n_jobs", self.n_jobs, -(2**31))) == -1:
             return None
         if jobs == 0:
             raise ValueError("n_jobs must not be 0")
@@ -74,8 +74,8 @@ def row_weights(sample_weight: Any, rows: int) -> Floats | None:
     """Checked here, so that errors use scikit-learn's name and come before any class weights."""
     if sample_weight is None:
         return None
-    given = _checks.as_array("sample_weight", sample_weight)
-    weights = _checks.vector("sample_weight", given if given.ndim else np.full(rows, given))
+    given = checks.as_array("sample_weight", sample_weight)
+    weights = checks.vector("sample_weight", given if given.ndim else np.full(rows, given))
     if len(weights) != rows:
         raise ValueError(f"sample_weight has {len(weights)} values, but X has {rows} rows")
     if len(bad := np.flatnonzero(~np.isfinite(weights) | (weights < 0))):

@@ -6,10 +6,10 @@ from typing import Any
 
 from sklearn import exceptions
 
-from .. import _warnings
-from .._job import Job
-from .._model import Model
-from .._plan import Keywords
+from .._base import warnings as _warnings
+from .._model.model import Model
+from .._run.options import Keywords
+from .._run.training import Job
 
 
 class ConvergenceWarning(_warnings.ConvergenceWarning, exceptions.ConvergenceWarning):

@@ -6,8 +6,8 @@ import numpy as np
 from sklearn.base import RegressorMixin
 from sklearn.metrics import d2_tweedie_score
 
-from .. import _checks
-from .._checks import Floats
+from .._base import checks
+from .._base.checks import Floats
 from ._estimator import Estimator, row_weights
 from ._fitting import fit_path
 
@@ -59,14 +59,14 @@ class GLMRegressor(RegressorMixin, Estimator):
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Fits dense or sparse X to y. For counts with exposures, pass rates weighted by them."""
-        family = _checks.choice("family", self.family, _TWEEDIE_POWERS)
-        _checks.choice("solver", self.solver, ("lbfgs", "newton-cholesky"))
-        if not 0 <= (alpha := _checks.number("alpha", self.alpha)) < np.inf:
+        family = checks.choice("family", self.family, _TWEEDIE_POWERS)
+        checks.choice("solver", self.solver, ("lbfgs", "newton-cholesky"))
+        if not 0 <= (alpha := checks.number("alpha", self.alpha)) < np.inf:
             raise ValueError(f"alpha must be finite and at least 0, not {alpha}")
         X, y = self._validated(X, y=y, y_numeric=True)
         weights = row_weights(sample_weight, len(y))
         keywords = self._keywords(family, weights)
-        if _checks.flag("warm_start", self.warm_start):
+        if checks.flag("warm_start", self.warm_start):
             keywords["start"] = getattr(self, "model_", None)
         ridge = alpha * float(len(y) if weights is None else weights.sum())
         [model] = fit_path(X, y, [ridge], keywords, [""], _RIDGE_HINT)

@@ -6,9 +6,9 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils import check_random_state
 
-from .._checks import Floats
-from .._kernel import fit_kernel
-from .._warnings import ConvergenceWarning
+from .._base.checks import Floats
+from .._base.warnings import ConvergenceWarning
+from .._run.kernel import fit_kernel
 from ._classifier import RIDGE_HINT, Classifier, ridge_of
 from ._fitting import warn
 

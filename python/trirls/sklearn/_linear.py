@@ -9,9 +9,9 @@ import scipy.sparse as sp
 from sklearn.utils.extmath import safe_sparse_dot
 from sklearn.utils.validation import check_is_fitted
 
-from .. import _checks
-from .._checks import Floats
-from .._model import Model
+from .._base import checks
+from .._base.checks import Floats
+from .._model.model import Model
 from ._classifier import RIDGE_HINT, Classifier, Rows
 from ._fitting import fit_path
 
@@ -43,7 +43,7 @@ class LinearClassifier(Classifier):
     def densify(self) -> Self:
         """Stores `coef_` as a NumPy array, as `fit` does."""
         check_is_fitted(self)
-        if _checks.is_sparse(self.coef_):
+        if checks.is_sparse(self.coef_):
             self.coef_ = self.coef_.toarray()
         return self
 
@@ -59,10 +59,10 @@ class LinearClassifier(Classifier):
             raise ValueError(f"{only} penalty must be 'l2' or None, not {self.penalty!r}")
         if l1_ratios is not None and np.ravel(l1_ratios).tolist() != [0]:
             raise ValueError(f"{only} {name} must be 0, not {l1_ratios!r}")
-        _checks.choice("solver", self.solver, _SOLVERS)
-        if _checks.flag("dual", self.dual) and self.solver != "liblinear":
+        checks.choice("solver", self.solver, _SOLVERS)
+        if checks.flag("dual", self.dual) and self.solver != "liblinear":
             raise ValueError("dual=True applies only to solver='liblinear'")
-        if not 0 < _checks.number("intercept_scaling", self.intercept_scaling) < np.inf:
+        if not 0 < checks.number("intercept_scaling", self.intercept_scaling) < np.inf:
             raise ValueError(f"intercept_scaling must be more than 0, not {self.intercept_scaling}")
 
     def _path(
@@ -102,6 +102,6 @@ class LinearClassifier(Classifier):
 
 def _with_constant(X: Any, value: float) -> Any:
     column = np.full((X.shape[0], 1), value, X.dtype)
-    if _checks.is_sparse(X):
+    if checks.is_sparse(X):
         return sp.hstack([X, sp.csr_array(column)], format="csr")
     return np.hstack([X, column])

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from .. import _checks
+from .._base import checks
 from ._classifier import ridge_of
 from ._linear import LinearClassifier
 
@@ -81,7 +81,7 @@ class LogisticRegression(LinearClassifier):
             if self.C not in (1, np.inf):
                 warnings.warn(f"penalty=None overrides C={self.C}", stacklevel=2)
             ridge = 0.0
-        is_warm = _checks.flag("warm_start", self.warm_start)
+        is_warm = checks.flag("warm_start", self.warm_start)
         start = getattr(self, "model_", None) if is_warm else None
         rows = self._to_fit(self._training_rows(X, y, sample_weight))
         [model] = self._path(rows, [ridge], start=start)

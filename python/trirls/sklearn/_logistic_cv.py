@@ -8,9 +8,9 @@ from sklearn.metrics import get_scorer
 from sklearn.model_selection import check_cv
 from sklearn.utils.metadata_routing import UNUSED, MetadataRouter, MethodMapping, process_routing
 
-from .. import _checks
-from .._checks import Floats
-from .._model import Model
+from .._base import checks
+from .._base.checks import Floats
+from .._model.model import Model
 from ._classifier import Rows, ridge_of
 from ._estimator import row_weights
 from ._linear import LinearClassifier
@@ -102,8 +102,8 @@ class LogisticRegressionCV(LinearClassifier):
         self._check_penalty("l1_ratios", _given(self.l1_ratios, None))
         if self.penalty is None:
             raise ValueError("penalty=None leaves no C to choose; put numpy.inf among Cs instead")
-        refit = _checks.flag("refit", self.refit)
-        is_legacy = _checks.flag("use_legacy_attributes", _given(self.use_legacy_attributes, True))
+        refit = checks.flag("refit", self.refit)
+        is_legacy = checks.flag("use_legacy_attributes", _given(self.use_legacy_attributes, True))
         self.Cs_ = _candidates(self.Cs)
         ridges = [ridge_of("each of Cs", C) for C in self.Cs_]
         rows = self._training_rows(X, y, sample_weight)
@@ -219,7 +219,7 @@ def _given(value: Any, default: Any) -> Any:
 
 def _candidates(Cs: Any) -> Floats:
     if not np.ndim(Cs):
-        return np.logspace(-4, 4, _checks.count("Cs", Cs))
+        return np.logspace(-4, 4, checks.count("Cs", Cs))
     if not len(Cs):
         raise ValueError("Cs is empty")
-    return _checks.vector("Cs", Cs).copy()
+    return checks.vector("Cs", Cs).copy()

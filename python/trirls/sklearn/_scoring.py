@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._checks import Floats
+from .._base.checks import Floats
 
 
 def knowing_classes(scorer: Any, classes: NDArray[Any]) -> Any:

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from ..._warnings import listing
+from ..._base.warnings import listing
 from ..dataset import MISSING_WORDS
 from ..messages import quoted
 from .table import Table

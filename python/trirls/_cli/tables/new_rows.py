@@ -6,7 +6,7 @@ from typing import Any
 
 import polars as pl
 
-from ..._model import Model
+from ..._model.model import Model
 from ..dataset import Dataset, Reading
 from ..messages import UsageError, counted, note, quoted, some
 from . import missing

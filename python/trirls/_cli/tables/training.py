@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from ..._labels import CLASS_FAMILIES
+from ..._base.families import FAMILIES
 from ..dataset import TARGET_NAMES, Dataset, Reading, whole_if_possible
 from ..messages import UsageError, counted, note, option, quoted, some
 from . import kinds, missing
@@ -124,7 +124,7 @@ def _has_numbers(table: Table, name: str, reading: Reading, family: str, forced:
     kind = kinds.kind_of(column)
     if kind in ("nothing", "lists"):
         raise ValueError(f"the target, {quoted(name)}, {kinds.describe(column, kind)}")
-    if family not in CLASS_FAMILIES:
+    if not FAMILIES[family].has_classes:
         return True
     if name in forced:
         return False

@@ -5,10 +5,10 @@ from typing import Any, Unpack
 
 from numpy.typing import ArrayLike
 
-from ._job import Job, ridge_list
-from ._model import Model, Step
-from ._plan import Keywords, split_ridge
-from .solvers import _Solver
+from .._model.model import Model, Step
+from ..solvers import _Solver
+from .options import Keywords, split_ridge
+from .training import Job, ridge_list
 
 
 def fit(

@@ -8,13 +8,14 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _checks, _core
-from ._encoding import Encoding
-from ._job import Job
-from ._model import Model
-from ._plan import Keywords
-from ._predictor import Predictor
-from ._warnings import ConvergenceWarning, listing
+from .. import _core
+from .._base import checks
+from .._base.warnings import ConvergenceWarning, listing
+from .._features.encoding import Encoding
+from .._model.model import Model
+from .._model.predictor import Predictor
+from .options import Keywords
+from .training import Job
 
 
 @dataclasses.dataclass(frozen=True)
@@ -81,8 +82,8 @@ def stepwise(
         p_enter: For the deviance test, the p-value below which to add. The default is 0.05.
         p_remove: For the deviance test, the p-value above which to drop. The default is 0.1.
     """
-    _checks.choice("direction", direction, ("both", "forward", "backward"))
-    _checks.choice("criterion", criterion, ("aic", "bic", "deviance"))
+    checks.choice("direction", direction, ("both", "forward", "backward"))
+    checks.choice("criterion", criterion, ("aic", "bic", "deviance"))
     levels = _levels(criterion, p_enter, p_remove)
     if keywords.get("start") is not None or keywords.get("keep") is not None:
         raise ValueError("start and keep do not apply to stepwise")
@@ -127,8 +128,8 @@ def stepwise(
 def _levels(criterion: str, p_enter: Any, p_remove: Any) -> tuple[float, float]:
     if criterion != "deviance" and (p_enter, p_remove) != (None, None):
         raise ValueError("p_enter and p_remove apply only to criterion 'deviance'")
-    enter = 0.05 if p_enter is None else _checks.number("p_enter", p_enter)
-    remove = max(0.1, enter) if p_remove is None else _checks.number("p_remove", p_remove)
+    enter = 0.05 if p_enter is None else checks.number("p_enter", p_enter)
+    remove = max(0.1, enter) if p_remove is None else checks.number("p_remove", p_remove)
     if not 0 < enter <= remove < 1:
         raise ValueError(
             f"p_enter and p_remove must be in order between 0 and 1, not {enter} and {remove}"
@@ -142,7 +143,7 @@ class _Search:
     def __init__(
         self, X: Any, y: Any, ridge: Any, names: Sequence[str] | None, keywords: Keywords
     ) -> None:
-        factors = _checks.vector("ridge", ridge) if np.ndim(ridge) else None
+        factors = checks.vector("ridge", ridge) if np.ndim(ridge) else None
         self.job = Job(X, y, keywords, factors)
         self.y, self.keywords = y, keywords
         x = self.job.data.x
@@ -151,7 +152,7 @@ class _Search:
         _core.predict(nothing, x, None, self.job.threads, "decision", np.empty(x.shape[0]))
         self.X = x.by_columns()
         factors = self.job.ridge_factors
-        self.ridge = _checks.number("ridge", ridge) if factors is None else factors
+        self.ridge = checks.number("ridge", ridge) if factors is None else factors
         self.encoding = self.job.encoding
         if names is not None:
             if self.encoding is not None and self.encoding.categoricals:

@@ -11,11 +11,11 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from ._checks import Floats
-from ._frames import Frame, is_frame, level_name
-from ._levels import counted_rows
-from ._matrix import Matrix, as_matrix
-from ._warnings import listing, warn_at_caller
+from .._base.checks import Floats
+from .._base.warnings import listing, warn_at_caller
+from .._inputs.frames import Frame, is_frame, level_name
+from .._inputs.matrix import Matrix, as_matrix
+from .levels import counted_rows
 
 # What `level_name` makes of a number.
 _NUMBER_NAME = r"True|False|-?(0|[1-9]\d*)(\.\d+)?(e-\d+)?"

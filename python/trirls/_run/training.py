@@ -4,15 +4,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from . import _checks, _core
-from ._checks import Floats
-from ._encoding import Encoding
-from ._frames import Frame, is_frame
-from ._labels import ClassRows, as_labels
-from ._levels import learn_levels, tally
-from ._matrix import Matrix, as_matrix, check_aligned
-from ._plan import Keywords, Plan
-from ._progress import reporting
+from .. import _core
+from .._base import checks
+from .._base.checks import Floats
+from .._features.encoding import Encoding
+from .._features.levels import learn_levels, tally
+from .._inputs.frames import Frame, is_frame
+from .._inputs.labels import ClassRows, as_labels
+from .._inputs.matrix import Matrix, as_matrix, check_aligned
+from .options import Keywords, Plan
+from .progress import reporting
 
 
 class Data(NamedTuple):
@@ -29,12 +30,12 @@ class Job(Plan):
         super().__init__(keywords, ridge_factors)
         weights, offset = keywords.get("weights"), keywords.get("offset")
         check_aligned(X, y=y, weights=weights, offset=offset)
-        weights = _checks.optional_vector("weights", weights)
+        weights = checks.optional_vector("weights", weights)
         x = as_matrix(self._encode(Frame(X), weights) if is_frame(X) else X)
         if x.shape[0] == 0:
             raise ValueError("X has no rows")
         self.labels = as_labels(y, x.shape[0], weights, self.family)
-        self.data = Data(x, self.labels.y, weights, _checks.optional_vector("offset", offset))
+        self.data = Data(x, self.labels.y, weights, checks.optional_vector("offset", offset))
         n_rows = x.shape[0] if weights is None else int(np.count_nonzero(weights))
         self.describe(x.shape[1], n_rows, self.labels, keywords.get("start"))
 
@@ -56,7 +57,7 @@ class Job(Plan):
 def ridge_list(name: str, ridges: Any) -> list[float]:
     return [
         float(ridge)
-        for ridge in _checks.vector(
-            name, ridges if np.ndim(ridges) else [_checks.number(name, ridges)]
+        for ridge in checks.vector(
+            name, ridges if np.ndim(ridges) else [checks.number(name, ridges)]
         )
     ]

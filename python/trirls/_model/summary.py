@@ -8,27 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ._checks import is_sparse
+from .._base.checks import is_sparse
+from .._base.errors import Message
+from .._base.families import FAMILIES
 
 if TYPE_CHECKING:
-    from ._model import Model
+    from .model import Model
 
-_TITLES = {
-    "binomial": "Logistic regression",
-    "probit": "Probit regression",
-    "cloglog": "Complementary log-log regression",
-    "multinomial": "Multinomial logistic regression",
-    "poisson": "Poisson regression",
-    "gamma": "Gamma regression with the log link",
-    "gaussian": "Linear regression",
-}
-# What exp(coef) is, where it is anything.
-_RATIOS = {
-    "binomial": "odds ratio",
-    "cloglog": "hazard ratio",
-    "poisson": "rate ratio",
-    "gamma": "mean ratio",
-}
 _BIASES = {"firth": "Firth's penalty", "king-zeng": "King and Zeng's correction"}
 
 
@@ -102,19 +88,18 @@ def summarise(model: "Model", top: int, level: float) -> Summary:
             for p, text in zip(p_values, _numbers(p_values, ".4f"), strict=True)
         ]
         shown += list(model.interval(level)[place].T)
-    if model.family in _RATIOS and not model._kernel_facts:
+    if (ratio := FAMILIES[model.family].ratio) and not model._kernel_facts:
         with np.errstate(over="ignore"):
             shown = [np.exp(values) for values in shown]
-        table[_RATIOS[model.family]] = _numbers(shown[0])
+        table[ratio] = _numbers(shown[0])
     if len(shown) > 1:
         bounds = zip(_numbers(shown[1]), _numbers(shown[2]), strict=True)
         table[f"{100 * level:g}% interval"] = [
             f"{low} to {high}" if low != "-" else low for low, high in bounds
         ]
     rows = [list(cells) for cells in zip(*table.values(), strict=True)]
-    return Summary(
-        _heading(model), list(table), rows, labels, list(_notes(model, int(np.sum(features >= 0))))
-    )
+    notes = _notes(model, int(np.sum(features >= 0)))
+    return Summary(_heading(model), list(table), rows, labels, list(map(Message, notes)))
 
 
 def _printable(name: str) -> str:
@@ -174,7 +159,7 @@ def _facts(model: "Model") -> list[str]:
 
 
 def _heading(model: "Model") -> list[str]:
-    title = _TITLES[model.family]
+    title = FAMILIES[model.family].title
     if model._kernel_facts:
         title += " (kernel)"
     if model._is_single and model.classes is not None:
@@ -208,7 +193,7 @@ def _heading(model: "Model") -> list[str]:
 
 def _notes(model: "Model", shown: int) -> Iterator[str]:
     if shown < (total := np.prod(model.coef.shape)):
-        yield f"Showing the {shown:,} largest of {total:,} coefficients. Pass top= for more."
+        yield f"Showing the {shown:,} largest of {total:,} coefficients. Pass `top=` for more."
     if not model.converged:
         yield "The fit did not converge, so these figures are not to be trusted."
     if model._kernel_facts:
@@ -218,16 +203,21 @@ def _notes(model: "Model", shown: int) -> Iterator[str]:
         yield "Coefficients are centred: each feature's sum to 0 over the classes."
     if (errors := model.std_error) is None:
         if model._is_single:
-            yield "For standard errors, fit with covariance='model', or call trirls.std_errors."
+            yield (
+                "For standard errors, fit with `covariance='model'`"
+                "`python:, or call trirls.std_errors`."
+            )
         return
     if model.covariance_kind == "sandwich":
         yield "Standard errors are from the sandwich estimate (HC0)."
     elif model.sampling == "weighting":
-        yield "Weighting makes the model's standard errors wrong. Fit with covariance='sandwich'."
+        yield (
+            "Weighting makes the model's standard errors wrong. Fit with `covariance='sandwich'`."
+        )
     if np.any(model.ridge):
         yield (
             "The ridge shrinks the coefficients, so p-values and intervals are unsuitable as "
-            "tests. Fit with ridge=0 for those."
+            "tests. Fit with `ridge=0` for those."
         )
     if np.isnan(errors).any():
         yield "Terms marked - are not determined by the data."

@@ -4,10 +4,12 @@ import sys
 import warnings
 from collections.abc import Iterable, Sequence
 
+from .errors import Message, literal
+
 _MOST_NAMED = 10
 
 _CAUSES = {
-    "max_iter": "max_iter was reached before the optimum; raise max_iter, or the ridge",
+    "max_iter": "`max_iter` was reached before the optimum; raise `max_iter`, or the ridge",
     "stalled": "no step lowers the objective, though the optimum has not been reached; "
     "raise the ridge or tol, or drop nearly collinear columns",
     "overflow": "the objective overflowed; rescale X, y or the offset",
@@ -44,14 +46,14 @@ def warn_of(
     causes = dict.fromkeys(cause for _, cause in failures)
     sentences = []
     for cause in causes:
-        names = listing(name for name, own in failures if own == cause and name)
+        names = literal(listing(name for name, own in failures if own == cause and name))
         why = _CAUSES[cause].format(
-            features=listing(separating), firth=" or bias='firth'" * can_use_firth
+            features=literal(listing(separating)), firth=" or `bias='firth'`" * can_use_firth
         )
         sentences.append(f"The fit did not converge{f' for {names}' * bool(names)}: {why}.")
     if sentences:
         category = SeparationWarning if "separated" in causes else ConvergenceWarning
-        warnings.warn(" ".join(sentences), category, stacklevel=stacklevel + 1)
+        warnings.warn(Message(" ".join(sentences)), category, stacklevel=stacklevel + 1)
 
 
 def warn_undetermined(terms: Iterable[str], stacklevel: int = 3) -> None:
@@ -70,7 +72,7 @@ def warn_at_caller(message: str, category: type[Warning]) -> None:
     depth, caller = 1, sys._getframe()
     while (
         caller.f_back is not None
-        and str(caller.f_globals.get("__package__")).split(".")[0] == __package__
+        and str(caller.f_globals.get("__package__")).split(".")[0] == "trirls"
     ):
         depth, caller = depth + 1, caller.f_back
     warnings.warn(message, category, stacklevel=depth)

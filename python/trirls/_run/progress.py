@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from ._model import Step
+from .._model.model import Step
 
 Report = Callable[[tuple[Any, ...], int, int], None]
 

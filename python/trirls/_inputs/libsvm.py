@@ -9,7 +9,8 @@ from typing import IO, Any
 import numpy as np
 import scipy.sparse as sp
 
-from . import _checks, _core
+from .. import _core
+from .._base import checks
 
 _CODECS = {b"\x1f\x8b": "gzip", b"BZh": "bz2", b"\xfd7zXZ": "lzma"}
 # A small file can unpack to more than any memory.
@@ -40,11 +41,11 @@ def read_libsvm(
         ValueError: Naming the first bad line.
     """
     if isinstance(zero_based, str):
-        _checks.choice("zero_based", zero_based, ["auto"])
-    base = None if zero_based == "auto" else _checks.flag("zero_based", zero_based)
-    columns = None if n_features is None else _checks.count("n_features", n_features, least=0)
-    multilabel = _checks.flag("multilabel", multilabel)
-    threads = _checks.optional_count("threads", threads)
+        checks.choice("zero_based", zero_based, ["auto"])
+    base = None if zero_based == "auto" else checks.flag("zero_based", zero_based)
+    columns = None if n_features is None else checks.count("n_features", n_features, least=0)
+    multilabel = checks.flag("multilabel", multilabel)
+    threads = checks.optional_count("threads", threads)
     if isinstance(path, str | bytes | os.PathLike):
         with open(path, "rb") as file:
             text = contents(file)

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ._checks import Floats, contiguous, is_sparse
-from ._matrix import Matrix
+from .._base.checks import Floats, contiguous, is_sparse
+from .._inputs.matrix import Matrix
 
 
 class Expansion(NamedTuple):

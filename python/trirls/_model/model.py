@@ -10,15 +10,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import _checks, _core, _state
-from ._checks import Floats, is_sparse
-from ._encoding import Categorical, Encoding, features_of
-from ._labels import BINARY_FAMILIES
-from ._matrix import Matrix, check_aligned
-from ._metadata import Metadata
-from ._predictor import Predictor
-from ._step import Step as Step
-from ._summary import Summary, describe, summarise
+from .. import _core
+from .._base import checks
+from .._base.checks import Floats, is_sparse
+from .._base.families import FAMILIES
+from .._features.encoding import Categorical, Encoding, features_of
+from .._inputs.matrix import Matrix, check_aligned
+from .._storage import state as _state
+from .metadata import Metadata
+from .predictor import Predictor
+from .step import Step as Step
+from .summary import Summary, describe, summarise
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -137,7 +139,7 @@ class Model:
         """Wald intervals, laid out as `std_error` with a last axis of lower and upper bounds."""
         from scipy.special import ndtri, stdtrit
 
-        if not 0 < _checks.number("level", level) < 1:
+        if not 0 < checks.number("level", level) < 1:
             raise ValueError(f"level must be between 0 and 1, not {level}")
         if (errors := self.std_error) is None:
             raise ValueError("interval needs a model fitted with covariance='model' or 'sandwich'")
@@ -147,11 +149,11 @@ class Model:
 
     def summary(self, top: int = 30, level: float = 0.95) -> Summary:
         """A table of the coefficients or, if there are more than `top`, of the largest."""
-        return summarise(self, _checks.count("top", top), level)
+        return summarise(self, checks.count("top", top), level)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes a file for `trirls.load` at exactly this path, replacing any other atomically."""
-        from ._model_file import write
+        from .._storage.model_file import write
 
         write(self, path)
 
@@ -179,7 +181,7 @@ class Model:
             king_zeng: Apply King and Zeng's probability correction. Needs `covariance=`.
             threads: As for `fit`.
         """
-        if not _checks.flag("posterior", posterior) | _checks.flag("king_zeng", king_zeng):
+        if not checks.flag("posterior", posterior) | checks.flag("king_zeng", king_zeng):
             return self._apply(self._mean, X, offset, threads)
         if posterior and king_zeng:
             raise ValueError("posterior and king_zeng correct for the same thing; pass one")
@@ -187,7 +189,7 @@ class Model:
             asked = "posterior" if posterior else "king_zeng"
             raise ValueError(f"{asked} needs a model fitted with covariance='model'")
         x, offset, threads = self._inputs(X, offset, threads)
-        out, covariance = np.empty(x.shape[0]), _checks.contiguous(self.covariance, np.float64)
+        out, covariance = np.empty(x.shape[0]), checks.contiguous(self.covariance, np.float64)
         _core.average(
             self._predictor, x, offset, threads, covariance.reshape(-1), bool(posterior), out
         )
@@ -206,7 +208,7 @@ class Model:
         An event is predicted where its probability is at least `threshold`. Among more than two
         exclusive classes the likeliest wins, and no threshold applies.
         """
-        if not 0 <= _checks.number("threshold", threshold) <= 1:
+        if not 0 <= checks.number("threshold", threshold) <= 1:
             raise ValueError(f"threshold must be in [0, 1], not {threshold}")
         if self._mean == "share":
             if threshold != 0.5:
@@ -225,7 +227,7 @@ class Model:
 
         The scores of all classes are held for only one row at a time.
         """
-        if _checks.count("k", k) > len(self._labels):
+        if checks.count("k", k) > len(self._labels):
             raise ValueError(f"k must be at most the {len(self._labels)} classes, not {k}")
         if self._is_single:
             event = self.predict(X, offset=offset, threads=threads)[:, None]
@@ -243,7 +245,7 @@ class Model:
 
     @property
     def _labels(self) -> NDArray[Any]:
-        if self.classes is None and self.family not in BINARY_FAMILIES:
+        if self.classes is None and not FAMILIES[self.family].is_binary:
             raise ValueError(f"a {self.family} model has no classes; call predict")
         return np.arange(2) if self.classes is None else self.classes
 
@@ -284,8 +286,8 @@ class Model:
         check_aligned(X, offset=offset)
         return (
             features_of(X, self._encoding, self._n_features, weights),
-            _checks.optional_vector("offset", offset),
-            _checks.optional_count("threads", threads),
+            checks.optional_vector("offset", offset),
+            checks.optional_count("threads", threads),
         )
 
     def _apply(self, output: str, X: Any, offset: Any, threads: Any) -> Floats:
@@ -325,7 +327,7 @@ def load(path: str | os.PathLike[str]) -> Model:
         ValueError: If the file is damaged, is not a model, or is of a later format version.
     """
     # Imported here to keep zipfile out of `import trirls`.
-    from ._model_file import read
+    from .._storage.model_file import read
 
     return read(path)
 

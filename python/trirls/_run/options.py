@@ -8,16 +8,17 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike, NDArray
 
-from . import _checks
-from ._checks import Floats
-from ._encoding import Encoding
-from ._kernel_model import KernelModel
-from ._labels import FAMILIES, ClassRows, Labels
-from ._model import Model
-from ._predictor import Predictor
-from ._step import Step
-from ._warnings import warn_of, warn_undetermined
-from .solvers import _as_settings, _Solver
+from .._base import checks
+from .._base.checks import Floats
+from .._base.families import FAMILIES
+from .._base.warnings import warn_of, warn_undetermined
+from .._features.encoding import Encoding
+from .._inputs.labels import ClassRows, Labels
+from .._model.kernel_model import KernelModel
+from .._model.model import Model
+from .._model.predictor import Predictor
+from .._model.step import Step
+from ..solvers import _as_settings, _Solver
 
 
 class Keywords(TypedDict, total=False):
@@ -54,27 +55,27 @@ class Plan:
         if unknown := keywords.keys() - Keywords.__annotations__.keys():
             raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
         get = keywords.get
-        self.family = _checks.choice("family", get("family", "binomial"), FAMILIES)
-        self.intercept = _checks.flag("intercept", get("intercept", True))
+        self.family = checks.choice("family", get("family", "binomial"), FAMILIES)
+        self.intercept = checks.flag("intercept", get("intercept", True))
         self.encoding: Encoding | None = None
         self.ridge_factors = ridge_factors
-        self.standardize = _checks.flag("standardize", get("standardize", False))
-        self.tol = _checks.optional_number("tol", get("tol"))
-        self.max_iter = _checks.count("max_iter", get("max_iter", 100))
+        self.standardize = checks.flag("standardize", get("standardize", False))
+        self.tol = checks.optional_number("tol", get("tol"))
+        self.max_iter = checks.count("max_iter", get("max_iter", 100))
         self.start: Predictor | None = None
         solver: _Solver = keywords.get("solver", "tr-irls")
         self.solver = _as_settings(solver)
-        self.keep = _checks.optional_count("keep", get("keep"))
-        self.covariance = _checks.optional_choice(
+        self.keep = checks.optional_count("keep", get("keep"))
+        self.covariance = checks.optional_choice(
             "covariance", get("covariance"), ("model", "sandwich")
         )
-        self.bias = _checks.optional_choice("bias", get("bias"), ("firth", "king-zeng"))
-        self.prevalence = _checks.optional_number("prevalence", get("prevalence"))
-        self.sampling = _checks.choice("sampling", get("sampling", "prior"), ("prior", "weighting"))
+        self.bias = checks.optional_choice("bias", get("bias"), ("firth", "king-zeng"))
+        self.prevalence = checks.optional_number("prevalence", get("prevalence"))
+        self.sampling = checks.choice("sampling", get("sampling", "prior"), ("prior", "weighting"))
         if self.prevalence is None and self.sampling != "prior":
             raise ValueError("sampling applies only with prevalence")
         self.progress = get("progress")
-        self.threads = _checks.optional_count("threads", get("threads"))
+        self.threads = checks.optional_count("threads", get("threads"))
 
     def use_encoding(self, encoding: Encoding, columns: Sequence[str]) -> None:
         """For a data frame with these columns."""
@@ -210,5 +211,5 @@ class Plan:
 def split_ridge(ridge: Any) -> tuple[float, Floats | None]:
     """One ridge, or one for each feature, as a scale and its factors."""
     if np.ndim(ridge):
-        return 1.0, _checks.vector("ridge", ridge)
-    return _checks.number("ridge", ridge), None
+        return 1.0, checks.vector("ridge", ridge)
+    return checks.number("ridge", ridge), None

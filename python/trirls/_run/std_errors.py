@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _checks, _core
-from ._checks import Floats
-from ._kernel_model import KernelModel
-from ._matrix import Matrix, check_aligned
-from ._model import Model
-from ._warnings import warn_undetermined
+from .. import _core
+from .._base import checks
+from .._base.checks import Floats
+from .._base.warnings import warn_undetermined
+from .._inputs.matrix import Matrix, check_aligned
+from .._model.kernel_model import KernelModel
+from .._model.model import Model
 
 
 class Training(NamedTuple):
@@ -64,7 +65,7 @@ def std_errors(
         for feature in ([features] if isinstance(features, str | numbers.Integral) else features)
     ]
     check_aligned(X, weights=weights)
-    weights = _checks.optional_vector("weights", weights)
+    weights = checks.optional_vector("weights", weights)
     x, offset, threads = model._inputs(X, offset, threads, weights)
     rows = x.shape[0] if weights is None else np.count_nonzero(weights)
     if rows != model.n_rows:
@@ -86,7 +87,7 @@ def std_errors(
 
 def _column(model: Model, feature: Any) -> int:
     if not isinstance(feature, str):
-        return _checks.count("each of features", feature, least=0)
+        return checks.count("each of features", feature, least=0)
     if feature not in (names := model.feature_names or ()):
         raise ValueError(f"features has {feature!r}, which is not among the model's feature names")
     return names.index(feature)

@@ -6,12 +6,9 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from ._checks import Floats, as_array, as_real, is_sparse, labels, place, vector
-from ._matrix import check_structure
-
-BINARY_FAMILIES = ("binomial", "probit", "cloglog")
-CLASS_FAMILIES = (*BINARY_FAMILIES, "multinomial")
-FAMILIES = (*CLASS_FAMILIES, "poisson", "gamma", "gaussian")
+from .._base.checks import Floats, as_array, as_real, is_sparse, labels, place, vector
+from .._base.families import FAMILIES
+from .matrix import check_structure
 
 
 class ClassRows(NamedTuple):
@@ -49,9 +46,9 @@ def checked_y(y: Any, rows: int, family: str) -> Any:
         raise ValueError(f"y must have one or two dimensions, not shape {y.shape}")
     if y.shape[0] != rows:
         raise ValueError(f"y has {y.shape[0]} rows, but X has {rows}")
-    if y.ndim == 2 and family not in BINARY_FAMILIES:
+    if y.ndim == 2 and not FAMILIES[family].is_binary:
         raise ValueError(f"y must have one dimension for the {family} family, not shape {y.shape}")
-    if family not in CLASS_FAMILIES:
+    if not FAMILIES[family].has_classes:
         return vector("y", y)
     if y.ndim == 2:
         return y
@@ -65,7 +62,7 @@ def checked_y(y: Any, rows: int, family: str) -> Any:
 
 def find_classes(y: Any, family: str) -> NDArray[Any] | None:
     """From the rows that count. None if y is numbers or proportions."""
-    if family not in CLASS_FAMILIES:
+    if not FAMILIES[family].has_classes:
         return None
     if y.ndim == 2:
         return np.arange(y.shape[1])
@@ -81,7 +78,7 @@ def find_classes(y: Any, family: str) -> NDArray[Any] | None:
 
 def encode(y: Any, classes: NDArray[Any] | None, family: str) -> Labels:
     if classes is None:
-        return Labels(np.clip(y.astype(np.float64), 0, 1) if family in CLASS_FAMILIES else y)
+        return Labels(np.clip(y.astype(np.float64), 0, 1) if FAMILIES[family].has_classes else y)
     if y.ndim == 2:
         return _multilabel(y)
     if len(classes) <= 2 and family != "multinomial":

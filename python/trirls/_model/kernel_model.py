@@ -4,9 +4,9 @@ import dataclasses
 from functools import cached_property
 from typing import Any
 
-from ._matrix import as_matrix
-from ._model import Model
-from ._predictor import Expansion, Predictor
+from .._inputs.matrix import as_matrix
+from .model import Model
+from .predictor import Expansion, Predictor
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _archive, _files, _state
-from ._kernel_model import KernelModel
-from ._model import Model
-from ._state_checks import KERNEL_SCALARS, SCALARS, check_state
-from ._step import Step
+from .._base import files
+from .._model.kernel_model import KernelModel
+from .._model.model import Model
+from .._model.step import Step
+from . import archive as _archive
+from . import state as _state
+from .state_checks import KERNEL_SCALARS, SCALARS, check_state
 
 _FORMAT = "trirls-model"
 # Version 1 was only ever pickled.
@@ -29,7 +31,7 @@ def write(model: Model, path: str | os.PathLike[str]) -> None:
         _join(header, arrays)
     except ValueError as error:
         raise ValueError(f"the model cannot be saved, as it could not be loaded: {error}") from None
-    with _files.replacing(path) as file:
+    with files.replacing(path) as file:
         _archive.write(file, header, arrays)
 
 

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ._encoding import Categorical, indicator_name
-from ._labels import BINARY_FAMILIES, FAMILIES
-from ._metadata import Metadata
-from ._model import Model
-from ._state import CSR_ARRAYS
+from .._base.families import FAMILIES
+from .._features.encoding import Categorical, indicator_name
+from .._model.metadata import Metadata
+from .._model.model import Model
+from .state import CSR_ARRAYS
 
 _OPTIONAL_SCALARS = ("dispersion", "log_evidence", "prevalence")
 SCALARS = (
@@ -23,7 +23,7 @@ _KERNEL_FIELDS = {"basis", "kernel", "degree", *KERNEL_SCALARS}
 _FIELDS = {field.name.lstrip("_") for field in dataclasses.fields(Model)}
 _FLAGS = ("multilabel", "converged", "has_intercept", "standardize")
 _CHOICES = {
-    "family": FAMILIES,
+    "family": tuple(FAMILIES),
     "covariance_kind": (None, "model", "sandwich"),
     "bias": (None, "firth", "king-zeng"),
     "sampling": (None, "prior", "weighting"),
@@ -152,7 +152,7 @@ def _check_intercept(state: State, models: tuple[int, ...]) -> None:
 
 def _check_classes(state: State, models: tuple[int, ...]) -> None:
     classes, family, multilabel = state["classes"], state["family"], state["multilabel"]
-    binary = family in BINARY_FAMILIES
+    binary = FAMILIES[family].is_binary
     _need(
         (binary or family == "multinomial") if models else family != "multinomial",
         f"coef has the wrong dimensions for the {family} family",

@@ -6,14 +6,16 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import _checks, _core, _folds
-from ._checks import Floats
-from ._job import Job, ridge_list
-from ._matrix import check_aligned
-from ._model import Model
-from ._plan import Keywords
-from ._progress import reporting
-from ._warnings import listing
+from .. import _core
+from .._base import checks
+from .._base.checks import Floats
+from .._base.warnings import listing
+from .._inputs import folds as _folds
+from .._inputs.matrix import check_aligned
+from .._model.model import Model
+from .options import Keywords
+from .progress import reporting
+from .training import Job, ridge_list
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -68,7 +70,7 @@ class CrossValidation:
 
     def plot(self, *, metric: str | None = None, ax: "Axes | None" = None) -> "Axes":
         """The score against the ridge: the same as `trirls.plot.scores`."""
-        from .plot import scores
+        from ..plot import scores
 
         return scores(self, metric=metric, ax=ax)
 
@@ -116,7 +118,7 @@ def cross_validate(
         seed: For the shuffle.
         metric: `"log_loss"` or `"auc"`: what chooses the best ridge.
     """
-    _checks.choice("metric", metric, _METRICS)
+    checks.choice("metric", metric, _METRICS)
     check_aligned(X, y=y, folds=folds, groups=groups)
     job = Job(X, y, keywords)
     numbers, names = _folds.assign(folds, groups, seed, job.labels, job.data.x.shape[0])
@@ -139,7 +141,7 @@ def cross_validate(
         return result
 
     if isinstance(ridge, str):
-        _checks.choice("ridge", ridge, ["auto"])
+        checks.choice("ridge", ridge, ["auto"])
         result = _search(run, _typical_square(job) * 10**_AUTO_POWERS, metric)
     else:
         result = run(ridge_list("ridge", ridge))

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from ._checks import as_array, as_real, contiguous, is_sparse
+from .._base.checks import as_array, as_real, contiguous, is_sparse
 
 
 class Matrix(NamedTuple):

@@ -16,7 +16,7 @@ def is_sparse(value: Any) -> bool:
     return sp.issparse(value)
 
 
-def is_wide(dtype: Any) -> bool:
+def is_128_bit(dtype: Any) -> bool:
     """Whether this is one of Polars' 128-bit numbers, which NumPy lacks."""
     return type(dtype).__name__ in ("Int128", "UInt128", "Decimal")
 
@@ -32,7 +32,7 @@ def as_array(name: str, value: Any) -> NDArray[Any]:
     """Any array-like as an array. Masked entries and ragged rows are errors."""
     if isinstance(value, np.ndarray) and hasattr(value, "mask") and np.any(value.mask):
         raise ValueError(f"{name} is masked at {place(np.argwhere(value.mask)[0])}")
-    if is_wide(getattr(value, "dtype", None)):
+    if is_128_bit(getattr(value, "dtype", None)):
         value = value.cast(float)
     try:
         return np.asarray(value)

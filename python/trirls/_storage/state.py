@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 import scipy.sparse as sp
 
-from ._checks import is_sparse
-from ._encoding import Categorical
-from ._step import Step
+from .._base.checks import is_sparse
+from .._features.encoding import Categorical
+from .._model.step import Step
 
 if TYPE_CHECKING:
-    from ._model import Model
+    from .._model.model import Model
 
 VERSION = 2
 MATRICES = ("coef", "basis")

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _checks
-from ._labels import ClassRows, Labels
+from .._base import checks
+from .labels import ClassRows, Labels
 
 
 def assign(
@@ -20,8 +20,8 @@ def assign(
         if len(names) < 2:
             raise ValueError("folds must name at least two folds")
         return numbers.astype(np.uint32), names
-    count = _checks.count("folds", folds, least=2)
-    rng = np.random.default_rng(_checks.count("seed", seed, least=0))
+    count = checks.count("folds", folds, least=2)
+    rng = np.random.default_rng(checks.count("seed", seed, least=0))
     strata = _strata(labels)
     members = None if groups is None else _coded("groups", groups, rows)[1]
     kind, units = ("rows", rows) if members is None else ("groups", members.max() + 1)
@@ -35,12 +35,12 @@ def assign(
 
 
 def _coded(name: str, values: Any, rows: int) -> tuple[NDArray[Any], NDArray[np.intp]]:
-    values = _checks.as_array(name, values)
+    values = checks.as_array(name, values)
     if values.shape != (rows,):
         raise ValueError(
             f"{name} must have one value for each of the {rows} rows, not shape {values.shape}"
         )
-    values = _checks.labels(name, values)
+    values = checks.labels(name, values)
     if values.dtype.kind in "iu" and 0 <= values.min() <= values.max() <= rows:
         # Counting is much quicker than the sort in `unique`.
         used = np.bincount(values.astype(np.intp)) > 0

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ._checks import Floats
-from ._frames import Frame, level_name
-from ._warnings import warn_at_caller
+from .._base.checks import Floats
+from .._base.warnings import warn_at_caller
+from .._inputs.frames import Frame, level_name
 
 # Text with more levels than this, and fewer than two rows to a level, is refused.
 _FEW_LEVELS = 10

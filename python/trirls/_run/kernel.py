@@ -6,12 +6,13 @@ from typing import Any, Unpack
 import numpy as np
 import scipy.sparse as sp
 
-from . import _checks, _core
-from ._job import Job
-from ._kernel_model import KernelModel
-from ._matrix import Matrix
-from ._plan import Keywords
-from ._progress import reporting
+from .. import _core
+from .._base import checks
+from .._inputs.matrix import Matrix
+from .._model.kernel_model import KernelModel
+from .options import Keywords
+from .progress import reporting
+from .training import Job
 
 _KERNELS = {"rbf": "rbf", "poly": "poly", "polynomial": "poly", "linear": "linear"}
 
@@ -49,16 +50,16 @@ def fit_kernel(
             `"linear"` it is 10, as in `fit`.
         seed: For the draw of the landmarks.
     """
-    kernel = _KERNELS[_checks.choice("kernel", kernel, _KERNELS)]
+    kernel = _KERNELS[checks.choice("kernel", kernel, _KERNELS)]
     if ridge is None:
         ridge = 10.0 if kernel == "linear" else 1.0
-    gamma, ridge = _checks.optional_number("gamma", gamma), _checks.number("ridge", ridge)
-    degree, coef0 = _checks.count("degree", degree), _checks.number("coef0", coef0)
+    gamma, ridge = checks.optional_number("gamma", gamma), checks.number("ridge", ridge)
+    degree, coef0 = checks.count("degree", degree), checks.number("coef0", coef0)
     if kernel != "poly" and (degree, coef0) != (3, 1):
         raise ValueError("degree and coef0 apply only to kernel 'poly'")
     if kernel == "linear" and gamma is not None:
         raise ValueError("gamma does not apply to kernel 'linear'")
-    rng = np.random.default_rng(_checks.count("seed", seed, least=0))
+    rng = np.random.default_rng(checks.count("seed", seed, least=0))
     job = Job(X, y, keywords)
     x, weights = job.data.x, job.data.weights
     if weights is not None:
@@ -68,7 +69,7 @@ def fit_kernel(
     chosen = None
     if landmarks is not None:
         counted = np.arange(x.shape[0]) if weights is None else np.flatnonzero(weights)
-        chosen = np.sort(rng.permutation(counted)[: _checks.count("landmarks", landmarks)]).tolist()
+        chosen = np.sort(rng.permutation(counted)[: checks.count("landmarks", landmarks)]).tolist()
     with reporting(job.progress) as report:
         result, rows = _core.fit_kernel(
             job.data, job, ridge, (kernel, gamma, degree, coef0), chosen, report

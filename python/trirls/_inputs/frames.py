@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _checks, _extras
+from .._base import checks, extras
 
 _MISSING_TYPES = ("NoneType", "NAType", "NaTType")
 
@@ -83,7 +83,7 @@ class Frame:
     def numbers(self, at: int) -> NDArray[Any]:
         if not isinstance(column := self._column(at), Coded):
             return column
-        words = np.array([not _checks.is_real(type(value)) for value in column.values], bool)
+        words = np.array([not checks.is_real(type(value)) for value in column.values], bool)
         if words.any():
             row = int(np.argmax(words[column.codes]))
             raise TypeError(
@@ -106,7 +106,7 @@ class Frame:
     def _block(self, positions: list[int]) -> NDArray[Any] | None:
         """Sound columns of one dtype, which a frame can often lend without a copy."""
         dtypes = {self._dtypes[at] for at in positions}
-        if len(dtypes) != 1 or not _is_numeric(dtype := dtypes.pop()) or _checks.is_wide(dtype):
+        if len(dtypes) != 1 or not _is_numeric(dtype := dtypes.pop()) or checks.is_128_bit(dtype):
             return None
         # pandas would box each entry of a nullable dtype.
         if hasattr(dtype, "na_value"):
@@ -127,7 +127,7 @@ class Frame:
             X, dtype = self._native, self._dtypes[at]
             series = X.iloc[:, at] if hasattr(type(X), "iloc") else X[self._keys[at]]
             if dtype is None or _is_numeric(dtype) or str(dtype).lower() == "object":
-                self._read[at] = self._from_array(_checks.as_array("X", series), at)
+                self._read[at] = self._from_array(checks.as_array("X", series), at)
             else:
                 self._read[at] = self._from_series(series, at)
         return self._read[at]
@@ -139,7 +139,7 @@ class Frame:
             raise self._unsupported(at, array.dtype)
         items = array.tolist()
         kinds = set(map(type, items))
-        if all(map(_checks.is_real, kinds)):
+        if all(map(checks.is_real, kinds)):
             try:
                 return self._finite(array.astype(np.float64), at)
             except OverflowError:
@@ -152,7 +152,7 @@ class Frame:
 
     def _from_series(self, native: Any, at: int) -> NDArray[Any] | Coded:
         purpose = f"Reading column {self._name(at)}, of dtype {native.dtype},"
-        _extras.require("narwhals", "frames", purpose)
+        extras.require("narwhals", "frames", purpose)
         import narwhals.stable.v2 as nw
 
         series = nw.from_native(native, series_only=True).alias("column")
@@ -189,7 +189,7 @@ class Frame:
                 isinstance(item, float | np.floating) and np.isnan(item)
             ):
                 return self._missing(row, at)
-            if not isinstance(item, str) and not _checks.is_real(type(item)):
+            if not isinstance(item, str) and not checks.is_real(type(item)):
                 return self._unsupported(at, f"{type(item).__name__} (at row {row})")
         words = np.array([isinstance(item, str) for item in items])
         mostly_words = 2 * words.sum() > len(words)

@@ -1,0 +1,1 @@
+"""Turns a frame's columns into features."""

@@ -1,0 +1,1 @@
+"""Reads the caller's matrices, labels, frames, folds and LIBSVM files."""

@@ -1,0 +1,1 @@
+"""What a fit returns: models, their summaries, and the results that hold them."""

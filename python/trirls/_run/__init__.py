@@ -1,0 +1,1 @@
+"""From a call's arguments, through the core, to its result."""

@@ -1,0 +1,1 @@
+"""A saved model as plain values: upgrading, checking and the archive."""
