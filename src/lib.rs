@@ -15,12 +15,14 @@
 //! ```
 
 #![cfg_attr(not(feature = "bench"), warn(missing_docs))]
+// The cluster and a few calls are reached only from Python. A build with it finds any dead code.
+#![cfg_attr(not(feature = "python"), allow(dead_code, unused_imports))]
 
 #[cfg(feature = "python")]
 mod bindings;
 mod block;
-#[cfg(feature = "python")]
 mod cluster;
+mod data;
 mod design;
 mod error;
 mod family;
@@ -29,35 +31,37 @@ mod inference;
 mod io;
 mod kernel;
 mod likelihood;
-mod memory;
+mod linalg;
 pub mod metrics;
+mod papers;
+mod penalty;
 mod predict;
+mod runtime;
+mod select;
 mod solver;
-mod team;
 #[cfg(test)]
 mod testing;
 
-pub use design::{Csr, Dense, Floats, Indices, Matrix, Order};
-pub use error::{Error, Result};
+pub use data::{ClassRows, Csr, Data, Dense, Floats, Indices, Matrix, Order, Response};
+pub use error::{Error, Fault, Result};
 pub use family::Family;
 pub use fit::{
-    Bias, Coef, CrossValidation, Data, Fit, KernelFit, Metric, Options, Prevalence, Progress,
-    Solver, cross_validate, fit, fit_kernel, path, variances,
+    Bias, Coef, Fit, KernelFit, Options, Prevalence, Solver, fit, fit_kernel, path, variances,
 };
 pub use inference::Covariance;
 pub use inference::posterior::Averaging;
 pub use io::{Libsvm, LibsvmOptions, parse_libsvm};
-pub use kernel::{Expansion, Kernel, default_gamma};
-pub use likelihood::{ClassRows, Response};
+pub use kernel::{Kernel, KernelBasis as Expansion, default_gamma};
+pub use papers::{CgMle, Newton, ScalingBound, TrIrls2005};
 pub use predict::{CoefView, Output, Predictor};
-pub use solver::papers::{CgMle, Newton, ScalingBound, TrIrls2005};
-pub use solver::{Step, Stop};
-pub use team::Monitor;
+pub use runtime::{Monitor, Progress, Step};
+pub use select::{CrossValidation, Metric, cross_validate};
+pub use solver::Stop;
 
 #[cfg(feature = "bench")]
 #[doc(hidden)]
 pub mod internals {
     pub use crate::block::{Block, Real};
     pub use crate::design::{Conditioning, Design, Power, Prepared, Products};
-    pub use crate::team::Team;
+    pub use crate::runtime::Team;
 }

@@ -2,22 +2,22 @@
 
 use itertools::{Itertools, izip};
 
+use crate::data::check_weights;
 use crate::error::{Result, ensure};
 use crate::family::Family;
-use crate::fit::check_weights;
 
 /// The chance that a random event scores above a random non-event, a tie counting as half.
 ///
 /// A `y` between 0 and 1 is that share of an event.
 pub fn auc(y: &[f64], scores: &[f64], weights: Option<&[f64]>) -> Result<f64> {
     Family::Binomial.check(y)?;
-    ensure!(scores.len() == y.len(), "score has {} values, but y has {}", scores.len(), y.len());
+    ensure!(scores.len() == y.len(), "`score` has {} values, but y has {}", scores.len(), y.len());
     for (row, score) in scores.iter().enumerate() {
-        ensure!(!score.is_nan(), "score has NaN at row {row}");
+        ensure!(!score.is_nan(), row = row, "`score` has NaN at `row`");
     }
     weights.map_or(Ok(()), |weights| check_weights(weights, y.len()))?;
     let area = area(y, scores, weights);
-    ensure!(!area.is_nan(), "y has only one class, so AUC is not defined");
+    ensure!(!area.is_nan(), "`y` has only one class, so AUC is not defined");
     Ok(area)
 }
 

@@ -2,7 +2,7 @@
 
 use std::alloc::{GlobalAlloc, Layout, System};
 
-use crate::memory::spend_reserves;
+use crate::runtime::shortage::spend_reserve;
 
 struct Allocator;
 
@@ -11,16 +11,16 @@ static ALLOCATOR: Allocator = Allocator;
 
 #[inline(always)]
 fn with_retry(attempt: impl Fn() -> *mut u8) -> *mut u8 {
-    let address = attempt();
-    if !address.is_null() {
-        return address;
+    loop {
+        let address = attempt();
+        if !address.is_null() || !spend_reserve() {
+            return address;
+        }
     }
-    spend_reserves();
-    attempt()
 }
 
 // SAFETY: every call goes to `System` unchanged. A failed one changes nothing, so it can be made
-// again, and spending the reserves neither allocates nor unwinds.
+// again, and spending a reserve neither allocates nor unwinds.
 unsafe impl GlobalAlloc for Allocator {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         // SAFETY: the caller keeps the same contract.

@@ -2,135 +2,133 @@
 
 use std::num::NonZeroUsize;
 
-use numpy::{PyArrayMethods, PyReadonlyArray1 as Array};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use sprs::CsMatViewI;
 
 use super::names::{bias, covariance, family, kernel, solver};
-use crate::{
-    ClassRows, CoefView, Csr, Data, Dense, Expansion, Floats, Indices, Matrix, Options, Order,
-    Predictor, Prevalence, Response,
-};
+use super::owned::Owned;
+use crate::data::{ClassRows, Csr, Data, Dense, Floats, Indices, Matrix, Order, Response};
+use crate::fit::{Options, Prevalence, Solver};
+use crate::kernel::KernelBasis;
+use crate::predict::{CoefView, Predictor};
 
-pub(super) type Vector<'py> = Array<'py, f64>;
+pub(super) type Vector = Owned<f64>;
 
-pub(super) fn slice<'a>(vector: &'a Option<Vector>) -> PyResult<Option<&'a [f64]>> {
-    Ok(vector.as_ref().map(|vector| vector.as_slice()).transpose()?)
+#[derive(FromPyObject)]
+enum FloatsArg {
+    F64(Owned<f64>),
+    F32(Owned<f32>),
 }
 
 #[derive(FromPyObject)]
-enum FloatsArg<'py> {
-    F64(Array<'py, f64>),
-    F32(Array<'py, f32>),
+enum IndicesArg {
+    I32(Owned<i32>),
+    I64(Owned<i64>),
 }
 
-#[derive(FromPyObject)]
-enum IndicesArg<'py> {
-    I32(Array<'py, i32>),
-    I64(Array<'py, i64>),
-}
-
-impl IndicesArg<'_> {
-    fn borrow(&self) -> PyResult<Indices<'_>> {
-        Ok(match self {
-            Self::I32(indices) => Indices::I32(indices.as_slice()?),
-            Self::I64(indices) => Indices::I64(indices.as_slice()?),
-        })
+impl IndicesArg {
+    fn borrow(&self) -> Indices<'_> {
+        match self {
+            Self::I32(indices) => Indices::I32(indices),
+            Self::I64(indices) => Indices::I64(indices),
+        }
     }
 }
 
 #[derive(FromPyObject)]
-pub(super) struct MatrixArg<'py> {
+pub(super) struct MatrixArg {
     shape: (usize, usize),
-    values: FloatsArg<'py>,
+    values: FloatsArg,
     /// `indptr` and `indices`, if sparse.
-    pattern: Option<(IndicesArg<'py>, IndicesArg<'py>)>,
+    pattern: Option<(IndicesArg, IndicesArg)>,
     column_major: bool,
 }
 
-impl MatrixArg<'_> {
-    pub fn borrow(&self) -> PyResult<Matrix<'_>> {
+impl MatrixArg {
+    pub fn borrow(&self) -> Matrix<'_> {
         let (shape, order) =
             (self.shape, if self.column_major { Order::ColumnMajor } else { Order::RowMajor });
         let values = match &self.values {
-            FloatsArg::F64(values) => Floats::F64(values.as_slice()?),
-            FloatsArg::F32(values) => Floats::F32(values.as_slice()?),
+            FloatsArg::F64(values) => Floats::F64(values),
+            FloatsArg::F32(values) => Floats::F32(values),
         };
-        Ok(match &self.pattern {
+        match &self.pattern {
             Some((indptr, indices)) => Matrix::Csr(Csr {
                 shape,
-                indptr: indptr.borrow()?,
-                indices: indices.borrow()?,
+                indptr: indptr.borrow(),
+                indices: indices.borrow(),
                 values,
             }),
             None => Matrix::Dense(Dense { shape, order, values }),
-        })
+        }
     }
 }
 
-#[derive(FromPyObject)]
-enum ResponseArg<'py> {
-    Values(Vector<'py>),
-    /// The number of rows, `indptr` and `indices` of each class's rows, and whether they are exclusive.
-    Classes(usize, Array<'py, usize>, Array<'py, u32>, bool),
+enum ResponseArg {
+    Values(Vector),
+    Classes { members: ClassRows, exclusive: bool },
+}
+
+/// From a vector, or from the number of rows, `indptr` and `indices` of each class's rows, and
+/// whether the classes are exclusive.
+fn response(y: &Bound<PyAny>) -> PyResult<ResponseArg> {
+    let Ok((rows, indptr, indices, exclusive)) =
+        y.extract::<(usize, Owned<usize>, Owned<u32>, bool)>()
+    else {
+        return Ok(ResponseArg::Values(y.extract()?));
+    };
+    let (shape, marks) = ((indptr.len().saturating_sub(1), rows), vec![(); indices.len()]);
+    let members = ClassRows::try_new(shape, indptr.to_vec(), indices.to_vec(), marks)
+        .map_err(|(.., cause)| PyValueError::new_err(format!("y is malformed: {cause}")))?;
+    Ok(ResponseArg::Classes { members, exclusive })
 }
 
 #[derive(FromPyObject)]
-pub(super) struct DataArg<'py> {
-    x: MatrixArg<'py>,
-    y: ResponseArg<'py>,
-    weights: Option<Vector<'py>>,
-    offset: Option<Vector<'py>>,
+pub(super) struct DataArg {
+    x: MatrixArg,
+    #[pyo3(from_py_with = response)]
+    y: ResponseArg,
+    weights: Option<Vector>,
+    offset: Option<Vector>,
 }
 
-impl DataArg<'_> {
-    pub fn classes(&self) -> PyResult<Option<ClassRows>> {
-        let ResponseArg::Classes(rows, indptr, indices, _) = &self.y else { return Ok(None) };
-        let (indptr, indices) = (indptr.to_vec()?, indices.to_vec()?);
-        let (shape, marks) = ((indptr.len().saturating_sub(1), *rows), vec![(); indices.len()]);
-        let classes = ClassRows::try_new(shape, indptr, indices, marks);
-        classes
-            .map(Some)
-            .map_err(|(.., cause)| PyValueError::new_err(format!("y is malformed: {cause}")))
-    }
-
-    /// `classes` is what [`Self::classes`] gave.
-    pub fn borrow<'a>(&'a self, classes: Option<&'a ClassRows>) -> PyResult<Data<'a>> {
+impl DataArg {
+    pub fn borrow(&self) -> Data<'_> {
         let y = match &self.y {
-            ResponseArg::Values(y) => Response::Values(y.as_slice()?),
-            &ResponseArg::Classes(.., exclusive) => {
-                Response::Classes { members: classes.expect("the classes of y"), exclusive }
+            ResponseArg::Values(y) => Response::Values(y),
+            ResponseArg::Classes { members, exclusive } => {
+                Response::Classes { members, exclusive: *exclusive }
             }
         };
-        Ok(Data {
-            x: self.x.borrow()?,
+        Data {
+            x: self.x.borrow(),
             y,
-            weights: slice(&self.weights)?,
-            offset: slice(&self.offset)?,
-        })
+            weights: self.weights.as_deref(),
+            offset: self.offset.as_deref(),
+        }
     }
 }
 
 #[derive(FromPyObject)]
-pub(super) struct PredictorArg<'py> {
+pub(super) struct PredictorArg {
     family: String,
     /// Feature by feature.
-    values: Vector<'py>,
+    values: Vector,
     /// `indptr` and `indices`, if sparse.
-    pattern: Option<(Array<'py, i64>, Array<'py, i64>)>,
-    intercept: Vector<'py>,
+    pattern: Option<(Owned<i64>, Owned<i64>)>,
+    intercept: Vector,
     /// A kernel's name, gamma, degree and coef0, and its basis.
-    expansion: Option<(String, f64, u64, f64, MatrixArg<'py>)>,
+    expansion: Option<(String, f64, u64, f64, MatrixArg)>,
 }
 
-impl PredictorArg<'_> {
+impl PredictorArg {
     pub fn borrow(&self, threads: Option<NonZeroUsize>) -> PyResult<Predictor<'_>> {
-        let (values, intercept) = (self.values.as_slice()?, self.intercept.as_slice()?);
+        let (values, intercept) = (&*self.values, &*self.intercept);
         let coef = match &self.pattern {
             None => CoefView::Dense(values),
             Some((indptr, indices)) => {
-                let (indptr, indices) = (indptr.as_slice()?, indices.as_slice()?);
+                let (indptr, indices) = (&**indptr, &**indices);
                 let shape = (indptr.len().saturating_sub(1), intercept.len());
                 let table = CsMatViewI::try_new(shape, indptr, indices, values);
                 CoefView::Sparse(table.map_err(|(.., cause)| {
@@ -140,26 +138,32 @@ impl PredictorArg<'_> {
         };
         let expansion = match &self.expansion {
             None => None,
-            Some((name, gamma, degree, coef0, basis)) => Some(Expansion {
+            Some((name, gamma, degree, coef0, basis)) => Some(KernelBasis {
                 kernel: kernel(name, *gamma, *degree, *coef0)?,
-                basis: basis.borrow()?,
+                basis: basis.borrow(),
             }),
         };
         Ok(Predictor { family: family(&self.family)?, coef, intercept, expansion, threads })
     }
 }
 
+/// From its name and settings.
+fn named_solver(pair: &Bound<PyAny>) -> PyResult<Solver> {
+    let (name, settings) = pair.extract::<(String, Bound<PyAny>)>()?;
+    solver(&name, &settings)
+}
+
 #[derive(FromPyObject)]
-pub(super) struct OptionsArg<'py> {
+pub(super) struct OptionsArg {
     family: String,
-    ridge_factors: Option<Vector<'py>>,
+    ridge_factors: Option<Vector>,
     intercept: bool,
     standardize: bool,
     tol: Option<f64>,
     max_iter: usize,
-    start: Option<PredictorArg<'py>>,
-    /// Its name and settings.
-    solver: (String, Bound<'py, PyAny>),
+    start: Option<PredictorArg>,
+    #[pyo3(from_py_with = named_solver)]
+    solver: Solver,
     keep: Option<NonZeroUsize>,
     covariance: Option<String>,
     bias: Option<String>,
@@ -168,18 +172,18 @@ pub(super) struct OptionsArg<'py> {
     threads: Option<NonZeroUsize>,
 }
 
-impl OptionsArg<'_> {
+impl OptionsArg {
     pub fn borrow(&self) -> PyResult<Options<'_>> {
         let Self { intercept, standardize, tol, max_iter, keep, threads, .. } = *self;
         Ok(Options {
             family: family(&self.family)?,
-            ridge_factors: slice(&self.ridge_factors)?,
+            ridge_factors: self.ridge_factors.as_deref(),
             start: self.start.as_ref().map(|start| start.borrow(None)).transpose()?,
             intercept,
             standardize,
             tol,
             max_iter,
-            solver: solver(&self.solver.0, &self.solver.1)?,
+            solver: self.solver,
             covariance: self.covariance.as_deref().map(covariance).transpose()?,
             bias: self.bias.as_deref().map(bias).transpose()?,
             prevalence: self.prevalence.map(if self.sampling == "prior" {
@@ -196,26 +200,26 @@ impl OptionsArg<'_> {
 
 /// A fitted model's penalty, and the rows that it was fitted to.
 #[derive(FromPyObject)]
-pub(super) struct TrainingArg<'py> {
-    pub x: MatrixArg<'py>,
-    pub weights: Option<Vector<'py>>,
-    pub offset: Option<Vector<'py>>,
+pub(super) struct TrainingArg {
+    pub x: MatrixArg,
+    pub weights: Option<Vector>,
+    pub offset: Option<Vector>,
     ridge: f64,
-    ridge_factors: Option<Vector<'py>>,
+    ridge_factors: Option<Vector>,
     intercept: bool,
     standardize: bool,
 }
 
-impl TrainingArg<'_> {
-    pub fn options(&self, threads: Option<NonZeroUsize>) -> PyResult<Options<'_>> {
+impl TrainingArg {
+    pub fn options(&self, threads: Option<NonZeroUsize>) -> Options<'_> {
         let Self { ridge, intercept, standardize, .. } = *self;
-        Ok(Options {
+        Options {
             ridge,
-            ridge_factors: slice(&self.ridge_factors)?,
+            ridge_factors: self.ridge_factors.as_deref(),
             intercept,
             standardize,
             threads,
             ..Options::default()
-        })
+        }
     }
 }

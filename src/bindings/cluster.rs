@@ -7,51 +7,63 @@ use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyDict};
 
-use super::arguments::{DataArg, MatrixArg, OptionsArg, Vector, slice};
+use self_cell::self_cell;
+
+use super::arguments::{DataArg, MatrixArg, OptionsArg, Vector};
 use super::monitor::{PythonMonitor, detached};
 use super::results;
 use crate::cluster::{self, Cluster};
 use crate::design::{self, Extent};
-use crate::team::supervise;
-use crate::{ClassRows, Data, Monitor, Options, Progress};
+use crate::fit::Options;
+use crate::runtime::{Monitor, Progress, supervise};
 
 /// Each column's least and greatest value, in turn.
-fn as_extents(values: &Option<Vector>) -> PyResult<Option<Vec<Extent>>> {
+fn as_extents(values: Option<Vector>) -> Option<Vec<Extent>> {
     let extent = |&[least, most]: &[f64; 2]| Extent { least, most };
-    Ok(slice(values)?.map(|values| values.as_chunks().0.iter().map(extent).collect()))
+    values.map(|values| values.as_chunks().0.iter().map(extent).collect())
 }
 
+type Locked<'a> = Mutex<cluster::Shard<'a>>;
+
+self_cell!(
+    struct Cell {
+        owner: DataArg,
+        #[not_covariant]
+        dependent: Locked,
+    }
+);
+
 #[pyclass(frozen, module = "trirls._core")]
-pub(super) struct Shard {
-    /// Borrows from the later fields, and so is dropped before them.
-    shard: Mutex<cluster::Shard<'static>>,
-    _classes: Vec<ClassRows>,
-    _arrays: Py<PyAny>,
+pub(super) struct Shard(Cell);
+
+impl Shard {
+    fn with<R>(&self, action: impl FnOnce(&mut cluster::Shard) -> R) -> R {
+        self.0.with_dependent(|_, shard| action(&mut shard.lock().expect("panics are caught")))
+    }
 }
 
 #[pymethods]
 impl Shard {
     #[new]
     fn new(
-        data: Bound<PyAny>,
+        py: Python,
+        data: DataArg,
         options: OptionsArg,
         ridge: f64,
         extents: Option<Vector>,
     ) -> PyResult<Self> {
-        let (arrays, extents) = (data.extract::<DataArg>()?, as_extents(&extents)?);
-        let (classes, options) =
-            (Vec::from_iter(arrays.classes()?), Options { ridge, ..options.borrow()? });
-        // SAFETY: the slices point into `classes`' heap memory, and into NumPy arrays that `data`,
-        // a tuple, holds. Both are kept, unchanged, for as long as the shard is.
-        let rows =
-            unsafe { std::mem::transmute::<Data, Data<'static>>(arrays.borrow(classes.first())?) };
-        let shard = data.py().detach(|| cluster::Shard::new(rows, &options, extents.as_deref()))?;
-        Ok(Self { shard: Mutex::new(shard), _classes: classes, _arrays: data.unbind() })
+        let (options, extents) = (Options { ridge, ..options.borrow()? }, as_extents(extents));
+        let cell = Cell::try_new(data, |data| {
+            py.detach(|| {
+                cluster::Shard::new(data.borrow(), &options, extents.as_deref()).map(Mutex::new)
+            })
+        });
+        Ok(Self(cell?))
     }
 
     /// For `fit_cluster`, and whether any column has been shifted or scaled.
     fn survey(&self, py: Python) -> (Vec<u8>, bool) {
-        let survey = py.detach(|| self.shard.lock().expect("panics are caught").survey());
+        let survey = py.detach(|| self.with(|shard| shard.survey()));
         (postcard::to_stdvec(&survey).expect("plain values"), survey.is_conditioned)
     }
 }
@@ -62,16 +74,19 @@ pub(super) fn answer<'py>(
     shards: Vec<Py<Shard>>,
     question: &[u8],
 ) -> PyResult<Bound<'py, PyArray1<f64>>> {
-    let total = py.detach(|| {
-        let locks = shards.iter().map(|one| one.get().shard.lock().expect("panics are caught"));
-        cluster::answer(locks, question)
+    let mut total = Vec::new();
+    py.detach(|| {
+        let question = cluster::Question::read(question)?;
+        shards
+            .iter()
+            .try_for_each(|one| one.get().with(|shard| shard.answer(&question, &mut total)))
     })?;
     Ok(total.into_pyarray(py))
 }
 
 #[pyfunction]
 pub(super) fn extents(py: Python, x: MatrixArg, weights: Option<Vector>) -> PyResult<Vec<f64>> {
-    let (x, weights) = (x.borrow()?, slice(&weights)?);
+    let (x, weights) = (x.borrow(), weights.as_deref());
     let extents = detached(py, None, |monitor| {
         supervise(None, 0, monitor, |team| design::extents(x, weights, team))
     })?;
@@ -101,16 +116,16 @@ impl Cluster for PythonCluster {
 pub(super) fn fit_cluster<'py>(
     py: Python<'py>,
     surveys: Vec<Vec<u8>>,
-    options: OptionsArg<'py>,
+    options: OptionsArg,
     ridge: f64,
-    extents: Option<Vector<'py>>,
+    extents: Option<Vector>,
     ask: Py<PyAny>,
     progress: Option<Py<PyAny>>,
 ) -> PyResult<Bound<'py, PyDict>> {
     let surveys = surveys.iter().map(|bytes| postcard::from_bytes(bytes)).collect::<Result<_, _>>();
     let surveys =
         surveys.map_err(|_| PyValueError::new_err("a worker has another version of trirls"))?;
-    let (options, extents) = (Options { ridge, ..options.borrow()? }, as_extents(&extents)?);
+    let (options, extents) = (Options { ridge, ..options.borrow()? }, as_extents(extents));
     let monitor = Mutex::new(PythonMonitor { callback: progress, raised: None });
     let cluster = PythonCluster { ask, monitor };
     let fit = py.detach(|| cluster::fit(surveys, &options, extents.as_deref(), &cluster));

@@ -2,7 +2,9 @@
 
 use pyo3::prelude::*;
 
-use crate::{Monitor, Progress, Result};
+use super::results;
+use crate::error::Result;
+use crate::runtime::{Monitor, Progress};
 
 pub(super) struct PythonMonitor {
     pub callback: Option<Py<PyAny>>,
@@ -16,7 +18,7 @@ impl Monitor for PythonMonitor {
             if let (Some(callback), Some(Progress { step, deviance, done, total })) =
                 (&self.callback, progress)
             {
-                callback.call1(py, (super::results::step(&step, deviance), done, total))?;
+                callback.call1(py, (results::step(&step, deviance), done, total))?;
             }
             py.check_signals()
         };

@@ -3,26 +3,21 @@
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
-use crate::{
-    Bias, CgMle, Covariance, Family, Kernel, Metric, Newton, Output, ScalingBound, Solver,
-    TrIrls2005,
-};
+use crate::family::Family;
+use crate::fit::{Bias, Solver};
+use crate::inference::Covariance;
+use crate::kernel::Kernel;
+use crate::papers::{CgMle, Newton, ScalingBound, TrIrls2005};
+use crate::predict::Output;
+use crate::select::Metric;
 
 fn unknown(argument: &str, name: &str) -> PyErr {
     PyValueError::new_err(format!("unknown {argument} '{name}'"))
 }
 
 pub(super) fn family(name: &str) -> PyResult<Family> {
-    match name {
-        "binomial" => Ok(Family::Binomial),
-        "probit" => Ok(Family::Probit),
-        "cloglog" => Ok(Family::Cloglog),
-        "multinomial" => Ok(Family::Multinomial),
-        "poisson" => Ok(Family::Poisson),
-        "gamma" => Ok(Family::Gamma),
-        "gaussian" => Ok(Family::Gaussian),
-        _ => Err(unknown("family", name)),
-    }
+    let found = Family::ALL.into_iter().find(|family| family.properties().name == name);
+    found.ok_or_else(|| unknown("family", name))
 }
 
 pub(super) fn covariance(name: &str) -> PyResult<Covariance> {

@@ -4,7 +4,12 @@ use numpy::IntoPyArray;
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyTuple};
 
-use crate::{Coef, CrossValidation, Fit, Libsvm, Step, Stop};
+use crate::family::{Family, Outcome};
+use crate::fit::{Coef, Fit};
+use crate::io::Libsvm;
+use crate::runtime::Step;
+use crate::select::CrossValidation;
+use crate::solver::Stop;
 
 /// The fields of `trirls.Step`, in order.
 pub(super) fn step(step: &Step, deviance: f64) -> (f64, f64, usize, f64, f64) {
@@ -61,6 +66,8 @@ pub(super) fn cross_validation(py: Python<'_>, cv: CrossValidation) -> PyResult<
     let result = PyDict::new(py);
     let failures =
         cv.failures.iter().map(|&(ridge, fold, class, cause)| (ridge, fold, class, stop(cause)));
+    result.set_item("ridges", cv.ridges)?;
+    result.set_item("is_unbounded", cv.is_unbounded)?;
     result.set_item("log_losses", cv.log_losses)?;
     result.set_item("aucs", cv.aucs)?;
     result.set_item("log_loss", cv.log_loss)?;
@@ -70,6 +77,20 @@ pub(super) fn cross_validation(py: Python<'_>, cv: CrossValidation) -> PyResult<
     result.set_item("failures", Vec::from_iter(failures))?;
     result.set_item("separating", cv.separating)?;
     result.set_item("fit", fit(py, cv.fit)?)?;
+    Ok(result)
+}
+
+pub(super) fn family(py: Python<'_>, family: Family) -> PyResult<Bound<'_, PyDict>> {
+    let (result, properties) = (PyDict::new(py), family.properties());
+    let outcome = match properties.outcome {
+        Outcome::Event => "event",
+        Outcome::Class => "class",
+        Outcome::Count => "count",
+        Outcome::Amount => "amount",
+    };
+    result.set_item("name", properties.name)?;
+    result.set_item("outcome", outcome)?;
+    result.set_item("has_dispersion", properties.has_dispersion)?;
     Ok(result)
 }
 

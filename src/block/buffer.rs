@@ -6,7 +6,8 @@ use bytemuck::Pod;
 use memmap2::MmapMut;
 
 use crate::error::Error;
-use crate::memory::{self, HUGE_PAGE, is_free};
+use crate::runtime::memory::{self, HUGE_PAGE, is_free};
+use crate::runtime::shortage;
 
 const CACHE_LINE: usize = 64;
 
@@ -45,7 +46,7 @@ impl<T: Pod> Buffer<T> {
 
     fn heap(len: usize) -> Option<Storage<T>> {
         let spare = CACHE_LINE / size_of::<T>();
-        let items: Vec<T> = bytemuck::allocation::try_zeroed_vec(len + spare).ok()?;
+        let items: Vec<T> = zeroed_vec(len + spare)?;
         let start = items.as_ptr().align_offset(CACHE_LINE).min(spare);
         Some(Storage::Heap { items, start })
     }
@@ -66,8 +67,12 @@ impl<T> Drop for Buffer<T> {
 /// A zeroed vector, for a result that the caller will own. Refused memory is an error, not an abort.
 pub fn try_zeros<T: Pod>(len: usize) -> Vec<T> {
     let free = is_free(len.saturating_mul(size_of::<T>()));
-    let zeros = free.then(|| bytemuck::allocation::try_zeroed_vec(len).ok()).flatten();
+    let zeros = free.then(|| zeroed_vec(len)).flatten();
     zeros.unwrap_or_else(|| refuse::<T>(len))
+}
+
+fn zeroed_vec<T: Pod>(len: usize) -> Option<Vec<T>> {
+    shortage::allowed(|| bytemuck::allocation::try_zeroed_vec(len).ok())
 }
 
 fn refuse<T>(len: usize) -> ! {

@@ -22,8 +22,8 @@ pub trait Real:
     const ONE: Self;
     const IS_SINGLE: bool = size_of::<Self>() < size_of::<f64>();
 
-    fn of(value: f64) -> Self;
-    fn wide(self) -> f64;
+    fn from_f64(value: f64) -> Self;
+    fn as_f64(self) -> f64;
 }
 
 macro_rules! real {
@@ -33,12 +33,12 @@ macro_rules! real {
             const ONE: Self = 1.0;
 
             #[inline(always)]
-            fn of(value: f64) -> Self {
+            fn from_f64(value: f64) -> Self {
                 value as Self
             }
 
             #[inline(always)]
-            fn wide(self) -> f64 {
+            fn as_f64(self) -> f64 {
                 self.into()
             }
         }
@@ -52,6 +52,11 @@ pub fn padded_width(lanes: usize) -> usize {
         .into_iter()
         .find(|&width| width >= lanes)
         .unwrap_or(lanes.next_multiple_of(8))
+}
+
+/// These lanes, with the last repeated to fill a block of [`padded_width`].
+pub fn padded_lanes<T: Copy>(lanes: &[T]) -> Vec<T> {
+    (0..padded_width(lanes.len())).map(|at| lanes[at.min(lanes.len() - 1)]).collect()
 }
 
 /// Evaluates `$body` with `$width` as a constant where it is a common one, so that short loops
@@ -140,7 +145,10 @@ impl<T: Real> Block<T> {
         for (run, rows) in self.chunks(RUN * self.width).enumerate() {
             for (copy, &lane) in copies.iter_mut().zip(lanes) {
                 let rows = rows.chunks_exact(self.width);
-                copy[run * RUN..].iter_mut().zip(rows).for_each(|(to, row)| *to = row[lane].wide());
+                copy[run * RUN..]
+                    .iter_mut()
+                    .zip(rows)
+                    .for_each(|(to, row)| *to = row[lane].as_f64());
             }
         }
         copies
@@ -158,7 +166,8 @@ impl<T: Real> Block<T> {
         for (run, rows) in self.chunks_mut(RUN * width).enumerate() {
             for (lane, values) in lanes.iter().enumerate() {
                 let rows = rows.chunks_exact_mut(width);
-                rows.zip(&values[run * RUN..]).for_each(|(row, &value)| row[lane] = T::of(value));
+                rows.zip(&values[run * RUN..])
+                    .for_each(|(row, &value)| row[lane] = T::from_f64(value));
             }
         }
     }
@@ -178,6 +187,18 @@ impl<T: Pod> DerefMut for Block<T> {
     fn deref_mut(&mut self) -> &mut [T] {
         &mut self.items
     }
+}
+
+/// Starts to load the cache line at an address.
+#[inline(always)]
+pub fn prefetch<T>(address: *const T) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch is a hint. It reads nothing, and cannot fault at any address.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(address.cast());
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = address;
 }
 
 /// These lanes of a value for each lane.

@@ -9,7 +9,7 @@ use std::ops::Range;
 use multiversion::multiversion;
 
 use super::{Block, Buffer, Real};
-use crate::team::Team;
+use crate::runtime::Team;
 
 /// How many terms a single-precision sum takes.
 const MOST_TERMS: usize = 64;
@@ -24,7 +24,7 @@ pub fn length(width: usize) -> usize {
 pub fn spread<T: Real>(lanes: &[f64]) -> Buffer<T> {
     let mut strip = Buffer::zeros(length(lanes.len()));
     for (item, &value) in strip.iter_mut().zip(lanes.iter().cycle()) {
-        *item = T::of(value);
+        *item = T::from_f64(value);
     }
     strip
 }
@@ -80,7 +80,7 @@ fn fold<T: Real>(mut rows: &mut [T], totals: &mut [f64]) {
         add(low, high);
         rows = low;
     }
-    totals.iter_mut().zip(rows).for_each(|(total, item)| *total += item.wide());
+    totals.iter_mut().zip(rows).for_each(|(total, item)| *total += item.as_f64());
 }
 
 /// Runs `kernel` on each strip of `outputs`, in parallel, and totals its sums for each lane.
@@ -154,6 +154,6 @@ pub fn set_sum<T: Real>(out: &mut [T], base: &[T], a: &[T], b: &[T]) {
 #[multiversion(targets = "simd")]
 pub fn carry<T: Real>(sums: &mut [T], carried: &mut [f64]) {
     for (sum, carried) in sums.iter_mut().zip(carried) {
-        *carried += std::mem::replace(sum, T::ZERO).wide();
+        *carried += std::mem::replace(sum, T::ZERO).as_f64();
     }
 }

@@ -3,18 +3,18 @@
 use faer::{Mat, MatRef};
 use itertools::{Itertools, izip};
 
+use super::channel::Channel;
 use super::protocol::{Call, Prelude, Question, State, by_rows, per_unit, square};
-use super::remote::Remote;
 use crate::block::{Block, Real, pick};
 use crate::design::Shape;
 use crate::error::Error;
-use crate::likelihood::{Curvature, Expansion, Likelihood, Probe};
+use crate::likelihood::{Curvature, Derivatives, Likelihood, LineValue};
 
 /// A round trip takes about as long as a product with this many entries.
 const ROUND_TRIP_ENTRIES: f64 = 1e7;
 
 pub(super) struct Distributed<'a> {
-    remote: &'a Remote<'a>,
+    channel: &'a Channel<'a>,
     shape: Shape,
     classes: Option<usize>,
     /// Enough to restore any shard.
@@ -27,17 +27,22 @@ pub(super) struct Distributed<'a> {
     passes: f64,
 }
 
-fn probes(answer: &[f64]) -> Vec<Probe> {
+fn line_values(answer: &[f64]) -> Vec<LineValue> {
     answer
         .iter()
         .tuples()
-        .map(|(&value, &slope, &curvature)| Probe { value, slope, curvature })
+        .map(|(&value, &slope, &curvature)| LineValue { value, slope, curvature })
         .collect()
 }
 
 impl<'a> Distributed<'a> {
-    pub fn new(remote: &'a Remote<'a>, shape: Shape, classes: Option<usize>, state: State) -> Self {
-        Self { remote, shape, classes, state, last: None, pending: None, share: 1.0, passes: 0.0 }
+    pub fn new(
+        channel: &'a Channel<'a>,
+        shape: Shape,
+        classes: Option<usize>,
+        state: State,
+    ) -> Self {
+        Self { channel, shape, classes, state, last: None, pending: None, share: 1.0, passes: 0.0 }
     }
 
     fn width(&self) -> usize {
@@ -47,19 +52,19 @@ impl<'a> Distributed<'a> {
     /// `passes` is what the call costs.
     fn call(&mut self, call: Call, passes: f64) -> Vec<f64> {
         self.passes += passes;
-        let number = self.remote.next_number();
+        let number = self.channel.next_number();
         let prelude = match self.last.replace(number) {
             Some(after) => Prelude::Continue { after, steps: self.pending.take() },
             None => Prelude::Restore(self.state.clone()),
         };
         self.pending = None;
         let mut question = Question::Call { number, null: self.state.null, prelude, call };
-        let mut answer = self.remote.ask(&question);
+        let mut answer = self.channel.ask(&question);
         if let Question::Call { prelude, .. } = &mut question
             && answer[0] > 0.0
         {
             *prelude = Prelude::Restore(self.state.clone());
-            answer = self.remote.ask(&question);
+            answer = self.channel.ask(&question);
         }
         if answer.remove(0) > 0.0 {
             Error::Internal("a shard could not be restored".into()).throw();
@@ -67,26 +72,26 @@ impl<'a> Distributed<'a> {
         answer
     }
 
-    /// Expands at the current point or, given a direction, at a step of 1 along it.
-    fn expand_at(
+    /// Evaluates at the current point or, given a direction, at a step of 1 along it.
+    fn evaluate_at(
         &mut self,
         direction: Option<&[f64]>,
-        (fidelity, gradient): Expansion,
-    ) -> Vec<Probe> {
-        let (unit, mut point) = (self.remote.unit, self.state.coef.clone());
-        let fidelity = per_unit(fidelity, unit.recip());
+        Derivatives { accuracy, gradient }: Derivatives,
+    ) -> Vec<LineValue> {
+        let (weight_scale, mut point) = (self.channel.weight_scale, self.state.coef.clone());
+        let accuracy = per_unit(accuracy, weight_scale.recip());
         let call = match direction {
-            Some(direction) => Call::Aim(direction.to_vec(), Some(fidelity.clone())),
-            None => Call::Expand(fidelity.clone()),
+            Some(direction) => Call::SetDirection(direction.to_vec(), Some(accuracy.clone())),
+            None => Call::Evaluate(accuracy.clone()),
         };
         let answer = self.call(call, 1.0);
         izip!(&mut point, direction.unwrap_or(&[])).for_each(|(coef, step)| *coef += step);
-        self.state.expansion = self.last.map(|number| (number, point, fidelity));
+        self.state.evaluation = self.last.map(|number| (number, point, accuracy));
         let (losses, rest) = answer.split_at(3 * self.width());
         // A count of rows is not in the weights' units.
-        self.share = rest[0] * unit / self.shape.rows as f64;
+        self.share = rest[0] * weight_scale / self.shape.rows as f64;
         gradient.copy_from_slice(&rest[1..]);
-        probes(losses)
+        line_values(losses)
     }
 }
 
@@ -111,28 +116,32 @@ impl Likelihood for Distributed<'_> {
         self.pending = Some(steps.to_vec());
     }
 
-    fn expand(&mut self, expansion: Expansion) -> Vec<f64> {
-        self.expand_at(None, expansion).iter().map(|loss| loss.value).collect()
+    fn evaluate(&mut self, derivatives: Derivatives) -> Vec<f64> {
+        self.evaluate_at(None, derivatives).iter().map(|loss| loss.value).collect()
     }
 
-    fn aim(&mut self, direction: &Block<f64>, expansion: Option<Expansion>) -> Vec<Probe> {
-        let losses = match expansion {
-            Some(expansion) => self.expand_at(Some(direction), expansion),
-            None => probes(&self.call(Call::Aim(direction.to_vec(), None), 1.0)),
+    fn set_direction(
+        &mut self,
+        direction: &Block<f64>,
+        derivatives: Option<Derivatives>,
+    ) -> Vec<LineValue> {
+        let losses = match derivatives {
+            Some(derivatives) => self.evaluate_at(Some(direction), derivatives),
+            None => line_values(&self.call(Call::SetDirection(direction.to_vec(), None), 1.0)),
         };
         self.state.direction = Some(direction.to_vec());
         losses
     }
 
-    fn probe(&mut self, steps: &[f64]) -> Vec<Probe> {
-        probes(&self.call(Call::Probe(steps.to_vec()), 0.0))
+    fn along(&mut self, steps: &[f64]) -> Vec<LineValue> {
+        line_values(&self.call(Call::Along(steps.to_vec()), 0.0))
     }
 
-    fn rough(&mut self) -> &mut dyn Curvature<f32> {
+    fn hessian_f32(&mut self) -> &mut dyn Curvature<f32> {
         self
     }
 
-    fn exact(&mut self) -> &mut dyn Curvature<f64> {
+    fn hessian_f64(&mut self) -> &mut dyn Curvature<f64> {
         self
     }
 
@@ -152,7 +161,7 @@ impl Likelihood for Distributed<'_> {
         let State { classes, null, coef, .. } = &self.state;
         let coef = coef.chunks(classes.len()).flat_map(|row| pick(row, lanes)).collect();
         let classes = pick(classes, lanes);
-        self.state = State { classes, null: *null, coef, direction: None, expansion: None };
+        self.state = State { classes, null: *null, coef, direction: None, evaluation: None };
         self.last = None;
     }
 
@@ -166,7 +175,7 @@ impl<T: Real> Curvature<T> for Distributed<'_> {
         let call = Call::Moments { single: T::IS_SINGLE, squares: squares.is_some() };
         let answer = self.call(call, self.share * if squares.is_some() { 2.0 } else { 1.0 });
         let outputs = std::iter::once(sums).chain(squares).flat_map(|block| block.iter_mut());
-        outputs.zip(answer).for_each(|(out, sum)| *out = T::of(sum));
+        outputs.zip(answer).for_each(|(out, sum)| *out = T::from_f64(sum));
     }
 
     fn share(&self) -> f64 {
@@ -175,12 +184,12 @@ impl<T: Real> Curvature<T> for Distributed<'_> {
 
     fn times(&mut self, v: &Block<T>, out: &mut Block<T>) -> Vec<f64> {
         let call = match T::IS_SINGLE {
-            true => Call::RoughTimes(bytemuck::cast_slice(v).to_vec()),
-            false => Call::ExactTimes(bytemuck::cast_slice(v).to_vec()),
+            true => Call::TimesF32(bytemuck::cast_slice(v).to_vec()),
+            false => Call::TimesF64(bytemuck::cast_slice(v).to_vec()),
         };
         let answer = self.call(call, self.share);
         let (forms, product) = answer.split_at(v.width());
-        izip!(&mut **out, product).for_each(|(out, &sum)| *out = T::of(sum));
+        izip!(&mut **out, product).for_each(|(out, &sum)| *out = T::from_f64(sum));
         forms.to_vec()
     }
 }

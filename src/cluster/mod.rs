@@ -4,11 +4,18 @@
 //! a question. Every [`Shard`] answers for its own rows, and the answers are summed. Whoever
 //! implements [`Cluster`] carries the bytes, and nothing that travels grows with the rows.
 
-mod evidence;
+mod channel;
+mod information;
 mod likelihood;
 mod protocol;
 mod remote;
 mod shard;
+mod survey;
+#[cfg(test)]
+mod tests;
 
-pub use remote::{Cluster, Survey, fit};
-pub use shard::{Shard, answer};
+pub use channel::Cluster;
+pub use protocol::Question;
+pub use remote::fit;
+pub use shard::Shard;
+pub use survey::Survey;

@@ -5,8 +5,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::block::Block;
-use crate::likelihood::{Fidelity, Target};
+use crate::block::{Block, try_zeros};
+use crate::error::{Result, invalid};
+use crate::likelihood::{HessianAccuracy, Target};
 
 #[derive(Serialize, Deserialize)]
 pub enum Question {
@@ -28,11 +29,19 @@ pub enum Question {
     },
 }
 
-/// As in [`crate::inference::Evidence`]. A basis is a block with a lane for each of its vectors.
+impl Question {
+    pub fn read(bytes: &[u8]) -> Result<Self> {
+        postcard::from_bytes(bytes)
+            .map_err(|_| invalid!("the client has another version of trirls"))
+    }
+}
+
+/// As in [`crate::inference::Information`]. A basis is a block with a lane for each of its vectors.
 #[derive(Serialize, Deserialize)]
 pub enum Statistic {
     Pearson,
     Information(Option<Vec<f64>>),
+    Gram(Option<Vec<f64>>),
     Meat(Vec<f64>),
 }
 
@@ -51,19 +60,33 @@ pub struct State {
     pub null: bool,
     pub coef: Vec<f64>,
     pub direction: Option<Vec<f64>>,
-    /// The number of the call that last expanded, where it did, and how.
-    pub expansion: Option<(u64, Vec<f64>, Fidelity)>,
+    /// The number of the call that last evaluated, where it did, and how.
+    pub evaluation: Option<(u64, Vec<f64>, HessianAccuracy)>,
+}
+
+impl State {
+    /// At the models of so many columns that have only these intercepts.
+    pub fn at_intercepts(
+        classes: Vec<usize>,
+        intercepts: &[f64],
+        columns: usize,
+        null: bool,
+    ) -> Self {
+        let mut coef = try_zeros(columns * classes.len());
+        coef[..classes.len()].copy_from_slice(intercepts);
+        Self { classes, null, coef, direction: None, evaluation: None }
+    }
 }
 
 /// As in [`crate::likelihood::Likelihood`]. Rates of sampling are per unit of the caller's weights.
 #[derive(Clone, Serialize, Deserialize)]
 pub enum Call {
-    Expand(Fidelity),
-    Aim(Vec<f64>, Option<Fidelity>),
-    Probe(Vec<f64>),
+    Evaluate(HessianAccuracy),
+    SetDirection(Vec<f64>, Option<HessianAccuracy>),
+    Along(Vec<f64>),
     Moments { single: bool, squares: bool },
-    RoughTimes(Vec<f32>),
-    ExactTimes(Vec<f64>),
+    TimesF32(Vec<f32>),
+    TimesF64(Vec<f64>),
     Hessian { lane: usize, basis: Option<Vec<f64>> },
     SampledHessian { lane: usize, share: f64 },
 }
@@ -91,7 +114,7 @@ pub fn square(entries: &[f64]) -> faer::Mat<f64> {
     faer::MatRef::from_column_major_slice(entries, size, size).to_owned()
 }
 
-pub fn per_unit(fidelity: &Fidelity, factor: f64) -> Fidelity {
+pub fn per_unit(accuracy: &HessianAccuracy, factor: f64) -> HessianAccuracy {
     let scaled = |rates: &Vec<f64>| rates.iter().map(|rate| rate * factor).collect();
-    Fidelity { single: fidelity.single, sampling: fidelity.sampling.as_ref().map(scaled) }
+    HessianAccuracy { single: accuracy.single, sampling: accuracy.sampling.as_ref().map(scaled) }
 }

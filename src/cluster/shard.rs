@@ -1,7 +1,6 @@
 //! One chunk of rows on a worker. Its state is only a cache: a [`Prelude`] can rebuild all of it.
 
 use std::num::NonZeroUsize;
-use std::ops::DerefMut;
 
 use faer::{Col, Mat, MatRef};
 use itertools::{Itertools, iproduct, izip};
@@ -10,12 +9,13 @@ use self_cell::self_cell;
 use super::Survey;
 use super::protocol::{Call, Prelude, Question, State, Statistic, per_unit, targets};
 use crate::block::{Block, Real};
+use crate::data::Data;
 use crate::design::Extent;
-use crate::error::{Error, Result};
-use crate::fit::{Data, Local, Options, Source};
-use crate::inference::Evidence;
-use crate::likelihood::{Curvature, Glm, Likelihood, Probe, Target};
-use crate::team::{Team, supervise};
+use crate::error::Result;
+use crate::fit::{Local, Options, Source};
+use crate::inference::Information;
+use crate::likelihood::{Curvature, Derivatives, Glm, Likelihood, LineValue, Target};
+use crate::runtime::{Team, supervise};
 
 struct Rows<'a> {
     local: Local<'a>,
@@ -43,7 +43,7 @@ impl<'a> Shard<'a> {
         data.check_rows(options.family)?;
         let options = Options { prevalence: None, ..*options };
         supervise(options.threads, data.work(), &mut (), |team| {
-            let local = Local::part(data, &options, &[options.ridge], extents, team)?;
+            let local = Local::part(data, &options, &[options.strength()], extents, team)?;
             let features = local.prepared.columns.iter().map(|column| column.feature + 1);
             let places = std::iter::once(0).chain(features).collect();
             Ok(Self(Cell::new(Rows { local, team: team.lasting(), places }, |_| None)))
@@ -55,7 +55,7 @@ impl<'a> Shard<'a> {
     }
 
     /// Adds this shard's part of the answer.
-    fn answer(&mut self, question: &Question, total: &mut Vec<f64>) -> Result<()> {
+    pub fn answer(&mut self, question: &Question, total: &mut Vec<f64>) -> Result<()> {
         let threads = self.0.borrow_owner().team.threads();
         // One thread need not wake a pool.
         supervise(NonZeroUsize::new(threads), (threads - 1) << 20, &mut (), |_| {
@@ -65,18 +65,6 @@ impl<'a> Shard<'a> {
             Ok(())
         })
     }
-}
-
-/// The sum of these shards' answers.
-pub fn answer<'a>(
-    shards: impl IntoIterator<Item = impl DerefMut<Target = Shard<'a>>>,
-    question: &[u8],
-) -> Result<Vec<f64>> {
-    let question = postcard::from_bytes(question)
-        .map_err(|_| Error::Invalid("the client has another version of trirls".into()))?;
-    let mut total = Vec::new();
-    shards.into_iter().try_for_each(|mut shard| shard.answer(&question, &mut total))?;
-    Ok(total)
 }
 
 /// Adds the parts of one shard's answer, in order, to the total.
@@ -98,20 +86,21 @@ impl Reply<'_> {
     }
 
     fn sums(&mut self, sums: impl IntoIterator<Item = f64>) {
-        let unit = self.rows.local.outline().unit;
-        sums.into_iter().for_each(|sum| self.count(unit * sum));
+        let weight_scale = self.rows.local.summary().weight_scale;
+        sums.into_iter().for_each(|sum| self.count(weight_scale * sum));
     }
 
-    fn probes(&mut self, probes: Vec<Probe>) {
-        self.sums(probes.iter().flat_map(|at| [at.value, at.slope, at.curvature]));
+    fn line_values(&mut self, line_values: Vec<LineValue>) {
+        self.sums(line_values.iter().flat_map(|at| [at.value, at.slope, at.curvature]));
     }
 
     fn block<T: Real>(&mut self, block: &Block<T>, null: bool) {
         let (rows, width) = (self.rows, block.width());
-        let (unit, total) = (rows.local.outline().unit, self.next(rows.columns(null) * width));
+        let (weight_scale, total) =
+            (rows.local.summary().weight_scale, self.next(rows.columns(null) * width));
         for (own, &place) in block.chunks_exact(width).zip(&rows.places) {
             izip!(&mut total[place * width..], own)
-                .for_each(|(sum, own)| *sum += unit * own.wide());
+                .for_each(|(sum, own)| *sum += weight_scale * own.as_f64());
         }
     }
 
@@ -122,9 +111,9 @@ impl Reply<'_> {
         }
         let (rows, size) = (self.rows, self.rows.columns(null) * classes);
         let place = |unknown: usize| rows.places[unknown / classes] * classes + unknown % classes;
-        let (unit, total) = (rows.local.outline().unit, self.next(size * size));
+        let (weight_scale, total) = (rows.local.summary().weight_scale, self.next(size * size));
         for (j, i) in iproduct!(0..matrix.ncols(), 0..matrix.nrows()) {
-            total[place(j) * size + place(i)] += unit * matrix[(i, j)];
+            total[place(j) * size + place(i)] += weight_scale * matrix[(i, j)];
         }
     }
 }
@@ -153,7 +142,12 @@ impl Rows<'_> {
     fn answer<'s>(&'s self, question: &Question, session: &mut Session<'s>, reply: &mut Reply) {
         let Self { local, team, .. } = self;
         match question {
-            Question::Totals(classes) => reply.sums(local.totals(&targets(classes), team).concat()),
+            Question::Totals(classes) => reply.sums(
+                local
+                    .totals(&targets(classes), team)
+                    .iter()
+                    .flat_map(|one| [one.weight, one.y, one.offset]),
+            ),
             Question::Moments(classes) => {
                 local.moments(&targets(classes), team).iter().for_each(|m| reply.block(m, false));
             }
@@ -190,63 +184,84 @@ impl Rows<'_> {
                 let information = fitted.information(basis.as_ref().map(Mat::as_ref));
                 to.matrix(information, basis.is_some(), targets.len(), false);
             }
+            Statistic::Gram(basis) => {
+                let basis = basis.as_ref().map(|basis| self.own_basis(basis, false));
+                to.matrix(fitted.gram(basis.as_ref().map(Mat::as_ref)), basis.is_some(), 1, false);
+            }
             Statistic::Meat(basis) => {
                 // This alone is of the second degree in the weights.
                 let meat = fitted.meat(self.own_basis(basis, false).as_ref());
-                to.matrix(faer::Scale(self.local.outline().unit) * meat, true, 1, false);
+                to.matrix(faer::Scale(self.local.summary().weight_scale) * meat, true, 1, false);
             }
         }
     }
 
     fn restore(&self, state: &State) -> Glm<'_> {
-        let State { classes, null, coef, direction, expansion } = state;
-        let (width, unit) = (classes.len(), self.local.outline().unit);
+        let State { classes, null, coef, direction, evaluation } = state;
+        let (width, weight_scale) = (classes.len(), self.local.summary().weight_scale);
         let mut glm = self.local.glm(&targets(classes), &coef[..width], *null, &self.team);
         let mut at = vec![0.0; coef.len()];
         at[..width].copy_from_slice(&coef[..width]);
         let mut move_to = |glm: &mut Glm, to: &[f64]| {
             if at != to {
-                glm.aim(&self.own(&izip!(to, &at).map(|(a, b)| a - b).collect_vec(), width), None);
+                glm.set_direction(
+                    &self.own(&izip!(to, &at).map(|(a, b)| a - b).collect_vec(), width),
+                    None,
+                );
                 glm.advance(&vec![1.0; width]);
                 at.copy_from_slice(to);
             }
         };
-        if let Some((number, point, fidelity)) = expansion {
+        if let Some((number, point, accuracy)) = evaluation {
             move_to(&mut glm, point);
             glm.number_draws(*number as usize);
             let mut gradient = Block::zeros(glm.shape().columns, width);
-            glm.expand((&per_unit(fidelity, unit), &mut gradient));
+            glm.evaluate(Derivatives {
+                accuracy: &per_unit(accuracy, weight_scale),
+                gradient: &mut gradient,
+            });
         }
         move_to(&mut glm, coef);
         if let Some(direction) = direction {
-            glm.aim(&self.own(direction, width), None);
+            glm.set_direction(&self.own(direction, width), None);
         }
         glm
     }
 
     fn call(&self, glm: &mut Glm, null: bool, call: &Call, reply: &mut Reply) {
-        let (shape, width, unit) = (glm.shape(), glm.width(), self.local.outline().unit);
+        let (shape, width, weight_scale) =
+            (glm.shape(), glm.width(), self.local.summary().weight_scale);
         let classes = glm.classes().unwrap_or(1);
         match call {
-            Call::Probe(steps) => reply.probes(glm.probe(steps)),
-            Call::Aim(direction, None) => reply.probes(glm.aim(&self.own(direction, width), None)),
-            Call::Expand(fidelity) | Call::Aim(_, Some(fidelity)) => {
+            Call::Along(steps) => reply.line_values(glm.along(steps)),
+            Call::SetDirection(direction, None) => {
+                reply.line_values(glm.set_direction(&self.own(direction, width), None))
+            }
+            Call::Evaluate(accuracy) | Call::SetDirection(_, Some(accuracy)) => {
                 let (own, mut gradient) =
-                    (per_unit(fidelity, unit), Block::zeros(shape.columns, width));
-                let direction =
-                    if let Call::Aim(all, _) = call { Some(self.own(all, width)) } else { None };
-                reply.probes(glm.expand_at(direction.as_ref(), (&own, &mut gradient)));
-                reply.count(shape.rows as f64 * if own.single { glm.rough().share() } else { 1.0 });
+                    (per_unit(accuracy, weight_scale), Block::zeros(shape.columns, width));
+                let direction = if let Call::SetDirection(all, _) = call {
+                    Some(self.own(all, width))
+                } else {
+                    None
+                };
+                reply.line_values(glm.evaluate_at(
+                    direction.as_ref(),
+                    Derivatives { accuracy: &own, gradient: &mut gradient },
+                ));
+                reply.count(
+                    shape.rows as f64 * if own.single { glm.hessian_f32().share() } else { 1.0 },
+                );
                 reply.block(&gradient, null);
             }
             &Call::Moments { single: true, squares } => {
-                self.moments(glm.rough(), (shape.columns, width, null), squares, reply);
+                self.moments(glm.hessian_f32(), width, null, squares, reply);
             }
             &Call::Moments { single: false, squares } => {
-                self.moments(glm.exact(), (shape.columns, width, null), squares, reply);
+                self.moments(glm.hessian_f64(), width, null, squares, reply);
             }
-            Call::RoughTimes(v) => self.times(glm.rough(), &self.own(v, width), null, reply),
-            Call::ExactTimes(v) => self.times(glm.exact(), &self.own(v, width), null, reply),
+            Call::TimesF32(v) => self.times(glm.hessian_f32(), &self.own(v, width), null, reply),
+            Call::TimesF64(v) => self.times(glm.hessian_f64(), &self.own(v, width), null, reply),
             Call::Hessian { lane, basis } => {
                 let basis = basis.as_ref().map(|basis| self.own_basis(basis, null));
                 let hessian = glm.hessian(*lane, basis.as_ref().map(Mat::as_ref));
@@ -268,10 +283,12 @@ impl Rows<'_> {
     fn moments<T: Real>(
         &self,
         hessian: &mut dyn Curvature<T>,
-        (columns, width, null): (usize, usize, bool),
+        width: usize,
+        null: bool,
         squares: bool,
         reply: &mut Reply,
     ) {
+        let columns = if null { 1 } else { self.places.len() };
         let mut sums = Block::zeros(columns, width);
         let mut squares = squares.then(|| Block::zeros(columns, width));
         hessian.moments(&mut sums, squares.as_mut());

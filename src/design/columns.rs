@@ -25,6 +25,11 @@ impl Columns {
         self.features
     }
 
+    /// How many of X's columns the design has.
+    pub fn used(&self) -> usize {
+        self.source.len()
+    }
+
     pub fn is_scaled(&self) -> bool {
         self.transforms.iter().flatten().any(|transform| transform.scale != 1.0)
     }
@@ -65,7 +70,6 @@ impl Column {
     }
 }
 
-#[cfg(feature = "python")]
 impl Columns {
     /// Every column of X in order, changed as the rules' extents call for.
     pub fn of_all(features: usize, rules: &super::Conditioning) -> Self {

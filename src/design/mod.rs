@@ -5,20 +5,17 @@
 //! time, so that a pass can multiply, weight and multiply back while the tile is in cache.
 
 mod columns;
-mod compressed;
 mod conditioning;
-mod csr;
 mod dense;
-mod matrix;
-mod packing;
+mod operator;
 pub mod passes;
 mod prepared;
 mod scoring;
 mod sparse;
-mod sparse_kernels;
 mod survey;
 #[cfg(test)]
 mod tests;
+pub mod tiles;
 mod transposer;
 
 use std::ops::Range;
@@ -28,13 +25,10 @@ use faer::MatMut;
 use crate::block::Block;
 pub use columns::{Column, Columns};
 pub use conditioning::{Conditioning, Extent, power_of_two_below};
-pub use csr::borrow as borrow_csr;
-pub use dense::add_gram;
-pub use matrix::{Csr, Dense, Floats, Indices, LONGEST_SIDE, Matrix, Order};
+pub use operator::Operator;
 pub use prepared::Prepared;
+pub use prepared::extents;
 pub use scoring::Scorer;
-#[cfg(feature = "python")]
-pub use survey::extents;
 pub use transposer::Transposer;
 
 /// The most rows in a tile.
@@ -43,8 +37,7 @@ const TILE_ROWS: usize = 512;
 const TILE_ENTRIES: usize = 32_768;
 
 /// A design's size, and what its products cost.
-#[derive(Debug, Clone, Copy)]
-#[cfg_attr(feature = "python", derive(serde::Serialize, serde::Deserialize))]
+#[derive(Debug, Clone, Copy, serde::Serialize, serde::Deserialize)]
 pub struct Shape {
     pub rows: usize,
     /// Counting the leading column.

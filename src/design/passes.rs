@@ -4,42 +4,14 @@ use std::ops::Range;
 
 use faer::Mat;
 
+use super::tiles::{tasks, visit_tiles};
 use super::{Design, Power, Products, Shape, Transposer};
 use crate::block::{Block, Real};
-use crate::memory;
-use crate::team::Team;
+use crate::runtime::Team;
+use crate::runtime::memory;
 
-/// Each task gets this many runs of tiles, so that sorted data still divides evenly.
-const RUNS_PER_TASK: usize = 8;
 /// Enough rows for a matrix product to repay updating its result.
 const GRAM_ROWS: f64 = 256.0;
-
-/// Runs `visit` on each tile and its item, in one task for each state, and returns the states.
-pub fn visit_tiles<S: Send, I: Send>(
-    team: &Team,
-    states: Vec<S>,
-    items: impl ExactSizeIterator<Item = I>,
-    visit: impl Fn(&mut S, usize, I) + Sync,
-) -> Vec<S> {
-    let (parts, tiles) = (states.len(), items.len());
-    let mut tasks: Vec<_> = states.into_iter().map(|state| (state, Vec::new())).collect();
-    let runs = (parts * RUNS_PER_TASK).min(tiles);
-    for (tile, item) in items.enumerate() {
-        tasks[tile * runs / tiles % parts].1.push((tile, item));
-    }
-    team.map(tasks, |(mut state, items)| {
-        for (tile, item) in items {
-            team.checkpoint();
-            visit(&mut state, tile, item);
-        }
-        state
-    })
-}
-
-/// How many tasks a pass over `width` lanes should have.
-pub fn tasks(team: &Team, shape: &Shape, width: usize) -> usize {
-    team.parts(shape.entries + 4 * shape.rows * width).min(shape.tiles())
-}
 
 /// Xv, or the same with X squared.
 pub fn times<T: Real>(
@@ -86,7 +58,8 @@ pub fn transpose_times(
 pub fn symmetric_sum(
     team: &Team,
     design: &dyn Design,
-    (size, share): (usize, f64),
+    size: usize,
+    share: f64,
     add: impl Fn(Range<usize>, &mut Mat<f64>) + Sync,
 ) -> Mat<f64> {
     let shape = design.shape();

@@ -2,19 +2,17 @@
 
 use itertools::Itertools;
 
+use super::Design;
 use super::columns::Columns;
-use super::compressed::Compressed;
 use super::conditioning::{Conditioning, Extent, SAFE_SIZES, Transform};
-use super::csr::{self, Bounded};
-use super::dense::DenseDesign;
-use super::matrix::with_floats;
-use super::packing::{Obstacle, Packing};
-use super::sparse::{SparseDesign, Values};
+use super::dense::{Compressed, DenseDesign};
+use super::sparse::{Obstacle, Packing, SparseDesign, Values};
 use super::survey::{census, dense_extents};
-use super::{Csr, Dense, Design, Floats, Matrix, Order};
 use crate::block::{Buffer, Real};
-use crate::error::{Error, Result, ensure};
-use crate::team::Team;
+use crate::data::csr::{self, Bounded};
+use crate::data::{Csr, Dense, Floats, Matrix, Order, with_floats};
+use crate::error::{Result, ensure, invalid};
+use crate::runtime::Team;
 
 /// A design, and how its columns relate to those of X.
 pub struct Prepared<'a> {
@@ -24,7 +22,7 @@ pub struct Prepared<'a> {
 
 impl<'a> Prepared<'a> {
     pub fn new(x: Matrix<'a>, rules: &Conditioning, team: &Team) -> Result<Self> {
-        ensure!(x.shape().0 > 0, "X has no rows");
+        ensure!(x.shape().0 > 0, "`X` has no rows");
         x.check_shape()?;
         match x {
             Matrix::Csr(csr) => Self::sparse(csr, Some(csr.values), rules, team),
@@ -57,7 +55,7 @@ impl<'a> Prepared<'a> {
             }
             Err(Obstacle::IndexOutOfRange) => {
                 check()?;
-                return Err(Error::Invalid("X changed during the call".into()));
+                return Err(invalid!("`X` changed during the call"));
             }
         };
         let census = census(x.csr.values, x.entries(), team);
@@ -81,11 +79,11 @@ impl<'a> Prepared<'a> {
             _ => Values::Owned(sparse_values(&x, &packing, transforms.as_deref(), rules)),
         };
         let squares = match &values {
-            Values::Owned(own) => super::survey::census(Floats::F64(own), own.len(), team).squares,
+            Values::Owned(own) => self::census(Floats::F64(own), own.len(), team).squares,
             _ => census.squares,
         };
         let columns = Columns { features, source: packing.source().to_vec(), transforms };
-        let design = SparseDesign::new(x.starts, packing, (values, squares), rules.intercept, team);
+        let design = SparseDesign::new(x.starts, packing, values, squares, rules.intercept, team);
         Ok(Self { design: Box::new(design), columns })
     }
 
@@ -175,7 +173,7 @@ fn sparse_values(
         with_floats!(x.csr.values, |old| values
             .iter_mut()
             .zip(old)
-            .for_each(|(new, old)| *new = old.wide()));
+            .for_each(|(new, old)| *new = old.as_f64()));
         return values;
     }
     for row in (0..x.csr.shape.0).filter(|&row| rules.counts(row)) {
@@ -209,7 +207,7 @@ fn dense_values(
                     for (inner, (new, old)) in new.iter_mut().zip(old).enumerate() {
                         let (row, column) = if by_rows { (outer, inner) } else { (inner, outer) };
                         *new = if rules.counts(row) {
-                            transforms[column].apply(old.wide())
+                            transforms[column].apply(old.as_f64())
                         } else {
                             0.0
                         };
@@ -219,4 +217,21 @@ fn dense_values(
         )
     });
     values
+}
+
+/// The extent of each of X's columns, over the rows whose weight is not 0.
+pub fn extents(x: Matrix, weights: Option<&[f64]>, team: &Team) -> Result<Vec<Extent>> {
+    let rules = Conditioning { weights, ..Conditioning::NONE };
+    let Prepared { design, columns } = Prepared::new(x, &rules, team)?;
+    let (mut found, mut rows) = (vec![(Extent::EMPTY, 0); columns.features()], 0);
+    for row in (0..x.shape().0).filter(|&row| rules.counts(row)) {
+        rows += 1;
+        for (column, value) in design.row(row).into_iter().skip(1) {
+            let (extent, count) = &mut found[columns.source[column - 1] as usize];
+            extent.include(value);
+            *count += 1;
+        }
+    }
+    found.iter_mut().filter(|(_, count)| *count < rows).for_each(|(extent, _)| extent.include(0.0));
+    Ok(found.into_iter().map(|(extent, _)| extent).collect())
 }

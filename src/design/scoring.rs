@@ -5,12 +5,11 @@
 
 use std::ops::Range;
 
-use super::csr::{Bounded, Index};
 use super::dense::add_product;
-use super::matrix::{with_floats, with_indices};
-use super::sparse_kernels::prefetch;
-use super::{Dense, Matrix, Power, Rows};
-use crate::block::Real;
+use super::{Power, Rows};
+use crate::block::{Real, prefetch};
+use crate::data::csr::{Bounded, Index};
+use crate::data::{Dense, Matrix, with_floats, with_indices};
 use crate::error::Result;
 
 /// Misses on the coefficients keep the processor from reading X far enough ahead by itself.
@@ -80,7 +79,7 @@ impl<'a> Scorer<'a> {
 #[inline(always)]
 fn dot<I: Index, V: Real>(indices: &[I], values: &[V], coef: &[f64]) -> f64 {
     let term = |index: I, value: V| match coef.get(index.position()) {
-        Some(coef) => coef * value.wide(),
+        Some(coef) => coef * value.as_f64(),
         None => f64::NAN,
     };
     let ((index_runs, indices), (value_runs, values)) =

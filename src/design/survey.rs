@@ -3,10 +3,9 @@
 use multiversion::multiversion;
 
 use super::conditioning::{Conditioning, Extent, SAFE_SIZES};
-use super::matrix::with_floats;
-use super::{Dense, Floats, Order};
 use crate::block::Real;
-use crate::team::Team;
+use crate::data::{Dense, Floats, Order, with_floats};
+use crate::runtime::Team;
 
 const RUN: usize = 1024;
 
@@ -47,7 +46,7 @@ fn count<V: Real>(values: &[V]) -> Census {
             continue;
         }
         for value in run {
-            let value = value.wide();
+            let value = value.as_f64();
             let safe = (value.abs() >= *SAFE_SIZES.start()) & (value.abs() <= *SAFE_SIZES.end());
             census.extremes += usize::from(!safe & (value != 0.0));
         }
@@ -55,10 +54,11 @@ fn count<V: Real>(values: &[V]) -> Census {
         let mut squares = [0.0; 8];
         for eight in eights {
             for at in 0..8 {
-                squares[at] += eight[at].wide() * eight[at].wide();
+                squares[at] += eight[at].as_f64() * eight[at].as_f64();
             }
         }
-        census.squares += rest.iter().map(|value| value.wide().powi(2)).chain(squares).sum::<f64>();
+        census.squares +=
+            rest.iter().map(|value| value.as_f64().powi(2)).chain(squares).sum::<f64>();
     }
     census
 }
@@ -88,26 +88,4 @@ pub(super) fn dense_extents(
         }
     });
     extents
-}
-
-/// The extent of each of X's columns, over the rows whose weight is not 0.
-#[cfg(feature = "python")]
-pub fn extents(
-    x: super::Matrix,
-    weights: Option<&[f64]>,
-    team: &Team,
-) -> crate::Result<Vec<Extent>> {
-    let rules = Conditioning { weights, ..Conditioning::NONE };
-    let super::Prepared { design, columns } = super::Prepared::new(x, &rules, team)?;
-    let (mut found, mut rows) = (vec![(Extent::EMPTY, 0); columns.features()], 0);
-    for row in (0..x.shape().0).filter(|&row| rules.counts(row)) {
-        rows += 1;
-        for (column, value) in design.row(row).into_iter().skip(1) {
-            let (extent, count) = &mut found[columns.source[column - 1] as usize];
-            extent.include(value);
-            *count += 1;
-        }
-    }
-    found.iter_mut().filter(|(_, count)| *count < rows).for_each(|(extent, _)| extent.include(0.0));
-    Ok(found.into_iter().map(|(extent, _)| extent).collect())
 }

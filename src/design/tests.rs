@@ -5,9 +5,10 @@ use proptest::prelude::*;
 use sprs::TriMatI;
 
 use super::passes::{symmetric_sum, times, transpose_times};
-use super::{Conditioning, Dense, Design, Floats, Matrix, Order, Power, Prepared, Rows};
+use super::{Conditioning, Design, Power, Prepared, Rows};
 use crate::block::Block;
-use crate::team::Team;
+use crate::data::{Dense, Floats, Matrix, Order};
+use crate::runtime::Team;
 
 fn matrices() -> impl Strategy<Value = Mat<f64>> {
     (1..700_usize, 1..24_usize, 0.0..1.0, any::<bool>()).prop_flat_map(
@@ -91,7 +92,7 @@ proptest! {
     fn the_gram_matrix_of_picked_rows_matches(x in matrices()) {
         for_each_design(&x, |design, x| {
             let shape = design.shape();
-            let gram = symmetric_sum(&Team::solo(), design, (shape.columns, 0.5), |span, total| {
+            let gram = symmetric_sum(&Team::solo(), design, shape.columns, 0.5, |span, total| {
                 let picks = Vec::from_iter((0..span.len() as u16).step_by(2));
                 let rows = Rows { picks: Some(&picks), span };
                 design.gram(&rows, &vec![4.0; picks.len()], total.as_mut());

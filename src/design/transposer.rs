@@ -8,10 +8,10 @@ use std::ops::Range;
 
 use itertools::{Itertools, izip};
 
-use super::passes::{tasks, visit_tiles};
+use super::tiles::{tasks, visit_tiles};
 use super::{Power, Products, Rows, Shape};
 use crate::block::{Block, Buffer, Real, strips};
-use crate::team::Team;
+use crate::runtime::Team;
 
 /// There may always be this many totals, or as many as fit in so many bytes.
 const FEW_TOTALS: usize = 4;
@@ -79,7 +79,7 @@ impl<T: Real> Total<'_, T> {
 
     fn finish(self) {
         izip!(self.sums, &*self.carried)
-            .for_each(|(sum, carried)| *sum = T::of(sum.wide() + carried));
+            .for_each(|(sum, carried)| *sum = T::from_f64(sum.as_f64() + carried));
     }
 }
 

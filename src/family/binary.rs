@@ -2,25 +2,75 @@
 
 use std::f64::consts::{FRAC_1_SQRT_2, TAU};
 
-use super::Loss;
+use super::loss::{Loss, Outcome, Properties, RowSums};
 use super::math::{exp, ln_1p_and_recip};
 
+const EVENTS: Properties = Properties {
+    name: "",
+    outcome: Outcome::Event,
+    range: (0.0..=1.0, "in [0, 1]"),
+    has_dispersion: false,
+    can_separate: true,
+    couples_lanes: false,
+    runs_in_f32: false,
+    pools_rows: false,
+};
+
+/// The methods that the binomial distribution gives to every link.
+macro_rules! binomial_distribution {
+    () => {
+        fn deviation(&self, mean: f64) -> f64 {
+            (mean * (1.0 - mean)).sqrt()
+        }
+
+        fn omitted_loss(&self, _: f64) -> f64 {
+            0.0
+        }
+
+        fn saturated_loss(&self, y: f64) -> f64 {
+            if is_proportion(y) { -y * y.ln() - (1.0 - y) * (-y).ln_1p() } else { 0.0 }
+        }
+
+        fn log_constant(&self, y: f64, weight: f64) -> f64 {
+            if is_proportion(y) { log_choices(y, weight) } else { 0.0 }
+        }
+
+        fn log_likelihood(&self, loss: f64, sums: RowSums) -> f64 {
+            sums.logs - loss
+        }
+    };
+}
+
+fn is_proportion(y: f64) -> bool {
+    y != 0.0 && y != 1.0
+}
+
+/// The logarithm of the binomial coefficient.
+fn log_choices(share: f64, trials: f64) -> f64 {
+    let log_factorial = |count: f64| libm::lgamma(count + 1.0);
+    log_factorial(trials) - (log_factorial(trials * share) + log_factorial(trials * (1.0 - share)))
+}
+
 /// ln(1 + eᶯ) - yη
+#[derive(Clone, Copy)]
 pub(super) struct Logit;
 
 impl Loss for Logit {
+    const PROPERTIES: &'static Properties =
+        &Properties { name: "binomial", runs_in_f32: true, pools_rows: true, ..EVENTS };
+
     #[inline(always)]
-    fn terms(eta: f64, y: f64) -> [f64; 3] {
-        Self::resume(eta, y, Self::begin(eta))
+    fn terms(&self, eta: f64, y: f64) -> [f64; 3] {
+        self.resume(eta, y, self.begin(eta))
     }
 
     #[inline(always)]
-    fn begin(eta: f64) -> f64 {
+    fn begin(&self, eta: f64) -> f64 {
         exp(-eta.abs())
     }
 
     #[inline(always)]
-    fn resume(eta: f64, y: f64, odds: f64) -> [f64; 3] {
+    fn resume(&self, eta: f64, y: f64, odds: f64) -> [f64; 3] {
         let (log, likelier) = ln_1p_and_recip(odds);
         let rarer = odds * likelier;
         // Measuring y from the likelier outcome keeps every digit of a tiny residual.
@@ -28,19 +78,25 @@ impl Loss for Logit {
         [log + miss * eta.abs(), sign * (miss - rarer), likelier * rarer]
     }
 
-    fn information(eta: f64) -> f64 {
-        Self::terms(eta, 0.0)[2]
+    fn information(&self, eta: f64) -> f64 {
+        self.terms(eta, 0.0)[2]
     }
 
     #[inline(always)]
-    fn mean(eta: f64) -> f64 {
+    fn mean(&self, eta: f64) -> f64 {
         let odds = exp(-eta.abs());
         (if eta > 0.0 { 1.0 } else { odds }) / (1.0 + odds)
     }
 
-    fn link(mean: f64) -> f64 {
+    fn link(&self, mean: f64) -> f64 {
         mean.ln() - (-mean).ln_1p()
     }
+
+    fn mean_over_normal(&self, _: f64, _: f64) -> Option<f64> {
+        None
+    }
+
+    binomial_distribution!();
 }
 
 /// A row that is a share `y` of an event. A side with no share is not evaluated.
@@ -53,6 +109,7 @@ fn mix(y: f64, event: impl Fn() -> [f64; 3], non_event: impl Fn() -> [f64; 3]) -
     std::array::from_fn(|order| event[order] + non_event[order])
 }
 
+#[derive(Clone, Copy)]
 pub(super) struct Probit;
 
 impl Probit {
@@ -65,7 +122,7 @@ impl Probit {
             let ratio = excess - z;
             return [ratio.ln() - log_density, -ratio, ratio * excess];
         }
-        let tail = Self::mean(-z.abs());
+        let tail = Self.mean(-z.abs());
         let (chance, log) = if z < 0.0 { (tail, tail.ln()) } else { (1.0 - tail, (-tail).ln_1p()) };
         let ratio = log_density.exp() / chance;
         [-log, -ratio, if ratio > 0.0 { ratio * (ratio + z) } else { 0.0 }]
@@ -73,21 +130,23 @@ impl Probit {
 }
 
 impl Loss for Probit {
-    fn terms(eta: f64, y: f64) -> [f64; 3] {
+    const PROPERTIES: &'static Properties = &Properties { name: "probit", ..EVENTS };
+
+    fn terms(&self, eta: f64, y: f64) -> [f64; 3] {
         let mirror = |[value, slope, curvature]: [f64; 3]| [value, -slope, curvature];
         mix(y, || Self::event(eta), || mirror(Self::event(-eta)))
     }
 
-    fn information(eta: f64) -> f64 {
+    fn information(&self, eta: f64) -> f64 {
         Self::event(eta)[1] * Self::event(-eta)[1]
     }
 
-    fn mean(eta: f64) -> f64 {
+    fn mean(&self, eta: f64) -> f64 {
         0.5 * libm::erfc(-eta * FRAC_1_SQRT_2)
     }
 
     /// Newton's method on ln Φ, which is concave, so it converges from anywhere.
-    fn link(mean: f64) -> f64 {
+    fn link(&self, mean: f64) -> f64 {
         let target = mean.min(1.0 - mean).ln();
         let z = (0..40).fold(0.0, |z, _| {
             let [loss, slope, _] = Self::event(z);
@@ -95,8 +154,15 @@ impl Loss for Probit {
         });
         if mean < 0.5 { z } else { -z }
     }
+
+    fn mean_over_normal(&self, eta: f64, variance: f64) -> Option<f64> {
+        Some(self.mean(eta / (1.0 + variance).sqrt()))
+    }
+
+    binomial_distribution!();
 }
 
+#[derive(Clone, Copy)]
 pub(super) struct Cloglog;
 
 impl Cloglog {
@@ -118,19 +184,27 @@ impl Cloglog {
 }
 
 impl Loss for Cloglog {
-    fn terms(eta: f64, y: f64) -> [f64; 3] {
+    const PROPERTIES: &'static Properties = &Properties { name: "cloglog", ..EVENTS };
+
+    fn terms(&self, eta: f64, y: f64) -> [f64; 3] {
         mix(y, || Self::event(eta), || [eta.exp(); 3])
     }
 
-    fn information(eta: f64) -> f64 {
+    fn information(&self, eta: f64) -> f64 {
         -Self::event(eta)[1] * eta.min(700.0).exp()
     }
 
-    fn mean(eta: f64) -> f64 {
+    fn mean(&self, eta: f64) -> f64 {
         -(-eta.exp()).exp_m1()
     }
 
-    fn link(mean: f64) -> f64 {
+    fn link(&self, mean: f64) -> f64 {
         (-(-mean).ln_1p()).ln()
     }
+
+    fn mean_over_normal(&self, _: f64, _: f64) -> Option<f64> {
+        None
+    }
+
+    binomial_distribution!();
 }

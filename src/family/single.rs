@@ -72,7 +72,7 @@ fn kernel(
 mod tests {
     use proptest::prelude::*;
 
-    use crate::Family;
+    use crate::family::Family;
 
     proptest! {
         #![proptest_config(crate::testing::seeded(2000))]

@@ -5,9 +5,20 @@
 
 use multiversion::multiversion;
 
-use super::Terms;
+use super::loss::{Outcome, Properties, Terms};
 use super::math::{exp, ln, ln_1p_and_recip};
 use crate::block::{Real, with_width};
+
+pub(super) const PROPERTIES: &Properties = &Properties {
+    name: "multinomial",
+    outcome: Outcome::Class,
+    range: (0.0..=1.0, "in [0, 1]"),
+    has_dispersion: false,
+    can_separate: true,
+    couples_lanes: true,
+    runs_in_f32: false,
+    pools_rows: false,
+};
 
 /// The linear predictor of a lane that only pads the block. Its probability is exactly 0.
 pub const ABSENT: f64 = -1e300;

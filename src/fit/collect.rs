@@ -5,13 +5,14 @@ use std::sync::Mutex;
 use itertools::Itertools;
 use sprs::CsMatI;
 
-use super::findings::Findings;
-use super::grid::Finished;
+use super::diagnostics::Diagnostics;
 use super::problem::Problem;
+use super::schedule::Finished;
 use crate::block::{Buffer, try_zeros};
 use crate::error::{Result, ensure};
 use crate::likelihood::Target;
-use crate::solver::{Solution, Step, Stop};
+use crate::runtime::Step;
+use crate::solver::{Solution, Stop};
 
 /// The coefficients of one model or many.
 #[derive(Debug, Clone)]
@@ -38,7 +39,7 @@ pub struct Fit {
     pub objective: f64,
     /// Twice the loss beyond that of a model that fits every row exactly.
     pub deviance: f64,
-    /// The deviance of the intercept and the offset alone.
+    /// The deviance of the intercept and the offset alone. NaN if that fit stopped short.
     pub null_deviance: f64,
     /// With its constant terms.
     pub log_likelihood: f64,
@@ -65,10 +66,10 @@ struct Record {
     intercept: f64,
     kept: Vec<(i64, f64)>,
     solution: Solution,
-    findings: Findings,
+    diagnostics: Diagnostics,
 }
 
-pub(super) struct Collector<'a> {
+pub struct Collector<'a> {
     problem: &'a Problem<'a>,
     table: Mutex<Vec<f64>>,
     records: Mutex<Vec<Record>>,
@@ -76,13 +77,13 @@ pub(super) struct Collector<'a> {
 
 impl<'a> Collector<'a> {
     pub fn new(problem: &'a Problem<'a>) -> Self {
-        let dense = if problem.options.keep.is_none() { problem.outline.models } else { 0 };
-        let table = try_zeros(dense.saturating_mul(problem.outline.columns.features()));
+        let dense = if problem.options.keep.is_none() { problem.summary.models } else { 0 };
+        let table = try_zeros(dense.saturating_mul(problem.summary.columns.features()));
         Self { problem, table: Mutex::new(table), records: Mutex::default() }
     }
 
     pub fn add(&self, models: Vec<Finished>) {
-        let (columns, keep) = (self.problem.outline.columns, self.problem.options.keep);
+        let (columns, keep) = (self.problem.summary.columns, self.problem.options.keep);
         if keep.is_none() {
             let lanes = models
                 .iter()
@@ -90,32 +91,32 @@ impl<'a> Collector<'a> {
                 .collect_vec();
             let mut table = self.table.lock().expect("no panic while it is held");
             let rows: &mut [f64] = &mut table;
-            let width = self.problem.outline.models;
+            let width = self.problem.summary.models;
             for (at, column) in columns.iter().enumerate() {
                 for &(class, packed) in &lanes {
                     rows[column.feature * width + class] = column.unscale(packed[at + 1]);
                 }
             }
         }
-        for Finished { target, mut solution, findings, .. } in models {
+        for Finished { target, mut solution, diagnostics, .. } in models {
             let packed = std::mem::replace(&mut solution.coef, Buffer::zeros(0));
             let kept = keep.map_or(Vec::new(), |keep| largest(columns.unpack(&packed), keep.get()));
             let record = Record {
                 class: target.class,
-                intercept: columns.intercept(&packed) - self.problem.outline.correction.shift,
+                intercept: columns.intercept(&packed) - self.problem.summary.correction.shift,
                 kept,
                 solution,
-                findings,
+                diagnostics,
             };
             self.records.lock().expect("no panic while it is held").push(record);
         }
     }
 
-    pub fn finish(self, ridge: f64) -> Result<Fit> {
-        let Problem { options, outline, .. } = self.problem;
+    pub fn finish(self) -> Result<Fit> {
+        let Problem { options, summary, .. } = self.problem;
         let mut records = self.records.into_inner().expect("no panic while it was held");
         records.sort_by_key(|record| record.class);
-        let Findings { covariance, log_evidence, dispersion, .. } = &mut records[0].findings;
+        let Diagnostics { covariance, log_evidence, dispersion, .. } = &mut records[0].diagnostics;
         let (covariance, log_evidence, dispersion) =
             (covariance.take(), *log_evidence, *dispersion);
         let stops = records.iter().map(|record| record.solution.stop).collect_vec();
@@ -129,32 +130,29 @@ impl<'a> Collector<'a> {
         };
         let (loss, saturated_loss) =
             (sum(|one| one.loss), self.problem.source.sums(Target::default()).saturated_loss);
-        let models = if self.problem.is_multinomial() { &records[..1] } else { &records };
         Ok(Fit {
             coef: match options.keep {
                 None => Coef::Dense(self.table.into_inner().expect("no panic while it was held")),
-                Some(_) => Coef::Sparse(stack(&records, outline.columns.features())),
+                Some(_) => Coef::Sparse(stack(&records, summary.columns.features())),
             },
             intercept,
             stops,
             history: merge_histories(&records),
             objective: sum(|one| one.objective),
             deviance: (2.0 * (loss - saturated_loss)).max(0.0),
-            null_deviance: (2.0 * (sum(|one| one.null_loss) - saturated_loss)).max(0.0),
+            null_deviance: (2.0 * (sum(|one| one.null_loss) - saturated_loss))
+                .clamp(0.0, f64::INFINITY),
             log_likelihood: options
                 .family
                 .log_likelihood(loss, self.problem.source.sums(Target::default())),
-            parameters: models
-                .iter()
-                .map(|record| self.problem.parameters(&record.solution, ridge))
-                .sum(),
+            parameters: records.iter().map(|record| record.diagnostics.parameters).sum(),
             dispersion,
             covariance,
             log_evidence,
-            prior_shift: self.problem.outline.correction.shift,
+            prior_shift: self.problem.summary.correction.shift,
             separating: records
                 .iter()
-                .flat_map(|record| &record.findings.separating)
+                .flat_map(|record| &record.diagnostics.separating)
                 .copied()
                 .unique()
                 .collect(),
@@ -164,7 +162,7 @@ impl<'a> Collector<'a> {
 }
 
 /// The `keep` coefficients of greatest size, by feature. Ties go to the earlier feature.
-pub(super) fn largest(coefs: impl Iterator<Item = (usize, f64)>, keep: usize) -> Vec<(i64, f64)> {
+pub fn largest(coefs: impl Iterator<Item = (usize, f64)>, keep: usize) -> Vec<(i64, f64)> {
     let mut all = coefs
         .filter(|&(_, coef)| coef != 0.0)
         .map(|(feature, coef)| (feature as i64, coef))

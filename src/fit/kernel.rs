@@ -2,15 +2,14 @@
 
 use itertools::Itertools;
 
-use super::local::Local;
-use super::problem::Problem;
-use super::{Coef, Data, Fit, Options, Solver, fit, fit_ridges};
+use super::jobs::{fit, fit_path};
+use super::{Coef, Fit, Local, Options, Problem, support};
 use crate::block::Buffer;
-use crate::design::{Csr, Dense, Floats, Indices, Matrix, Order, Scorer};
-use crate::error::{Error, Result, ensure};
-use crate::family::Family;
+use crate::data::{Csr, Data, Dense, Floats, Indices, Matrix, Order};
+use crate::design::Scorer;
+use crate::error::{Result, ensure, invalid};
 use crate::kernel::{Basis, Kernel, KernelMatrix, Nystrom};
-use crate::team::{Monitor, Team, supervise};
+use crate::runtime::{Monitor, Team, supervise};
 
 /// The exact matrix for this many rows takes 40 GB, and each of its products some seconds.
 const MOST_EXACT_ROWS: usize = 100_000;
@@ -36,13 +35,13 @@ pub fn fit_kernel(
     landmarks: Option<&[usize]>,
     monitor: &mut dyn Monitor,
 ) -> Result<KernelFit> {
-    check(options)?;
+    support::kernel(options)?;
     if kernel == Kernel::Linear && landmarks.is_none() {
         return Ok(KernelFit { fit: fit(data, options, monitor)?, basis: None });
     }
     data.check(options.family)?;
-    options.check(&data.form(), &[options.ridge])?;
-    ensure!(data.x.shape().1 > 0, "X has no columns");
+    support::any_fit(options, &data.shape(), &[options.strength()])?;
+    ensure!(data.x.shape().1 > 0, "`X` has no columns");
     let rows = data.x.shape().0;
     let work = data.work().saturating_add(rows.saturating_mul(landmarks.map_or(rows, <[_]>::len)));
     supervise(options.threads, work, monitor, |team| {
@@ -50,27 +49,6 @@ pub fn fit_kernel(
         let (fit, basis) = landmarks.map_or_else(|| job.exact(), |rows| job.approximate(rows))?;
         Ok(KernelFit { fit, basis: Some(basis) })
     })
-}
-
-fn check(options: &Options) -> Result<()> {
-    let given = [
-        ("a ridge for each feature", options.ridge_factors.is_some()),
-        ("standardize", options.standardize),
-        ("start", options.start.is_some()),
-        ("solver", options.solver != Solver::TrIrls),
-        ("keep", options.keep.is_some()),
-        ("covariance", options.covariance.is_some()),
-        ("bias", options.bias.is_some()),
-    ];
-    for (option, is_given) in given {
-        ensure!(!is_given, "{option} does not apply to a kernel model");
-    }
-    ensure!(
-        options.family.is_binary() || options.family == Family::Multinomial,
-        "family must be binomial, probit, cloglog or multinomial for a kernel model"
-    );
-    ensure!(options.ridge > 0.0, "ridge must be more than 0 for a kernel model");
-    Ok(())
 }
 
 struct Job<'a> {
@@ -89,11 +67,11 @@ impl Job<'_> {
         let (size, entries) = (counted.len(), KernelMatrix::entries(counted.len()));
         let room = (size <= MOST_EXACT_ROWS).then(|| Buffer::try_zeros(entries)).flatten();
         let room = room.ok_or_else(|| {
-            Error::Invalid(format!(
-                "X has {size} rows, whose exact kernel needs {:.1} GB; that is more than the free \
+            invalid!(
+                "`X` has {size} rows, whose exact kernel needs {:.1} GB; that is more than the free \
                  memory, or than the limit of {MOST_EXACT_ROWS} rows. Pass landmarks, such as 1000",
                 8e-9 * entries as f64
-            ))
+            )
         })?;
         (0..rows).try_for_each(|row| self.scorer.check_row(row))?;
         let matrix = KernelMatrix::new(&self.basis(&counted)?, room, self.team);
@@ -114,16 +92,16 @@ impl Job<'_> {
         let (rows, columns) = self.data.x.shape();
         ensure!(
             (1..=MOST_LANDMARKS).contains(&landmarks.len()),
-            "landmarks must number from 1 to {MOST_LANDMARKS}, not {}",
+            "`landmarks` must number from 1 to {MOST_LANDMARKS}, not {}",
             landmarks.len()
         );
         for row in landmarks {
-            ensure!(*row < rows, "landmarks has row {row}, but X has {rows} rows");
+            ensure!(*row < rows, "`landmarks` has row {row}, but X has {rows} rows");
         }
-        let source = (self.kernel, &self.scorer, columns);
-        let nystrom = Nystrom::new(&self.basis(landmarks)?, landmarks, source, self.team)?;
+        let nystrom =
+            Nystrom::new(&self.basis(landmarks)?, landmarks, &self.scorer, columns, self.team)?;
         let counts = |row| self.data.weight(row) > 0.0;
-        let features = nystrom.features((&self.scorer, rows), counts, self.team)?;
+        let features = nystrom.features(&self.scorer, rows, counts, self.team)?;
         let (shape, values) = ((rows, nystrom.rows.len()), Floats::F64(&features));
         let mut fit =
             self.fit(Matrix::Dense(Dense { shape, order: Order::RowMajor, values }), None)?;
@@ -148,13 +126,13 @@ impl Job<'_> {
     }
 
     fn fit(&self, x: Matrix, matrix: Option<&KernelMatrix>) -> Result<Fit> {
-        let (data, ridges) = (Data { x, ..*self.data }, [self.options.ridge]);
-        let local = Local::new(data, self.options, &ridges, None, self.team)?;
-        let mut problem = Problem::new(&local, self.options);
+        let (data, strengths) = (Data { x, ..*self.data }, [self.options.strength()]);
+        let local = Local::new(data, self.options, &strengths, None, self.team)?;
+        let mut problem = Problem::local(&local, self.options);
         if let Some(matrix) = matrix {
-            debug_assert!(problem.outline.columns.iter().is_sorted_by_key(|at| at.feature));
+            debug_assert!(problem.summary.columns.iter().is_sorted_by_key(|at| at.feature));
             problem.kernel = Some(matrix);
         }
-        Ok(fit_ridges(&problem, &ridges, self.team)?.remove(0))
+        Ok(fit_path(&problem, &strengths, self.team)?.remove(0))
     }
 }

@@ -5,18 +5,20 @@ use std::sync::OnceLock;
 use faer::Col;
 
 use super::prevalence::Correction;
-use super::source::{Outline, Source};
-use super::{Data, Options, Solver};
+use super::source::{Source, SourceSummary};
+use super::{Options, Solver};
 use crate::block::Block;
+use crate::data::{Data, Response};
 use crate::design::passes::transpose_times;
-use crate::design::{Conditioning, Extent, Power, Prepared, power_of_two_below};
+use crate::design::{Conditioning, Extent, Operator, Power, Prepared, power_of_two_below};
 use crate::error::Result;
-use crate::family::{Family, RowSums};
-use crate::inference::{Evidence, Fitted};
+use crate::family::{Family, Outcome, RowSums};
+use crate::inference::{Fitted, Information};
 use crate::likelihood::{
-    Glm, Gram, Likelihood, Observations, Response, RowPrecision, Target, Targets, losses,
+    Glm, Likelihood, Observations, RowPrecision, Target, Targets, Totals, losses,
 };
-use crate::team::Team;
+use crate::penalty::Strength;
+use crate::runtime::Team;
 
 pub struct Local<'a> {
     pub data: Data<'a>,
@@ -26,17 +28,17 @@ pub struct Local<'a> {
     family: Family,
     correction: Correction,
     folds: Option<&'a [u32]>,
-    unit: f64,
+    weight_scale: f64,
     weights: Option<Vec<f64>>,
     /// Over all the rows.
     sums: OnceLock<RowSums>,
 }
 
 /// What a fit with these options allows to be done to X.
-pub fn conditioning<'a>(options: &Options, ridges: &[f64]) -> Conditioning<'a> {
+pub fn conditioning<'a>(options: &Options, strengths: &[Strength]) -> Conditioning<'a> {
     Conditioning {
         intercept: options.intercept,
-        penalised: !options.standardize && ridges.iter().any(|&ridge| ridge > 0.0),
+        penalised: options.penalty().follows_units(strengths),
         enabled: options.solver == Solver::TrIrls,
         weights: None,
         extents: None,
@@ -44,16 +46,15 @@ pub fn conditioning<'a>(options: &Options, ridges: &[f64]) -> Conditioning<'a> {
 }
 
 impl<'a> Local<'a> {
+    /// From data and options that have been checked.
     pub fn new(
         data: Data<'a>,
         options: &Options,
-        ridges: &[f64],
+        strengths: &[Strength],
         folds: Option<&'a [u32]>,
         team: &Team,
     ) -> Result<Self> {
-        data.check(options.family)?;
-        options.check(&data.form(), ridges)?;
-        let local = Self { folds, ..Self::part(data, options, ridges, None, team)? };
+        let local = Self { folds, ..Self::part(data, options, strengths, None, team)? };
         if let Response::Values(_) = data.y {
             let some_left_out = data.weights.is_some_and(|weights| weights.contains(&0.0));
             options.family.check_outcomes(local.outcomes(Target::default()), some_left_out)?;
@@ -65,41 +66,51 @@ impl<'a> Local<'a> {
     pub fn part(
         data: Data<'a>,
         options: &Options,
-        ridges: &[f64],
+        strengths: &[Strength],
         extents: Option<&[Extent]>,
         team: &Team,
     ) -> Result<Self> {
         let weights = data.weights.filter(|weights| weights.contains(&0.0));
-        let rules = Conditioning { weights, extents, ..conditioning(options, ridges) };
+        let rules = Conditioning { weights, extents, ..conditioning(options, strengths) };
         let prepared = Prepared::new(data.x, &rules, team)?;
         let (correction, family) = (Correction::new(&data, options)?, options.family);
         let mut weights = correction.weights(&data);
         let mean =
             |values: &[f64]| values.iter().map(|value| value / values.len() as f64).sum::<f64>();
         let mut size = weights.as_deref().map_or(1.0, mean);
-        if let (Family::Poisson, Response::Values(y)) = (family, data.y)
+        if let (Outcome::Count, Response::Values(y)) = (family.properties().outcome, data.y)
             && mean(y) > 1e3
         {
             size *= mean(y);
             weights.get_or_insert_with(|| vec![1.0; y.len()]);
         }
-        let unit = power_of_two_below(size.clamp(f64::MIN_POSITIVE, f64::MAX));
-        weights.iter_mut().flatten().for_each(|weight| *weight /= unit);
+        let weight_scale = power_of_two_below(size.clamp(f64::MIN_POSITIVE, f64::MAX));
+        weights.iter_mut().flatten().for_each(|weight| *weight /= weight_scale);
         let (empty, sums) = (Prepared::empty(data.x.shape().0, options.intercept), OnceLock::new());
-        Ok(Self { data, prepared, empty, family, correction, folds: None, unit, weights, sums })
+        Ok(Self {
+            data,
+            prepared,
+            empty,
+            family,
+            correction,
+            folds: None,
+            weight_scale,
+            weights,
+            sums,
+        })
     }
 
     pub fn rows(&self) -> usize {
         self.data.x.shape().0
     }
 
-    pub fn gram<'s>(&'s self, team: &'s Team) -> Gram<'s> {
-        Gram { team, design: &*self.prepared.design }
+    pub fn operator<'s>(&'s self, team: &'s Team) -> Operator<'s> {
+        Operator { team, design: &*self.prepared.design }
     }
 
     /// In the caller's units, with any weighting for prevalence.
     pub fn weight(&self, row: usize) -> f64 {
-        self.weights.as_ref().map_or(1.0, |weights| weights[row] * self.unit)
+        self.weights.as_ref().map_or(1.0, |weights| weights[row] * self.weight_scale)
     }
 
     fn trains_on(&self, target: Target, row: usize) -> bool {
@@ -131,7 +142,7 @@ impl<'a> Local<'a> {
         losses(&*self.prepared.design, self.family, &self.targets(targets), coef, team)
     }
 
-    /// As [`Source::evidence`].
+    /// As [`Source::information`].
     pub fn fitted<'s>(
         &'s self,
         targets: &[Target],
@@ -140,7 +151,7 @@ impl<'a> Local<'a> {
         team: &'s Team,
     ) -> Fitted<'s> {
         let mut fitted = Fitted {
-            gram: self.gram(team),
+            operator: self.operator(team),
             family: self.family,
             weights: self.targets(&targets[..1]).weights(self.rows()),
             offset: self.data.offset,
@@ -154,25 +165,23 @@ impl<'a> Local<'a> {
 }
 
 impl Source for Local<'_> {
-    fn outline(&self) -> Outline<'_> {
-        Outline {
+    fn summary(&self) -> SourceSummary<'_> {
+        SourceSummary {
             shape: self.prepared.design.shape(),
             columns: &self.prepared.columns,
             models: self.data.y.models(),
             has_offset: self.data.offset.is_some(),
             correction: self.correction,
-            unit: self.unit,
+            weight_scale: self.weight_scale,
         }
-    }
-
-    fn local(&self) -> Option<&Local<'_>> {
-        Some(self)
     }
 
     fn outcomes(&self, target: Target) -> [bool; 2] {
         let mut rows = (0..self.rows()).filter(|&row| self.trains_on(target, row));
         match self.data.y {
-            Response::Values(_) if self.family.has_dispersion() => [rows.next().is_some(); 2],
+            Response::Values(_) if self.family.properties().outcome == Outcome::Amount => {
+                [rows.next().is_some(); 2]
+            }
             Response::Values(y) => [
                 rows.clone().any(|row| y[row] > 0.0),
                 rows.any(|row| y[row] < 1.0 || !self.family.is_binary()),
@@ -200,7 +209,7 @@ impl Source for Local<'_> {
         if target.held_out.is_none() { *self.sums.get_or_init(sum) } else { sum() }
     }
 
-    fn totals(&self, targets: &[Target], team: &Team) -> [Vec<f64>; 3] {
+    fn totals(&self, targets: &[Target], team: &Team) -> Vec<Totals> {
         self.targets(targets).totals(self.rows(), team)
     }
 
@@ -220,13 +229,13 @@ impl Source for Local<'_> {
         Box::new(self.glm(targets, intercepts, null, team))
     }
 
-    fn evidence<'s>(
+    fn information<'s>(
         &'s self,
         targets: &[Target],
         coefs: &[&[f64]],
         ridge: Col<f64>,
         team: &'s Team,
-    ) -> Box<dyn Evidence + 's> {
+    ) -> Box<dyn Information + 's> {
         Box::new(self.fitted(targets, coefs, ridge, team))
     }
 }

@@ -1,20 +1,10 @@
 //! Corrections for a sample that holds more events than its population, from Maalouf's
 //! "Logistic regression in data analysis: an overview".
 
-use super::{Data, Options};
-use crate::error::{Result, ensure};
+use super::{Options, Prevalence};
+use crate::data::{Data, Response};
+use crate::error::{Result, ensure, invalid};
 use crate::family::Family;
-use crate::likelihood::Response;
-
-/// The event's rate in the population, and how to correct for it.
-#[derive(Debug, Clone, Copy, PartialEq)]
-#[non_exhaustive]
-pub enum Prevalence {
-    /// Shift the intercept after the fit.
-    Prior(f64),
-    /// Weight events and non-events to the population's shares.
-    Weighting(f64),
-}
 
 #[derive(Debug, Clone, Copy)]
 pub struct Correction {
@@ -38,7 +28,8 @@ impl Correction {
         for (row, y) in y.iter().enumerate() {
             ensure!(
                 [0.0, 1.0].contains(y) || matches!(prevalence, Prevalence::Prior(_)),
-                "y has {y} at row {row}, but sampling 'weighting' needs labels"
+                row = row,
+                "`y` has {y} at `row`, but sampling 'weighting' needs labels"
             );
         }
         Ok(correction)
@@ -51,18 +42,16 @@ impl Correction {
         else {
             return Ok(Self::NONE);
         };
-        ensure!(rate > 0.0 && rate < 1.0, "prevalence must be between 0 and 1, not {rate}");
+        ensure!(rate > 0.0 && rate < 1.0, "`prevalence` must be between 0 and 1, not {rate}");
         let Some(sampled) = sampled.filter(|_| options.family.is_binary()) else {
-            return Err(crate::Error::Invalid(
-                "prevalence applies only to one model of an event".into(),
-            ));
+            return Err(invalid!("`prevalence` applies only to one model of an event"));
         };
-        ensure!(sampled > 0.0 && sampled < 1.0, "y has only one class");
+        ensure!(sampled > 0.0 && sampled < 1.0, "`y` has only one class");
         let (event_weight, other_weight) = (rate / sampled, (1.0 - rate) / (1.0 - sampled));
         if let Prevalence::Prior(_) = prevalence {
             ensure!(
                 options.family == Family::Binomial && options.intercept,
-                "sampling 'prior' needs the binomial family and an intercept; use sampling 'weighting'"
+                "`sampling` 'prior' needs the binomial family and an intercept; use sampling 'weighting'"
             );
             return Ok(Self { shift: (other_weight / event_weight).ln(), ..Self::NONE });
         }

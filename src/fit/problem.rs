@@ -1,30 +1,32 @@
 //! Training rows with the options for fitting them.
 
-use itertools::izip;
+use std::sync::OnceLock;
 
-use super::Options;
-use super::local::Local;
-use super::source::{Outline, Source};
-use crate::family::{Family, softmax};
+use super::route::Route;
+use super::source::{Source, SourceSummary};
+use super::{Local, Options};
 use crate::likelihood::Target;
-use crate::solver::{Kernel, Solution};
-
-/// The mean given to a class with no events: as near to 0 as it can be to 1.
-const LEAST_MEAN: f64 = f64::EPSILON;
+use crate::penalty::{ColumnMoments, Penalty, Strength};
+use crate::runtime::Team;
+use crate::solver::KernelOperator;
 
 pub struct Problem<'a> {
     pub source: &'a dyn Source,
-    pub outline: Outline<'a>,
+    /// The same rows, if they are in memory.
+    pub rows: Option<&'a Local<'a>>,
+    pub summary: SourceSummary<'a>,
     pub options: &'a Options<'a>,
     /// Of a kernel model, whose design then only picks each row's value.
-    pub kernel: Option<&'a dyn Kernel>,
+    pub kernel: Option<&'a dyn KernelOperator>,
+    /// Of the design on all the rows, once some model has needed it.
+    pub(super) rank: OnceLock<usize>,
 }
 
 /// One model of a block, or one class of a multinomial.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Lane {
+pub struct Lane {
     pub target: Target,
-    pub ridge: f64,
+    pub strength: Strength,
 }
 
 pub(super) fn targets_of(lanes: &[Lane]) -> Vec<Target> {
@@ -32,56 +34,46 @@ pub(super) fn targets_of(lanes: &[Lane]) -> Vec<Target> {
 }
 
 impl<'a> Problem<'a> {
+    /// For a fit that asks its source only for sums.
     pub fn new(source: &'a dyn Source, options: &'a Options<'a>) -> Self {
-        Self { source, outline: source.outline(), options, kernel: None }
+        Self {
+            source,
+            rows: None,
+            summary: source.summary(),
+            options,
+            kernel: None,
+            rank: OnceLock::new(),
+        }
     }
 
-    pub fn is_multinomial(&self) -> bool {
-        self.options.family == Family::Multinomial
+    pub fn local(rows: &'a Local<'a>, options: &'a Options<'a>) -> Self {
+        Self { rows: Some(rows), ..Self::new(rows, options) }
     }
 
-    pub fn local(&self) -> &Local<'_> {
-        self.source.local().expect("a cluster refuses the options that need the rows")
+    /// If a block's lanes are the classes of one model, their number.
+    pub fn classes(&self) -> Option<usize> {
+        self.options.family.couples_lanes().then_some(self.summary.models)
     }
 
     /// A target for each model that y asks for.
     pub fn targets(&self, held_out: Option<u32>) -> Vec<Target> {
-        (0..self.outline.models).map(|class| Target { class, held_out }).collect()
+        (0..self.summary.models).map(|class| Target { class, held_out }).collect()
     }
 
-    /// How many coefficients a model has. Without a ridge, collinear ones do not count.
-    pub fn parameters(&self, solution: &Solution, ridge: f64) -> usize {
-        let all = self.outline.columns.features() + usize::from(self.options.intercept);
-        let unpenalised = ridge == 0.0
-            || self
-                .options
-                .ridge_factors
-                .is_some_and(|all| all.iter().all(|&factor| factor == 0.0));
-        let (rank, classes) = (solution.rank.filter(|_| unpenalised), self.outline.models);
-        if self.is_multinomial() {
-            rank.map_or(all, |rank| rank.div_ceil(classes)) * (classes - 1)
-        } else {
-            rank.unwrap_or(all)
-        }
+    pub(super) fn route(&self) -> Route<'a, &'a Local<'a>> {
+        let (shape, is_kernel) = (self.summary.shape, self.kernel.is_some());
+        Route { options: self.options, shape, classes: self.classes(), is_kernel, rows: self.rows }
     }
 
-    /// The best intercepts alone, from [`Source::totals`]: exact unless there is an offset.
-    pub fn null_intercepts(&self, totals: &[Vec<f64>; 3]) -> Vec<f64> {
-        let (family, [weights, ys, offsets]) = (self.options.family, totals.clone());
-        let intercept = |(lane, (weight, y, offset)): (usize, (f64, f64, f64))| {
-            let weight = weight.max(f64::MIN_POSITIVE);
-            let mean = match y / weight {
-                _ if self.is_multinomial() && lane >= self.outline.models => {
-                    return softmax::ABSENT;
-                }
-                _ if !self.options.intercept => return 0.0,
-                mean if family == Family::Gaussian => mean,
-                0.0 => LEAST_MEAN,
-                mean if family.is_binary() => mean.min(1.0 - LEAST_MEAN),
-                mean => mean,
-            };
-            family.link(mean) - offset / weight
-        };
-        izip!(weights, ys, offsets).enumerate().map(intercept).collect()
+    pub(super) fn penalty(&self, lanes: &[Lane], team: &Team) -> Penalty<f64> {
+        let (strengths, targets) =
+            (Vec::from_iter(lanes.iter().map(|lane| lane.strength)), targets_of(lanes));
+        let SourceSummary { columns, weight_scale, .. } = self.summary;
+        self.options.penalty().build(&strengths, columns, weight_scale, || {
+            let weights =
+                self.source.totals(&targets, team).iter().map(|totals| totals.weight).collect();
+            let [sums, squares] = self.source.moments(&targets, team);
+            ColumnMoments { weights, sums, squares }
+        })
     }
 }

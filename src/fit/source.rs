@@ -2,18 +2,17 @@
 
 use faer::Col;
 
-use super::local::Local;
 use super::prevalence::Correction;
 use crate::block::Block;
 use crate::design::{Columns, Shape};
 use crate::family::RowSums;
-use crate::inference::Evidence;
-use crate::likelihood::{Likelihood, Target};
-use crate::team::Team;
+use crate::inference::Information;
+use crate::likelihood::{Likelihood, Target, Totals};
+use crate::runtime::Team;
 
 /// What is known of the rows as a whole.
 #[derive(Clone, Copy)]
-pub struct Outline<'a> {
+pub struct SourceSummary<'a> {
     pub shape: Shape,
     pub columns: &'a Columns,
     /// How many sets of coefficients y takes.
@@ -21,15 +20,12 @@ pub struct Outline<'a> {
     pub has_offset: bool,
     pub correction: Correction,
     /// The solver sees weights and ridges divided by this, so that a row's curvature is near 1.
-    pub unit: f64,
+    pub weight_scale: f64,
 }
 
-/// Sums are in the solver's units, but for [`Source::sums`]. There is a lane for each target.
+/// Sums are in the solver's units, except [`Source::sums`]. There is a lane for each target.
 pub trait Source: Sync {
-    fn outline(&self) -> Outline<'_>;
-
-    /// The rows themselves, for the methods that need them.
-    fn local(&self) -> Option<&Local<'_>>;
+    fn summary(&self) -> SourceSummary<'_>;
 
     /// Whether the target has events to train on, and whether it has non-events.
     fn outcomes(&self, target: Target) -> [bool; 2];
@@ -39,8 +35,7 @@ pub trait Source: Sync {
 
     fn sums(&self, target: Target) -> RowSums;
 
-    /// The total weight, and the weighted sums of y and of the offset.
-    fn totals(&self, targets: &[Target], team: &Team) -> [Vec<f64>; 3];
+    fn totals(&self, targets: &[Target], team: &Team) -> Vec<Totals>;
 
     /// Each column's weighted sum, and sum of squares.
     fn moments(&self, targets: &[Target], team: &Team) -> [Block<f64>; 2];
@@ -55,11 +50,11 @@ pub trait Source: Sync {
     ) -> Box<dyn Likelihood + 's>;
 
     /// For one model at these coefficients, with this ridge on each column.
-    fn evidence<'s>(
+    fn information<'s>(
         &'s self,
         targets: &[Target],
         coefs: &[&[f64]],
         ridge: Col<f64>,
         team: &'s Team,
-    ) -> Box<dyn Evidence + 's>;
+    ) -> Box<dyn Information + 's>;
 }

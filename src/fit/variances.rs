@@ -2,17 +2,15 @@
 
 use itertools::Itertools;
 
-use super::local::Local;
-use super::problem::{Lane, Problem};
-use super::{Data, Options};
-use crate::block::{padded_width, try_zeros};
-use crate::design::Matrix;
+use super::{Lane, Options, Problem, support};
+use crate::block::{padded_lanes, try_zeros};
+use crate::data::{Data, Matrix, Response};
 use crate::error::{Result, ensure};
 use crate::family::Family;
-use crate::likelihood::{Glm, Observations, Response, Target, Targets};
+use crate::likelihood::{Glm, Observations, Target, Targets};
 use crate::predict::{Output, Predictor};
+use crate::runtime::{Monitor, Team, caught, supervise};
 use crate::solver::{Objective, inverse_diagonal};
-use crate::team::{Monitor, Team, caught, supervise};
 
 const LANES: usize = 16;
 
@@ -30,13 +28,10 @@ pub fn variances(
     monitor: &mut dyn Monitor,
 ) -> Result<Vec<f64>> {
     let (rows, columns) = x.shape();
-    ensure!(
-        model.intercept.len() == 1,
-        "std_errors applies only to a model with one set of coefficients"
-    );
+    support::variances(options, model.family, model.intercept.len())?;
     ensure!(model.expansion.is_none(), "std_errors does not apply to a kernel model");
     for feature in features {
-        ensure!(*feature < columns, "features has {feature}, but X has {columns} columns");
+        ensure!(*feature < columns, "`features` has {feature}, but X has {columns} columns");
     }
     x.check_shape()?;
     let (mut eta, zeros) = caught(|| Ok((try_zeros(rows), try_zeros(rows))))?;
@@ -45,23 +40,25 @@ pub fn variances(
     let data = Data { x, y: Response::Values(&zeros), weights, offset: None };
     let options = Options { family: Family::Gaussian, ..*options };
     supervise(options.threads, data.work().saturating_mul(features.len()), monitor, |team| {
-        let local = Local::new(data, &options, &[options.ridge], None, team)?;
-        let problem = Problem::new(&local, &options);
+        let local = support::prepare(data, &options, &[options.strength()], None, team)?;
+        let problem = Problem::local(&local, &options);
         let weigh = |(row, &eta): (usize, &f64)| match data.weight(row) {
             0.0 => 0.0,
-            weight => weight / problem.outline.unit * model.family.information(eta),
+            weight => weight / problem.summary.weight_scale * model.family.information(eta),
         };
         let information = eta.iter().enumerate().map(weigh).collect_vec();
         let mut places = vec![None; columns];
         (1..)
-            .zip(problem.outline.columns.iter())
+            .zip(problem.summary.columns.iter())
             .for_each(|(at, column)| places[column.feature] = Some((at, column.scale)));
 
         let solve = |team: &Team, block: &[usize]| {
-            let wanted =
-                block.iter().copied().cycle().take(padded_width(block.len())).collect_vec();
+            let wanted = padded_lanes(block);
             let (lanes, origin) = (
-                vec![Lane { target: Target::default(), ridge: options.ridge }; wanted.len()],
+                vec![
+                    Lane { target: Target::default(), strength: options.strength() };
+                    wanted.len()
+                ],
                 vec![0.0; wanted.len()],
             );
             let observations = Observations {
@@ -89,11 +86,11 @@ pub fn variances(
         });
         let mut solved = solved.into_iter().flatten();
         let variance = |&feature: &usize| match places[feature] {
-            Some((_, scale)) => solved
-                .next()
-                .map_or(f64::NAN, |entry: f64| entry / scale / scale / problem.outline.unit),
+            Some((_, scale)) => solved.next().map_or(f64::NAN, |entry: f64| {
+                entry / scale / scale / problem.summary.weight_scale
+            }),
             // All that is known of an empty feature is its prior.
-            None => match options.ridge_on(feature, options.ridge) {
+            None => match options.penalty().ridge_on(feature, options.strength()) {
                 0.0 => f64::NAN,
                 ridge => ridge.recip(),
             },

@@ -3,11 +3,11 @@
 use faer::{Col, Mat};
 use itertools::{Itertools, iproduct};
 
-use super::Evidence;
+use super::Information;
 use crate::block::try_zeros;
 use crate::design::{Column, Columns};
-use crate::memory;
-use crate::solver::Inverse;
+use crate::linalg::Factorisation;
+use crate::runtime::memory;
 
 /// How to estimate the covariance of the coefficients.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -48,8 +48,8 @@ impl Layout<'_> {
 /// Row by row, class by class, with the intercept first. The model's covariance is multiplied
 /// by `scale`. A coefficient that the data do not determine has NaN.
 pub fn covariance(
-    evidence: &dyn Evidence,
-    inverse: &Inverse,
+    rows: &dyn Information,
+    inverse: &Factorisation,
     kind: Covariance,
     scale: f64,
     layout: &Layout,
@@ -75,7 +75,7 @@ pub fn covariance(
     });
     let (matrix, scale) = match kind {
         Covariance::Model => (&half * half.transpose(), scale),
-        Covariance::Sandwich => (&half * evidence.meat(root.as_ref()) * half.transpose(), 1.0),
+        Covariance::Sandwich => (&half * rows.meat(root.as_ref()) * half.transpose(), 1.0),
     };
 
     let ridge = |i: usize| (layout.ridge)(i % sums.len() - usize::from(layout.intercept));
@@ -100,7 +100,7 @@ pub fn covariance(
 /// evidence. A coefficient with no ridge has a flat prior, of density 1 in the units of X.
 ///
 /// `scale` is the one for [`covariance`]. NaN if the Hessian is singular.
-pub fn log_volume(inverse: &Inverse, ridge: &Col<f64>, scale: f64, layout: &Layout) -> f64 {
+pub fn log_volume(inverse: &Factorisation, ridge: &Col<f64>, scale: f64, layout: &Layout) -> f64 {
     let flat = |unit: f64| 0.5 * (std::f64::consts::TAU * scale).ln() - unit.ln();
     let prior = |(at, column): (usize, Column)| {
         if ridge[at] > 0.0 { 0.5 * ridge[at].ln() } else { flat(column.scale) }

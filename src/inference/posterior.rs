@@ -20,20 +20,13 @@ pub enum Averaging {
 
 impl Averaging {
     pub(crate) fn mean(self, family: Family, eta: f64, variance: f64) -> f64 {
-        let mean_at = |eta: f64| {
-            let mut mean = [eta];
-            family.to_means(&mut mean);
-            mean[0]
-        };
-        match (self, family) {
+        match (self, family.mean_over_normal(eta, variance)) {
             (Self::KingZeng, _) => {
-                let chance = mean_at(eta);
+                let chance = family.mean(eta);
                 (chance + (0.5 - chance) * chance * (1.0 - chance) * variance).clamp(0.0, 1.0)
             }
-            (_, Family::Gaussian) => eta,
-            (_, Family::Poisson | Family::Gamma) => mean_at(eta + variance / 2.0),
-            (_, Family::Probit) => mean_at(eta / (1.0 + variance).sqrt()),
-            _ => {
+            (Self::Posterior, Some(mean)) => mean,
+            (Self::Posterior, None) => {
                 let spread = variance.sqrt();
                 let step = (STEP_IN_ETA / spread).clamp(2.0 * REACH / MOST_POINTS, 0.5);
                 let half = (REACH / step) as i32;

@@ -10,12 +10,14 @@ use sprs::TriMatI;
 
 use super::Fitted;
 use crate::block::{Block, Buffer};
+use crate::data::{Matrix, Response, csr};
 use crate::design::passes::transpose_times;
-use crate::design::{Conditioning, Matrix, Power, Prepared, borrow_csr};
+use crate::design::{Conditioning, Operator, Power, Prepared};
 use crate::family::Family;
-use crate::likelihood::{Glm, Gram, Observations, Response, Target, Targets};
-use crate::memory;
-use crate::solver::{Irls, Objective, Penalty, descend};
+use crate::likelihood::{Glm, Observations, Target, Targets};
+use crate::penalty::Ridge;
+use crate::runtime::memory;
+use crate::solver::{Irls, Objective, descend};
 
 /// A ridge that holds a penalised coefficient at 0.
 const IMMOVABLE: f64 = 1e200;
@@ -39,80 +41,80 @@ pub fn ranked(sizes: &[f64]) -> Vec<usize> {
     involved.sorted_by(|&a, &b| sizes[b].total_cmp(&sizes[a])).collect()
 }
 
-impl Fitted<'_> {
-    pub(super) fn find_separation(&self, coefs: &[&[f64]], threshold: f64) -> Option<Vec<usize>> {
-        let Gram { team, design } = self.gram;
-        let direction = match self.family {
-            Family::Gamma | Family::Gaussian => None,
-            Family::Multinomial => self.multinomial_direction(coefs, threshold),
-            family => {
-                let freedom = |(&weight, &eta, &y): (&f64, &f64, &f64)| match y {
-                    _ if weight == 0.0 => Freedom::Any,
-                    _ if family.terms(eta, y)[1].abs() > threshold => Freedom::None,
-                    0.0 => Freedom::Towards(-1.0),
-                    1.0 if family.is_binary() => Freedom::Towards(1.0),
-                    _ => Freedom::None,
-                };
-                let rows = izip!(&*self.weights, &*self.eta[0], &*self.y[0]).map(freedom).collect();
-                direction(self.gram, rows, coefs[0], |column| self.ridge[column] == 0.0)
-            }
-        }?;
-        let squares = transpose_times(team, design, Power::Second, &self.weights);
-        let sizes = izip!(direction, &*squares)
-            .map(|(step, square)| step.abs() * square.sqrt())
-            .collect_vec();
-        Some(ranked(&sizes))
-    }
+pub(super) fn find_separation(
+    fitted: &Fitted,
+    coefs: &[&[f64]],
+    threshold: f64,
+) -> Option<Vec<usize>> {
+    let Operator { team, design } = fitted.operator;
+    let direction = match fitted.family {
+        family if family.couples_lanes() => multinomial_direction(fitted, coefs, threshold),
+        family => {
+            let freedom = |(&weight, &eta, &y): (&f64, &f64, &f64)| match y {
+                _ if weight == 0.0 => Freedom::Any,
+                _ if family.terms(eta, y)[1].abs() > threshold => Freedom::None,
+                0.0 => Freedom::Towards(-1.0),
+                1.0 if family.is_binary() => Freedom::Towards(1.0),
+                _ => Freedom::None,
+            };
+            let rows =
+                izip!(&*fitted.weights, &*fitted.eta[0], &*fitted.y[0]).map(freedom).collect();
+            direction(fitted.operator, rows, coefs[0], |column| fitted.ridge[column] == 0.0)
+        }
+    }?;
+    let squares = transpose_times(team, design, Power::Second, &fitted.weights);
+    let sizes =
+        izip!(direction, &*squares).map(|(step, square)| step.abs() * square.sqrt()).collect_vec();
+    Some(ranked(&sizes))
+}
 
-    /// Searches the binary problem with a row for each row's class against each other class.
-    /// Gives how far apart the direction moves the classes' coefficients for each column.
-    fn multinomial_direction(&self, coefs: &[&[f64]], threshold: f64) -> Option<Vec<f64>> {
-        let (classes, columns) = (coefs.len(), self.ridge.nrows());
-        let mut pairs = Vec::new();
-        let mut rows = Vec::new();
-        for row in (0..self.weights.len()).filter(|&row| self.weights[row] > 0.0) {
-            let own = self.y.iter().position(|y| y[row] == 1.0)?;
-            for (other, share) in
-                self.shares(row).into_iter().enumerate().filter(|&(other, _)| other != own)
-            {
-                pairs.push((row, own, other));
-                rows.push(if share > threshold { Freedom::None } else { Freedom::Towards(1.0) });
-            }
+/// Searches the binary problem with a row for each row's class against each other class.
+/// Gives how far apart the direction moves the classes' coefficients for each column.
+fn multinomial_direction(fitted: &Fitted, coefs: &[&[f64]], threshold: f64) -> Option<Vec<f64>> {
+    let (classes, columns) = (coefs.len(), fitted.ridge.nrows());
+    let mut pairs = Vec::new();
+    let mut rows = Vec::new();
+    for row in (0..fitted.weights.len()).filter(|&row| fitted.weights[row] > 0.0) {
+        let own = fitted.y.iter().position(|y| y[row] == 1.0)?;
+        for (other, share) in
+            fitted.shares(row).into_iter().enumerate().filter(|&(other, _)| other != own)
+        {
+            pairs.push((row, own, other));
+            rows.push(if share > threshold { Freedom::None } else { Freedom::Towards(1.0) });
         }
-        rows.contains(&Freedom::Towards(1.0)).then_some(())?;
-        memory::require(16 * classes * (self.gram.design.shape().entries + self.weights.len()));
-        let mut entries = TriMatI::<f64, i64>::new((pairs.len(), columns * classes));
-        for (pair, &(row, own, other)) in pairs.iter().enumerate() {
-            for (column, value) in self.gram.design.row(row) {
-                entries.add_triplet(pair, column * classes + own, value);
-                entries.add_triplet(pair, column * classes + other, -value);
-            }
-        }
-        let (entries, rules) =
-            (entries.to_csr(), Conditioning { intercept: false, ..Conditioning::NONE });
-        let prepared =
-            Prepared::new(Matrix::Csr(borrow_csr(&entries)), &rules, self.gram.team).ok()?;
-        let sources = prepared.columns.iter().map(|column| column.feature).collect_vec();
-        let flat = (0..columns * classes)
-            .map(|unknown| coefs[unknown % classes][unknown / classes])
-            .collect_vec();
-        let gram = Gram { team: self.gram.team, design: &*prepared.design };
-        let is_free =
-            |column: usize| column > 0 && self.ridge[sources[column - 1] / classes] == 0.0;
-        let packed = direction(gram, rows, &prepared.columns.pack(&flat, 0.0), is_free)?;
-        let mut steps = vec![0.0; flat.len()];
-        prepared.columns.unpack(&packed).for_each(|(unknown, step)| steps[unknown] = step);
-        let spread = |steps: &[f64]| {
-            steps.iter().copied().fold(f64::MIN, f64::max)
-                - steps.iter().copied().fold(f64::MAX, f64::min)
-        };
-        Some(steps.chunks(classes).map(spread).collect())
     }
+    rows.contains(&Freedom::Towards(1.0)).then_some(())?;
+    memory::require(16 * classes * (fitted.operator.design.shape().entries + fitted.weights.len()));
+    let mut entries = TriMatI::<f64, i64>::new((pairs.len(), columns * classes));
+    for (pair, &(row, own, other)) in pairs.iter().enumerate() {
+        for (column, value) in fitted.operator.design.row(row) {
+            entries.add_triplet(pair, column * classes + own, value);
+            entries.add_triplet(pair, column * classes + other, -value);
+        }
+    }
+    let (entries, rules) =
+        (entries.to_csr(), Conditioning { intercept: false, ..Conditioning::NONE });
+    let prepared =
+        Prepared::new(Matrix::Csr(csr::borrow(&entries)), &rules, fitted.operator.team).ok()?;
+    let sources = prepared.columns.iter().map(|column| column.feature).collect_vec();
+    let flat = (0..columns * classes)
+        .map(|unknown| coefs[unknown % classes][unknown / classes])
+        .collect_vec();
+    let operator = Operator { team: fitted.operator.team, design: &*prepared.design };
+    let is_free = |column: usize| column > 0 && fitted.ridge[sources[column - 1] / classes] == 0.0;
+    let packed = direction(operator, rows, &prepared.columns.pack(&flat, 0.0), is_free)?;
+    let mut steps = vec![0.0; flat.len()];
+    prepared.columns.unpack(&packed).for_each(|(unknown, step)| steps[unknown] = step);
+    let spread = |steps: &[f64]| {
+        steps.iter().copied().fold(f64::MIN, f64::max)
+            - steps.iter().copied().fold(f64::MAX, f64::min)
+    };
+    Some(steps.chunks(classes).map(spread).collect())
 }
 
 /// A direction in the free columns that respects every row and moves at least one.
 fn direction(
-    gram: Gram,
+    operator: Operator,
     rows: Vec<Freedom>,
     coef: &[f64],
     is_free: impl Fn(usize) -> bool,
@@ -123,7 +125,7 @@ fn direction(
     let free = izip!(coef, &ridge)
         .map(|(&value, &ridge)| if ridge == 0.0 { value } else { 0.0 })
         .collect_vec();
-    match confirm(gram, rows.clone(), &free, &ridge) {
+    match confirm(operator, rows.clone(), &free, &ridge) {
         Verdict::Separated(direction) => return Some(direction),
         Verdict::Sound => return None,
         Verdict::Unsure => {}
@@ -135,8 +137,8 @@ fn direction(
         Freedom::Towards(sign) => (sign, 1e-6),
     };
     let (moves, weights): (Vec<_>, Vec<_>) = rows.iter().map(wish).unzip();
-    let even = least_squares(gram, &moves, &weights, &ridge);
-    let Verdict::Separated(direction) = confirm(gram, rows, &even, &ridge) else { return None };
+    let even = least_squares(operator, &moves, &weights, &ridge);
+    let Verdict::Separated(direction) = confirm(operator, rows, &even, &ridge) else { return None };
     Some(direction)
 }
 
@@ -152,13 +154,13 @@ enum Verdict {
 }
 
 /// Cuts a guess down to what the fixed rows cannot see, and checks that against the other rows.
-fn confirm(gram: Gram, mut rows: Vec<Freedom>, guess: &[f64], ridge: &[f64]) -> Verdict {
-    let eta = gram.scores(guess);
+fn confirm(operator: Operator, mut rows: Vec<Freedom>, guess: &[f64], ridge: &[f64]) -> Verdict {
+    let eta = operator.times(guess);
     for round in 0..MOST_ROUNDS {
         let fixed = rows.iter().map(|&row| f64::from(row == Freedom::None)).collect_vec();
-        let visible = least_squares(gram, &eta, &fixed, ridge);
+        let visible = least_squares(operator, &eta, &fixed, ridge);
         let candidate = izip!(guess, &*visible).map(|(whole, seen)| whole - seen).collect_vec();
-        let moves = gram.scores(&candidate);
+        let moves = operator.times(&candidate);
         let noise =
             izip!(&*moves, &fixed).map(|(step, fixed)| step.abs() * fixed).fold(0.0, f64::max);
         let (mut sound, mut moved) = (true, false);
@@ -182,8 +184,8 @@ fn confirm(gram: Gram, mut rows: Vec<Freedom>, guess: &[f64], ridge: &[f64]) -> 
 }
 
 /// The solution nearest to 0 of a weighted least squares problem.
-fn least_squares(gram: Gram, y: &[f64], weights: &[f64], ridge: &[f64]) -> Buffer<f64> {
-    let Gram { team, design } = gram;
+fn least_squares(operator: Operator, y: &[f64], weights: &[f64], ridge: &[f64]) -> Buffer<f64> {
+    let Operator { team, design } = operator;
     let observations = Observations {
         response: Response::Values(y),
         weights: Some(weights),
@@ -191,9 +193,9 @@ fn least_squares(gram: Gram, y: &[f64], weights: &[f64], ridge: &[f64]) -> Buffe
         folds: None,
     };
     let targets = Targets::new(observations, y.len(), &[Target::default()]);
-    let likelihood = Box::new(Glm::new(design, Family::Gaussian, targets, &[0.0], team));
+    let likelihood = Box::new(Glm::<f64>::new(design, Family::Gaussian, targets, &[0.0], team));
     let objective =
-        Objective::new(likelihood, Penalty::Full(Block::from_lanes(&[ridge])), &[0.0], team);
+        Objective::new(likelihood, Ridge::Full(Block::from_lanes(&[ridge])).into(), &[0.0], team);
     let mut method = Irls::for_quadratic(&objective);
     descend(objective, &mut method, 1, 12, &|_| ()).remove(0).coef
 }

@@ -1,31 +1,16 @@
 //! LIBSVM text as a sparse matrix. Pieces of it are parsed in parallel, straight into the result.
 
-use std::num::NonZeroUsize;
-
 use itertools::{Itertools, izip};
 use memchr::{memchr_iter, memchr2};
 
+use super::LibsvmOptions;
 use super::libsvm_lines::{Fault, Piece, Rules, Tally};
 use crate::block::try_zeros;
 use crate::error::{Error, Result};
-use crate::memory;
-use crate::team::{Monitor, Team, supervise};
+use crate::runtime::memory;
+use crate::runtime::{Monitor, Team, supervise};
 
 const PIECE_BYTES: usize = 1 << 20;
-
-/// How to read LIBSVM text.
-#[derive(Debug, Clone, Copy, Default)]
-#[non_exhaustive]
-pub struct LibsvmOptions {
-    /// The default is as many as the text uses.
-    pub columns: Option<usize>,
-    /// Whether indices count from 0. The default is whether any is 0.
-    pub zero_based: Option<bool>,
-    /// Whether a line has any number of labels, joined by commas.
-    pub multilabel: bool,
-    /// As in [`crate::Options`].
-    pub threads: Option<NonZeroUsize>,
-}
 
 /// Compressed sparse rows with sorted indices from 0, and their labels.
 #[derive(Debug, Clone, PartialEq)]
@@ -54,7 +39,7 @@ pub fn parse_libsvm(
             let lone_returns =
                 memchr_iter(b'\r', before).filter(|at| text.get(at + 1) != Some(&b'\n'));
             let line = 1 + memchr_iter(b'\n', before).count() + lone_returns.count();
-            Error::Invalid(format!("line {line} {cause}"))
+            Error::Invalid(format!("line {line} {cause}").into())
         })
     })
 }

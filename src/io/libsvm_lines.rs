@@ -4,7 +4,7 @@ use itertools::{Itertools, izip};
 use memchr::memchr2;
 
 use super::LibsvmOptions;
-use crate::design::LONGEST_SIDE;
+use crate::data::LONGEST_SIDE;
 
 /// A label among many is the number of a column of y.
 const MOST_LABELS: f64 = (1 << 24) as f64;

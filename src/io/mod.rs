@@ -2,5 +2,7 @@
 
 mod libsvm;
 mod libsvm_lines;
+mod options;
 
-pub use libsvm::{Libsvm, LibsvmOptions, parse_libsvm};
+pub use libsvm::{Libsvm, parse_libsvm};
+pub use options::LibsvmOptions;

@@ -8,8 +8,8 @@ use sprs::{CsMat, TriMat};
 use super::Kernel;
 use crate::design::Scorer;
 use crate::error::Result;
-use crate::memory;
-use crate::team::Team;
+use crate::runtime::Team;
+use crate::runtime::memory;
 
 /// With a larger share of nonzeros, a dense product is the quicker.
 const LEAST_DENSITY: f64 = 0.15;
@@ -55,7 +55,7 @@ enum Table {
 }
 
 pub struct Basis {
-    kernel: Kernel,
+    pub(super) kernel: Kernel,
     rows: Vec<Entries>,
     norms: Vec<f64>,
     greatest_norm: f64,

@@ -5,9 +5,9 @@ use faer::{Accum, MatMut, MatRef, Par};
 
 use super::Basis;
 use crate::block::{Block, Buffer, strips};
-use crate::design::passes::visit_tiles;
-use crate::solver;
-use crate::team::Team;
+use crate::design::tiles::visit_tiles;
+use crate::runtime::Team;
+use crate::solver::KernelOperator;
 
 const PANEL_ROWS: usize = 64;
 /// So much of a panel stays in cache for its second use, as the upper half.
@@ -44,7 +44,7 @@ impl KernelMatrix {
     }
 }
 
-impl solver::Kernel for KernelMatrix {
+impl KernelOperator for KernelMatrix {
     fn times(&self, team: &Team, block: &Block<f64>) -> Block<f64> {
         let (size, width, mut rest) = (self.size, block.width(), &self.entries[..]);
         let v = MatRef::from_row_major_slice(&block[width..], size, width);

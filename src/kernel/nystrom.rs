@@ -3,19 +3,18 @@
 //! If the landmarks' kernel matrix is LLᵀ, a row's features are L⁻¹k, where k is its kernel with
 //! each landmark. Coefficients b on the features are L⁻ᵀb on the landmarks.
 
-use faer::dyn_stack::{MemBuffer, MemStack};
-use faer::linalg::cholesky::llt_pivoting::factor::{cholesky_in_place, cholesky_in_place_scratch};
 use faer::linalg::triangular_solve::{
     solve_lower_triangular_in_place, solve_upper_triangular_in_place,
 };
 use faer::{MatMut, MatRef, Par};
 use itertools::izip;
 
-use super::{Basis, Kernel};
+use super::Basis;
 use crate::block::{Buffer, pick};
 use crate::design::Scorer;
-use crate::error::{Error, Result};
-use crate::team::Team;
+use crate::error::{Result, invalid};
+use crate::linalg::pivoted_cholesky;
+use crate::runtime::Team;
 
 const TILE_ROWS: usize = 256;
 
@@ -32,7 +31,8 @@ impl Nystrom {
     pub fn new(
         basis: &Basis,
         landmarks: &[usize],
-        (kernel, scorer, columns): (Kernel, &Scorer, usize),
+        scorer: &Scorer,
+        columns: usize,
         team: &Team,
     ) -> Result<Self> {
         let size = landmarks.len();
@@ -41,19 +41,11 @@ impl Nystrom {
         team.map(tiles, |(rows, out)| basis.compare(rows, out));
         // If every landmark is 0, any factor gives features of 0.
         factor[0] = factor[0].max(1e-150);
-        let (mut order, mut places) = (vec![0_usize; size], vec![0; size]);
-        let scratch = cholesky_in_place_scratch::<usize, f64>(size, Par::Seq, Default::default());
-        let (pivoting, _) = cholesky_in_place(
-            MatMut::from_column_major_slice_mut(&mut factor, size, size),
-            &mut order,
-            &mut places,
-            Par::Seq,
-            MemStack::new(&mut MemBuffer::new(scratch)),
-            Default::default(),
-        )
-        .map_err(|_| Error::Invalid("the kernel overflowed; scale the columns of X".into()))?;
-        let rows = pick(landmarks, &order[..pivoting.rank]);
-        let basis = Basis::new(kernel, scorer, rows.iter().copied(), columns, team)?;
+        let (order, rank) =
+            pivoted_cholesky(MatMut::from_column_major_slice_mut(&mut factor, size, size))
+                .ok_or_else(|| invalid!("the kernel overflowed; scale the columns of X"))?;
+        let rows = pick(landmarks, &order[..rank]);
+        let basis = Basis::new(basis.kernel, scorer, rows.iter().copied(), columns, team)?;
         Ok(Self { rows, basis, factor })
     }
 
@@ -65,7 +57,8 @@ impl Nystrom {
     /// Row by row. A row that does not count gets zeros, whatever it holds.
     pub fn features(
         &self,
-        (scorer, rows): (&Scorer, usize),
+        scorer: &Scorer,
+        rows: usize,
         counts: impl Fn(usize) -> bool + Sync,
         team: &Team,
     ) -> Result<Buffer<f64>> {

@@ -3,21 +3,21 @@
 use faer::{Col, Mat, MatRef};
 use itertools::izip;
 
-use super::{Curvature, Expansion, Gram, Likelihood, Probe};
+use super::{Curvature, Derivatives, Likelihood, LineValue};
 use crate::block::{Block, Buffer};
-use crate::design::Shape;
-use crate::error::Error;
+use crate::design::{Operator, Shape};
+use crate::error::invalid;
 use crate::family::Family;
-use crate::solver::Inverse;
+use crate::linalg::Factorisation;
 
 pub struct Firth<'a> {
     plain: Box<dyn Likelihood + 'a>,
-    gram: Gram<'a>,
+    operator: Operator<'a>,
     weights: Block<f64>,
     /// The ridge on each column, which is part of the H in the penalty.
     ridge: Col<f64>,
     /// What one unit of these weights is worth. Unlike the loss, the penalty does not scale.
-    unit: f64,
+    weight_scale: f64,
     /// ln det H at its greatest, so that the penalty is never negative, and H's rank there.
     ceiling: (f64, usize),
     eta: Buffer<f64>,
@@ -39,37 +39,37 @@ impl<'a> Firth<'a> {
     /// `eta` is the point that `plain` is at.
     pub fn new(
         plain: Box<dyn Likelihood + 'a>,
-        gram: Gram<'a>,
+        operator: Operator<'a>,
         weights: Block<f64>,
-        unit: f64,
+        weight_scale: f64,
         ridge: Col<f64>,
         eta: Buffer<f64>,
     ) -> Self {
         let along = Block::zeros(eta.len(), 1);
         let mut firth = Self {
             plain,
-            gram,
+            operator,
             weights,
             ridge,
-            unit,
+            weight_scale,
             ceiling: (0.0, 0),
             eta,
             along,
             current: Term::default(),
         };
         let Some(inverse) = firth.invert(&vec![0.25; firth.eta.len()]) else {
-            Error::Invalid("X is too large for Firth's penalty in double precision".into()).throw()
+            invalid!("`X` is too large for Firth's penalty in double precision").throw()
         };
         firth.ceiling = (inverse.log_det(), inverse.rank());
         firth.current = firth.term(0.0);
         firth
     }
 
-    fn invert(&self, variances: &[f64]) -> Option<Inverse> {
+    fn invert(&self, variances: &[f64]) -> Option<Factorisation> {
         let weights = Vec::from_iter(
             izip!(&*self.weights, variances).map(|(weight, variance)| weight * variance),
         );
-        Inverse::precise(&self.ridge, |basis| Some(self.gram.exact(&weights, basis)))
+        Factorisation::precise(&self.ridge, |basis| Some(self.operator.gram(&weights, basis)))
     }
 
     /// At a step along the direction.
@@ -84,16 +84,20 @@ impl<'a> Firth<'a> {
             return Term { value: f64::INFINITY, ..Term::default() };
         };
         let rows =
-            izip!(self.gram.forms(inverse.root().as_ref()), &*self.weights, variances, tilts);
+            izip!(self.operator.forms(inverse.root().as_ref()), &*self.weights, variances, tilts);
         let derivatives = rows.map(|(form, weight, variance, tilt)| {
-            let leverage = weight * variance * form / self.unit;
+            let leverage = weight * variance * form / self.weight_scale;
             (leverage * tilt, leverage * variance)
         });
         let (slopes, curvatures) = derivatives.unzip();
-        Term { value: 0.5 * (self.ceiling.0 - inverse.log_det()) / self.unit, slopes, curvatures }
+        Term {
+            value: 0.5 * (self.ceiling.0 - inverse.log_det()) / self.weight_scale,
+            slopes,
+            curvatures,
+        }
     }
 
-    fn add(&self, step: f64, mut probes: Vec<Probe>) -> Vec<Probe> {
+    fn add(&self, step: f64, mut probes: Vec<LineValue>) -> Vec<LineValue> {
         let term = self.term(step);
         let slope = |term: &Term| {
             izip!(&term.slopes, &*self.along).map(|(slope, along)| slope * along).sum::<f64>()
@@ -107,9 +111,9 @@ impl<'a> Firth<'a> {
         probes
     }
 
-    fn add_expansion(&self, term: &Term, gradient: &mut Block<f64>) {
+    fn add_gradient(&self, term: &Term, gradient: &mut Block<f64>) {
         if term.value.is_finite() {
-            let extra = self.gram.pull_back(&term.slopes);
+            let extra = self.operator.transpose_times(&term.slopes);
             gradient.iter_mut().zip(extra.iter()).for_each(|(total, extra)| *total += extra);
         }
     }
@@ -120,7 +124,7 @@ impl Likelihood for Firth<'_> {
         self.plain.shape()
     }
 
-    fn surcharge(&self) -> f64 {
+    fn firth_term(&self) -> f64 {
         self.current.value
     }
 
@@ -130,41 +134,46 @@ impl Likelihood for Firth<'_> {
         self.current = self.term(0.0);
     }
 
-    fn expand(&mut self, (fidelity, gradient): Expansion) -> Vec<f64> {
-        let loss = self.plain.expand((fidelity, gradient))[0];
-        self.add_expansion(&self.current, gradient);
+    fn evaluate(&mut self, Derivatives { accuracy, gradient }: Derivatives) -> Vec<f64> {
+        let loss = self.plain.evaluate(Derivatives { accuracy, gradient })[0];
+        self.add_gradient(&self.current, gradient);
         vec![loss + self.current.value]
     }
 
-    fn aim(&mut self, direction: &Block<f64>, expansion: Option<Expansion>) -> Vec<Probe> {
-        self.along = self.gram.scores(direction);
-        let probes = match expansion {
-            None => self.plain.aim(direction, None),
-            Some((fidelity, gradient)) => {
-                let probes = self.plain.aim(direction, Some((fidelity, gradient)));
-                self.add_expansion(&self.term(1.0), gradient);
+    fn set_direction(
+        &mut self,
+        direction: &Block<f64>,
+        derivatives: Option<Derivatives>,
+    ) -> Vec<LineValue> {
+        self.along = self.operator.times(direction);
+        let probes = match derivatives {
+            None => self.plain.set_direction(direction, None),
+            Some(Derivatives { accuracy, gradient }) => {
+                let probes =
+                    self.plain.set_direction(direction, Some(Derivatives { accuracy, gradient }));
+                self.add_gradient(&self.term(1.0), gradient);
                 probes
             }
         };
         self.add(1.0, probes)
     }
 
-    fn probe(&mut self, steps: &[f64]) -> Vec<Probe> {
-        let probes = self.plain.probe(steps);
+    fn along(&mut self, steps: &[f64]) -> Vec<LineValue> {
+        let probes = self.plain.along(steps);
         self.add(steps[0], probes)
     }
 
-    fn rough(&mut self) -> &mut dyn Curvature<f32> {
-        self.plain.rough()
+    fn hessian_f32(&mut self) -> &mut dyn Curvature<f32> {
+        self.plain.hessian_f32()
     }
 
-    fn exact(&mut self) -> &mut dyn Curvature<f64> {
-        self.plain.exact()
+    fn hessian_f64(&mut self) -> &mut dyn Curvature<f64> {
+        self.plain.hessian_f64()
     }
 
     fn hessian(&mut self, lane: usize, basis: Option<MatRef<f64>>) -> Option<Mat<f64>> {
         let plain = self.plain.hessian(lane, basis).filter(|_| self.current.value.is_finite())?;
-        Some(plain + self.gram.exact(&self.current.curvatures, basis))
+        Some(plain + self.operator.gram(&self.current.curvatures, basis))
     }
 
     /// The penalty matters most for rare columns, which a sample would miss.

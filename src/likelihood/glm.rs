@@ -8,17 +8,17 @@ use itertools::izip;
 use super::rows::{RowPass, RowPrecision};
 use super::targets::repeat;
 use super::weighted::{Slot, Weighted};
-use super::{Curvature, Expansion, Gram, Likelihood, Probe, Targets, coupled, sampling};
+use super::{Curvature, Derivatives, Likelihood, LineValue, Targets, coupled, sampling};
 use crate::block::{Block, Buffer, Real, pick, strips};
-use crate::design::passes::{tasks, visit_tiles};
-use crate::design::{Design, Power, Products, Rows, Shape, Transposer};
+use crate::design::tiles::{tasks, visit_tiles};
+use crate::design::{Design, Operator, Power, Products, Rows, Shape, Transposer};
 use crate::family::{Family, softmax};
-use crate::team::Team;
+use crate::runtime::Team;
 
 pub struct Glm<'a, T = f64> {
     point: Point<'a, T>,
-    rough: Option<Weighted<'a, f32>>,
-    exact: Option<Weighted<'a, f64>>,
+    single: Option<Weighted<'a, f32>>,
+    double: Option<Weighted<'a, f64>>,
     relative_norms: Option<Vec<f32>>,
 }
 
@@ -73,15 +73,15 @@ impl<'a, T: RowPrecision> Glm<'a, T> {
             squared_norms: OnceCell::new(),
             passes: 0,
         };
-        Self { point, rough: None, exact: None, relative_norms: None }
+        Self { point, single: None, double: None, relative_norms: None }
     }
 
     /// One model's Hessian, from a way to form XᵀWX that reads this share of the rows.
     fn assemble(&mut self, lane: usize, share: f64, gram: impl Fn(&[f64]) -> Mat<f64>) -> Mat<f64> {
         let (classes, columns) = (self.classes(), self.point.shape.columns);
-        let exact = self.exact.as_mut().expect("a double-precision expansion");
-        exact.passes += share * classes.map_or(1, |classes| classes * (classes - 1) / 2) as f64;
-        match (classes, exact.all()) {
+        let double = self.double.as_mut().expect("a double-precision evaluation");
+        double.passes += share * classes.map_or(1, |classes| classes * (classes - 1) / 2) as f64;
+        match (classes, double.all()) {
             (Some(classes), weights) => {
                 coupled(&weights.copy_lanes(&Vec::from_iter(0..classes)), columns, gram)
             }
@@ -90,31 +90,30 @@ impl<'a, T: RowPrecision> Glm<'a, T> {
         }
     }
 
-    /// Expands at the current point or, given a direction, at a step of 1 along it.
-    pub fn expand_at(
+    /// Evaluates at the current point or, given a direction, at a step of 1 along it.
+    pub fn evaluate_at(
         &mut self,
         direction: Option<&Block<T>>,
-        (fidelity, gradient): Expansion<T>,
-    ) -> Vec<Probe> {
+        Derivatives { accuracy, gradient }: Derivatives<T>,
+    ) -> Vec<LineValue> {
         let Point { design, shape, team, .. } = self.point;
         let (width, rates) =
-            (gradient.width(), fidelity.sampling.as_deref().filter(|_| shape.skips_rows));
+            (gradient.width(), accuracy.sampling.as_deref().filter(|_| shape.skips_rows));
         let coupled = self.classes().is_some();
-        if fidelity.single {
-            let rough = self
-                .rough
+        if accuracy.single {
+            let single = self
+                .single
                 .get_or_insert_with(|| Weighted::new(design, shape, width, coupled, team));
-            self.point.expand(direction, rates, rough.slots(), gradient)
+            self.point.evaluate(direction, rates, single.slots(), gradient)
         } else {
-            let exact = self
-                .exact
+            let double = self
+                .double
                 .get_or_insert_with(|| Weighted::new(design, shape, width, coupled, team));
-            self.point.expand(direction, rates, exact.slots(), gradient)
+            self.point.evaluate(direction, rates, double.slots(), gradient)
         }
     }
 }
 
-#[cfg(feature = "python")]
 impl Glm<'_> {
     pub fn width(&self) -> usize {
         self.point.targets.width()
@@ -158,13 +157,13 @@ impl<'a, T: RowPrecision> Point<'a, T> {
         }
     }
 
-    fn expand<'s, H: Real>(
+    fn evaluate<'s, H: Real>(
         &mut self,
         direction: Option<&Block<T>>,
         rates: Option<&[f64]>,
         slots: impl ExactSizeIterator<Item = Slot<'s, H>>,
         gradient: &mut Block<T>,
-    ) -> Vec<Probe> {
+    ) -> Vec<LineValue> {
         self.passes += 1;
         let update = self.update(direction);
         let Self { design, shape, team, family, passes, ref targets, .. } = *self;
@@ -173,40 +172,41 @@ impl<'a, T: RowPrecision> Point<'a, T> {
         let sampler = rates.map(|rates| {
             (rates, self.squared_norms.get_or_init(|| sampling::squared_norms(team, design)))
         });
-        let desks = self.transposer.pass(
+        let scratches = self.transposer.pass(
             team,
             (T::products(design), Power::First),
             gradient,
-            || pass.desk(Some(shape.tile_rows)),
+            || pass.scratch(Some(shape.tile_rows)),
             izip!(self.eta.chunks_mut(len), self.along.chunks_mut(len), slots),
-            |desk, tile, (eta, along, slot), sink| {
+            |scratch, tile, (eta, along, slot), sink| {
                 let rows = shape.tile(tile);
                 update.apply(&rows, eta, along);
-                pass.run(desk, rows.span.start, eta, along);
-                sink.add(&rows, &desk.slope[..eta.len()]);
-                let curvature = &desk.curvature[..eta.len()];
+                pass.run(scratch, rows.span.start, eta, along);
+                sink.add(&rows, &scratch.slope[..eta.len()]);
+                let curvature = &scratch.curvature[..eta.len()];
                 let Some((rates, norms)) = sampler else { return slot.store_all(curvature) };
                 let mut factors = norms[rows.span.clone()].to_vec();
                 // The slopes have been used, so their room can hold the multinomial's diagonal.
-                let diagonal = if family == Family::Multinomial {
-                    softmax::diagonal(rates.len(), curvature, &mut desk.slope);
-                    &desk.slope[..eta.len()]
+                let diagonal = if family.couples_lanes() {
+                    softmax::diagonal(rates.len(), curvature, &mut scratch.slope);
+                    &scratch.slope[..eta.len()]
                 } else {
                     curvature
                 };
                 sampling::draw(
                     diagonal,
                     rates,
-                    (passes * shape.rows + rows.span.start, shape.rows),
+                    passes * shape.rows + rows.span.start,
+                    shape.rows,
                     &mut factors,
                 );
                 slot.store_sample(curvature, design.order(tile), &factors);
             },
         );
-        pass.total(desks)
+        pass.total(scratches)
     }
 
-    fn probe(&mut self, direction: Option<&Block<T>>, steps: &[f64]) -> Vec<Probe> {
+    fn along(&mut self, direction: Option<&Block<T>>, steps: &[f64]) -> Vec<LineValue> {
         self.passes += usize::from(direction.is_some());
         let update = self.update(direction);
         let Self { shape, team, family, ref targets, .. } = *self;
@@ -214,12 +214,12 @@ impl<'a, T: RowPrecision> Point<'a, T> {
             RowPass { family, targets, trial: Some(strips::spread(steps)) },
             shape.tile_rows * steps.len(),
         );
-        let desks = (0..tasks(team, &shape, steps.len())).map(|_| pass.desk(None)).collect();
+        let scratches = (0..tasks(team, &shape, steps.len())).map(|_| pass.scratch(None)).collect();
         let tiles = self.eta.chunks_mut(len).zip(self.along.chunks_mut(len));
-        pass.total(visit_tiles(team, desks, tiles, |desk, tile, (eta, along)| {
+        pass.total(visit_tiles(team, scratches, tiles, |scratch, tile, (eta, along)| {
             let rows = shape.tile(tile);
             update.apply(&rows, eta, along);
-            pass.run(desk, rows.span.start, eta, along);
+            pass.run(scratch, rows.span.start, eta, along);
         }))
     }
 }
@@ -230,40 +230,46 @@ impl<T: RowPrecision> Likelihood<T> for Glm<'_, T> {
     }
 
     fn classes(&self) -> Option<usize> {
-        (self.point.family == Family::Multinomial).then(|| self.point.targets.classes())
+        self.point.family.couples_lanes().then(|| self.point.targets.classes())
     }
 
     fn advance(&mut self, steps: &[f64]) {
         self.point.pending = Some(steps.to_vec());
     }
 
-    fn expand(&mut self, expansion: Expansion<T>) -> Vec<f64> {
-        self.expand_at(None, expansion).iter().map(|loss| loss.value).collect()
+    fn evaluate(&mut self, derivatives: Derivatives<T>) -> Vec<f64> {
+        self.evaluate_at(None, derivatives).iter().map(|loss| loss.value).collect()
     }
 
-    fn aim(&mut self, direction: &Block<T>, expansion: Option<Expansion<T>>) -> Vec<Probe> {
-        match expansion {
-            Some(expansion) => self.expand_at(Some(direction), expansion),
-            None => self.point.probe(Some(direction), &vec![1.0; direction.width()]),
+    fn set_direction(
+        &mut self,
+        direction: &Block<T>,
+        derivatives: Option<Derivatives<T>>,
+    ) -> Vec<LineValue> {
+        match derivatives {
+            Some(derivatives) => self.evaluate_at(Some(direction), derivatives),
+            None => self.point.along(Some(direction), &vec![1.0; direction.width()]),
         }
     }
 
-    fn probe(&mut self, steps: &[f64]) -> Vec<Probe> {
-        self.point.probe(None, steps)
+    fn along(&mut self, steps: &[f64]) -> Vec<LineValue> {
+        self.point.along(None, steps)
     }
 
-    fn rough(&mut self) -> &mut dyn Curvature<f32> {
-        self.rough.as_mut().expect("a single-precision expansion")
+    fn hessian_f32(&mut self) -> &mut dyn Curvature<f32> {
+        self.single.as_mut().expect("a single-precision evaluation")
     }
 
-    fn exact(&mut self) -> &mut dyn Curvature<f64> {
-        self.exact.as_mut().expect("a double-precision expansion")
+    fn hessian_f64(&mut self) -> &mut dyn Curvature<f64> {
+        self.double.as_mut().expect("a double-precision evaluation")
     }
 
     fn hessian(&mut self, lane: usize, basis: Option<MatRef<f64>>) -> Option<Mat<f64>> {
         let Point { design, team, .. } = self.point;
         let can = basis.is_none() || self.classes().is_none();
-        can.then(|| self.assemble(lane, 1.0, |weights| Gram { team, design }.exact(weights, basis)))
+        can.then(|| {
+            self.assemble(lane, 1.0, |weights| Operator { team, design }.gram(weights, basis))
+        })
     }
 
     fn sampled_hessian(&mut self, lane: usize, rows: usize) -> Option<Mat<f64>> {
@@ -271,7 +277,13 @@ impl<T: RowPrecision> Likelihood<T> for Glm<'_, T> {
         let reach =
             self.relative_norms.take().unwrap_or_else(|| sampling::relative_norms(team, design));
         let sample = |weights: &[f64]| {
-            Gram { team, design }.sampled(weights, &reach, rows, passes * shape.rows)
+            sampling::sampled_gram(
+                Operator { team, design },
+                weights,
+                &reach,
+                rows,
+                passes * shape.rows,
+            )
         };
         let hessian = self.assemble(lane, rows as f64 / shape.rows as f64, sample);
         self.relative_norms = Some(reach);
@@ -284,13 +296,13 @@ impl<T: RowPrecision> Likelihood<T> for Glm<'_, T> {
         *pending = pending.as_ref().map(|steps| pick(steps, lanes));
         targets.retain(lanes);
         transposer.narrow(lanes.len());
-        self.rough.iter_mut().for_each(|rough| rough.narrow(lanes.len()));
-        self.exact.iter_mut().for_each(|exact| exact.narrow(lanes.len()));
+        self.single.iter_mut().for_each(|single| single.narrow(lanes.len()));
+        self.double.iter_mut().for_each(|double| double.narrow(lanes.len()));
     }
 
     fn passes(&self) -> f64 {
         self.point.passes as f64
-            + self.rough.as_ref().map_or(0.0, |rough| rough.passes)
-            + self.exact.as_ref().map_or(0.0, |exact| exact.passes)
+            + self.single.as_ref().map_or(0.0, |single| single.passes)
+            + self.double.as_ref().map_or(0.0, |double| double.passes)
     }
 }

@@ -1,44 +1,50 @@
 //! Sums over rows: value, gradient and Hessian. Nothing here sees the penalty.
 
+mod coupled;
 mod firth;
 mod glm;
-mod gram;
 mod rows;
 mod sampling;
 mod targets;
+#[cfg(test)]
+pub(crate) mod tests;
 mod weighted;
 
 use faer::{Mat, MatRef};
 
 use crate::block::Block;
 use crate::design::Shape;
+pub use coupled::coupled;
 pub use firth::Firth;
 pub use glm::Glm;
-pub use gram::{Gram, coupled};
 pub use rows::{RowPrecision, losses};
-pub use targets::{ClassRows, Observations, Response, Target, Targets};
+pub use targets::{Observations, Target, Targets, Totals};
 
 /// How faithful the Hessian must be.
-#[derive(Debug, Clone)]
-#[cfg_attr(feature = "python", derive(serde::Serialize, serde::Deserialize))]
-pub struct Fidelity {
-    /// Whether products will go through [`Likelihood::rough`], not [`Likelihood::exact`].
+#[derive(Debug, Clone, serde::Serialize, serde::Deserialize)]
+pub struct HessianAccuracy {
+    /// Whether products will go through [`Likelihood::hessian_f32`], not [`Likelihood::hessian_f64`].
     pub single: bool,
     /// For each lane: a row is kept with this chance per unit of curvature times squared norm.
     /// `None` keeps every row.
     pub sampling: Option<Vec<f64>>,
 }
 
-impl Fidelity {
+impl HessianAccuracy {
     pub const EXACT: Self = Self { single: false, sampling: None };
 }
 
-/// How faithful a Hessian to prepare, and where to write the gradient.
-pub type Expansion<'a, T = f64> = (&'a Fidelity, &'a mut Block<T>);
+/// What an evaluation should leave behind.
+pub struct Derivatives<'a, T = f64> {
+    /// How faithful a Hessian to prepare.
+    pub accuracy: &'a HessianAccuracy,
+    /// Where to write the gradient.
+    pub gradient: &'a mut Block<T>,
+}
 
 /// A function of the step length, and its first two derivatives.
 #[derive(Debug, Clone, Copy, Default)]
-pub struct Probe {
+pub struct LineValue {
     pub value: f64,
     pub slope: f64,
     pub curvature: f64,
@@ -60,7 +66,7 @@ pub trait Likelihood<T = f64> {
     }
 
     /// The part of the current loss that is not the family's own.
-    fn surcharge(&self) -> f64 {
+    fn firth_term(&self) -> f64 {
         0.0
     }
 
@@ -68,20 +74,24 @@ pub trait Likelihood<T = f64> {
     fn advance(&mut self, steps: &[f64]);
 
     /// Gives the loss, writes the gradient, and prepares the Hessian.
-    fn expand(&mut self, expansion: Expansion<T>) -> Vec<f64>;
+    fn evaluate(&mut self, derivatives: Derivatives<T>) -> Vec<f64>;
 
-    /// Sets the direction, and probes a step of 1 along it. In the same pass it can expand at
+    /// Sets the direction, and gives the loss at a step of 1. In the same pass it can evaluate at
     /// that step, which saves a pass if the step is then taken.
-    fn aim(&mut self, direction: &Block<T>, expansion: Option<Expansion<T>>) -> Vec<Probe>;
+    fn set_direction(
+        &mut self,
+        direction: &Block<T>,
+        derivatives: Option<Derivatives<T>>,
+    ) -> Vec<LineValue>;
 
     /// The loss at these steps along the direction. This does not read X.
-    fn probe(&mut self, steps: &[f64]) -> Vec<Probe>;
+    fn along(&mut self, steps: &[f64]) -> Vec<LineValue>;
 
-    /// The Hessian in single precision, after an expansion that asked for it.
-    fn rough(&mut self) -> &mut dyn Curvature<f32>;
+    /// The Hessian in single precision, after an evaluation that asked for it.
+    fn hessian_f32(&mut self) -> &mut dyn Curvature<f32>;
 
-    /// The Hessian in double precision, after an expansion that asked for it.
-    fn exact(&mut self) -> &mut dyn Curvature<f64>;
+    /// The Hessian in double precision, after an evaluation that asked for it.
+    fn hessian_f64(&mut self) -> &mut dyn Curvature<f64>;
 
     /// One model's double-precision Hessian H or, for a basis B, BᵀHB. `None` if that would have
     /// no more digits than H.

@@ -3,13 +3,13 @@
 use itertools::izip;
 
 use super::targets::Scratch;
-use super::{Probe, Targets, join};
+use super::{LineValue, Targets, join};
 use crate::block::strips::{self, Sums};
 use crate::block::{Block, Buffer, Real};
-use crate::design::passes::{tasks, visit_tiles};
+use crate::design::tiles::{tasks, visit_tiles};
 use crate::design::{Design, Power, Products};
 use crate::family::{Family, Terms, single, softmax};
-use crate::team::Team;
+use crate::runtime::Team;
 
 /// A precision in which rows can be evaluated. Single precision is for the logistic loss only.
 pub trait RowPrecision: Real {
@@ -47,7 +47,7 @@ impl RowPrecision for f32 {
         weights: &[f32],
         out: Terms<f32>,
     ) {
-        assert_eq!(family, Family::Binomial);
+        assert!(family.properties().runs_in_f32);
         single::evaluate(eta, y, weights, out);
     }
 }
@@ -62,9 +62,9 @@ pub fn losses(
 ) -> Vec<f64> {
     let (shape, width, pass) =
         (design.shape(), coef.width(), RowPass { family, targets, trial: None });
-    let desk = |_| (pass.desk(None), Buffer::zeros(shape.tile_rows * width));
-    let desks = (0..tasks(team, &shape, width)).map(desk).collect();
-    let desks = visit_tiles(team, desks, 0..shape.tiles(), |(desk, eta), tile, _| {
+    let scratch = |_| (pass.scratch(None), Buffer::zeros(shape.tile_rows * width));
+    let scratches = (0..tasks(team, &shape, width)).map(scratch).collect();
+    let scratches = visit_tiles(team, scratches, 0..shape.tiles(), |(scratch, eta), tile, _| {
         let rows = shape.tile(tile);
         let eta = &mut eta[..rows.count() * width];
         design.gather(&rows, Power::First, coef, eta);
@@ -74,9 +74,12 @@ pub fn losses(
         ) {
             row.iter_mut().for_each(|eta| *eta += offset);
         }
-        pass.run(desk, rows.span.start, eta, eta);
+        pass.run(scratch, rows.span.start, eta, eta);
     });
-    pass.total(desks.into_iter().map(|(desk, _)| desk)).iter().map(|loss| loss.value).collect()
+    pass.total(scratches.into_iter().map(|(scratch, _)| scratch))
+        .iter()
+        .map(|loss| loss.value)
+        .collect()
 }
 
 /// What every tile of a pass shares.
@@ -88,7 +91,7 @@ pub(super) struct RowPass<'a, T> {
 }
 
 /// One task's working memory.
-pub(super) struct Desk<T> {
+pub(super) struct RowScratch<T> {
     targets: Scratch<T>,
     trial: Buffer<T>,
     sums: Sums<T, 3>,
@@ -99,10 +102,10 @@ pub(super) struct Desk<T> {
 
 impl<T: RowPrecision> RowPass<'_, T> {
     /// With room for the derivatives of `rows` rows, or only of the strip in hand.
-    pub fn desk(&self, rows: Option<usize>) -> Desk<T> {
+    pub fn scratch(&self, rows: Option<usize>) -> RowScratch<T> {
         let width = self.targets.width();
         let len = rows.map_or(strips::length(width), |rows| rows * width);
-        Desk {
+        RowScratch {
             targets: self.targets.scratch(),
             trial: Buffer::zeros(strips::length(width)),
             sums: Sums::new(width),
@@ -112,25 +115,25 @@ impl<T: RowPrecision> RowPass<'_, T> {
     }
 
     /// Evaluates the tile that starts at row `first`.
-    pub fn run(&self, desk: &mut Desk<T>, first: usize, eta: &[T], along: &[T]) {
+    pub fn run(&self, scratch: &mut RowScratch<T>, first: usize, eta: &[T], along: &[T]) {
         let width = self.targets.width();
-        let (strip, keeps) = (strips::length(width), desk.slope.len() >= eta.len());
+        let (strip, keeps) = (strips::length(width), scratch.slope.len() >= eta.len());
         for (at, eta, along) in izip!((0..).step_by(strip), eta.chunks(strip), along.chunks(strip))
         {
             let rows = first + at / width..first + (at + eta.len()) / width;
-            let (y, weights) = self.targets.load(rows, &mut desk.targets);
+            let (y, weights) = self.targets.load(rows, &mut scratch.targets);
             let at = if keeps { at } else { 0 };
-            let (slope, curvature) = (&mut desk.slope[at..], &mut desk.curvature[at..]);
-            let [loss, slopes, curvatures] = desk.sums.strips();
+            let (slope, curvature) = (&mut scratch.slope[at..], &mut scratch.curvature[at..]);
+            let [loss, slopes, curvatures] = scratch.sums.strips();
             let Some(steps) = &self.trial else {
                 T::evaluate(self.family, width, eta, y, weights, Terms { loss, slope, curvature });
                 continue;
             };
-            let trial = &mut desk.trial[..eta.len()];
+            let trial = &mut scratch.trial[..eta.len()];
             strips::set_sum(trial, eta, steps, along);
             T::evaluate(self.family, width, trial, y, weights, Terms { loss, slope, curvature });
             strips::add_product(slopes, slope, along);
-            let along = if self.family == Family::Multinomial {
+            let along = if self.family.couples_lanes() {
                 trial.copy_from_slice(along);
                 softmax::centre(width, curvature, trial);
                 trial
@@ -142,12 +145,12 @@ impl<T: RowPrecision> RowPass<'_, T> {
     }
 
     /// Each lane's loss and, at a trial step, its derivatives along the direction.
-    pub fn total(&self, desks: impl IntoIterator<Item = Desk<T>>) -> Vec<Probe> {
+    pub fn total(&self, scratches: impl IntoIterator<Item = RowScratch<T>>) -> Vec<LineValue> {
         let [values, slopes, curvatures] =
-            Sums::total(desks.into_iter().map(|desk| desk.sums), self.targets.width())
-                .map(|sums| join(self.family == Family::Multinomial, sums));
+            Sums::total(scratches.into_iter().map(|scratch| scratch.sums), self.targets.width())
+                .map(|sums| join(self.family.couples_lanes(), sums));
         izip!(values, slopes, curvatures)
-            .map(|(value, slope, curvature)| Probe { value, slope, curvature })
+            .map(|(value, slope, curvature)| LineValue { value, slope, curvature })
             .collect()
     }
 }

@@ -3,12 +3,14 @@
 //! A row's chance grows with the curvature that it adds, and a chosen row's weight is divided by
 //! its chance, so the sample is unbiased. Rows that are fitted with confidence mostly drop out.
 
+use faer::Mat;
+use itertools::izip;
 use multiversion::multiversion;
 
 use crate::block::{Block, Real, with_width};
-use crate::design::passes::{column_squares, times};
-use crate::design::{Design, Power};
-use crate::team::Team;
+use crate::design::passes::{column_squares, symmetric_sum, times};
+use crate::design::{Design, Operator, Power, Rows};
+use crate::runtime::Team;
 
 /// 2³² over the golden ratio. Its multiples spread evenly, which random draws would not.
 const GOLDEN: u32 = 0x9e37_79b9;
@@ -40,6 +42,34 @@ pub(super) fn relative_norms(team: &Team, design: &dyn Design) -> Vec<f32> {
         .collect()
 }
 
+/// XᵀWX from about `count` rows, drawn by weight times `reach`.
+pub(super) fn sampled_gram(
+    Operator { team, design }: Operator,
+    weights: &[f64],
+    reach: &[f32],
+    count: usize,
+    first_draw: usize,
+) -> Mat<f64> {
+    let shape = design.shape();
+    let rate = count as f64 / weighted_sum(weights, reach).max(1e-250);
+    symmetric_sum(team, design, shape.columns, count as f64 / shape.rows as f64, |span, total| {
+        let (weights, mut factors) = (&weights[span.clone()], reach[span.clone()].to_vec());
+        draw(weights, &[rate], first_draw + span.start, shape.rows, &mut factors);
+        let mut picks = vec![0; span.len()];
+        let mut sample = vec![0.0; list(0..span.len() as u16, &factors, &mut picks)];
+        reweight(weights, &picks, &factors, &mut sample);
+        design.gram(&Rows { span, picks: Some(&picks[..sample.len()]) }, &sample, total.as_mut());
+    })
+}
+
+fn weighted_sum(weights: &[f64], values: &[f32]) -> f64 {
+    let mut sums = [0.0; 8];
+    for (weights, values) in izip!(weights.chunks(8), values.chunks(8)) {
+        izip!(&mut sums, weights, values).for_each(|(sum, w, &value)| *sum += w * f64::from(value));
+    }
+    sums.iter().sum()
+}
+
 /// For each row, 0 to leave it out, or the factor for its weights.
 ///
 /// `factors` holds the rows' squared norms on entry. Draws are numbered from `first_draw`, and
@@ -48,7 +78,8 @@ pub(super) fn relative_norms(team: &Team, design: &dyn Design) -> Vec<f32> {
 pub(super) fn draw<R: Real>(
     curvature: &[R],
     rates: &[f64],
-    (first_draw, rows): (usize, usize),
+    first_draw: usize,
+    rows: usize,
     factors: &mut [f32],
 ) {
     let (width, least) = (rates.len(), LEAST_ROWS / rows as f32);
@@ -58,7 +89,7 @@ pub(super) fn draw<R: Real>(
             // Bits order as these non-negative numbers do, and an integer maximum vectorises.
             let mut most = 0;
             for lane in 0..width {
-                most = ((row[lane] * R::of(rates[lane])).wide() as f32).to_bits().max(most);
+                most = ((row[lane] * R::from_f64(rates[lane])).as_f64() as f32).to_bits().max(most);
             }
             *factor *= f32::from_bits(most);
         }
@@ -92,7 +123,7 @@ pub(super) fn reweight<R: Real, T: Real>(
     let width = curvature.len() / factors.len();
     with_width!(width, {
         for (out, &row) in out.chunks_exact_mut(width).zip(picks) {
-            let factor = R::of(factors[usize::from(row)].into());
+            let factor = R::from_f64(factors[usize::from(row)].into());
             let row = &curvature[usize::from(row) * width..][..width];
             for lane in 0..width {
                 out[lane] = narrow(row[lane] * factor);
@@ -111,5 +142,9 @@ pub(super) fn convert<R: Real, T: Real>(curvature: &[R], out: &mut [T]) {
 
 #[inline(always)]
 fn narrow<R: Real, T: Real>(weight: R) -> T {
-    if T::IS_SINGLE && weight < R::of(NEGLIGIBLE) { T::ZERO } else { T::of(weight.wide()) }
+    if T::IS_SINGLE && weight < R::from_f64(NEGLIGIBLE) {
+        T::ZERO
+    } else {
+        T::from_f64(weight.as_f64())
+    }
 }

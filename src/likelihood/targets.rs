@@ -2,43 +2,16 @@
 
 use std::ops::Range;
 
+use itertools::izip;
 use multiversion::multiversion;
-use sprs::CsMatI;
 
 use crate::block::strips::{self, Sums};
 use crate::block::{Block, Buffer, Real, with_width};
-use crate::team::Team;
+use crate::data::Response;
+use crate::runtime::Team;
 
 const EVENT: u8 = 1;
 const HELD_OUT: u8 = 2;
-
-/// For each class, the rows that belong to it: a 0/1 matrix of classes by rows.
-pub type ClassRows = CsMatI<(), u32, usize>;
-
-/// What is to be predicted.
-#[derive(Debug, Clone, Copy)]
-#[non_exhaustive]
-pub enum Response<'a> {
-    /// One number for each row.
-    Values(&'a [f64]),
-    /// A model for each class.
-    Classes {
-        /// The rows of each.
-        members: &'a ClassRows,
-        /// Whether each row is in exactly one.
-        exclusive: bool,
-    },
-}
-
-impl Response<'_> {
-    /// How many sets of coefficients it takes.
-    pub(crate) fn models(&self) -> usize {
-        match self {
-            Self::Values(_) => 1,
-            Self::Classes { members, .. } => members.rows(),
-        }
-    }
-}
 
 /// Everything that is known about each row, except X.
 #[derive(Debug, Clone, Copy)]
@@ -55,6 +28,14 @@ pub struct Target {
     pub class: usize,
     /// A fold whose rows get weight 0.
     pub held_out: Option<u32>,
+}
+
+/// One lane's total weight, and its weighted sums of y and of the offset.
+#[derive(Debug, Clone, Copy)]
+pub struct Totals {
+    pub weight: f64,
+    pub y: f64,
+    pub offset: f64,
 }
 
 pub struct Targets<'a> {
@@ -115,8 +96,7 @@ impl<'a> Targets<'a> {
         self.width = lanes.len();
     }
 
-    /// Each lane's total weight, and its weighted sums of y and of the offset.
-    pub fn totals(&self, rows: usize, team: &Team) -> [Vec<f64>; 3] {
+    pub fn totals(&self, rows: usize, team: &Team) -> Vec<Totals> {
         let step = strips::length(self.width) / self.width;
         let share = rows.div_ceil(team.parts(rows * self.width)).next_multiple_of(step);
         let parts = team.map((0..rows).step_by(share), |start| {
@@ -134,7 +114,10 @@ impl<'a> Targets<'a> {
             }
             sums
         });
-        Sums::total(parts, self.width)
+        let [weights, ys, offsets] = Sums::total(parts, self.width);
+        izip!(weights, ys, offsets)
+            .map(|(weight, y, offset)| Totals { weight, y, offset })
+            .collect()
     }
 
     /// Each lane's weight for every row.
@@ -197,7 +180,7 @@ impl<'a> Targets<'a> {
 pub(super) fn repeat<T: Real>(values: &[f64], width: usize, out: &mut [T]) {
     with_width!(width, {
         for (row, &value) in out.chunks_exact_mut(width).zip(values) {
-            row.fill(T::of(value));
+            row.fill(T::from_f64(value));
         }
     });
 }

@@ -7,7 +7,7 @@ use crate::block::strips::{self, Sums};
 use crate::block::{Block, Buffer, Real};
 use crate::design::{Power, Products, Rows, Shape, Transposer};
 use crate::family::softmax;
-use crate::team::Team;
+use crate::runtime::Team;
 
 /// A row weight for each lane, for all rows or for a sample. Each tile has a slot of full size.
 struct RowWeights<T> {

@@ -2,8 +2,9 @@
 
 use std::time::Instant;
 
-use super::{Method, Objective, Step, Stop};
+use super::{Method, Objective, Stop};
 use crate::block::{Buffer, Real, padded_width, pick};
+use crate::runtime::Step;
 
 /// Gets each round's records, by model.
 pub type Observer<'a> = &'a dyn Fn(&[(usize, Step)]);
@@ -91,7 +92,7 @@ pub fn descend<T: Real>(
                 loss,
                 null_loss,
                 history,
-                tolerance: method.tolerance(),
+                tolerance: method.tolerance(lane),
                 rank: method.rank(lane),
             });
         }

@@ -5,25 +5,25 @@ use itertools::izip;
 use super::Objective;
 use super::objective::Line;
 use crate::block::Real;
-use crate::likelihood::{Fidelity, Probe};
+use crate::likelihood::{HessianAccuracy, LineValue};
 
 const MOST_TRIALS: usize = 60;
 /// The share of the promised decrease that a step past the minimum must deliver.
 const SUFFICIENT_DECREASE: f64 = 1e-4;
 /// Relative changes in the objective below this are rounding.
-pub(super) const RESOLUTION: f64 = 1e-13;
+pub const RESOLUTION: f64 = 1e-13;
 /// A step is near enough to the minimum when the slope has fallen to this share.
 const FLAT_ENOUGH: f64 = 0.2;
 const LONGEST_STEP: f64 = 64.0;
 
 /// How one lane's search went.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Searched {
+pub struct StepLength {
     /// 0 if nothing was better than the start.
     pub step: f64,
     /// The mean curvature over a step of 1, relative to that at its end. Near 1, the quadratic
     /// model holds. Well above 1, the step runs down an exponential tail.
-    pub fading: f64,
+    pub curvature_ratio: f64,
 }
 
 struct Search {
@@ -32,16 +32,16 @@ struct Search {
     /// The step to probe next or, once `done`, to take.
     step: f64,
     /// The longest step known to go downhill, and the loss there.
-    short: (f64, Probe),
+    short: (f64, LineValue),
     /// The shortest step known to overshoot.
     long: f64,
     done: bool,
     /// The last probe, if it would do.
-    passable: Option<(f64, Probe)>,
+    passable: Option<(f64, LineValue)>,
 }
 
 impl Search {
-    fn consider(&mut self, loss: Probe, last: bool) {
+    fn consider(&mut self, loss: LineValue, last: bool) {
         let (step, at) = (self.step, self.line.total(self.step, loss));
         // Near the optimum, the slope still shows a decrease that rounding hides in the value.
         let downhill = at.slope <= 0.0 && at.value <= 1.001 * self.start;
@@ -74,7 +74,7 @@ impl Search {
     }
 
     /// A shorter step, when none has gone downhill yet.
-    fn backtrack(&self, at: Probe) -> f64 {
+    fn backtrack(&self, at: LineValue) -> f64 {
         // Where the tangents at both ends meet: right for a parabola, and for a sharp bend.
         let meeting = (self.start - at.value + at.slope * self.step) / (at.slope - self.line.slope);
         if meeting.is_nan() {
@@ -86,12 +86,12 @@ impl Search {
 }
 
 /// Moves each lane to near the least objective along the direction.
-pub(super) fn search<T: Real>(
+pub fn search<T: Real>(
     objective: &mut Objective<T>,
-    bet: Option<&Fidelity>,
-) -> Vec<Searched> {
-    let (lines, mut losses) = objective.aim(bet);
-    let fading = Vec::from_iter(izip!(&lines, &losses).map(|(line, &loss)| {
+    evaluate_at_end: Option<&HessianAccuracy>,
+) -> Vec<StepLength> {
+    let (lines, mut losses) = objective.set_direction(evaluate_at_end);
+    let curvature_ratios = Vec::from_iter(izip!(&lines, &losses).map(|(line, &loss)| {
         let end = line.total(1.0, loss);
         (end.slope - line.slope) / end.curvature
     }));
@@ -100,7 +100,7 @@ pub(super) fn search<T: Real>(
         start: lane.value(),
         step: 1.0,
         // A lane with no direction may as well take the step of 1 that the others want.
-        short: (f64::from(line.is_still()), Probe { value: lane.loss, ..Probe::default() }),
+        short: (f64::from(line.is_still()), LineValue { value: lane.loss, ..LineValue::default() }),
         long: f64::INFINITY,
         passable: None,
         done: line.slope >= 0.0 || line.slope.is_nan(),
@@ -120,14 +120,14 @@ pub(super) fn search<T: Real>(
             break;
         }
         losses =
-            objective.likelihood.probe(&Vec::from_iter(searches.iter().map(|search| search.step)));
+            objective.likelihood.along(&Vec::from_iter(searches.iter().map(|search| search.step)));
     }
     let (steps, losses): (Vec<_>, Vec<_>) = searches.iter().map(|search| search.short).unzip();
     objective.step(&steps, &losses);
-    izip!(searches, fading)
-        .map(|(search, fading)| Searched {
+    izip!(searches, curvature_ratios)
+        .map(|(search, curvature_ratio)| StepLength {
             step: if search.line.is_still() { 0.0 } else { search.short.0 },
-            fading,
+            curvature_ratio,
         })
         .collect()
 }

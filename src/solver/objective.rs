@@ -2,17 +2,17 @@
 
 use itertools::izip;
 
-use super::{Kernel, Penalty};
 use crate::block::{Block, Real, pick, strips};
-use crate::likelihood::{Fidelity, Likelihood, Probe, join};
-use crate::team::Team;
+use crate::likelihood::{Derivatives, HessianAccuracy, Likelihood, LineValue, join};
+use crate::penalty::{Penalty, PenaltyLine};
+use crate::runtime::Team;
 
 pub struct Objective<'a, T = f64> {
     pub likelihood: Box<dyn Likelihood<T> + 'a>,
     pub penalty: Penalty<T>,
     pub team: &'a Team,
     pub coef: Block<T>,
-    /// Of the loss alone, as of the last expansion.
+    /// Of the loss alone, as of the last evaluation.
     pub gradient: Block<T>,
     /// Where a method writes the direction of its next step.
     pub direction: Block<T>,
@@ -20,14 +20,20 @@ pub struct Objective<'a, T = f64> {
     pub lanes: Vec<LaneState>,
     /// As [`Likelihood::classes`].
     pub classes: Option<usize>,
-    /// Whether the last expansion was made, or will prove to be, at the current coefficients.
-    expanded: bool,
+    /// Whether the last evaluation was made, or will prove to be, at the current coefficients.
+    evaluated: bool,
+}
+
+/// A kernel matrix.
+pub trait KernelOperator: Sync {
+    /// K times a block of coefficients. Row 0, the intercepts, is left as 0.
+    fn times(&self, team: &Team, block: &Block<f64>) -> Block<f64>;
 }
 
 /// For a kernel model, K times the coefficients and the direction. The likelihood sees these in
 /// their place, and the penalty is ½ ridge aᵀKa.
 pub struct Image<'a, T> {
-    pub kernel: &'a dyn Kernel,
+    pub kernel: &'a dyn KernelOperator,
     coef: Block<T>,
     pub direction: Block<T>,
 }
@@ -51,8 +57,7 @@ impl LaneState {
 pub struct Line {
     /// The objective's slope at the start.
     pub slope: f64,
-    /// At the start. The penalty is quadratic, so this fixes it along the whole line.
-    penalty: Probe,
+    penalty: PenaltyLine,
     /// Of the direction, squared.
     length: f64,
 }
@@ -64,11 +69,11 @@ impl Line {
     }
 
     /// The objective at a step, from the loss there.
-    pub fn total(&self, step: f64, loss: Probe) -> Probe {
-        let Probe { value, slope, curvature } = self.penalty;
-        Probe {
-            value: loss.value + (value + step * (slope + 0.5 * step * curvature)),
-            slope: loss.slope + (slope + step * curvature),
+    pub fn total(&self, step: f64, loss: LineValue) -> LineValue {
+        let LineValue { value, slope, curvature } = self.penalty.at(step);
+        LineValue {
+            value: loss.value + value,
+            slope: loss.slope + slope,
             curvature: loss.curvature + curvature,
         }
     }
@@ -84,7 +89,7 @@ impl<'a, T: Real> Objective<'a, T> {
     ) -> Self {
         let block = || Block::zeros(likelihood.shape().columns, intercepts.len());
         let (mut coef, gradient, direction) = (block(), block(), block());
-        izip!(coef.row_mut(0), intercepts).for_each(|(coef, &value)| *coef = T::of(value));
+        izip!(coef.row_mut(0), intercepts).for_each(|(coef, &value)| *coef = T::from_f64(value));
         let lanes =
             vec![LaneState { null_loss: f64::NAN, ..LaneState::default() }; intercepts.len()];
         Self {
@@ -97,12 +102,12 @@ impl<'a, T: Real> Objective<'a, T> {
             direction,
             image: None,
             lanes,
-            expanded: false,
+            evaluated: false,
         }
     }
 
     /// Makes this a kernel model, before any step.
-    pub fn with_kernel(self, kernel: Option<&'a dyn Kernel>) -> Self {
+    pub fn with_kernel(self, kernel: Option<&'a dyn KernelOperator>) -> Self {
         let block = || Block::zeros(self.coef.rows(), self.coef.width());
         let image = kernel.map(|kernel| Image { kernel, coef: block(), direction: block() });
         Self { image, ..self }
@@ -115,14 +120,14 @@ impl<'a, T: Real> Objective<'a, T> {
 
     /// A lane's state as the caller defines the objective.
     pub fn reported(&self, lane: usize) -> LaneState {
-        LaneState { loss: self.lanes[lane].loss - self.likelihood.surcharge(), ..self.lanes[lane] }
+        LaneState { loss: self.lanes[lane].loss - self.likelihood.firth_term(), ..self.lanes[lane] }
     }
 
     /// Jumps to the point that has been written as the direction, in the lanes where the objective
-    /// there is below their `bars`. It expands there at once if given a fidelity.
-    pub fn warm_start(&mut self, bars: &[f64], bet: Option<&Fidelity>) {
+    /// there is below their `bars`. It evaluates there at once if given an accuracy.
+    pub fn warm_start(&mut self, bars: &[f64], evaluate_at_end: Option<&HessianAccuracy>) {
         izip!(self.direction.row_mut(0), self.coef.row(0)).for_each(|(to, &from)| *to -= from);
-        let (lines, mut losses) = self.aim(bet);
+        let (lines, mut losses) = self.set_direction(evaluate_at_end);
         let mut stays = false;
         for (lane, (line, &loss, &bar)) in izip!(lines, &losses, bars).enumerate() {
             let is_better = line.total(1.0, loss).value < bar;
@@ -132,24 +137,25 @@ impl<'a, T: Real> Objective<'a, T> {
             }
         }
         if stays {
-            losses = self.aim(bet).1;
+            losses = self.set_direction(evaluate_at_end).1;
         }
         self.step(&vec![1.0; bars.len()], &losses);
     }
 
     /// Records the null losses, before any step, and gives them.
     pub fn measure_null_losses(&mut self) -> Vec<f64> {
-        let losses = self.likelihood.probe(&vec![0.0; self.lanes.len()]);
+        let losses = self.likelihood.along(&vec![0.0; self.lanes.len()]);
         izip!(&mut self.lanes, &losses).for_each(|(lane, loss)| lane.null_loss = loss.value);
         losses.iter().map(|loss| loss.value).collect()
     }
 
     /// Brings the gradient and the Hessian up to date.
-    pub fn expand(&mut self, fidelity: &Fidelity) {
-        if std::mem::take(&mut self.expanded) {
+    pub fn evaluate(&mut self, accuracy: &HessianAccuracy) {
+        if std::mem::take(&mut self.evaluated) {
             return;
         }
-        let losses = self.likelihood.expand((fidelity, &mut self.gradient));
+        let losses =
+            self.likelihood.evaluate(Derivatives { accuracy, gradient: &mut self.gradient });
         for (lane, loss) in self.lanes.iter_mut().zip(losses) {
             lane.loss = loss;
             if lane.null_loss.is_nan() {
@@ -160,8 +166,11 @@ impl<'a, T: Real> Objective<'a, T> {
 
     /// Starts a search along the direction. Gives each lane's line, and its loss at a step of 1.
     ///
-    /// With a fidelity, it bets on that step and expands there at once.
-    pub fn aim(&mut self, bet: Option<&Fidelity>) -> (Vec<Line>, Vec<Probe>) {
+    /// Given an accuracy, it expects that step to be taken, and evaluates there at once.
+    pub fn set_direction(
+        &mut self,
+        evaluate_at_end: Option<&HessianAccuracy>,
+    ) -> (Vec<Line>, Vec<LineValue>) {
         let Self { coef, gradient, penalty, image, .. } = self;
         let sums = strips::sweep(
             self.team,
@@ -170,28 +179,33 @@ impl<'a, T: Real> Objective<'a, T> {
                 let along =
                     image.as_ref().map_or(&*direction, |image| &image.direction[range.clone()]);
                 strips::add_product(length, along, along);
-                let ridge = penalty.strip(&range);
                 strips::add_product(loss, &gradient[range.clone()], along);
-                strips::add_triple(slope, ridge, &coef[range], along);
-                strips::add_triple(curvature, ridge, direction, along);
+                penalty.add_line(
+                    &range,
+                    &coef[range.clone()],
+                    direction,
+                    along,
+                    [slope, curvature],
+                );
             },
         );
         let [losses, slopes, curvatures, lengths] = self.join(sums);
         let lines = izip!(&self.lanes, losses, slopes, curvatures, lengths).map(
             |(lane, loss, slope, curvature, length)| Line {
                 slope: loss + slope,
-                penalty: Probe { value: lane.penalty, slope, curvature },
+                penalty: PenaltyLine(LineValue { value: lane.penalty, slope, curvature }),
                 length,
             },
         );
-        self.expanded = bet.is_some();
+        self.evaluated = evaluate_at_end.is_some();
         let along = self.image.as_ref().map_or(&self.direction, |image| &image.direction);
-        let expansion = bet.map(|fidelity| (fidelity, &mut self.gradient));
-        (lines.collect(), self.likelihood.aim(along, expansion))
+        let evaluation =
+            evaluate_at_end.map(|accuracy| Derivatives { accuracy, gradient: &mut self.gradient });
+        (lines.collect(), self.likelihood.set_direction(along, evaluation))
     }
 
-    /// Moves along the direction, to where the loss has been probed.
-    pub fn step(&mut self, steps: &[f64], losses: &[Probe]) {
+    /// Moves along the direction, to where the loss is known.
+    pub fn step(&mut self, steps: &[f64], losses: &[LineValue]) {
         let (direction, penalty, spread) = (&self.direction, &self.penalty, strips::spread(steps));
         if let Some(Image { coef, direction, .. }) = &mut self.image {
             let [] = strips::sweep(self.team, [coef], |range, [coef], []| {
@@ -201,24 +215,24 @@ impl<'a, T: Real> Objective<'a, T> {
         let sums = strips::sweep(self.team, [&mut self.coef], |range, [coef], [total]| {
             strips::add_product(coef, &spread, &direction[range.clone()]);
             let image = self.image.as_ref().map_or(&*coef, |image| &image.coef[range.clone()]);
-            strips::add_triple(total, penalty.strip(&range), coef, image);
+            penalty.add_doubled_value(&range, coef, image, total);
         });
         let [penalties] = self.join(sums);
         for (lane, loss, twice_penalty) in izip!(&mut self.lanes, losses, penalties) {
             (lane.loss, lane.penalty) = (loss.value, 0.5 * twice_penalty);
         }
         self.likelihood.advance(steps);
-        self.expanded &= steps.iter().all(|&step| step == 1.0);
+        self.evaluated &= steps.iter().all(|&step| step == 1.0);
     }
 
-    /// Makes the next expansion start afresh, as it must if the fidelity changes.
-    pub fn forget_expansion(&mut self) {
-        self.expanded = false;
+    /// Makes the next evaluation start afresh, as it must if the accuracy changes.
+    pub fn forget_evaluation(&mut self) {
+        self.evaluated = false;
     }
 
     /// Keeps these lanes, in this order. The gradient is then out of date.
     pub fn retain(&mut self, lanes: &[usize]) {
-        self.forget_expansion();
+        self.forget_evaluation();
         self.likelihood.retain(lanes);
         self.penalty.retain(lanes);
         self.coef.retain(lanes);

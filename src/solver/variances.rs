@@ -6,10 +6,9 @@
 use itertools::izip;
 
 use super::Objective;
-use super::cg::{Cg, Precision};
-use super::irls::suits_single_precision;
-use super::truncated::Krylov;
-use crate::likelihood::Fidelity;
+use super::cost::suits_f32;
+use super::system::{Cg, Krylov, Precision};
+use crate::likelihood::HessianAccuracy;
 
 const MOST_ITERATIONS: usize = 5_000;
 /// Each round starts from the exact residual of the last.
@@ -24,7 +23,7 @@ const SINGULAR: f64 = 1e11;
 /// `objective` makes the quadratic ½vᵀ(H + P)v, at v = 0.
 pub fn inverse_diagonal<'a>(objective: impl Fn() -> Objective<'a>, columns: &[usize]) -> Vec<f64> {
     let first = objective();
-    if !suits_single_precision(&first.penalty.extremes()) {
+    if !suits_f32(&first.penalty.ridge.ranges()) {
         return refine::<f64>(first, columns);
     }
     let entries = refine::<f32>(first, columns);
@@ -36,11 +35,11 @@ pub fn inverse_diagonal<'a>(objective: impl Fn() -> Objective<'a>, columns: &[us
 }
 
 fn refine<T: Precision>(mut objective: Objective, columns: &[usize]) -> Vec<f64> {
-    let fidelity = Fidelity { single: T::IS_SINGLE, sampling: None };
+    let accuracy = HessianAccuracy { single: T::IS_SINGLE, sampling: None };
     let (mut cg, mut live) = (Cg::<T>::new(&objective), vec![true; columns.len()]);
     let (mut entries, mut limits) = (vec![f64::NAN; columns.len()], Vec::new());
     for round in 0..=MOST_ROUNDS {
-        objective.expand(&fidelity);
+        objective.evaluate(&accuracy);
         let mut values = Vec::new();
         for (lane, (&column, state)) in izip!(columns, &mut objective.lanes).enumerate() {
             values.push(objective.coef.row(column)[lane] - state.value());
@@ -59,7 +58,7 @@ fn refine<T: Precision>(mut objective: Objective, columns: &[usize]) -> Vec<f64>
             izip!(&mut entries, &mut live, &cg.lanes, &values, &limits)
         {
             *live &= value < limit;
-            if *live && lane.leftover <= TOLERANCE * value {
+            if *live && lane.gap_bound <= TOLERANCE * value {
                 (*entry, *live) = (2.0 * value, false);
             }
         }
@@ -71,15 +70,16 @@ fn refine<T: Precision>(mut objective: Objective, columns: &[usize]) -> Vec<f64>
             cg.iterate(&mut objective, &active);
             for (active, lane, value, &limit) in izip!(&mut active, &cg.lanes, &values, &limits) {
                 let reached = value + lane.decrease;
-                *active &=
-                    lane.gain > 0.0 && reached < limit && lane.leftover > 0.5 * TOLERANCE * reached;
+                *active &= lane.gain > 0.0
+                    && reached < limit
+                    && lane.gap_bound > 0.5 * TOLERANCE * reached;
             }
             if !active.contains(&true) {
                 break;
             }
         }
         cg.finish(&mut objective);
-        let (_, losses) = objective.aim(Some(&fidelity));
+        let (_, losses) = objective.set_direction(Some(&accuracy));
         objective.step(&vec![1.0; columns.len()], &losses);
     }
     entries

@@ -1,0 +1,140 @@
+//! The functions that Python sees.
+
+#[pyo3::pymodule(name = "_core")]
+mod module {
+    use std::num::NonZeroUsize;
+
+    use pyo3::prelude::*;
+    use pyo3::types::{PyDict, PyTuple};
+
+    use crate::bindings::arguments::{
+        DataArg, MatrixArg, OptionsArg, PredictorArg, TrainingArg, Vector,
+    };
+    use crate::bindings::monitor::detached;
+    use crate::bindings::owned::Owned;
+    use crate::bindings::{names, results};
+    use crate::family::Family;
+    use crate::fit::{self, Options};
+    use crate::io::{self, LibsvmOptions};
+    use crate::penalty::Strength;
+    use crate::select::{self, Candidates};
+    use crate::{data, kernel, metrics, runtime};
+
+    #[pymodule_export]
+    use crate::bindings::cluster::{Shard, answer, extents, fit_cluster};
+    #[pymodule_export]
+    use crate::bindings::predictor::Predictor;
+
+    #[pymodule_export]
+    #[allow(non_upper_case_globals)]
+    const __version__: &str = env!("CARGO_PKG_VERSION");
+
+    #[pyfunction]
+    fn families(py: Python<'_>) -> PyResult<Vec<Bound<'_, PyDict>>> {
+        Family::ALL.into_iter().map(|family| results::family(py, family)).collect()
+    }
+
+    #[pyfunction]
+    fn path(
+        py: Python<'_>,
+        data: DataArg,
+        options: OptionsArg,
+        ridges: Vec<f64>,
+        progress: Option<Py<PyAny>>,
+    ) -> PyResult<Vec<Bound<'_, PyDict>>> {
+        let (data, options) = (data.borrow(), options.borrow()?);
+        let fits = detached(py, progress, |monitor| fit::path(&data, &options, &ridges, monitor))?;
+        fits.into_iter().map(|fit| results::fit(py, fit)).collect()
+    }
+
+    /// With no `ridges`, it searches for the best.
+    #[pyfunction]
+    fn cross_validate<'py>(
+        py: Python<'py>,
+        data: DataArg,
+        options: OptionsArg,
+        ridges: Option<Vec<f64>>,
+        folds: Owned<u32>,
+        metric: &str,
+        progress: Option<Py<PyAny>>,
+    ) -> PyResult<Bound<'py, PyDict>> {
+        let (data, options, metric) = (data.borrow(), options.borrow()?, names::metric(metric)?);
+        let strengths = ridges.as_deref().map(Strength::of_ridges);
+        let candidates = strengths.as_deref().map_or(Candidates::Ridges, Candidates::Given);
+        let result = detached(py, progress, |monitor| {
+            select::choose(&data, &options, &folds, candidates, metric, monitor)
+        })?;
+        results::cross_validation(py, result)
+    }
+
+    #[pyfunction]
+    fn fit_kernel(
+        py: Python<'_>,
+        data: DataArg,
+        options: OptionsArg,
+        ridge: f64,
+        kernel: (String, f64, u64, f64),
+        landmarks: Option<Vec<usize>>,
+        progress: Option<Py<PyAny>>,
+    ) -> PyResult<(Bound<'_, PyDict>, Option<Vec<usize>>)> {
+        let (data, options) = (data.borrow(), Options { ridge, ..options.borrow()? });
+        let kernel = names::kernel(&kernel.0, kernel.1, kernel.2, kernel.3)?;
+        let fitted = detached(py, progress, |monitor| {
+            fit::fit_kernel(&data, &options, kernel, landmarks.as_deref(), monitor)
+        })?;
+        Ok((results::fit(py, fitted.fit)?, fitted.basis))
+    }
+
+    #[pyfunction]
+    fn default_gamma(py: Python, x: MatrixArg, weights: Option<Vector>) -> PyResult<f64> {
+        detached(py, None, |monitor| kernel::default_gamma(x.borrow(), weights.as_deref(), monitor))
+    }
+
+    #[pyfunction]
+    fn parse_libsvm(
+        py: Python<'_>,
+        text: Owned<u8>,
+        columns: Option<usize>,
+        zero_based: Option<bool>,
+        multilabel: bool,
+        threads: Option<NonZeroUsize>,
+    ) -> PyResult<Bound<'_, PyTuple>> {
+        let options = LibsvmOptions { columns, zero_based, multilabel, threads };
+        results::libsvm(
+            py,
+            detached(py, None, |monitor| io::parse_libsvm(&text, &options, monitor))?,
+        )
+    }
+
+    #[pyfunction]
+    fn variances(
+        py: Python,
+        model: PredictorArg,
+        training: TrainingArg,
+        features: Vec<usize>,
+        threads: Option<NonZeroUsize>,
+    ) -> PyResult<Vec<f64>> {
+        let (model, x, options) =
+            (model.borrow(threads)?, training.x.borrow(), training.options(threads));
+        let (weights, offset) = (training.weights.as_deref(), training.offset.as_deref());
+        detached(py, None, |monitor| {
+            fit::variances(&model, x, weights, offset, &options, &features, monitor)
+        })
+    }
+
+    /// For the benchmarks.
+    #[pyfunction]
+    fn parallel_seconds() -> f64 {
+        1e-9 * runtime::PARALLEL_NANOS.load(std::sync::atomic::Ordering::Relaxed) as f64
+    }
+
+    #[pyfunction]
+    fn check_weights(weights: Vector, rows: usize) -> PyResult<()> {
+        Ok(data::check_weights(&weights, rows)?)
+    }
+
+    #[pyfunction]
+    fn auc(py: Python, y: Vector, score: Vector, weights: Option<Vector>) -> PyResult<f64> {
+        Ok(py.detach(|| metrics::auc(&y, &score, weights.as_deref()))?)
+    }
+}

@@ -1,0 +1,200 @@
+//! The design for dense X, in either order.
+
+use std::ops::Range;
+
+use faer::linalg::matmul::matmul;
+use faer::linalg::matmul::triangular::{self, BlockStructure};
+use faer::{Accum, MatMut, MatRef, Par};
+
+use super::simd::add_product;
+use crate::block::{Block, Buffer, Real, prefetch};
+use crate::data::{Dense, Floats, Order, with_floats};
+use crate::design::{Design, Power, Products, Rows, Shape, TILE_ROWS, passes};
+use crate::runtime::Team;
+
+/// Few enough that a tile is still in cache when it is read again.
+const TILE_ENTRIES: usize = 8_192;
+/// How many multiply-adds a matrix product does in the time that a pass streams one entry.
+const MATMUL_SPEEDUP: f64 = 10.0;
+
+pub struct DenseDesign<'a> {
+    shape: Shape,
+    x: Dense<'a>,
+    /// Stands in for the values of `x`, in the same order.
+    conditioned: Option<Buffer<f64>>,
+    order: Vec<u16>,
+    column_squares: Vec<f64>,
+    /// The value in the leading column.
+    constant: f64,
+}
+
+impl<'a> DenseDesign<'a> {
+    pub fn new(
+        x: Dense<'a>,
+        conditioned: Option<Buffer<f64>>,
+        intercept: bool,
+        team: &Team,
+    ) -> Self {
+        let (rows, features) = x.shape;
+        let tile_rows = (TILE_ENTRIES / features.max(1)).clamp(64, TILE_ROWS).next_multiple_of(32);
+        let shape = Shape {
+            rows,
+            columns: features + 1,
+            entries: rows * features,
+            tile_rows,
+            gram_cost: 2.0 + features as f64 / (2.0 * MATMUL_SPEEDUP),
+            busy_columns: features + 1,
+            row_square: 0.0,
+            binary: false,
+            skips_rows: x.order == Order::RowMajor,
+        };
+        let order = (0..tile_rows as u16).collect();
+        let mut design = Self {
+            shape,
+            x,
+            conditioned,
+            order,
+            column_squares: Vec::new(),
+            constant: f64::from(intercept),
+        };
+        if features > 0 {
+            design.column_squares = passes::column_squares(team, &design).to_vec();
+            design.shape.row_square = design.column_squares[1..].iter().sum::<f64>() / rows as f64;
+        }
+        design
+    }
+
+    pub fn matrix(&self) -> Dense<'_> {
+        let values = self.conditioned.as_ref().map_or(self.x.values, |values| Floats::F64(values));
+        Dense { values, ..self.x }
+    }
+
+    /// The rows behind the leading column, each entry put through its slot's `change`.
+    fn copy<T: Real, F: Fn(f64) -> f64>(
+        &self,
+        rows: &Rows,
+        change: impl Fn(usize) -> F,
+    ) -> Tile<T> {
+        let (x, count, columns) = (self.matrix(), rows.count(), self.shape.columns);
+        let mut items = Vec::with_capacity(count * columns);
+        with_floats!(x.values, |values| match x.order {
+            Order::RowMajor => {
+                for slot in 0..count {
+                    let later = rows.get((slot + 4).min(count - 1)) * x.shape.1;
+                    (0..x.shape.1)
+                        .step_by(8)
+                        .for_each(|at| prefetch(values.as_ptr().wrapping_add(later + at)));
+                    let row = &values[rows.get(slot) * x.shape.1..][..x.shape.1];
+                    let change = change(slot);
+                    items.push(T::from_f64(change(self.constant)));
+                    items.extend(row.iter().map(|value| T::from_f64(change(value.as_f64()))));
+                }
+            }
+            Order::ColumnMajor => {
+                items.extend((0..count).map(|slot| T::from_f64(change(slot)(self.constant))));
+                for column in values.chunks_exact(x.shape.0) {
+                    let entry = |slot| T::from_f64(change(slot)(column[rows.get(slot)].as_f64()));
+                    items.extend((0..count).map(entry));
+                }
+            }
+        });
+        Tile { items, shape: (count, columns), order: x.order }
+    }
+
+    fn raised<T: Real>(&self, rows: &Rows, power: Power) -> Tile<T> {
+        match power {
+            Power::First => self.copy(rows, |_| |x| x),
+            Power::Second => self.copy(rows, |_| |x| x * x),
+        }
+    }
+
+    /// Whether a product can run straight on X's own lines, without a copy for faer.
+    fn streams(&self, rows: &Rows, width: usize) -> bool {
+        width == 1 && (self.x.order == Order::RowMajor || rows.picks.is_none())
+    }
+}
+
+struct Tile<T> {
+    items: Vec<T>,
+    shape: (usize, usize),
+    order: Order,
+}
+
+impl<T> Tile<T> {
+    fn view(&self) -> MatRef<'_, T> {
+        let (rows, columns) = self.shape;
+        match self.order {
+            Order::RowMajor => MatRef::from_row_major_slice(&self.items, rows, columns),
+            Order::ColumnMajor => MatRef::from_column_major_slice(&self.items, rows, columns),
+        }
+    }
+}
+
+impl<T: Real> Products<T> for DenseDesign<'_> {
+    fn gather(&self, rows: &Rows, power: Power, v: &Block<T>, out: &mut [T]) {
+        if self.streams(rows, v.width()) {
+            out.fill(v[0]);
+            return add_product(&self.matrix(), rows, power, false, &v[1..], out);
+        }
+        let out = MatMut::from_row_major_slice_mut(out, rows.count(), v.width());
+        let v = MatRef::from_row_major_slice(v, v.rows(), v.width());
+        matmul(out, Accum::Replace, self.raised::<T>(rows, power).view(), v, T::ONE, Par::Seq);
+    }
+
+    fn scatter(&self, rows: &Rows, power: Power, u: &[T], band: Range<usize>, out: &mut [T]) {
+        let (columns, width) = (band.len(), out.len() / band.len());
+        if self.streams(rows, width) {
+            let (fours, left) = u.as_chunks::<4>();
+            let total =
+                fours.iter().map(|&[a, b, c, d]| (a + b) + (c + d)).chain(left.iter().copied());
+            out[0] += T::from_f64(self.constant * total.map(T::as_f64).sum::<f64>());
+            return add_product(&self.matrix(), rows, power, true, u, &mut out[1..]);
+        }
+        let out = MatMut::from_row_major_slice_mut(out, columns, width);
+        let u = MatRef::from_row_major_slice(u, rows.count(), width);
+        matmul(
+            out,
+            Accum::Add,
+            self.raised::<T>(rows, power).view().transpose(),
+            u,
+            T::ONE,
+            Par::Seq,
+        );
+    }
+
+    /// A total for each task is small beside a dense X.
+    fn bands(&self, _: usize) -> Vec<Range<usize>> {
+        Vec::from_iter(std::iter::once(0..self.shape.columns))
+    }
+}
+
+impl Design for DenseDesign<'_> {
+    fn shape(&self) -> Shape {
+        self.shape
+    }
+
+    fn order(&self, tile: usize) -> &[u16] {
+        &self.order[..self.shape.tile(tile).count()]
+    }
+
+    fn column_squares(&self) -> Option<&[f64]> {
+        self.column_squares.first().map(|_| &self.column_squares[..])
+    }
+
+    fn row(&self, row: usize) -> Vec<(usize, f64)> {
+        let tile = self.raised(&Rows { span: row..row + 1, picks: None }, Power::First);
+        tile.items.into_iter().enumerate().collect()
+    }
+
+    fn gram(&self, rows: &Rows, weights: &[f64], out: MatMut<f64>) {
+        let roots: Vec<f64> = weights.iter().map(|weight| weight.sqrt()).collect();
+        let scale = |root: f64| move |x| x * root;
+        add_gram(self.copy(rows, |slot| scale(roots[slot])).view(), out);
+    }
+}
+
+/// Adds the lower triangle of AᵀA to `out`.
+pub fn add_gram(a: MatRef<f64>, out: MatMut<f64>) {
+    let (lower, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
+    triangular::matmul(out, lower, Accum::Add, a.transpose(), full, a, full, 1.0, Par::Seq);
+}

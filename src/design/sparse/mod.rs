@@ -1,0 +1,8 @@
+//! Sparse X.
+
+mod packing;
+mod products;
+mod simd;
+
+pub(super) use packing::{Obstacle, Packing};
+pub(super) use products::{SparseDesign, Values};

@@ -1,0 +1,193 @@
+//! What follows a fit: the count of parameters, the test for separation, the dispersion, the
+//! covariance, and King and Zeng's correction.
+
+use faer::Col;
+use itertools::{Itertools, izip};
+
+use super::problem::{Lane, Problem, targets_of};
+use super::{Bias, Solver};
+use crate::error::invalid;
+use crate::inference::{self, Covariance, Fitted, Information, Layout};
+use crate::likelihood::Target;
+use crate::linalg::{self, Factorisation};
+use crate::runtime::Team;
+use crate::solver::cost::MOST_UNKNOWNS;
+use crate::solver::{Solution, Stop};
+
+/// What was learned about one model after its fit.
+#[derive(Debug, Default)]
+pub struct Diagnostics {
+    /// How many coefficients it has. Without a penalty, collinear ones do not count.
+    pub parameters: usize,
+    /// The features that separate the data, if any do.
+    pub separating: Vec<usize>,
+    pub covariance: Option<Vec<f64>>,
+    pub log_evidence: Option<f64>,
+    pub dispersion: Option<f64>,
+}
+
+impl Diagnostics {
+    /// For a target that was not fitted, since its rows are all of one class.
+    pub(super) fn of_one_class(problem: &Problem, target: Target) -> Self {
+        let is_counted = problem.classes().is_none() || target.class > 0;
+        Self { parameters: usize::from(is_counted) * coefficients(problem), ..Self::default() }
+    }
+}
+
+/// Examines one model, which has a lane for each class if it is multinomial.
+pub(super) fn examine(
+    problem: &Problem,
+    lanes: &[Lane],
+    solutions: &mut [Solution],
+    team: &Team,
+) -> Diagnostics {
+    let (Problem { options, summary, source, .. }, Lane { target, strength }) = (problem, lanes[0]);
+    let (mut found, is_final) = (Diagnostics::default(), target.held_out.is_none());
+    if solutions[0].stop == Stop::Overflow {
+        return found;
+    }
+    let may_separate = options.may_separate(strength);
+    let corrects = problem.rows.filter(|_| options.bias == Some(Bias::KingZeng));
+    let covariance = options.covariance.filter(|_| is_final);
+    let disperses = is_final && options.family.properties().has_dispersion;
+    if is_final {
+        let each = match options.penalty().frees_all(strength) {
+            true => rank(problem, solutions, team),
+            false => coefficients(problem),
+        };
+        found.parameters = each * problem.classes().map_or(1, |classes| classes - 1);
+    }
+    if !(may_separate || corrects.is_some() || disperses || covariance.is_some()) {
+        return found;
+    }
+    let coefs = solutions.iter().map(|solution| &*solution.coef).collect_vec();
+    let (targets, ridge) =
+        (targets_of(lanes), problem.penalty(&lanes[..1], team).ridge.column(summary.shape.columns));
+    let information = source.information(&targets, &coefs, ridge.clone(), team);
+
+    if may_separate
+        && let Some(columns) = information.separating(&coefs, saturation(problem, &solutions[0]))
+    {
+        let features = summary.columns.iter().map(|column| column.feature).collect_vec();
+        found.separating = columns.into_iter().map(|column| features[column - 1]).collect();
+        solutions.iter_mut().for_each(|solution| solution.stop = Stop::Separated);
+    }
+    if disperses {
+        let freedom = source.sums(target).count - found.parameters as f64;
+        let dispersion = || summary.weight_scale * information.pearson() / freedom;
+        found.dispersion = Some(if freedom > 0.0 { dispersion() } else { f64::NAN });
+    }
+    if corrects.is_none() && covariance.is_none() {
+        return found;
+    }
+    let Some(inverse) = inference::inverse(&*information, &ridge, lanes.len()) else {
+        invalid!("the information matrix overflowed; rescale X, y or weights").throw()
+    };
+    if let Some(kind) = covariance {
+        let peak = Peak {
+            information: &*information,
+            inverse: &inverse,
+            ridge: &ridge,
+            solution: &solutions[0],
+        };
+        describe(problem, lanes, &peak, kind, &mut found);
+    }
+    if let Some(rows) = corrects.filter(|_| solutions[0].stop != Stop::Separated) {
+        let mut fitted = rows.fitted(&targets, &[&solutions[0].coef], ridge, team);
+        correct(problem, &mut fitted, &inverse, &mut solutions[0]);
+    }
+    found
+}
+
+/// In one linear predictor.
+fn coefficients(problem: &Problem) -> usize {
+    problem.summary.columns.features() + usize::from(problem.options.intercept)
+}
+
+/// Of the design on the rows that count. Past the limit on factoring, its columns that are not 0.
+fn rank(problem: &Problem, solutions: &[Solution], team: &Team) -> usize {
+    let (columns, whole) = (problem.summary.shape.columns, [Target::default()]);
+    let full = columns - usize::from(!problem.options.intercept);
+    // A Hessian can lose rank as its weights vanish, so the solver's can only prove a full one.
+    if solutions[0].rank == Some(full * solutions.len()) {
+        return full;
+    }
+    if let Some(&rank) = problem.rank.get() {
+        return rank;
+    }
+    let used =
+        problem.source.moments(&whole, team)[1].iter().filter(|&&square| square > 0.0).count();
+    let factored = (used <= MOST_UNKNOWNS && columns <= 2 * MOST_UNKNOWNS).then(|| {
+        let information =
+            problem.source.information(&whole, &[&solutions[0].coef], Col::zeros(columns), team);
+        linalg::rank(|basis| information.gram(basis))
+    });
+    *problem.rank.get_or_init(|| factored.flatten().unwrap_or(used))
+}
+
+/// A separated row's residual is below this by the time that the solver stops.
+fn saturation(problem: &Problem, solution: &Solution) -> f64 {
+    let converged = solution.stop == Stop::Converged && problem.options.solver == Solver::TrIrls;
+    let gap = if converged { solution.tolerance } else { 1.0 };
+    (100.0 * gap * solution.objective / problem.summary.weight_scale).clamp(1e-7, 0.05)
+}
+
+/// A model at its optimum, and the curvature there.
+struct Peak<'a> {
+    solution: &'a Solution,
+    information: &'a dyn Information,
+    /// Of the information plus the ridge.
+    inverse: &'a Factorisation,
+    ridge: &'a Col<f64>,
+}
+
+/// Finds the covariance and the log evidence.
+fn describe(
+    problem: &Problem,
+    lanes: &[Lane],
+    peak: &Peak,
+    kind: Covariance,
+    found: &mut Diagnostics,
+) {
+    let (Problem { options, summary, source, .. }, Lane { target, strength }) = (problem, lanes[0]);
+    let layout = Layout {
+        columns: summary.columns,
+        intercept: options.intercept,
+        classes: lanes.len(),
+        ridge: &|feature| options.penalty().ridge_on(feature, strength) / summary.weight_scale,
+    };
+    let dispersion = found.dispersion.unwrap_or(1.0);
+    let scale = dispersion / summary.weight_scale;
+    let mut covariance =
+        inference::covariance(peak.information, peak.inverse, kind, scale, &layout);
+    if options.bias == Some(Bias::KingZeng) {
+        let count = source.sums(target).weight;
+        let shrink = (count / (count + found.parameters as f64)).powi(2);
+        covariance.iter_mut().for_each(|entry| *entry *= shrink);
+    }
+    found.covariance = Some(covariance);
+    if kind == Covariance::Model && problem.classes().is_none() && options.bias.is_none() {
+        let Solution { loss, objective, .. } = *peak.solution;
+        let height = options.family.log_likelihood(loss, source.sums(target))
+            - (objective - loss) / dispersion;
+        found.log_evidence =
+            Some(height + inference::log_volume(peak.inverse, peak.ridge, scale, &layout));
+    }
+}
+
+/// Subtracts King and Zeng's estimate of the bias.
+fn correct(
+    problem: &Problem,
+    fitted: &mut Fitted,
+    inverse: &Factorisation,
+    solution: &mut Solution,
+) {
+    let weight_scale = problem.summary.weight_scale;
+    let bias = fitted.bias(inverse, problem.summary.correction.event_weight, weight_scale);
+    solution.coef.iter_mut().zip(bias.iter()).for_each(|(coef, bias)| *coef -= bias);
+    fitted.move_to(&[&solution.coef]);
+    let penalty: f64 =
+        izip!(&*solution.coef, fitted.ridge.iter()).map(|(coef, ridge)| ridge * coef * coef).sum();
+    solution.loss = weight_scale * fitted.loss();
+    solution.objective = solution.loss + weight_scale * penalty / 2.0;
+}

@@ -1,0 +1,40 @@
+//! Fits on all the rows, at one strength of the penalty or several.
+
+use itertools::Itertools;
+
+use super::schedule::Schedule;
+use super::{Collector, Fit, Options, Problem, support};
+use crate::data::Data;
+use crate::error::{Result, ensure};
+use crate::penalty::Strength;
+use crate::runtime::{Monitor, Team, supervise};
+
+/// Fits one model or, given classes, one for each class against the rest.
+pub fn fit(data: &Data, options: &Options, monitor: &mut dyn Monitor) -> Result<Fit> {
+    Ok(path(data, options, &[options.ridge], monitor)?.remove(0))
+}
+
+/// Fits at each of `ridges`, in place of the options' own. Larger ones warm-start smaller ones.
+pub fn path(
+    data: &Data,
+    options: &Options,
+    ridges: &[f64],
+    monitor: &mut dyn Monitor,
+) -> Result<Vec<Fit>> {
+    ensure!(!ridges.is_empty(), "`ridges` is empty");
+    let strengths = Strength::of_ridges(ridges);
+    supervise(options.threads, data.work().saturating_mul(ridges.len()), monitor, |team| {
+        let local = support::prepare(*data, options, &strengths, None, team)?;
+        fit_path(&Problem::local(&local, options), &strengths, team)
+    })
+}
+
+pub fn fit_path(problem: &Problem, strengths: &[Strength], team: &Team) -> Result<Vec<Fit>> {
+    let collectors = strengths.iter().map(|_| Collector::new(problem)).collect_vec();
+    Schedule::new(problem, &problem.targets(None), strengths).run(team, &|finished| {
+        for (strength, models) in finished.into_iter().into_group_map_by(|model| model.strength) {
+            collectors[strength].add(models);
+        }
+    });
+    collectors.into_iter().map(Collector::finish).collect()
+}

@@ -1,0 +1,215 @@
+//! Decides how a job is fitted: how many models share a block, and the stages of each block.
+//!
+//! These are pure functions of the shape, the family, the penalty and the options.
+
+use super::{Bias, Options, Solver};
+use crate::block::padded_width;
+use crate::design::Shape;
+use crate::penalty::RidgeRange;
+use crate::solver::cost::{Costs, SystemKind};
+
+pub const DEFAULT_TOLERANCE: f64 = 1e-6;
+/// The default where one more step is cheap. The step that meets it is still taken.
+pub(super) const FULL_PRECISION: f64 = 1e-14;
+/// Firth's Hessian is only approximate, so the last step leaves more of the gap.
+const FIRTH_TOLERANCE: f64 = 1e-5 * FULL_PRECISION;
+const PUBLISHED_TOLERANCE: f64 = 1e-9;
+
+/// In single precision, the line search cannot resolve a smaller relative gap.
+const FINEST_F32_TOLERANCE: f64 = 2e-7;
+/// The gap that rounding in the gradient may leave, per unit of a row's squared norm over the ridge.
+const F32_ROUNDING: f64 = 1e-10;
+/// With a higher floor, single precision would not get far enough to repay starting twice.
+const HIGHEST_F32_FLOOR: f64 = 1e-4;
+
+/// Sixteen single-precision lanes fill a cache line.
+const MOST_LANES: usize = 16;
+/// Blocks that outgrow this are bound by memory, and do as well with half the lanes.
+const CACHE_BYTES: usize = 8 << 20;
+/// A block is narrowed until its working memory fits in this, or in the size of X if that is more.
+const BLOCK_BYTES: usize = 448 << 20;
+/// The same for all the blocks that run at once.
+const JOB_BYTES: usize = 4 << 30;
+
+/// What a route depends on. `R` stands for the rows, which only some methods need.
+#[derive(Clone, Copy)]
+pub(super) struct Route<'a, R> {
+    pub options: &'a Options<'a>,
+    pub shape: Shape,
+    /// If a block's lanes are the classes of one model, their number.
+    pub classes: Option<usize>,
+    pub is_kernel: bool,
+    /// `None` if they are on a cluster.
+    pub rows: Option<R>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) struct Layout {
+    /// The most in one block.
+    pub lanes: usize,
+    /// How many blocks are fitted at once.
+    pub workers: usize,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum StageMethod<R> {
+    /// IRLS with everything in single precision, and a check in double precision at its end.
+    IrlsF32(R),
+    Irls,
+    Firth(R),
+    /// The options' solver.
+    Published(R),
+}
+
+/// A stage starts from the last one's coefficients, in the lanes that have yet to finish.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) struct Stage<R> {
+    pub method: StageMethod<R>,
+    /// The least gap that it can vouch for. A lane with a tighter tolerance goes on to the next.
+    pub floor: f64,
+}
+
+impl<R: Copy> Route<'_, R> {
+    /// For a job of so many separate models.
+    pub fn layout(&self, models: usize, threads: usize) -> Layout {
+        if let Some(classes) = self.classes {
+            return Layout { lanes: classes, workers: 1 };
+        }
+        if self.options.bias == Some(Bias::Firth) {
+            return Layout { lanes: 1, workers: 1 };
+        }
+        if !self.options.solver.has_lanes() {
+            return Layout { lanes: 1, workers: models.clamp(1, threads) };
+        }
+        let (column_bytes, x_bytes) = (56 * self.shape.columns, 12 * self.shape.entries);
+        let lane_bytes = column_bytes + 24 * self.shape.rows;
+        let cached = MOST_LANES * column_bytes <= CACHE_BYTES;
+        let widest = if cached || models <= 12 { MOST_LANES } else { MOST_LANES / 2 };
+        let affordable = (BLOCK_BYTES.max(x_bytes) / lane_bytes).clamp(1, widest);
+        let lanes = (1..=affordable).rfind(|&lanes| padded_width(lanes) == lanes).unwrap_or(1);
+        // A block with threads of its own needs fewer barriers, and fewer totals to add up.
+        let workers =
+            (models / lanes.min(MOST_LANES / 2)).min(JOB_BYTES.max(x_bytes) / (lanes * lane_bytes));
+        Layout { lanes, workers: workers.clamp(1, threads) }
+    }
+
+    /// For one model with these ridges, whatever else shares its block.
+    pub fn tolerance(&self, ridges: RidgeRange, is_fold: bool) -> f64 {
+        let alone = self.costs(1);
+        match self.options.tol {
+            Some(tol) => tol,
+            None if self.options.solver != Solver::TrIrls => PUBLISHED_TOLERANCE,
+            None if self.options.bias == Some(Bias::Firth) => FIRTH_TOLERANCE,
+            None if alone.is_small() => FULL_PRECISION,
+            // A fold gets full precision only where even a full block would be factored.
+            None if self.costs(if is_fold { MOST_LANES } else { 1 }).is_narrow(&[ridges]) => {
+                FULL_PRECISION
+            }
+            None => DEFAULT_TOLERANCE,
+        }
+    }
+
+    /// For a block with these ridges in its lanes.
+    pub fn stages(&self, ridges: &[RidgeRange]) -> Vec<Stage<R>> {
+        let last = |method| Stage { method, floor: 0.0 };
+        let Some(rows) = self.rows else { return vec![last(StageMethod::Irls)] };
+        if self.options.solver != Solver::TrIrls {
+            return vec![last(StageMethod::Published(rows))];
+        }
+        if self.options.bias == Some(Bias::Firth) {
+            return vec![last(StageMethod::Firth(rows))];
+        }
+        let single =
+            self.f32_floor(ridges).map(|floor| Stage { method: StageMethod::IrlsF32(rows), floor });
+        single.into_iter().chain([last(StageMethod::Irls)]).collect()
+    }
+
+    /// Single precision halves the memory that a pass touches. `None` if it does not suit.
+    fn f32_floor(&self, ridges: &[RidgeRange]) -> Option<f64> {
+        let suits = self.options.family.properties().runs_in_f32
+            && self.options.bias.is_none()
+            && self.costs(ridges.len()).choose(ridges) == SystemKind::SampledCg;
+        let least = ridges.iter().map(|range| range.least).fold(f64::INFINITY, f64::min);
+        let floor = (F32_ROUNDING * self.shape.row_square / least).max(FINEST_F32_TOLERANCE);
+        (suits && floor <= HIGHEST_F32_FLOOR).then_some(floor)
+    }
+
+    fn costs(&self, width: usize) -> Costs {
+        let Self { shape, classes, is_kernel, .. } = *self;
+        Costs { shape, classes, width, latency: 0.0, is_kernel }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::StageMethod::*;
+    use super::*;
+    use crate::family::Family;
+
+    fn route<'a>(
+        options: &'a Options,
+        rows: usize,
+        columns: usize,
+        row_length: usize,
+    ) -> Route<'a, ()> {
+        let shape = Shape {
+            rows,
+            columns,
+            entries: rows * row_length,
+            tile_rows: 512,
+            gram_cost: 2.0 + row_length as f64 / if row_length == columns { 20.0 } else { 2.0 },
+            busy_columns: columns,
+            row_square: row_length as f64,
+            binary: true,
+            skips_rows: true,
+        };
+        Route { options, shape, classes: None, is_kernel: false, rows: Some(()) }
+    }
+
+    fn ridge(ridge: f64) -> RidgeRange {
+        RidgeRange { least: ridge, most: ridge }
+    }
+
+    #[test]
+    fn each_kind_of_problem_takes_its_route() {
+        let plain = Options::default();
+        let poisson = Options { family: Family::Poisson, ..plain };
+        let firth = Options { bias: Some(Bias::Firth), ..plain };
+        let coordinate = Options { solver: Solver::Coordinate, ..plain };
+        let text = |options| route(options, 50_000, 200_000, 100);
+        let table = [
+            ("text", text(&plain), 1.0, vec![IrlsF32(()), Irls], 1e-6),
+            ("text, weak ridge", text(&plain), 1e-6, vec![Irls], 1e-6),
+            ("text, no ridge", text(&plain), 0.0, vec![Irls], 1e-6),
+            ("text, counts", text(&poisson), 1.0, vec![Irls], 1e-6),
+            ("text, on a cluster", Route { rows: None, ..text(&plain) }, 1.0, vec![Irls], 1e-6),
+            ("tall", route(&plain, 100_000, 20, 20), 1.0, vec![Irls], FULL_PRECISION),
+            ("small", route(&plain, 100, 5_000, 50), 1.0, vec![Irls], FULL_PRECISION),
+            ("firth", route(&firth, 100, 5, 5), 0.0, vec![Firth(())], FIRTH_TOLERANCE),
+            ("published", text(&coordinate), 1.0, vec![Published(())], 1e-9),
+        ];
+        for (name, route, strength, methods, tolerance) in table {
+            let stages = route.stages(&[ridge(strength)]);
+            assert_eq!(Vec::from_iter(stages.iter().map(|stage| stage.method)), methods, "{name}");
+            assert_eq!(route.tolerance(ridge(strength), false), tolerance, "{name}");
+        }
+    }
+
+    #[test]
+    fn a_wider_block_changes_the_method_but_not_the_tolerance() {
+        let options = Options::default();
+        let route = route(&options, 5_000, 300, 300);
+        assert_eq!(route.stages(&[ridge(10.0)]).len(), 1);
+        assert_eq!(route.stages(&[ridge(10.0); 16]).len(), 2);
+        assert_eq!(route.tolerance(ridge(10.0), false), FULL_PRECISION);
+        assert_eq!(route.tolerance(ridge(10.0), true), DEFAULT_TOLERANCE);
+    }
+
+    #[test]
+    fn blocks_narrow_as_the_columns_outgrow_the_cache() {
+        let options = Options::default();
+        let layout = |columns| route(&options, 10_000, columns, 50).layout(100, 2);
+        assert_eq!(layout(2_000), Layout { lanes: 16, workers: 2 });
+        assert_eq!(layout(500_000), Layout { lanes: 8, workers: 2 });
+    }
+}

@@ -1,0 +1,210 @@
+//! Runs one stage of a block's route, in the solver's units.
+
+use std::cell::RefCell;
+
+use itertools::{Itertools, izip};
+
+use super::null_model::NullModels;
+use super::problem::{Lane, Problem, targets_of};
+use super::route::StageMethod;
+use super::{Local, published};
+use crate::block::{Block, Buffer, Real, padded_lanes, pick};
+use crate::family::softmax;
+use crate::likelihood::{Firth, HessianAccuracy, Likelihood};
+use crate::penalty::Penalty;
+use crate::runtime::{Step, Team};
+use crate::solver::cost::SystemKind;
+use crate::solver::{Irls, Method, Objective, Observer, Solution, Stop, descend};
+
+/// An objective from single precision may differ from the exact one by this share.
+const MOST_DISAGREEMENT: f64 = 1e-5;
+
+/// A block's lanes, with all that its stages share.
+pub(super) struct BlockFit<'a> {
+    pub problem: &'a Problem<'a>,
+    pub team: &'a Team,
+    /// Only the first `models` are fitted, and the rest are padding.
+    pub lanes: Vec<Lane>,
+    pub models: usize,
+    pub penalty: Penalty<f64>,
+    pub null: NullModels,
+}
+
+/// What one stage is asked to do.
+#[derive(Clone, Copy)]
+pub(super) struct Task<'a> {
+    /// For each lane. `None` starts from the null models.
+    pub starts: Option<&'a [&'a [f64]]>,
+    pub tolerances: &'a [f64],
+    pub max_iter: usize,
+    pub observe: Observer<'a>,
+}
+
+pub(super) struct Outcome {
+    pub solutions: Vec<Solution>,
+    /// Whether the stops can be believed, down to the stage's floor.
+    pub is_sound: bool,
+}
+
+impl<'a> BlockFit<'a> {
+    /// For these of its models alone.
+    pub fn narrowed(mut self, models: &[usize]) -> Self {
+        let lanes = padded_lanes(models);
+        self.penalty.retain(&lanes);
+        Self {
+            lanes: pick(&self.lanes, &lanes),
+            models: models.len(),
+            null: self.null.pick(&lanes),
+            ..self
+        }
+    }
+
+    pub fn run(&self, method: StageMethod<&'a Local<'a>>, task: Task) -> Outcome {
+        let (Self { problem, team, lanes, .. }, tolerances) = (self, task.tolerances);
+        let plain =
+            || problem.source.likelihood(&targets_of(lanes), &self.null.intercepts, false, team);
+        let solutions = match method {
+            StageMethod::IrlsF32(rows) => return self.run_in_f32(rows, task),
+            StageMethod::Irls => self
+                .run_in_f64(plain(), task, |objective| Box::new(Irls::new(objective, tolerances))),
+            StageMethod::Firth(rows) => {
+                self.run_in_f64(self.with_firth(plain(), rows), task, |objective| {
+                    Box::new(Irls::with_system(SystemKind::ExactCholesky, objective, tolerances))
+                })
+            }
+            StageMethod::Published(rows) => self.run_in_f64(plain(), task, |objective| {
+                published::method(problem, rows, objective, lanes, tolerances, team)
+            }),
+        };
+        Outcome { solutions, is_sound: true }
+    }
+
+    fn run_in_f64(
+        &self,
+        likelihood: Box<dyn Likelihood + 'a>,
+        task: Task,
+        method: impl FnOnce(&Objective) -> Box<dyn Method + 'a>,
+    ) -> Vec<Solution> {
+        let mut objective = self.objective(likelihood);
+        if let Some(starts) = task.starts {
+            self.start(&mut objective, starts, None);
+        }
+        let mut method = method(&objective);
+        descend(objective, &mut *method, self.models, task.max_iter, task.observe)
+    }
+
+    fn run_in_f32(&self, rows: &'a Local<'a>, task: Task) -> Outcome {
+        let likelihood =
+            rows.glm::<f32>(&targets_of(&self.lanes), &self.null.intercepts, false, self.team);
+        let mut objective = self.objective(Box::new(likelihood));
+        let mut method = Irls::new(&objective, task.tolerances);
+        if let Some(starts) = task.starts {
+            self.start(&mut objective, starts, Some(&method.accuracy(&vec![true; starts.len()])));
+        }
+        // The check corrects each model's last record, so records are passed on a step late.
+        let latest = RefCell::new(vec![None; self.models]);
+        let delay = |steps: &[(usize, Step)]| {
+            let before = |&(lane, step): &(usize, Step)| {
+                Some((lane, latest.borrow_mut()[lane].replace(step)?))
+            };
+            (task.observe)(&steps.iter().filter_map(before).collect_vec());
+        };
+        let mut solutions = descend(objective, &mut method, self.models, task.max_iter, &delay);
+        let is_sound = self.confirm(rows, &mut solutions);
+        let last = |(lane, one): (usize, &Solution)| Some((lane, *one.history.last()?));
+        (task.observe)(&solutions.iter().enumerate().filter_map(last).collect_vec());
+        Outcome { solutions, is_sound }
+    }
+
+    /// Gives single-precision solutions their exact losses and objectives.
+    /// `false` if any has yet to converge, or is not where its fit believed.
+    fn confirm(&self, rows: &Local, solutions: &mut [Solution]) -> bool {
+        let mut is_sound =
+            solutions.iter().all(|one| matches!(one.stop, Stop::Converged | Stop::MaxIter));
+        // A fold's own figures are never reported.
+        let checked =
+            self.lanes[..self.models].iter().positions(|lane| lane.target.held_out.is_none());
+        let checked = checked.collect_vec();
+        if checked.is_empty() {
+            return is_sound;
+        }
+        let padded = padded_lanes(&checked);
+        let coefs = Block::from_lanes(&padded.iter().map(|&at| &*solutions[at].coef).collect_vec());
+        let losses = rows.losses(&targets_of(&pick(&self.lanes, &padded)), &coefs, self.team);
+        for (at, loss) in izip!(checked, losses) {
+            let solution = &mut solutions[at];
+            let objective = loss + self.penalty.value(&solution.coef, at);
+            is_sound &= (objective - solution.objective).abs() <= MOST_DISAGREEMENT * objective;
+            (solution.loss, solution.objective) = (loss, objective);
+            if let Some(last) = solution.history.last_mut() {
+                (last.loss, last.objective) = (loss, objective);
+            }
+        }
+        is_sound
+    }
+
+    fn with_firth(
+        &self,
+        plain: Box<dyn Likelihood + 'a>,
+        rows: &'a Local<'a>,
+    ) -> Box<dyn Likelihood + 'a> {
+        let summary = self.problem.summary;
+        let mut eta = Buffer::zeros(rows.rows());
+        for (row, eta) in eta.iter_mut().enumerate() {
+            *eta = self.null.intercepts[0] + rows.data.offset.map_or(0.0, |all| all[row]);
+        }
+        let weights = rows.targets(&targets_of(&self.lanes)).weights(rows.rows());
+        let ridge = self.penalty.ridge.column(summary.shape.columns);
+        Box::new(Firth::new(
+            plain,
+            rows.operator(self.team),
+            weights,
+            summary.weight_scale,
+            ridge,
+            eta,
+        ))
+    }
+
+    fn objective<T: Real>(&self, likelihood: Box<dyn Likelihood<T> + 'a>) -> Objective<'a, T> {
+        Objective::new(likelihood, self.penalty.convert(), &self.null.intercepts, self.team)
+            .with_kernel(self.problem.kernel)
+    }
+
+    /// Moves each lane to its start, unless the null model is better.
+    fn start<T: Real>(
+        &self,
+        objective: &mut Objective<T>,
+        starts: &[&[f64]],
+        evaluate_at_end: Option<&HessianAccuracy>,
+    ) {
+        let options = self.problem.options;
+        let bars = match &self.null.losses {
+            // The papers' methods begin wherever they are told to.
+            _ if !options.solver.has_lanes() => vec![f64::INFINITY],
+            Some(losses)
+                if options.bias.is_none() && losses.iter().all(|loss| loss.is_finite()) =>
+            {
+                izip!(&mut objective.lanes, losses).for_each(|(lane, &loss)| lane.null_loss = loss);
+                losses.clone()
+            }
+            _ => objective.measure_null_losses(),
+        };
+        objective.direction.set_lanes(starts);
+        if let Some(classes) = self.problem.classes() {
+            centre_classes(&mut objective.direction, classes);
+        }
+        objective.warm_start(&bars, evaluate_at_end);
+    }
+}
+
+/// Makes a multinomial's start sum to 0 over the classes, as its steps do, and empties the padding.
+fn centre_classes<T: Real>(start: &mut Block<T>, classes: usize) {
+    let width = start.width();
+    for row in start.chunks_mut(width) {
+        let (row, padding) = row.split_at_mut(classes);
+        let mean = row.iter().map(|coef| coef.as_f64()).sum::<f64>() / classes as f64;
+        row.iter_mut().for_each(|coef| *coef -= T::from_f64(mean));
+        padding.fill(T::ZERO);
+    }
+    start.row_mut(0)[classes..].fill(T::from_f64(softmax::ABSENT));
+}

@@ -1,0 +1,333 @@
+//! What each kind of fit accepts, and what it refuses.
+//!
+//! Each kind unpacks [`Options`] with no `..`, and matches on [`Family`] with no `_`. So a new
+//! option or family does not compile until every kind has said what it does with it. A field that
+//! is bound to `_` is accepted with any value.
+
+use super::{Bias, Local, Options, Prevalence, Solver};
+use crate::data::{Data, DataShape, is_size};
+use crate::error::{Result, ensure, invalid};
+use crate::family::Family;
+use crate::inference::Covariance;
+use crate::penalty::Strength;
+use crate::runtime::Team;
+use crate::solver::cost::MOST_UNKNOWNS;
+
+/// A covariance or a bias correction holds a few matrices of this size squared: about 4 GB.
+const MOST_COEFFICIENTS: usize = 10_000;
+
+/// Checks a fit on rows that are in memory, and hands them over with their design.
+pub fn prepare<'a>(
+    data: Data<'a>,
+    options: &Options,
+    strengths: &[Strength],
+    folds: Option<&'a [u32]>,
+    team: &Team,
+) -> Result<Local<'a>> {
+    data.check(options.family)?;
+    any_fit(options, &data.shape(), strengths)?;
+    let rows = Local::new(data, options, strengths, folds, team)?;
+    if options.solver != Solver::TrIrls {
+        published_solver(options, &rows, strengths)?;
+    }
+    Ok(rows)
+}
+
+/// What holds for every kind of fit.
+pub fn any_fit(options: &Options, data: &DataShape, strengths: &[Strength]) -> Result<()> {
+    let Options {
+        family,
+        ridge: _,
+        ridge_factors: _,
+        intercept: _,
+        standardize: _,
+        tol,
+        max_iter,
+        start,
+        solver: _,
+        keep: _,
+        covariance,
+        bias,
+        prevalence,
+        threads: _,
+    } = *options;
+    options.penalty().check(data.features, strengths)?;
+    if let Some(tol) = tol {
+        ensure!(is_size(tol) && tol > 0.0, "`tol` must be finite and more than 0, not {tol}");
+    }
+    let corrects_bias = match family {
+        Family::Multinomial => coupled_classes(data, covariance).map(|()| false)?,
+        Family::Binomial => separate_models(data, covariance).map(|()| !data.has_classes)?,
+        Family::Probit | Family::Cloglog => separate_models(data, covariance).map(|()| false)?,
+        Family::Poisson | Family::Gamma | Family::Gaussian => {
+            ensure!(!data.has_classes, "`y` must be one number for each row in this family");
+            false
+        }
+    };
+    ensure!(
+        bias.is_none() || corrects_bias,
+        "`bias` applies only to one model of the binomial family"
+    );
+    ensure!(
+        bias != Some(Bias::Firth) || !matches!(prevalence, Some(Prevalence::Weighting(_))),
+        "`bias` 'firth' does not allow for `sampling` 'weighting'; use `sampling` 'prior', or `bias` 'king-zeng'"
+    );
+    let size = data.coefficients(family);
+    ensure!(
+        covariance.is_none() || size <= MOST_COEFFICIENTS,
+        "`covariance` of {size} coefficients would need about {} GB, and the limit is {MOST_COEFFICIENTS}; \
+         fit without it, and call std_errors for the features that you need",
+        (40.0 * (size as f64).powi(2) / 1e9).round()
+    );
+    ensure!(
+        bias.is_none() || size <= MOST_COEFFICIENTS,
+        "`bias` needs the whole Hessian, and {size} coefficients are past the limit of {MOST_COEFFICIENTS}"
+    );
+    ensure!(max_iter > 0, "`max_iter` must be at least 1");
+    if let Some(start) = &start {
+        ensure!(start.expansion.is_none(), "`start` must be a linear model, not a kernel model");
+        let (theirs, ours) = (start.features()?, data.features);
+        ensure!(theirs == ours, "`start` has {theirs} features, but X has {ours} columns");
+        let (theirs, ours) = (start.intercept.len(), data.models);
+        ensure!(theirs == ours, "`start` holds {theirs} models, but y needs {ours}");
+    }
+    Ok(())
+}
+
+fn coupled_classes(data: &DataShape, covariance: Option<Covariance>) -> Result<()> {
+    ensure!(
+        data.exclusive && data.models > 1,
+        "`y` must give each row one of at least two classes for the multinomial family"
+    );
+    ensure!(
+        !data.has_offset,
+        "`offset` does not apply to the multinomial family, where it would cancel"
+    );
+    ensure!(
+        covariance != Some(Covariance::Sandwich),
+        "`covariance` 'sandwich' is not available for the multinomial family"
+    );
+    Ok(())
+}
+
+fn separate_models(data: &DataShape, covariance: Option<Covariance>) -> Result<()> {
+    ensure!(
+        !data.has_classes || covariance.is_none(),
+        "`covariance` needs one model; fit a class alone, or use the multinomial family"
+    );
+    Ok(())
+}
+
+/// One of the papers' solvers.
+fn published_solver(options: &Options, rows: &Local, strengths: &[Strength]) -> Result<()> {
+    let Options {
+        family,
+        ridge: _,
+        ridge_factors: _,
+        intercept: _,
+        standardize: _,
+        tol,
+        max_iter: _,
+        start: _,
+        solver,
+        keep: _,
+        covariance: _,
+        bias,
+        prevalence: _,
+        threads: _,
+    } = *options;
+    let (name, design) = (solver.name(), &rows.prepared.design);
+    let takes_family = match family {
+        Family::Binomial => true,
+        Family::Probit
+        | Family::Cloglog
+        | Family::Multinomial
+        | Family::Poisson
+        | Family::Gamma
+        | Family::Gaussian => false,
+    };
+    ensure!(
+        takes_family && bias.is_none(),
+        "`solver` {name} takes only the binomial family, and no bias correction; use tr-irls"
+    );
+    match solver {
+        Solver::TrIrls2005(_) | Solver::CgMle(_) => {
+            ensure!(
+                tol.is_none(),
+                "`tol` does not apply to {name}, which has tolerances of its own in its settings"
+            );
+        }
+        Solver::Newton(_) | Solver::Bohning { .. } => {
+            let columns = design.shape().columns - 1;
+            ensure!(
+                columns < MOST_UNKNOWNS,
+                "`solver` {name} factors a matrix, and X's {columns} columns are past its limit \
+                 of {}; use tr-irls or conjugate-gradient",
+                MOST_UNKNOWNS - 1
+            );
+        }
+        Solver::DualCoordinate => {
+            ensure!(
+                !strengths.iter().any(|&strength| options.penalty().frees_any(strength)),
+                "`solver` {name} needs a ridge above 0 on every feature; use coordinate or tr-irls"
+            );
+        }
+        Solver::IterativeScaling(_) => {
+            for row in (0..rows.rows()).filter(|&row| rows.weight(row) > 0.0) {
+                let negative = design.row(row).into_iter().find(|&(_, value)| value < 0.0);
+                let Some((at, value)) = negative else { continue };
+                let column = rows.prepared.columns.iter().nth(at - 1).expect("a column").feature;
+                return Err(invalid!(
+                    row = row,
+                    column = column,
+                    "`X` has {value} at `row`, `column`, and `solver` {name} takes no negative \
+                     value; use modified-iterative-scaling or tr-irls"
+                ));
+            }
+        }
+        Solver::TrIrls
+        | Solver::Coordinate
+        | Solver::ConjugateGradient
+        | Solver::SteepestAscent { .. }
+        | Solver::ModifiedIterativeScaling => {}
+    }
+    Ok(())
+}
+
+/// A kernel model.
+pub(super) fn kernel(options: &Options) -> Result<()> {
+    let Options {
+        family,
+        ridge,
+        ridge_factors,
+        intercept: _,
+        standardize,
+        tol: _,
+        max_iter: _,
+        start,
+        solver,
+        keep,
+        covariance,
+        bias,
+        prevalence: _,
+        threads: _,
+    } = *options;
+    let given = [
+        ("a `ridge` for each feature", ridge_factors.is_some()),
+        ("`standardize`", standardize),
+        ("`start`", start.is_some()),
+        ("`solver`", solver != Solver::TrIrls),
+        ("`keep`", keep.is_some()),
+        ("`covariance`", covariance.is_some()),
+        ("`bias`", bias.is_some()),
+    ];
+    for (option, is_given) in given {
+        ensure!(!is_given, "{option} does not apply to a kernel model");
+    }
+    let takes_family = match family {
+        Family::Binomial | Family::Probit | Family::Cloglog | Family::Multinomial => true,
+        Family::Poisson | Family::Gamma | Family::Gaussian => false,
+    };
+    ensure!(
+        takes_family,
+        "`family` must be binomial, probit, cloglog or multinomial for a kernel model"
+    );
+    ensure!(ridge > 0.0, "`ridge` must be more than 0 for a kernel model");
+    Ok(())
+}
+
+/// The variances of chosen coefficients, of a model that was fitted with these options.
+pub(super) fn variances(options: &Options, fitted: Family, models: usize) -> Result<()> {
+    let Options {
+        family: _,
+        ridge: _,
+        ridge_factors: _,
+        intercept: _,
+        standardize: _,
+        tol: _,
+        max_iter: _,
+        start: _,
+        solver: _,
+        keep: _,
+        covariance: _,
+        bias: _,
+        prevalence: _,
+        threads: _,
+    } = *options;
+    let has_one_eta = match fitted {
+        Family::Binomial
+        | Family::Probit
+        | Family::Cloglog
+        | Family::Poisson
+        | Family::Gamma
+        | Family::Gaussian => true,
+        Family::Multinomial => false,
+    };
+    ensure!(
+        has_one_eta && models == 1,
+        "std_errors applies only to a model with one set of coefficients"
+    );
+    Ok(())
+}
+
+/// A fit whose rows are split over workers, so that nothing may need the rows themselves.
+pub fn cluster(options: &Options, data: &DataShape) -> Result<()> {
+    any_fit(options, data, &[options.strength()])?;
+    let Options {
+        family,
+        ridge: _,
+        ridge_factors: _,
+        intercept: _,
+        standardize: _,
+        tol: _,
+        max_iter: _,
+        start: _,
+        solver,
+        keep: _,
+        covariance: _,
+        bias,
+        prevalence,
+        threads: _,
+    } = *options;
+    let (Family::Binomial
+    | Family::Probit
+    | Family::Cloglog
+    | Family::Multinomial
+    | Family::Poisson
+    | Family::Gamma
+    | Family::Gaussian) = family;
+    let given = [
+        ("`solver`", solver != Solver::TrIrls),
+        ("`bias`", bias.is_some()),
+        ("`sampling` 'weighting'", matches!(prevalence, Some(Prevalence::Weighting(_)))),
+    ];
+    for (option, is_given) in given {
+        ensure!(!is_given, "{option} does not apply when the rows are split over workers");
+    }
+    let size = data.coefficients(family);
+    ensure!(
+        size <= MOST_UNKNOWNS || !options.may_separate(options.strength()),
+        "`ridge` must be more than 0 for {size} coefficients: when the rows are split over workers, \
+         separation can be ruled out for at most {MOST_UNKNOWNS}"
+    );
+    Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::data::{Csr, Floats, Indices, Matrix, Response};
+
+    #[test]
+    fn too_many_columns_are_refused_before_anything_is_sized_by_them() {
+        let x = Matrix::Csr(Csr {
+            shape: (2, usize::MAX),
+            indptr: Indices::I32(&[0, 0, 0]),
+            indices: Indices::I32(&[]),
+            values: Floats::F64(&[]),
+        });
+        let data = Data::new(x, Response::Values(&[0.0, 1.0]));
+        let error = prepare(data, &Options::default(), &[], None, &Team::solo()).err().unwrap();
+        assert!(error.to_string().contains("neither may be more than"), "{error}");
+    }
+}

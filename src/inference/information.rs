@@ -1,0 +1,43 @@
+//! What rows that are in memory say about a fitted model.
+
+use faer::{Mat, MatRef};
+use itertools::{Itertools, izip};
+
+use super::separation::find_separation;
+use super::{Fitted, Information};
+use crate::block::Buffer;
+use crate::likelihood::coupled;
+
+impl Information for Fitted<'_> {
+    fn pearson(&self) -> f64 {
+        self.weighted(|eta, y| self.family.pearson_residual(eta, y).powi(2)).iter().sum()
+    }
+
+    fn information(&self, basis: Option<MatRef<f64>>) -> Mat<f64> {
+        if !self.family.couples_lanes() {
+            return self
+                .operator
+                .gram(&self.weighted(|eta, _| self.family.information(eta)), basis);
+        }
+        let mut weighted = self.eta.iter().map(|eta| Buffer::zeros(eta.len())).collect_vec();
+        for (row, weight) in self.weights.iter().enumerate() {
+            izip!(&mut weighted, self.shares(row))
+                .for_each(|(class, share)| class[row] = weight * share);
+        }
+        let columns = self.operator.design.shape().columns;
+        coupled(&weighted, columns, |weights| self.operator.gram(weights, None))
+    }
+
+    fn gram(&self, basis: Option<MatRef<f64>>) -> Mat<f64> {
+        self.operator.gram(&self.weights, basis)
+    }
+
+    fn meat(&self, basis: MatRef<f64>) -> Mat<f64> {
+        let scores = self.weighted(|eta, y| self.family.terms(eta, y)[1]);
+        self.operator.gram(&scores.iter().map(|score| score * score).collect_vec(), Some(basis))
+    }
+
+    fn separating(&self, coefs: &[&[f64]], threshold: f64) -> Option<Vec<usize>> {
+        find_separation(self, coefs, threshold)
+    }
+}

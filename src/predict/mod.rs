@@ -1,0 +1,9 @@
+//! Predictions from fitted coefficients.
+
+mod calls;
+mod model;
+mod prepared;
+mod scores;
+
+pub use model::{CoefView, Output, Predictor};
+pub use prepared::{PreparedPredictor, Query};

@@ -1,0 +1,90 @@
+//! A job's share of the threads, and the checkpoints at which it can be stopped.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::mpsc::Sender;
+use std::time::Instant;
+
+use rayon::prelude::*;
+
+use super::{Progress, shortage, watch};
+use crate::error::Error;
+
+/// Multiply-adds that repay handing a task to another thread.
+const GRAIN: usize = 16_384;
+
+/// The time spent waiting for tasks that run side by side. The rest of a job is its serial share.
+pub static PARALLEL_NANOS: AtomicU64 = AtomicU64::new(0);
+
+/// A job's share of the threads.
+#[derive(Clone)]
+pub struct Team {
+    pub(super) threads: usize,
+    pub(super) interrupted: Arc<AtomicBool>,
+    pub(super) progress: Option<Sender<Option<Progress>>>,
+}
+
+impl Team {
+    /// The current thread alone, with no one watching.
+    pub fn solo() -> Self {
+        Self { threads: 1, interrupted: Arc::default(), progress: None }
+    }
+
+    /// The same number of threads, for later jobs.
+    pub fn lasting(&self) -> Self {
+        Self { threads: self.threads, ..Self::solo() }
+    }
+
+    pub fn threads(&self) -> usize {
+        self.threads
+    }
+
+    /// The share of each of `jobs` jobs that run side by side.
+    pub fn share(&self, jobs: usize) -> Self {
+        Self { threads: (self.threads / jobs.max(1)).max(1), ..self.clone() }
+    }
+
+    /// How many tasks `work` multiply-adds should be cut into.
+    pub fn parts(&self, work: usize) -> usize {
+        (work / GRAIN).clamp(1, self.threads)
+    }
+
+    /// Runs one task for each item. Results keep the items' order, so sums over them are repeatable.
+    pub fn map<I: Send, R: Send>(
+        &self,
+        items: impl IntoIterator<Item = I>,
+        task: impl Fn(I) -> R + Sync,
+    ) -> Vec<R> {
+        self.checkpoint();
+        let items = Vec::from_iter(items);
+        if self.threads == 1 || items.len() == 1 {
+            items.into_iter().map(task).collect()
+        } else {
+            let began = Instant::now();
+            let results = items.into_par_iter().with_max_len(1).map(&task).collect();
+            PARALLEL_NANOS.fetch_add(began.elapsed().as_nanos() as u64, Ordering::Relaxed);
+            results
+        }
+    }
+
+    /// Abandons the job if the monitor has asked for that, or memory has run out.
+    pub fn checkpoint(&self) {
+        if self.interrupted.load(Ordering::Relaxed) || !watch::may_proceed() {
+            Error::Interrupted.throw();
+        }
+        if shortage::has_struck() {
+            Error::OutOfMemory(0).throw();
+        }
+    }
+
+    pub fn is_watched(&self) -> bool {
+        self.progress.is_some()
+    }
+
+    pub fn report(&self, progress: Progress) {
+        if let Some(sender) = &self.progress {
+            // The receiver outlives the job, so this cannot fail.
+            let _ = sender.send(Some(progress));
+        }
+    }
+}

@@ -1,0 +1,137 @@
+//! Scores strengths of the penalty on held-out rows, and refits at the best.
+
+use itertools::Itertools;
+
+use super::folds::{self, Candidate, Folds, Metric};
+use super::grid;
+use super::held_out::{FoldScorer, FoldScores};
+use crate::data::Data;
+use crate::error::{Result, ensure};
+use crate::fit::{Collector, Fit, Options, Problem, Schedule, support};
+use crate::penalty::Strength;
+use crate::runtime::{Monitor, supervise};
+use crate::solver::Stop;
+
+/// The strengths to choose among.
+#[derive(Debug, Clone, Copy)]
+pub enum Candidates<'a> {
+    Given(&'a [Strength]),
+    /// From a grid that suits the sizes of the columns.
+    Ridges,
+}
+
+/// Held-out scores at each ridge, and the fit at the best one.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct CrossValidation {
+    /// Those that were tried.
+    pub ridges: Vec<f64>,
+    /// Whether a search for the ridge stopped at an end of its grid, with the score still improving.
+    pub is_unbounded: bool,
+    /// For each ridge, each fold's mean loss. NaN where a fold has no weight.
+    pub log_losses: Vec<Vec<f64>>,
+    /// For each ridge, each fold's AUC, averaged over classes. NaN where a fold has one class.
+    pub aucs: Vec<Vec<f64>>,
+    /// For each ridge, the mean loss over all held-out rows.
+    pub log_loss: Vec<f64>,
+    /// For each ridge, the mean over the folds that have an AUC.
+    pub auc: Vec<f64>,
+    /// The index of the best ridge.
+    pub best: usize,
+    /// Held-out means at the best ridge, row by row.
+    pub predictions: Vec<f64>,
+    /// The ridge, fold, class and cause of each held-out fit that did not converge.
+    pub failures: Vec<(usize, u32, usize, Stop)>,
+    /// The features that separate the training rows of any fold.
+    pub separating: Vec<usize>,
+    /// On all rows, at the best ridge.
+    pub fit: Fit,
+}
+
+/// Scores each of `ridges`, in place of the options' own, on rows that its fits have not seen.
+///
+/// `folds` numbers each row's fold from 0.
+pub fn cross_validate(
+    data: &Data,
+    options: &Options,
+    folds: &[u32],
+    ridges: &[f64],
+    metric: Metric,
+    monitor: &mut dyn Monitor,
+) -> Result<CrossValidation> {
+    choose(data, options, folds, Candidates::Given(&Strength::of_ridges(ridges)), metric, monitor)
+}
+
+pub fn choose(
+    data: &Data,
+    options: &Options,
+    folds: &[u32],
+    candidates: Candidates,
+    metric: Metric,
+    monitor: &mut dyn Monitor,
+) -> Result<CrossValidation> {
+    let rows = data.x.shape().0;
+    ensure!(folds.len() == rows, "`folds` has {} values for {rows} rows", folds.len());
+    let count = folds.iter().max().map_or(0, |&last| last as usize + 1);
+    ensure!(
+        (2..=rows).contains(&count),
+        "`folds` must number from 2 to the {rows} rows of X, not {count}"
+    );
+    let strengths = match candidates {
+        Candidates::Given(strengths) => strengths,
+        Candidates::Ridges => &grid::TYPICAL,
+    };
+    ensure!(!strengths.is_empty(), "`ridge` is an empty list");
+    supervise(
+        options.threads,
+        data.work().saturating_mul(count * strengths.len()),
+        monitor,
+        |team| {
+            let local = support::prepare(*data, options, strengths, Some(folds), team)?;
+            let problem = Problem::local(&local, options);
+            let (scorer, collector) =
+                (FoldScorer::new(&problem, &local, folds, count)?, Collector::new(&problem));
+            let mut folds = Folds { problem: &problem, scorer, team, done: 0 };
+            let (tried, is_unbounded) = match candidates {
+                // With nothing to choose, the fit on all rows can share the folds' passes.
+                Candidates::Given(all) => {
+                    (folds.run(all, (all.len() == 1).then_some(&collector)), false)
+                }
+                Candidates::Ridges => grid::search(&mut folds, &local, metric)?,
+            };
+            ensure!(
+                metric != Metric::Auc || !tried[0].auc().is_nan(),
+                "`metric` 'auc' needs a family of classes, and a fold that holds both classes"
+            );
+            let best = folds::best(&tried, metric);
+            if tried.len() > 1 {
+                let (whole, strength) = (problem.targets(None), [tried[best].strength]);
+                let refit = Schedule::new(&problem, &whole, &strength).between(folds.done, 0);
+                refit.run(team, &|finished| collector.add(finished));
+            }
+            let by_fold = |score: fn(&FoldScores) -> f64| {
+                tried.iter().map(|one| one.scores.iter().map(score).collect()).collect()
+            };
+            let fits = || {
+                tried
+                    .iter()
+                    .enumerate()
+                    .flat_map(|(at, one)| one.fits.iter().map(move |fit| (at, fit)))
+            };
+            let failed = fits().filter(|(_, fit)| fit.stop != Stop::Converged);
+            Ok(CrossValidation {
+                ridges: tried.iter().map(|one| one.strength.ridge).collect(),
+                is_unbounded,
+                log_losses: by_fold(|fold| fold.loss / fold.weight),
+                aucs: by_fold(|fold| fold.auc),
+                log_loss: tried.iter().map(Candidate::log_loss).collect(),
+                auc: tried.iter().map(Candidate::auc).collect(),
+                best,
+                predictions: folds.scorer.predictions(tried[best].etas()),
+                failures: failed.map(|(at, fit)| (at, fit.fold, fit.class, fit.stop)).collect(),
+                separating: fits().flat_map(|(_, fit)| &fit.separating).copied().unique().collect(),
+                fit: collector.finish()?,
+            })
+        },
+    )
+}

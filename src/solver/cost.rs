@@ -1,0 +1,125 @@
+//! Chooses how to solve the Newton system, by what each way would cost.
+//!
+//! The unit of cost is one product of X with one model's coefficients.
+
+use std::ops::RangeInclusive;
+
+use super::Objective;
+use crate::block::Real;
+use crate::design::Shape;
+use crate::penalty::RidgeRange;
+
+/// The Hessian of this many unknowns takes 128 MB, and about a second to factor.
+pub const MOST_UNKNOWNS: usize = 4_096;
+pub const MOST_EXACT_ITERATIONS: usize = 2_000;
+/// With fewer entries, a problem is quick however it is solved.
+const SMALL_PROBLEM: usize = 50_000;
+/// Single precision serves for ridges in this range, the mean weight being about 1.
+const F32_RIDGES: RangeInclusive<f64> = 1e-8..=1e15;
+/// About the products that CG takes for a step, with a ridge to help it and without.
+const PENALISED_CG_COST: f64 = 30.0;
+pub const UNPENALISED_CG_COST: f64 = 200.0;
+
+/// The ways to solve the Newton system.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum SystemKind {
+    /// CG in single precision, on a sample of the rows.
+    SampledCg,
+    ExactCg,
+    /// Factors a Hessian that may be from a sample of the rows.
+    Cholesky,
+    ExactCholesky,
+    /// The only way for a kernel model.
+    KernelCg,
+}
+
+/// All that the cost of a step depends on, but for the ridges.
+#[derive(Debug, Clone, Copy)]
+pub struct Costs {
+    pub shape: Shape,
+    /// If the lanes are the classes of one model, their number.
+    pub classes: Option<usize>,
+    pub width: usize,
+    /// What any call to the likelihood costs beyond its arithmetic.
+    pub latency: f64,
+    pub is_kernel: bool,
+}
+
+pub fn suits_f32(ridges: &[RidgeRange]) -> bool {
+    ridges.iter().all(|range| F32_RIDGES.contains(&range.least) && F32_RIDGES.contains(&range.most))
+}
+
+impl Costs {
+    pub fn of<T: Real>(objective: &Objective<T>) -> Self {
+        Self {
+            shape: objective.likelihood.shape(),
+            classes: objective.classes,
+            width: objective.lanes.len(),
+            latency: objective.likelihood.latency(),
+            is_kernel: objective.image.is_some(),
+        }
+    }
+
+    /// The cost of forming and factoring one model's Hessian.
+    pub fn factoring(&self) -> f64 {
+        let (shape, classes) = (self.shape, self.classes.unwrap_or(1));
+        if shape.columns * classes > MOST_UNKNOWNS {
+            return f64::INFINITY;
+        }
+        let (size, pairs) =
+            ((shape.columns * classes) as f64, (classes * (classes - 1) / 2).max(1));
+        let factoring = size * size * (size / 40.0 + 8.0) / (shape.entries + shape.rows) as f64;
+        (pairs as f64 * shape.gram_cost + factoring) / classes as f64
+    }
+
+    /// How much cheaper a product is for each model because it shares a block with others.
+    fn sharing(&self) -> f64 {
+        if self.classes.is_some() { 1.0 } else { (self.width as f64).sqrt() }
+    }
+
+    /// Past this many iterations of CG, factoring would have been quicker.
+    pub fn patience(&self) -> usize {
+        (2.0 * self.factoring() * self.sharing()) as usize
+    }
+
+    pub fn is_small(&self) -> bool {
+        let Shape { rows, columns, entries, .. } = self.shape;
+        rows + if self.is_kernel { columns.pow(2) / 20 } else { entries } < SMALL_PROBLEM
+    }
+
+    /// Whether factoring is quicker than CG, which lanes share and a ridge shortens.
+    pub fn is_narrow(&self, ridges: &[RidgeRange]) -> bool {
+        let cg = if suits_f32(ridges) {
+            PENALISED_CG_COST / self.sharing()
+        } else {
+            UNPENALISED_CG_COST
+        };
+        self.factoring() <= cg * (1.0 + self.latency)
+            || (self.is_small() && self.shape.columns * self.classes.unwrap_or(1) <= 100)
+    }
+
+    pub fn choose(&self, ridges: &[RidgeRange]) -> SystemKind {
+        if self.is_kernel {
+            SystemKind::KernelCg
+        } else if self.is_narrow(ridges) {
+            SystemKind::Cholesky
+        } else if suits_f32(ridges) && !self.is_small() {
+            SystemKind::SampledCg
+        } else {
+            SystemKind::ExactCg
+        }
+    }
+
+    /// A more faithful way, for a fit that is in trouble with this one.
+    pub fn fallback(&self, failing: SystemKind) -> Option<SystemKind> {
+        let can_factor = self.factoring() < MOST_EXACT_ITERATIONS as f64;
+        match failing {
+            SystemKind::SampledCg | SystemKind::ExactCg if can_factor => Some(SystemKind::Cholesky),
+            SystemKind::SampledCg => Some(SystemKind::ExactCg),
+            SystemKind::ExactCg
+            | SystemKind::Cholesky
+            | SystemKind::ExactCholesky
+            | SystemKind::KernelCg => None,
+        }
+    }
+}
