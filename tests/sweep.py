@@ -3,6 +3,7 @@
     python tests/sweep.py [count] [first seed]
 
 A silent miss is a fit that neither warns nor is within its tolerance of the least objective.
+The sweep fails on one of those, and if too many fits warn, since a fit that warns is not judged.
 """
 
 import argparse
@@ -27,6 +28,10 @@ SHAPES |= {"wide binary": 4, "wide valued": 3}
 # What the judge holds "full precision" to.
 FULL_PRECISION = 1e-12
 EPSILON = np.finfo(float).eps
+# The share of problems that may warn. About 4% are truly separated, and hardly any stop short.
+CAPS = {"separated": 0.1, "short": 0.01}
+# A run of a few seeds has no meaningful share, so this many may always warn.
+FEW = 3
 
 
 def pick(rng, odds):
@@ -437,6 +442,8 @@ class Outcome:
     traits: dict
     misses: list
     warning: str | None = None
+    # Which of `CAPS` the warning counts towards.
+    cap: str | None = None
     used_cg: bool = False
 
     def __str__(self):
@@ -459,6 +466,10 @@ def try_seed(seed):
         # The cause, without the names of models and features.
         cause = str(caught[0].message).partition(": ")[2]
         outcome.warning = " ".join(cause.split()[:5])
+        # With a ridge on every column an optimum exists, so separation is no excuse.
+        may_separate = any(np.min(ridge) == 0 for ridge in case.ridges)
+        says_so = all(issubclass(each.category, trirls.SeparationWarning) for each in caught)
+        outcome.cap = "separated" if may_separate and says_so else "short"
     outcome.used_cg = any(step.cg_steps for model in models for step in model.history)
     for model in models:
         if model.converged:
@@ -474,28 +485,41 @@ def sweep(seeds):
         yield from map(try_seed, seeds)
 
 
-def main():
+def past_caps(outcomes):
+    """A complaint for each kind of warning that too many problems gave."""
+    counts = Counter(outcome.cap for outcome in outcomes)
+    return [
+        f"{counts[cap]} of {len(outcomes)} problems count as {cap}, and at most {most} may"
+        for cap, share in CAPS.items()
+        if counts[cap] > (most := max(FEW, int(share * len(outcomes))))
+    ]
+
+
+def main(argv=None):
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("count", type=int, nargs="?", default=2000)
     parser.add_argument("first_seed", type=int, nargs="?", default=0)
-    arguments = parser.parse_args()
-    counts, warned = {shape: Counter() for shape in SHAPES}, {}
+    arguments = parser.parse_args(argv)
+    counts, warned, outcomes = {shape: Counter() for shape in SHAPES}, {}, []
     for outcome in sweep(range(arguments.first_seed, arguments.first_seed + arguments.count)):
+        outcomes.append(outcome)
         if outcome.misses:
             print(outcome, flush=True)
         if outcome.warning:
             warned.setdefault(outcome.warning, []).append(outcome.seed)
         counts[outcome.traits["shape"]].update(
-            problems=1, cg=outcome.used_cg, warned=bool(outcome.warning), missed=any(outcome.misses)
+            [outcome.cap], problems=1, cg=outcome.used_cg, missed=any(outcome.misses)
         )
     counts["all"] = sum(counts.values(), Counter())
-    names = ("problems", "cg", "warned", "missed")
-    print(f"{'':15}", *(f"{name:>8}" for name in names))
+    names = ("problems", "cg", *CAPS, "missed")
+    print(f"{'':15}", *(f"{name:>9}" for name in names))
     for shape, count in counts.items():
-        print(f"{shape:15}", *(f"{count[name]:8}" for name in names))
+        print(f"{shape:15}", *(f"{count[name]:9}" for name in names))
     for cause, seeds in warned.items():
         print(f'{len(seeds)} warned "{cause}...", first at seeds', *seeds[:20])
-    return int(counts["all"]["missed"] > 0)
+    for complaint in (complaints := past_caps(outcomes)):
+        print(complaint)
+    return int(bool(counts["all"]["missed"] or complaints))
 
 
 if __name__ == "__main__":
