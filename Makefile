@@ -42,7 +42,7 @@ papers: .venv/built .venv/extras.installed
 	$(BIN)/python benches/papers/run.py $(ONLY)
 
 bench: .venv/built .venv/bench.installed
-	$(BIN)/python benches/run.py $(ONLY)
+	$(BIN)/python benches/run.py $(ONLY) $(if $(DATA),--data "$(DATA)")
 
 bench-kernels:
 	cargo bench --locked --features bench

@@ -8,9 +8,10 @@ DOCS = Path(__file__).resolve().parent.parent / "docs"
 TITLES = {
     "fit": "one model, sparse 0/1 X",
     "valued": "one model, TF-IDF",
-    "dense": "one model, narrow X",
+    "dense": "one model, few columns",
     "cv": "ten-fold cross-validation",
     "labels": "up to 96 labels",
+    "softmax": "one multinomial model",
 }
 
 

@@ -15,8 +15,9 @@ import scipy.sparse as sp
 
 import trirls
 import trirls.dask
-from contest import THREADS, best_times, race, real_or, report
-from one_model import objective
+from contest import THREADS, best_times, report, times_to_optimum
+from races import objective
+from sets import load
 from trirls.dask._rounds import Rounds
 
 
@@ -78,9 +79,7 @@ def rows() -> None:
 
 
 def classes() -> None:
-    name, X, y = real_or(
-        "brown_nextword", partial(trirls.datasets.many_classes, 200_000, 100_000, 2000)
-    )
+    name, X, y = load("brown_nextword")
     kept = np.isin(y, np.unique(y)[::4])
     Y = sp.csr_array((kept, (np.arange(len(y)), y)))[:, np.unique(y[kept])]
     with workers():
@@ -111,7 +110,7 @@ def peer() -> None:
 
         # Its default, ADMM, takes over twenty times as long as Newton's method.
         peers = {f"Dask-ML {name}": partial(theirs, name) for name in ("newton", "lbfgs")}
-        race("500,000 by 50", {"trirls": ours} | peers, partial(objective, X, y, 1))
+        report("500,000 by 50", times_to_optimum(ours, peers, partial(objective, X, y)))
 
 
 def rounds() -> None:

@@ -5,55 +5,20 @@ from typing import Any
 
 import numpy as np
 import statsmodels.api as sm
-from scipy.special import logsumexp
 from scipy.stats import poisson as poisson_law
-from sklearn.linear_model import LogisticRegression, PoissonRegressor
+from sklearn.linear_model import PoissonRegressor
 
 import peers
 import trirls
-from contest import THREADS, Contender, best_times, race, real_or, report
-from one_model import ours
-
-
-def _dense_classes(rows: int, columns: int, classes: int) -> tuple[Any, Any]:
-    rng = np.random.default_rng(0)
-    X = rng.normal(size=(rows, columns))
-    scores = X @ rng.normal(size=(columns, classes)) / np.sqrt(columns)
-    return X * 10 ** rng.uniform(0, 3, columns), np.argmax(
-        2 * scores + rng.gumbel(size=scores.shape), axis=1
-    )
-
-
-def _multinomial(name: str, X: Any, y: Any) -> None:
-    def objective(answer: tuple[Any, Any]) -> float:
-        coef, intercept = answer
-        eta = X @ coef.T + intercept
-        return float(
-            np.sum(logsumexp(eta, axis=1) - eta[np.arange(len(y)), y]) + np.sum(coef**2) / 2
-        )
-
-    def scikit_learn(solver: str) -> Contender:
-        def run(tol: float) -> tuple[Any, Any]:
-            model = LogisticRegression(solver=solver, tol=tol, max_iter=2000).fit(X, y)
-            return model.coef_, model.intercept_
-
-        return run
-
-    solvers = ["newton-cholesky"] * (X.shape[1] < 500) + ["newton-cg", "lbfgs"]
-    contenders = {"trirls": partial(ours, X, y, family="multinomial")}
-    race(
-        name,
-        contenders | {solver: scikit_learn(solver) for solver in solvers},
-        objective,
-        patience=5 if X.shape[1] > 500 else np.inf,
-    )
+from contest import THREADS, Contender, best_times, report, times_to_optimum
+from races import one_softmax, ours
+from sets import load
 
 
 def multinomial() -> None:
-    _multinomial(*real_or("covertype", lambda: _dense_classes(15_000, 54, 7)))
-    _multinomial(
-        *real_or("conll2000_chunk", lambda: trirls.datasets.many_classes(100_000, 100_000, 23))
-    )
+    for name, X, y in map(load, ("covertype", "conll2000_chunk")):
+        patience = 5 if X.shape[1] > 500 else np.inf
+        report(name, one_softmax(X, y, gap=1e-6, most_factored=500, patience=patience))
 
 
 def _poisson(name: str, X: Any) -> None:
@@ -74,13 +39,12 @@ def _poisson(name: str, X: Any) -> None:
 
         return run
 
-    contenders = {"trirls": partial(ours, X, y, family="poisson")}
-    contenders |= {
+    theirs = {
         "lbfgs": scikit_learn("lbfgs"),
         "newton-cholesky": scikit_learn("newton-cholesky"),
         "glum": peers.glum(X, y, 1, "poisson"),
     }
-    race(name, contenders, objective)
+    report(name, times_to_optimum(partial(ours, X, y, family="poisson"), theirs, objective))
 
 
 def poisson() -> None:
@@ -93,7 +57,7 @@ def poisson() -> None:
 
 
 def errors() -> None:
-    name, X, y = real_or("credit_default", lambda: _dense_classes(30_000, 23, 2))
+    name, X, y = load("credit_default")
     A = sm.add_constant(X)
     calls = {
         "statsmodels Logit": lambda: sm.Logit(y, A).fit(disp=False).bse,
@@ -103,9 +67,7 @@ def errors() -> None:
     np.testing.assert_allclose(calls["trirls"](), calls["statsmodels Logit"](), rtol=1e-6)
     report(f"a fit with standard errors, {name}", best_times(calls, 5))
 
-    name, X, y = real_or(
-        "hiv_morgan", lambda: trirls.datasets.sparse_binary(41_000, 116_000, 1_600_000, 1400)
-    )
+    name, X, y = load("hiv_morgan")
     model = trirls.fit(X, y)
     features, run = (
         np.argsort(-np.abs(model.coef))[:16],

@@ -14,7 +14,8 @@ from sklearn.model_selection import train_test_split
 from sklearn.svm import SVC
 
 import trirls
-from contest import THREADS, best_times, real_or, timed
+from contest import THREADS, best_times, timed
+from sets import load
 
 TRAINING_ROWS = 10_000
 LANDMARKS = 500
@@ -74,7 +75,7 @@ def _memory(rows: int) -> None:
 
 
 def kernel() -> None:
-    mammography = real_or("mammography", lambda: _curved(11_183, 6, shift=8))
+    mammography = load("mammography", lambda: _curved(11_183, 6, shift=8))
     _against_svc(*mammography)
     _against_svc("generated", *_curved(2 * TRAINING_ROWS))
     _against_linear(*mammography)

@@ -41,10 +41,7 @@ def cores() -> None:
         seconds, parallel = time.perf_counter() - began, parallel_seconds() - before
         shares.append((seconds - parallel) / (seconds + parallel))
     share = float(np.median(shares))
-    speeds = ", ".join(
-        f"{1 / (share + (1 - share) / count):.1f} on {count}" for count in (8, 16, 64)
-    )
-    print(f"serial share {share:.1%} ({min(shares):.1%} to {max(shares):.1%}); at most {speeds}")
+    print(f"serial share {share:.1%} ({min(shares):.1%} to {max(shares):.1%})")
 
 
 def crowded() -> None:

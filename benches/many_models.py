@@ -1,6 +1,5 @@
 """Many models on one X: a search over ridges, and classes by the thousand."""
 
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -10,15 +9,14 @@ from sklearn.model_selection import PredefinedSplit
 
 import peers
 import trirls
-from contest import THREADS, TOLERANCES, real_or, report, timed
-from one_model import objective
+from contest import THREADS, TOLERANCES, report, timed
+from races import objective
+from sets import load
 
 
 def ridges() -> None:
     """At default tolerances, and then with every ridge's log loss within 1% of its true value."""
-    name, X, y = real_or(
-        "hiv_morgan", lambda: trirls.datasets.sparse_binary(41_000, 116_000, 1_600_000, 1400)
-    )
+    name, X, y = load("hiv_morgan")
     candidates, folds = np.logspace(-2, 2.5, 10), trirls.cross_validate(X, y, folds=5).folds
 
     def theirs(tol: float) -> Any:
@@ -64,20 +62,14 @@ def classes(count: int = 1000, sample: int = 4, gap: float = 1e-4) -> None:
     rows = np.flatnonzero(y < count)
     Y = sp.csc_array((np.ones(len(rows)), (rows, y[rows])), (len(y), count))
     converted = peers.Liblinear(X)
-    jobs = [converted.contender(y == label, 1, threads=1) for label in range(sample)]
-
-    def theirs(tol: float) -> Any:
-        with ThreadPoolExecutor(THREADS) as pool:
-            return list(pool.map(lambda job: job(tol), jobs))
+    theirs = peers.side_by_side([converted.contender(y == label, 1) for label in range(sample)])
 
     def ours(tol: float, count: int = sample) -> Any:
         model = trirls.fit(X, Y[:, :count], ridge=1, tol=tol, threads=THREADS)
         return list(zip(model.coef[:sample], model.intercept, strict=False))
 
     def objectives(answers: Any) -> Any:
-        return np.array(
-            [objective(X, y == label, 1, answer) for label, answer in enumerate(answers)]
-        )
+        return np.array([objective(X, y == label, answer) for label, answer in enumerate(answers)])
 
     least = objectives(ours(1e-7))
 

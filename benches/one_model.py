@@ -1,37 +1,13 @@
-"""One binary model: against the peers, on two threads against one, and at prediction."""
+"""One binary model: on two threads against one, at prediction, and at its smallest."""
 
 from functools import partial
-from typing import Any
 
-import numpy as np
 from scipy.special import expit
 from sklearn.linear_model import LogisticRegression
 
-import peers
 import trirls
-from contest import THREADS, best_times, race, report
+from contest import THREADS, best_times, report
 from trirls.datasets import komarek_moore
-
-
-def objective(X: Any, y: Any, ridge: float, answer: tuple[Any, float]) -> float:
-    coef, intercept = answer
-    margin = np.where(y, 1, -1) * (X @ coef + intercept)
-    return float(np.logaddexp(0, -margin).sum() + ridge * (coef @ coef) / 2)
-
-
-def ours(X: Any, y: Any, tol: float, **options: Any) -> tuple[Any, Any]:
-    model = trirls.fit(X, y, ridge=1, tol=tol, threads=THREADS, **options)
-    return model.coef, model.intercept
-
-
-def fit() -> None:
-    for name in ("modapte.sub", "citeseer", "imdb", "ds1", "ds1.100", "ds1.10"):
-        X, y = komarek_moore(name)
-        race(
-            name,
-            {"trirls": partial(ours, X, y)} | peers.binary(X, y, 1),
-            partial(objective, X, y, 1),
-        )
 
 
 def threads() -> None:

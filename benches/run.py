@@ -2,6 +2,7 @@
 
 import argparse
 import warnings
+from pathlib import Path
 
 import cluster
 import families
@@ -10,9 +11,16 @@ import kernel_models
 import load
 import many_models
 import one_model
+import races
+import sets
 
 BENCHMARKS = {
-    "fit": one_model.fit,
+    "fit": races.fit,
+    "valued": races.valued,
+    "dense": races.dense,
+    "cv": races.cv,
+    "labels": races.labels,
+    "softmax": races.softmax,
     "threads": one_model.threads,
     "cores": load.cores,
     "crowded": load.crowded,
@@ -35,7 +43,11 @@ BENCHMARKS = {
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(BENCHMARKS))
-    names = parser.parse_args().names
+    parser.add_argument("--data", type=Path, metavar="FOLDER", help="real sets, as NAME.npz")
+    arguments = parser.parse_args()
+    names, sets.folder = arguments.names, arguments.data
+    if sets.folder and not any(sets.folder.glob("*.npz")):
+        parser.error(f"{sets.folder} holds no .npz file")
     if unknown := set(names) - set(BENCHMARKS):
         parser.error(f"no benchmark is named {unknown.pop()}")
     # Peers warn at the loose tolerances that a race tries first.
