@@ -31,7 +31,7 @@ if __name__ == "__main__":
     figure = Figure((7, 2.8), layout="constrained")
     axes = figure.subplots()
     for race, (*sets, mean) in races().items():
-        bars = axes.barh(f"{TITLES[race]}:  {mean:.1f}", mean, 0.6, color="#9ecae1")
+        bars = axes.barh(f"{TITLES[race]}:  {mean:.{int(mean < 3)}f}", mean, 0.6, color="#9ecae1")
         dots = axes.scatter(sets, [bars[0].get_center()[1]] * len(sets), 16, "#08519c")
     axes.axvline(1, color="0.3", linewidth=0.8)
     axes.invert_yaxis()

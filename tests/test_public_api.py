@@ -261,4 +261,9 @@ def test_the_reference_lists_exactly_what_is_pinned(path):
         part for part in re.split(r"^#+ ", page, flags=re.M) if part.startswith(f"`{path}`")
     )
     first_cells = " ".join(re.findall(r"^\| (`.*?) \|", section, flags=re.M))
-    assert set(re.findall("`(.*?)`", first_cells)) == entries((NAMES | MEMBERS)[path])
+    listed = set(re.findall("`(.*?)`", first_cells))
+    # A long signature stands below the table, which then has only its name.
+    signatures = entries(" ".join(re.findall("```signatures(.*?)```", section, flags=re.S)))
+    named = {each.partition("(")[0] for each in signatures}
+    assert named <= listed
+    assert (listed - named) | signatures == entries((NAMES | MEMBERS)[path])

@@ -123,13 +123,16 @@ def _draw(results: dict[str, Result]) -> Figure:
 
 
 def publish(results: dict[str, Result]) -> None:
-    scores, stops = [], []
+    aucs, seconds, passes, excesses = [], [], [], []
     for name, (capacity, by) in results.items():
-        cells = [f"{score.auc:.3f} / {FOLDS * score.seconds:.2f}" for score in by.values()]
-        scores.append([name, *cells, f"{capacity:g}"])
-        excess = {one: by[one].objective / by["tr-irls"].objective - 1 for one in SOLVERS}
-        stops.append([name, *(f"{by[one].passes:.0f} / {excess[one]:.2%}" for one in SOLVERS)])
+        least = by["tr-irls"].objective
+        aucs.append([name, *(f"{score.auc:.3f}" for score in by.values()), f"{capacity:g}"])
+        seconds.append([name, *(f"{FOLDS * score.seconds:.2f}" for score in by.values())])
+        passes.append([name, *(f"{by[one].passes:.0f}" for one in SOLVERS)])
+        excesses.append([name, *(f"{by[one].objective / least - 1:.2%}" for one in SOLVERS)])
     header = ["Shape", *(f"`{solver}`" for solver in SOLVERS)]
-    write_table("komarek-moore scores", [*header, f"`{SVM}`", "Its C"], scores)
-    write_table("komarek-moore stops", header, stops)
+    write_table("komarek-moore aucs", [*header, f"`{SVM}`", "Its C"], aucs)
+    write_table("komarek-moore seconds", [*header, f"`{SVM}`"], seconds)
+    write_table("komarek-moore passes", header, passes)
+    write_table("komarek-moore excesses", header, excesses)
     save_figure("komarek-moore", _draw(results))

@@ -127,8 +127,9 @@ def _cells(errors: Errors) -> list[str]:
     bias, rms = errors.misses.mean(axis=0), np.sqrt(np.mean(errors.misses**2, axis=0))
     covered = np.mean(np.abs(errors.misses) <= 1.96 * errors.std_errors, axis=0)
     return [
-        ", ".join(format(value, form) for value in pair)
+        format(value, form)
         for pair, form in [(bias, "+.3f"), (rms, ".3f"), (covered, ".0%")]
+        for value in pair
     ]
 
 
@@ -138,7 +139,8 @@ def publish(results: Results) -> None:
         for study, fits in results.studies.items()
         for at, (fit, errors) in enumerate(fits.items())
     ]
-    header = ["Study", "Fit", "Bias", "RMS error", "95% intervals cover"]
+    measures = ("Bias", "RMS error", "Coverage")
+    header = ["Study", "Fit", *(f"{measure}, {term}" for measure in measures for term in "ab")]
     write_table("maalouf corrections", header, rows, labels=2)
     write_table(
         "maalouf non-events",

@@ -26,3 +26,4 @@ if __name__ == "__main__":
         began, experiment = time.perf_counter(), EXPERIMENTS[name]
         experiment.publish(experiment.measure())
         print(f"\n{name} took {time.perf_counter() - began:.0f} s")
+    print("The verdicts in docs/papers.md are not rewritten. Check them against the new tables.")
