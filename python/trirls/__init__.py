@@ -1,18 +1,21 @@
 """Fast logistic regression for large sparse and dense data, with no tuning."""
 
-from . import datasets, metrics, plot, solvers
-from ._base.warnings import ConvergenceWarning, SeparationWarning
+from . import _old_paths, datasets, metrics, plot, solvers
+from ._base.publishing import publish as _publish
+from ._base.warnings import ConvergenceWarning, SeparationWarning, UnseenLevelWarning
 from ._core import __version__
-from ._features.encoding import UnseenLevelWarning
 from ._inputs.libsvm import read_libsvm
+from ._model.cross_validation import CrossValidation
 from ._model.kernel_model import KernelModel
-from ._model.model import Model, load, predict
+from ._model.loading import load
+from ._model.model import Model, predict
 from ._model.step import Step
-from ._run.cross_validation import CrossValidation, cross_validate
+from ._model.stepwise import Stepwise, StepwiseStep
+from ._run.cross_validation import cross_validate
 from ._run.fit import fit, path
 from ._run.kernel import fit_kernel
 from ._run.std_errors import std_errors
-from ._run.stepwise import Stepwise, StepwiseStep, stepwise
+from ._run.stepwise import stepwise
 
 __all__ = [
     "ConvergenceWarning",
@@ -39,3 +42,6 @@ __all__ = [
     "std_errors",
     "stepwise",
 ]
+
+_old_paths.install()
+_publish(__name__)

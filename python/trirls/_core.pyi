@@ -6,80 +6,55 @@ from numpy.typing import NDArray
 
 from ._base.checks import Floats
 from ._inputs.matrix import Matrix
-from ._model.predictor import Predictor
-from ._run.options import Plan
+from ._model.predictor import Predictor as _Record
+from ._model.predictor import Query
+from ._run.options import Options
 from ._run.progress import Report
-from ._run.std_errors import Training
+from ._run.std_errors import PenalisedRows
 from ._run.training import Data
 
 __all__ = [
+    "Predictor",
     "Shard",
     "__version__",
     "answer",
     "auc",
-    "average",
     "check_weights",
     "cross_validate",
     "default_gamma",
     "extents",
+    "families",
     "fit_cluster",
     "fit_kernel",
     "parallel_seconds",
     "parse_libsvm",
     "path",
-    "predict",
-    "rank",
     "variances",
 ]
 
 __version__: str
 
+def families() -> list[dict[str, Any]]: ...
 def path(
-    data: Data, options: Plan, ridges: list[float], progress: Report | None
+    data: Data, options: Options, ridges: list[float], progress: Report | None
 ) -> list[dict[str, Any]]: ...
 def cross_validate(
     data: Data,
-    options: Plan,
-    ridges: list[float],
+    options: Options,
+    ridges: list[float] | None,
     folds: NDArray[np.uint32],
     metric: str,
     progress: Report | None,
 ) -> dict[str, Any]: ...
-def predict(
-    model: Predictor,
-    x: Matrix,
-    offset: Floats | None,
-    threads: int | None,
-    output: str,
-    out: Floats,
-) -> None: ...
-def rank(
-    model: Predictor,
-    x: Matrix,
-    offset: Floats | None,
-    threads: int | None,
-    output: str,
-    count: int,
-    out: tuple[NDArray[np.int64], Floats],
-) -> None: ...
 def check_weights(weights: Floats, rows: int) -> None: ...
 def auc(y: Floats, score: Floats, weights: Floats | None) -> float: ...
-def average(
-    model: Predictor,
-    x: Matrix,
-    offset: Floats | None,
-    threads: int | None,
-    covariance: Floats,
-    posterior: bool,
-    out: Floats,
-) -> None: ...
 def variances(
-    model: Predictor, training: Training, features: list[int], threads: int | None
+    model: _Record, training: PenalisedRows, features: list[int], threads: int | None
 ) -> list[float]: ...
 def default_gamma(x: Matrix, weights: Floats | None) -> float: ...
 def fit_kernel(
     data: Data,
-    options: Plan,
+    options: Options,
     ridge: float,
     kernel: tuple[str, float, int, float],
     landmarks: list[int] | None,
@@ -94,15 +69,26 @@ def parse_libsvm(
 ) -> tuple[tuple[int, int], tuple[Any, Any, Any], Floats, NDArray[np.int64]]: ...
 
 @final
+class Predictor:
+    def __new__(cls, model: _Record) -> Self: ...
+    def predict(self, query: Query, output: str, out: Floats) -> None: ...
+    def rank(
+        self, query: Query, output: str, count: int, best: NDArray[np.int64], values: Floats
+    ) -> None: ...
+    def average(self, query: Query, covariance: Floats, posterior: bool, out: Floats) -> None: ...
+
+@final
 class Shard:
-    def __new__(cls, data: Data, options: Plan, ridge: float, extents: Floats | None) -> Self: ...
+    def __new__(
+        cls, data: Data, options: Options, ridge: float, extents: Floats | None
+    ) -> Self: ...
     def survey(self) -> tuple[bytes, bool]: ...
 
 def answer(shards: list[Shard], question: bytes) -> Floats: ...
 def extents(x: Matrix, weights: Floats | None) -> list[float]: ...
 def fit_cluster(
     surveys: list[bytes],
-    options: Plan,
+    options: Options,
     ridge: float,
     extents: Floats | None,
     ask: Callable[[bytes], Floats],

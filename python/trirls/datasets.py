@@ -7,6 +7,7 @@ import scipy.sparse as _sp
 from numpy.typing import NDArray as _NDArray
 
 from ._base import checks as _checks
+from ._base import errors as _errors
 
 __all__ = ["komarek_moore", "many_classes", "minka", "sparse_binary"]
 
@@ -54,9 +55,9 @@ def sparse_binary(
         _checks.count("nonzeros", nonzeros)
         > _checks.count("rows", rows) * _checks.count("columns", columns) // 4
     ):
-        raise ValueError("nonzeros must be at most a quarter of rows * columns")
+        raise _errors.InputValueError("`nonzeros` must be at most a quarter of `rows` * `columns`")
     if _checks.count("events", events) >= rows:
-        raise ValueError("events must be fewer than rows")
+        raise _errors.InputValueError("`events` must be fewer than `rows`")
     rng = _np.random.default_rng(seed)
     themes = rng.integers(columns, size=_THEMES)[rng.integers(_THEMES, size=rows)]
     appetite = rng.gamma(3, size=rows)

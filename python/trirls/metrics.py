@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike as _ArrayLike
 
 from . import _core
 from ._base import checks as _checks
+from ._base import errors as _errors
 from ._inputs import labels as _labels
 
 __all__ = ["auc", "log_loss", "precision_at_k"]
@@ -42,14 +43,15 @@ def log_loss(
     """
     given = _checks.as_real("probability", _checks.as_array("probability", probability))
     if given.ndim not in (1, 2) or not given.size:
-        raise ValueError(
-            f"probability must have one or two dimensions and a row, not shape {given.shape}"
+        raise _errors.InputValueError(
+            f"`probability` must have one or two dimensions and a row, not shape {given.shape}"
         )
     p = given.astype(_np.float64).reshape(len(given), -1)
     if not _np.all(valid := (given >= 0) & (given <= 1)):
         index = tuple(_np.argwhere(~valid)[0])
-        raise ValueError(
-            f"probability has {given[index]} at {_checks.place(index)}, which is not in [0, 1]"
+        raise _errors.InputValueError(
+            f"`probability` has {given[index]} at {_checks.place(index)}, which is not in [0, 1]",
+            *index,
         )
     with _np.errstate(divide="ignore"):
         if _np.ndim(y) == 2:
@@ -77,37 +79,49 @@ def precision_at_k(
     """
     ranked = _checks.as_array("ranked", ranked)
     if ranked.ndim != 2 or not ranked.size:
-        raise ValueError(f"ranked must have a row of labels for each row, not shape {ranked.shape}")
+        raise _errors.InputValueError(
+            f"`ranked` must have a row of labels for each row, not shape {ranked.shape}"
+        )
     if k is not None and _checks.count("k", k) > ranked.shape[1]:
-        raise ValueError(f"k is {k}, but ranked has only {ranked.shape[1]} columns")
+        raise _errors.InputValueError(f"`k` is {k}, but ranked has only {ranked.shape[1]} columns")
     ranked = ranked[:, :k]
     if _np.ndim(y) == 2:
         truth = _indicators(y, (len(ranked), _np.shape(y)[1]))
         if ranked.dtype.kind not in "iu" or not 0 <= ranked.min() <= ranked.max() < truth.shape[1]:
-            raise ValueError("ranked must hold column numbers of y, as Model.rank gives first")
+            raise _errors.InputValueError(
+                "`ranked` must hold column numbers of y, as Model.rank gives first"
+            )
         rows = _np.repeat(_np.arange(len(ranked)), ranked.shape[1])
         return _mean(truth[rows, ranked.ravel()].reshape(ranked.shape).mean(axis=1), weights)
     labels = _label_vector(y, len(ranked))
     if ranked.dtype.kind == "f" and _np.any(ranked % 1) and not _np.any(labels % 1):
-        raise ValueError("ranked must hold labels, as Model.rank gives first, not probabilities")
+        raise _errors.InputValueError(
+            "`ranked` must hold labels, as Model.rank gives first, not probabilities"
+        )
     if (labels.dtype.kind in "US") != (ranked.dtype.kind in "US") and ranked.dtype.kind != "O":
-        raise TypeError("y and ranked must both hold text, or both numbers")
+        raise _errors.InputTypeError("`y` and `ranked` must both hold text, or both numbers")
     return _mean((ranked == labels[:, None]).mean(axis=1), weights)
 
 
 def _label_vector(y: _typing.Any, rows: int) -> _typing.Any:
     y = _checks.as_array("y", y)
     if y.shape != (rows,) or not rows:
-        raise ValueError(f"y must have one label for each of the {rows} rows, not shape {y.shape}")
+        raise _errors.InputValueError(
+            f"`y` must have one label for each of the {rows} rows, not shape {y.shape}"
+        )
     return _checks.labels("y", y)
 
 
 def _events(y: _typing.Any, rows: int, weights: _checks.Floats | None) -> _checks.Floats:
     labels = _labels.as_labels(_label_vector(y, rows), rows, weights)
     if isinstance(labels.y, _labels.ClassRows):
-        raise ValueError("y has more than two labels, but there is one score for each row")
+        raise _errors.InputValueError(
+            "`y` has more than two labels, but there is one score for each row"
+        )
     if labels.classes is not None and labels.classes[0] == labels.classes[-1]:
-        raise ValueError("y has only one class, so it does not say which label is the event")
+        raise _errors.InputValueError(
+            "`y` has only one class, so it does not say which label is the event"
+        )
     return labels.y
 
 
@@ -115,22 +129,24 @@ def _codes(y: _typing.Any, classes: _typing.Any, shape: tuple[int, ...]) -> _typ
     labels = _label_vector(y, shape[0])
     known = _np.unique(labels) if classes is None else _checks.as_array("classes", classes)
     if known.shape != shape[1:]:
-        raise ValueError(
-            f"probability is for {shape[1]} classes, not {known.size}; pass classes=model.classes"
+        raise _errors.InputValueError(
+            f"`probability` is for {shape[1]} classes, not {known.size}; "
+            "pass `classes=model.classes`"
         )
     order = _np.argsort(known)
     codes = order[_np.minimum(_np.searchsorted(known, labels, sorter=order), len(known) - 1)]
     if len(unknown := _np.flatnonzero(known[codes] != labels)):
-        raise ValueError(
-            f"y has {labels[unknown[0]].item()!r} at row {unknown[0]}, "
-            "which is not among the classes"
+        raise _errors.InputValueError(
+            f"`y` has {_errors.shown(labels[unknown[0]].item())} at `row`, "
+            "which is not among the classes",
+            unknown[0],
         )
     return codes
 
 
 def _indicators(y: _typing.Any, shape: tuple[int, ...]) -> _typing.Any:
     if _np.shape(y) != shape:
-        raise ValueError(f"y must have shape {shape}, not {_np.shape(y)}")
+        raise _errors.InputValueError(f"`y` must have shape {shape}, not {_np.shape(y)}")
     _labels.as_labels(y, shape[0], None)
     return _sp.csr_array(y, dtype=_np.float64)
 

@@ -6,6 +6,7 @@ The names of all the solvers are in `NAMES`. A name is the same as its settings'
 import dataclasses as _dataclasses
 
 from ._base import checks as _checks
+from ._base import errors as _errors
 
 __all__ = [
     "NAMES",
@@ -149,10 +150,10 @@ NAMES = tuple(_SETTINGS)
 def _check(settings: object, sizes: tuple[str, ...], counts: tuple[str, ...]) -> None:
     for name in sizes:
         if not _checks.number(name, value := getattr(settings, name)) >= 0:
-            raise ValueError(f"{name} must be at least 0, not {value}")
+            raise _errors.InputValueError(f"`{name}` must be at least 0, not {value}")
     for name in counts:
         if _checks.count(name, value := getattr(settings, name)) < value:
-            raise ValueError(f"{name} is too large: {value}")
+            raise _errors.InputValueError(f"`{name}` is too large: {value}")
 
 
 def _as_settings(solver: _Solver) -> tuple[str, object]:

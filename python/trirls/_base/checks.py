@@ -8,6 +8,8 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
+from .errors import InputTypeError, InputValueError, literal, shown
+
 Floats = NDArray[np.float64]
 
 
@@ -31,7 +33,8 @@ def is_real(kind: type) -> bool:
 def as_array(name: str, value: Any) -> NDArray[Any]:
     """Any array-like as an array. Masked entries and ragged rows are errors."""
     if isinstance(value, np.ndarray) and hasattr(value, "mask") and np.any(value.mask):
-        raise ValueError(f"{name} is masked at {place(np.argwhere(value.mask)[0])}")
+        index = np.argwhere(value.mask)[0]
+        raise InputValueError(f"{marked(name)} is masked at {place(index)}", *index[:2])
     if is_128_bit(getattr(value, "dtype", None)):
         value = value.cast(float)
     try:
@@ -39,11 +42,19 @@ def as_array(name: str, value: Any) -> NDArray[Any]:
     except ValueError:
         lengths = [np.size(row) for row in value]
         row = next((row for row, length in enumerate(lengths) if length != lengths[0]), 0)
-        raise ValueError(f"{name} has rows of different lengths, from row {row}") from None
+        raise InputValueError(
+            f"{marked(name)} has rows of different lengths, from `row`", row
+        ) from None
 
 
 def place(index: Any) -> str:
-    return ", ".join(f"{axis} {at}" for axis, at in zip(("row", "column"), index, strict=False))
+    """The marks for the place of an array's entry, whose row and column are `index[:2]`."""
+    return ", ".join(("`row`", "`column`")[: len(index)])
+
+
+def marked(name: str) -> str:
+    """An argument's name as a mark. A phrase such as "each of `Cs`" brings its own."""
+    return name if "`" in name else f"`{name}`"
 
 
 def as_real(name: str, array: NDArray[Any]) -> NDArray[Any]:
@@ -51,11 +62,14 @@ def as_real(name: str, array: NDArray[Any]) -> NDArray[Any]:
     if array.dtype.kind in "biuf":
         return array
     if array.dtype.kind != "O":
-        raise TypeError(f"{name} must hold real numbers, not {array.dtype}")
+        raise InputTypeError(f"{marked(name)} must hold real numbers, not {literal(array.dtype)}")
     if not all(map(is_real, set(map(type, array.flat)))):
         for index, item in np.ndenumerate(array):
             if not is_real(type(item)):
-                raise TypeError(f"{name} has {item!r} at {place(index)}, which is not a number")
+                raise InputTypeError(
+                    f"{marked(name)} has {shown(item)} at {place(index)}, which is not a number",
+                    *index[:2],
+                )
     return array.astype(np.float64)
 
 
@@ -68,7 +82,7 @@ def contiguous(array: NDArray[Any], dtype: Any) -> NDArray[Any]:
 def vector(name: str, value: Any) -> Floats:
     array = as_array(name, value)
     if array.ndim != 1:
-        raise ValueError(f"{name} must have one dimension, not shape {array.shape}")
+        raise InputValueError(f"{marked(name)} must have one dimension, not shape {array.shape}")
     return contiguous(as_real(name, array), np.float64)
 
 
@@ -84,15 +98,19 @@ def labels(name: str, array: NDArray[Any]) -> NDArray[Any]:
         allowed = text[0] if text else (numbers.Real, np.bool_)
         for row, item in enumerate(items):
             if not isinstance(item, allowed):
-                raise ValueError(
-                    f"{name} has {item!r} at row {row}; it must be all numbers or all text"
+                raise InputValueError(
+                    f"{marked(name)} has {shown(item)} at `row`; "
+                    "it must be all numbers or all text",
+                    row,
                 )
         array = np.array(items)
     if array.dtype.kind not in "biufUS":
-        raise TypeError(f"{name} must hold numbers or text, not {array.dtype}")
+        raise InputTypeError(
+            f"{marked(name)} must hold numbers or text, not {literal(array.dtype)}"
+        )
     if array.dtype.kind == "f" and not np.isfinite(array).all():
         row = int(np.argmin(np.isfinite(array)))
-        raise ValueError(f"{name} has {array[row]} at row {row}")
+        raise InputValueError(f"{marked(name)} has {array[row]} at `row`", row)
     return array
 
 
@@ -100,15 +118,15 @@ def number(name: str, value: Any) -> float:
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise TypeError(f"{name} must be a number, not {value!r}")
+        raise InputTypeError(f"{marked(name)} must be a number, not {shown(value)}")
     return float(value)
 
 
 def count(name: str, value: Any, least: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
-        raise TypeError(f"{name} must be an integer, not {value!r}")
+        raise InputTypeError(f"{marked(name)} must be an integer, not {shown(value)}")
     if int(value) < least:
-        raise ValueError(f"{name} must be at least {least}, not {value}")
+        raise InputValueError(f"{marked(name)} must be at least {least}, not {value}")
     # More than this is as good as unlimited, and would overflow the core's integers.
     return min(int(value), 2**62)
 
@@ -117,15 +135,24 @@ def optional_count(name: str, value: Any) -> int | None:
     return None if value is None else count(name, value)
 
 
+def instance(name: str, value: object, kind: type) -> None:
+    """That the value is of one of this package's classes."""
+    if not isinstance(value, kind):
+        raise InputTypeError(
+            f"{marked(name)} must be a trirls.{kind.__name__}, not {type(value).__name__}"
+        )
+
+
 def flag(name: str, value: Any) -> bool:
     if not isinstance(value, bool | np.bool_):
-        raise TypeError(f"{name} must be True or False, not {value!r}")
+        raise InputTypeError(f"{marked(name)} must be True or False, not {shown(value)}")
     return bool(value)
 
 
 def choice(name: str, value: Any, allowed: Collection[str]) -> str:
     if not isinstance(value, str) or value not in allowed:
-        raise ValueError(f"{name} must be one of {', '.join(map(repr, allowed))}, not {value!r}")
+        choices = ", ".join(map(repr, allowed))
+        raise InputValueError(f"{marked(name)} must be one of {choices}, not {shown(value)}")
     return value
 
 

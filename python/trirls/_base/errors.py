@@ -77,10 +77,14 @@ class Message(str):
     """The text of a warning or a note, which remembers its template. It pickles as plain text."""
 
     template: str
+    row: int | None
+    column: int | str | None
 
-    def __new__(cls, template: str) -> Self:
-        message = super().__new__(cls, _fill(template, None, None, _PYTHON))
-        message.template = template
+    def __new__(
+        cls, template: str, row: int | None = None, column: int | str | None = None
+    ) -> Self:
+        message = super().__new__(cls, _fill(template, row, column, _PYTHON))
+        message.template, message.row, message.column = template, row, column
         return message
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -136,7 +140,7 @@ class InputTypeError(InputError, TypeError):
 
 def render(said: BaseException | str, spelling: Spelling = _PYTHON) -> str:
     """An error, a warning or a note in this spelling. One that has no template is unchanged."""
-    if isinstance(said, InputError):
-        return _fill(said.template, said.row, said.column, spelling)
-    text = said.args[0] if isinstance(said, BaseException) and len(said.args) == 1 else said
-    return _fill(text.template, None, None, spelling) if isinstance(text, Message) else str(said)
+    source = said.args[0] if isinstance(said, Warning) and len(said.args) == 1 else said
+    if isinstance(source, InputError | Message):
+        return _fill(source.template, source.row, source.column, spelling)
+    return str(said)

@@ -16,6 +16,11 @@ class Family(NamedTuple):
         return self.outcome == "event"
 
     @property
+    def is_joint(self) -> bool:
+        """Whether one model covers all the classes, rather than each having its own."""
+        return self.outcome == "class"
+
+    @property
     def has_classes(self) -> bool:
         return self.outcome in ("event", "class")
 

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from .._base.checks import is_sparse
+from .._model.cross_validation import CrossValidation
 from .._model.kernel_model import KernelModel
 from .._model.model import Model
-from .._run.cross_validation import CrossValidation
 from .messages import counted, with_flags
 from .reading import RECIPE_KEY
 

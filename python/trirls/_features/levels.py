@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.checks import Floats
+from .._base.errors import InputTypeError, InputValueError, Message, shown
 from .._base.warnings import warn_at_caller
 from .._inputs.frames import Frame, level_name
 
@@ -71,25 +72,33 @@ def _check_not_numbers(name: str, column: Tally) -> None:
     if np.average(numeral, weights=counts) <= 0.5 and numeral[counts > 0].mean() <= 0.5:
         return
     if numeral.all():
-        raise TypeError(
-            f"X has numbers as text in column {name!r}, such as {column.values[0]!r}; "
-            f"convert it to numbers or, if they are codes, {_DECLARE}"
+        raise InputTypeError(
+            f"`X` has numbers as text in `column`, such as {shown(column.values[0])}; "
+            f"convert it to numbers or, if they are codes, {_DECLARE}",
+            column=name,
         )
     at = min(np.flatnonzero(~numeral), key=column.firsts.__getitem__)
-    raise TypeError(
-        f"X has {column.values[at]!r} at row {column.firsts[at]}, column {name!r}, among numbers; "
+    raise InputTypeError(
+        f"`X` has {shown(column.values[at])} at `row`, `column`, among numbers; "
         "correct it and convert the column to numbers. "
-        f"If the column holds codes, drop it or {_DECLARE}"
+        f"If the column holds codes, drop it or {_DECLARE}",
+        column.firsts[at],
+        name,
     )
+
+
+def rarely_repeats(levels: int, rows: int, few_levels: int = _FEW_LEVELS) -> bool:
+    """Whether text has more than a few levels, and fewer than two rows to a level."""
+    return levels > few_levels and 2 * levels > rows
 
 
 def check_not_identifiers(name: str, column: Tally) -> None:
-    levels, rows = np.count_nonzero(column.counts), column.counts.sum()
-    message = (
-        f"X has {levels:,} different values in the {rows:,} rows of column {name!r}, which looks "
+    levels, rows = int(np.count_nonzero(column.counts)), int(column.counts.sum())
+    template = (
+        f"`X` has {levels:,} different values in the {rows:,} rows of `column`, which looks "
         f"like identifiers or free text; drop it or, for a feature per value, {_DECLARE}"
     )
-    if levels > max(_FEW_LEVELS, rows / 2):
-        raise ValueError(message)
+    if rarely_repeats(levels, rows):
+        raise InputValueError(template, column=name)
     if levels > _MANY_LEVELS:
-        warn_at_caller(message, UserWarning)
+        warn_at_caller(Message(template, column=name), UserWarning)

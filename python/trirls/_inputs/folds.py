@@ -6,27 +6,29 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base import checks
-from .labels import ClassRows, Labels
+from .._base.checks import Floats
+from .._base.errors import InputValueError
+from .labels import ClassRows
 
 
 def assign(
-    folds: Any, groups: Any, seed: Any, labels: Labels, rows: int
+    folds: Any, groups: Any, seed: Any, y: Floats | ClassRows, rows: int
 ) -> tuple[NDArray[np.uint32], NDArray[Any]]:
     """Each row's fold, numbered from 0, and what the caller calls each fold."""
     if np.ndim(folds):
         if groups is not None:
-            raise ValueError("groups does not apply when folds gives each row's fold")
+            raise InputValueError("`groups` does not apply when `folds` gives each row's fold")
         names, numbers = _coded("folds", folds, rows)
         if len(names) < 2:
-            raise ValueError("folds must name at least two folds")
+            raise InputValueError("`folds` must name at least two folds")
         return numbers.astype(np.uint32), names
     count = checks.count("folds", folds, least=2)
     rng = np.random.default_rng(checks.count("seed", seed, least=0))
-    strata = _strata(labels)
+    strata = _strata(y)
     members = None if groups is None else _coded("groups", groups, rows)[1]
     kind, units = ("rows", rows) if members is None else ("groups", members.max() + 1)
     if count > units:
-        raise ValueError(f"folds is {count}, but there are only {units} {kind}")
+        raise InputValueError(f"`folds` is {count}, but there are only {units} {kind}")
     if members is None:
         numbers = _deal(strata, count, rng)
     else:
@@ -37,8 +39,8 @@ def assign(
 def _coded(name: str, values: Any, rows: int) -> tuple[NDArray[Any], NDArray[np.intp]]:
     values = checks.as_array(name, values)
     if values.shape != (rows,):
-        raise ValueError(
-            f"{name} must have one value for each of the {rows} rows, not shape {values.shape}"
+        raise InputValueError(
+            f"`{name}` must have one value for each of the {rows} rows, not shape {values.shape}"
         )
     values = checks.labels(name, values)
     if values.dtype.kind in "iu" and 0 <= values.min() <= values.max() <= rows:
@@ -48,9 +50,9 @@ def _coded(name: str, values: Any, rows: int) -> tuple[NDArray[Any], NDArray[np.
     return np.unique(values, return_inverse=True)
 
 
-def _strata(labels: Labels) -> NDArray[Any]:
+def _strata(y: Floats | ClassRows) -> NDArray[Any]:
     """A key for each row. Rows with like keys are spread evenly over the folds."""
-    if not isinstance(y := labels.y, ClassRows):
+    if not isinstance(y, ClassRows):
         return y
     # A row with several labels goes with its rarest.
     sizes = np.diff(y.indptr).astype(np.intp)

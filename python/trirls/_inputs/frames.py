@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base import checks, extras
+from .._base.errors import InputTypeError, InputValueError, literal, shown
 
 _MISSING_TYPES = ("NoneType", "NAType", "NaTType")
 
@@ -49,7 +50,7 @@ class Frame:
 
     def __init__(self, X: Any) -> None:
         if hasattr(type(X), "collect"):
-            raise TypeError("X is a lazy frame; pass X.collect()")
+            raise InputTypeError("`X` is a lazy frame; pass X.collect()")
         if hasattr(type(X), "compute"):
             X = X.compute()
         self._native = X
@@ -65,9 +66,14 @@ class Frame:
         places, counts = {name: at for at, name in enumerate(self.names)}, Counter(self.names)
         for name in names:
             if name not in places:
-                raise ValueError(f"X has no column named {name!r}, which the model was fitted on")
+                raise InputValueError(
+                    f"`X` has no column named {shown(name)}, which the model was fitted on",
+                    column=name,
+                )
             if counts[name] > 1:
-                raise ValueError(f"X has more than one column named {name!r}")
+                raise InputValueError(
+                    f"`X` has more than one column named {shown(name)}", column=name
+                )
         return [places[name] for name in names]
 
     def holds_levels(self, at: int) -> bool:
@@ -86,9 +92,11 @@ class Frame:
         words = np.array([not checks.is_real(type(value)) for value in column.values], bool)
         if words.any():
             row = int(np.argmax(words[column.codes]))
-            raise TypeError(
-                f"X has {column.values[column.codes[row]]!r} at {self._place(row, at)}, "
-                "but the model was fitted on numbers there"
+            raise InputTypeError(
+                f"`X` has {shown(column.values[column.codes[row]])} at `row`, `column`, "
+                "but the model was fitted on numbers there",
+                row,
+                self._name(at),
             )
         return self._finite(np.array(column.values, np.float64)[column.codes], at)
 
@@ -143,7 +151,9 @@ class Frame:
             try:
                 return self._finite(array.astype(np.float64), at)
             except OverflowError:
-                raise ValueError(f"X has too large a number in column {self._name(at)}") from None
+                raise InputValueError(
+                    "`X` has too large a number in `column`", column=self._name(at)
+                ) from None
         if all(issubclass(kind, str) for kind in kinds):
             places = {value: code for code, value in enumerate(sorted(set(items)))}
             codes = np.fromiter(map(places.__getitem__, items), np.intp, len(items))
@@ -151,7 +161,7 @@ class Frame:
         raise self._odd_one_out(items, at)
 
     def _from_series(self, native: Any, at: int) -> NDArray[Any] | Coded:
-        purpose = f"Reading column {self._name(at)}, of dtype {native.dtype},"
+        purpose = f"Reading column {self._name(at)!r}, of dtype {native.dtype},"
         extras.require("narwhals", "frames", purpose)
         import narwhals.stable.v2 as nw
 
@@ -179,7 +189,7 @@ class Frame:
             row = int(np.argmin(finite))
             if np.isnan(array[row]):
                 raise self._missing(row, at)
-            raise ValueError(f"X has {array[row]} at {self._place(row, at)}")
+            raise InputValueError(f"`X` has {array[row]} at `row`, `column`", row, self._name(at))
         return array
 
     def _odd_one_out(self, items: list[Any], at: int) -> Exception:
@@ -190,31 +200,36 @@ class Frame:
             ):
                 return self._missing(row, at)
             if not isinstance(item, str) and not checks.is_real(type(item)):
-                return self._unsupported(at, f"{type(item).__name__} (at row {row})")
+                return self._unsupported(at, type(item).__name__, row)
         words = np.array([isinstance(item, str) for item in items])
         mostly_words = 2 * words.sum() > len(words)
         row = int(np.argmax(words != mostly_words))
-        return TypeError(
-            f"X has {items[row]!r} at {self._place(row, at)}, "
-            f"among {'text' if mostly_words else 'numbers'}; a column must be all one or the other"
+        return InputTypeError(
+            f"`X` has {shown(items[row])} at `row`, `column`, "
+            f"among {'text' if mostly_words else 'numbers'}; a column must be all one or the other",
+            row,
+            self._name(at),
         )
 
     def _missing(self, row: int, at: int) -> ValueError:
-        return ValueError(
-            f"X has a missing value at {self._place(row, at)}; fill it in, or drop the row"
+        return InputValueError(
+            "`X` has a missing value at `row`, `column`; fill it in, or drop the row",
+            row,
+            self._name(at),
         )
 
-    def _unsupported(self, at: int, dtype: object) -> TypeError:
-        return TypeError(
-            f"X has {dtype} in column {self._name(at)}, but takes only numbers, booleans, "
-            "text and categories; convert the column, or drop it"
+    def _unsupported(self, at: int, dtype: object, row: int | None = None) -> TypeError:
+        found = literal(dtype) + " (at `row`)" * (row is not None)
+        return InputTypeError(
+            f"`X` has {found} in `column`, but takes only numbers, booleans, "
+            "text and categories; convert the column, or drop it",
+            row,
+            self._name(at),
         )
 
-    def _place(self, row: int, at: int) -> str:
-        return f"row {row}, column {self._name(at)}"
-
-    def _name(self, at: int) -> str:
-        return self.names[at] if isinstance(self._keys[at], Integral) else repr(self.names[at])
+    def _name(self, at: int) -> int | str:
+        """A column as the caller knows it."""
+        return int(key) if isinstance(key := self._keys[at], Integral) else self.names[at]
 
 
 def _is_numeric(dtype: Any) -> bool:

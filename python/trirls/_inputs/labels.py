@@ -7,6 +7,7 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from .._base.checks import Floats, as_array, as_real, is_sparse, labels, place, vector
+from .._base.errors import InputTypeError, InputValueError
 from .._base.families import FAMILIES
 from .matrix import check_structure
 
@@ -43,20 +44,25 @@ def checked_y(y: Any, rows: int, family: str) -> Any:
     if y.ndim == 1 and is_sparse(y):
         y = y.toarray()
     if y.ndim not in (1, 2):
-        raise ValueError(f"y must have one or two dimensions, not shape {y.shape}")
+        raise InputValueError(f"`y` must have one or two dimensions, not shape {y.shape}")
     if y.shape[0] != rows:
-        raise ValueError(f"y has {y.shape[0]} rows, but X has {rows}")
+        raise InputValueError(f"`y` has {y.shape[0]} rows, but X has {rows}")
     if y.ndim == 2 and not FAMILIES[family].is_binary:
-        raise ValueError(f"y must have one dimension for the {family} family, not shape {y.shape}")
+        raise InputValueError(
+            f"`y` must have one dimension for the {family} family, not shape {y.shape}"
+        )
     if not FAMILIES[family].has_classes:
         return vector("y", y)
     if y.ndim == 2:
         return y
     # NumPy turns a NaN in a list of words into the word "nan", so look at the list itself.
     y = labels("y", np.asarray(given, object) if y.dtype.kind in "US" and y is not given else y)
-    if family == "multinomial" and y.dtype.kind == "f" and np.any(fractional := y != np.round(y)):
+    is_joint = FAMILIES[family].is_joint
+    if is_joint and y.dtype.kind == "f" and np.any(fractional := y != np.round(y)):
         row = np.argmax(fractional)
-        raise ValueError(f"y has {y[row]} at row {row}, but classes must be whole numbers or text")
+        raise InputValueError(
+            f"`y` has {y[row]} at `row`, but classes must be whole numbers or text", row
+        )
     return y
 
 
@@ -66,7 +72,7 @@ def find_classes(y: Any, family: str) -> NDArray[Any] | None:
         return None
     if y.ndim == 2:
         return np.arange(y.shape[1])
-    if family != "multinomial" and y.dtype.kind in "biuf":
+    if not FAMILIES[family].is_joint and y.dtype.kind in "biuf":
         least, most = y.min(), y.max()
         two_values = np.all((y == least) | (y == most))
         if 0 <= least <= most <= 1 and not (two_values and (least, most) == (0, 1)):
@@ -81,7 +87,7 @@ def encode(y: Any, classes: NDArray[Any] | None, family: str) -> Labels:
         return Labels(np.clip(y.astype(np.float64), 0, 1) if FAMILIES[family].has_classes else y)
     if y.ndim == 2:
         return _multilabel(y)
-    if len(classes) <= 2 and family != "multinomial":
+    if len(classes) <= 2 and not FAMILIES[family].is_joint:
         return Labels((y == classes[-1]).astype(np.float64), classes)
     if y.dtype.kind == "f":
         _check_whole(y)
@@ -96,9 +102,10 @@ def _check_whole(y: Floats) -> None:
     fractional, outside = y != np.round(y), (y < 0) | (y > 1)
     if fractional.any():
         row = np.argmax(next(filter(np.any, (fractional & outside, outside, fractional))))
-        raise ValueError(
-            f"y has {y[row]} at row {row}, but must hold two labels, whole class numbers, "
-            "or proportions in [0, 1]"
+        raise InputValueError(
+            f"`y` has {y[row]} at `row`, but must hold two labels, whole class numbers, "
+            "or proportions in [0, 1]",
+            row,
         )
 
 
@@ -107,7 +114,7 @@ def _multilabel(y: Any) -> Labels:
     if is_sparse(y):
         check_structure("y", y)
     elif y.dtype.kind in "US":
-        raise TypeError(f"y has two dimensions, so it must hold only 0 and 1{hint}")
+        raise InputTypeError(f"`y` has two dimensions, so it must hold only 0 and 1{hint}")
     else:
         y = as_real("y", y)
         # SciPy takes neither half precision nor a foreign byte order.
@@ -118,8 +125,9 @@ def _multilabel(y: Any) -> Labels:
     if np.any(members.data != 1):
         bad = sp.coo_array(members)
         index = min(zip(bad.row[bad.data != 1], bad.col[bad.data != 1], strict=True))
-        raise ValueError(
-            f"y has {members[index]} at {place(index)}, but a 2-D y holds only 0 and 1{hint}"
+        raise InputValueError(
+            f"`y` has {members[index]} at {place(index)}, but a 2-D y holds only 0 and 1{hint}",
+            *index,
         )
     return Labels(_class_rows(members, exclusive=False), np.arange(y.shape[1]))
 

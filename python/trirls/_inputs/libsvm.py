@@ -11,6 +11,7 @@ import scipy.sparse as sp
 
 from .. import _core
 from .._base import checks
+from .._base.errors import InputTypeError
 
 _CODECS = {b"\x1f\x8b": "gzip", b"BZh": "bz2", b"\xfd7zXZ": "lzma"}
 # A small file can unpack to more than any memory.
@@ -50,7 +51,7 @@ def read_libsvm(
         with open(path, "rb") as file:
             text = contents(file)
     elif isinstance(path, io.TextIOBase) or not hasattr(path, "read"):
-        raise TypeError(f"path must be a path or a binary file, not {type(path).__name__}")
+        raise InputTypeError(f"`path` must be a path or a binary file, not {type(path).__name__}")
     else:
         text = contents(path)
     if encoding_of(text) == "utf-16":

@@ -8,6 +8,7 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from .._base.checks import as_array, as_real, contiguous, is_sparse
+from .._base.errors import InputTypeError, InputValueError
 
 
 class Matrix(NamedTuple):
@@ -31,7 +32,7 @@ def as_matrix(X: Any) -> Matrix:
         X = as_array("X", X)
     if X.ndim != 2:
         hint = "; one feature is X.reshape(-1, 1), and one row X.reshape(1, -1)" * (X.ndim == 1)
-        raise ValueError(f"X must have two dimensions, not shape {X.shape}{hint}")
+        raise InputValueError(f"`X` must have two dimensions, not shape {X.shape}{hint}")
     shape = (int(X.shape[0]), int(X.shape[1]))
     if is_sparse(X):
         if X.format != "csr":
@@ -59,7 +60,7 @@ def _values(values: NDArray[Any]) -> NDArray[Any]:
 
 def _indices(indices: NDArray[Any]) -> NDArray[Any]:
     if indices.dtype.kind not in "iu":
-        raise TypeError(f"X must have integer indices, not {indices.dtype}")
+        raise InputTypeError(f"`X` must have integer indices, not {indices.dtype}")
     return contiguous(indices, np.int32 if indices.dtype == np.int32 else np.int64)
 
 
@@ -67,7 +68,7 @@ def check_structure(name: str, matrix: Any) -> None:
     """SciPy's conversions trust their indices, and crash on bad ones."""
     if matrix.format == "coo":
         if not len(matrix.row) == len(matrix.col) == len(matrix.data):
-            raise ValueError(f"{name} has row, col and data of different lengths")
+            raise InputValueError(f"`{name}` has row, col and data of different lengths")
         _check_indices(name, "row", matrix.row, matrix.shape[0])
         _check_indices(name, "column", matrix.col, matrix.shape[1])
     elif matrix.format in ("csr", "csc", "bsr"):
@@ -76,17 +77,19 @@ def check_structure(name: str, matrix: Any) -> None:
         (outer, lines), (inner, size) = reversed(sides) if matrix.format == "csc" else sides
         indptr, entries = matrix.indptr, min(len(matrix.indices), len(matrix.data))
         if len(indptr) != lines + 1 or indptr[0] != 0:
-            raise ValueError(f"{name}.indptr must start at 0 and have {lines + 1} entries")
+            raise InputValueError(f"`{name}`.indptr must start at 0 and have {lines + 1} entries")
         bad = np.flatnonzero((indptr[1:] < indptr[:-1]) | (indptr[1:] > entries))
         if len(bad):
-            raise ValueError(f"{name}.indptr decreases or ends past the data at {outer} {bad[0]}")
+            raise InputValueError(
+                f"`{name}`.indptr decreases or ends past the data at `{outer}`", **{outer: bad[0]}
+            )
         _check_indices(name, inner, matrix.indices[: indptr[-1]], size)
 
 
 def _check_indices(name: str, axis: str, indices: NDArray[Any], size: int) -> None:
     if len(indices) and not 0 <= indices.min() <= indices.max() < size:
         bad = indices[(indices < 0) | (indices >= size)][0]
-        raise ValueError(f"{name} has {axis} index {bad}, but {size} {axis}s")
+        raise InputValueError(f"`{name}` has {axis} index {bad}, but {size} {axis}s")
 
 
 def check_aligned(X: Any, **others: Any) -> None:
@@ -96,7 +99,7 @@ def check_aligned(X: Any, **others: Any) -> None:
     ]
     for (name, index), (other, theirs) in pairwise(indexed):
         if len(index) == len(theirs) and not index.equals(theirs):
-            raise ValueError(
-                f"{name} and {other} have different indexes; "
+            raise InputValueError(
+                f"`{name}` and `{other}` have different indexes; "
                 f"align them, or pass {other}.to_numpy() to go by position"
             )

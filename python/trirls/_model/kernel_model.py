@@ -52,11 +52,8 @@ class KernelModel(Model):
         return f"basis[{column}]"
 
     @cached_property
-    def _predictor(self) -> Predictor:
+    def _record(self) -> Predictor:
         if self.kernel == "linear":
             return Predictor.of(self.family, self.coef @ self.basis, self.intercept)
         kernel = Expansion(self.kernel, self.gamma, self.degree, self.coef0, as_matrix(self.basis))
         return Predictor.of(self.family, self.coef, self.intercept)._replace(expansion=kernel)
-
-
-KernelModel.__module__ = "trirls"

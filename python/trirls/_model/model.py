@@ -1,6 +1,7 @@
 """The result of a fit."""
 
 import dataclasses
+import math
 import os
 from collections.abc import Mapping
 from functools import cached_property
@@ -12,15 +13,18 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import _core
 from .._base import checks
+from .._base.arrays import freeze, frozen
 from .._base.checks import Floats, is_sparse
+from .._base.errors import InputValueError
 from .._base.families import FAMILIES
-from .._features.encoding import Categorical, Encoding, features_of
-from .._inputs.matrix import Matrix, check_aligned
-from .._storage import state as _state
+from .._features.encoding import Encoding, features_of
+from .._features.terms import Categorical
+from .._inputs.matrix import check_aligned
+from .._storage.state import VERSION, State, matrices_apart, matrices_joined, upgraded
 from .metadata import Metadata
-from .predictor import Predictor
-from .step import Step as Step
-from .summary import Summary, describe, summarise
+from .predictor import Predictor, Query
+from .step import Step
+from .summary import Estimates, Facts, Summary, describe, largest_terms, summarise
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -89,11 +93,7 @@ class Model:
     def __post_init__(self) -> None:
         object.__setattr__(self, "metadata", Metadata(self.metadata))
         for field in dataclasses.fields(self):
-            value = getattr(self, field.name)
-            is_csr = is_sparse(value) and value.format == "csr"
-            for part in (value.data, value.indices, value.indptr) if is_csr else (value,):
-                if isinstance(part, np.ndarray):
-                    part.flags.writeable = False
+            object.__setattr__(self, field.name, frozen(getattr(self, field.name)))
 
     @property
     def source_columns(self) -> tuple[str, ...] | None:
@@ -140,22 +140,25 @@ class Model:
         from scipy.special import ndtri, stdtrit
 
         if not 0 < checks.number("level", level) < 1:
-            raise ValueError(f"level must be between 0 and 1, not {level}")
+            raise InputValueError(f"`level` must be between 0 and 1, not {level}")
         if (errors := self.std_error) is None:
-            raise ValueError("interval needs a model fitted with covariance='model' or 'sandwich'")
+            raise InputValueError(
+                "interval needs a model fitted with `covariance='model'` or 'sandwich'"
+            )
         tail = (1 - level) / 2
         reach = errors * -(ndtri(tail) if self.dispersion is None else stdtrit(self._freedom, tail))
         return np.stack([self._estimates - reach, self._estimates + reach], axis=-1)
 
     def summary(self, top: int = 30, level: float = 0.95) -> Summary:
         """A table of the coefficients or, if there are more than `top`, of the largest."""
-        return summarise(self, checks.count("top", top), level)
+        return summarise(self._facts, self._largest(checks.count("top", top), level), level)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes a file for `trirls.load` at exactly this path, replacing any other atomically."""
-        from .._storage.model_file import write
+        # Imported here to keep zipfile out of `import trirls`.
+        from .._storage import model_file
 
-        write(self, path)
+        model_file.write(self.__getstate__(), path)
 
     def decision(
         self, X: Any, *, offset: ArrayLike | None = None, threads: int | None = None
@@ -184,15 +187,15 @@ class Model:
         if not checks.flag("posterior", posterior) | checks.flag("king_zeng", king_zeng):
             return self._apply(self._mean, X, offset, threads)
         if posterior and king_zeng:
-            raise ValueError("posterior and king_zeng correct for the same thing; pass one")
+            raise InputValueError(
+                "`posterior` and `king_zeng` correct for the same thing; pass one"
+            )
         if self.covariance is None or (posterior and self.covariance_kind != "model"):
             asked = "posterior" if posterior else "king_zeng"
-            raise ValueError(f"{asked} needs a model fitted with covariance='model'")
-        x, offset, threads = self._inputs(X, offset, threads)
-        out, covariance = np.empty(x.shape[0]), checks.contiguous(self.covariance, np.float64)
-        _core.average(
-            self._predictor, x, offset, threads, covariance.reshape(-1), bool(posterior), out
-        )
+            raise InputValueError(f"`{asked}` needs a model fitted with `covariance='model'`")
+        query = self._query(X, offset, threads)
+        out, covariance = np.empty(query.x.shape[0]), checks.contiguous(self.covariance, np.float64)
+        self._predictor.average(query, covariance.reshape(-1), bool(posterior), out)
         return out
 
     def classify(
@@ -209,11 +212,11 @@ class Model:
         exclusive classes the likeliest wins, and no threshold applies.
         """
         if not 0 <= checks.number("threshold", threshold) <= 1:
-            raise ValueError(f"threshold must be in [0, 1], not {threshold}")
+            raise InputValueError(f"`threshold` must be in [0, 1], not {threshold}")
         if self._mean == "share":
             if threshold != 0.5:
-                raise ValueError(
-                    "threshold does not apply to exclusive classes: the likeliest wins"
+                raise InputValueError(
+                    "`threshold` does not apply to exclusive classes: the likeliest wins"
                 )
             return self._rank("decision", X, 1, offset, threads)[0][:, 0]
         labels = self._labels
@@ -228,7 +231,7 @@ class Model:
         The scores of all classes are held for only one row at a time.
         """
         if checks.count("k", k) > len(self._labels):
-            raise ValueError(f"k must be at most the {len(self._labels)} classes, not {k}")
+            raise InputValueError(f"`k` must be at most the {len(self._labels)} classes, not {k}")
         if self._is_single:
             event = self.predict(X, offset=offset, threads=threads)[:, None]
             order = np.where(event >= 0.5, [1, 0], [0, 1])[:, :k]
@@ -271,71 +274,115 @@ class Model:
         """How a summary describes the kernel. Empty for a linear model."""
         return []
 
+    @property
+    def _facts(self) -> Facts:
+        errors = self.std_error
+        return Facts(
+            family=self.family,
+            classes=self.classes,
+            is_single=self._is_single,
+            multilabel=self.multilabel,
+            rows=self.n_rows,
+            features=self._n_features,
+            coefficients=math.prod(self.coef.shape),
+            kernel=self._kernel_facts,
+            ridge=self.ridge,
+            converged=self.converged,
+            steps=self.n_iter,
+            bias=self.bias,
+            prevalence=self.prevalence,
+            sampling=self.sampling,
+            deviance=self.deviance,
+            null_deviance=self.null_deviance,
+            log_likelihood=self.log_likelihood,
+            aic=self.aic,
+            dispersion=self.dispersion,
+            covariance_kind=self.covariance_kind,
+            is_determined=errors is None or not np.isnan(errors).any(),
+        )
+
+    def _largest(self, top: int, level: float) -> Estimates:
+        """The rows of a summary."""
+        classes, features, values = largest_terms(
+            self.coef, self.intercept if self.has_intercept else None, top
+        )
+        estimates = Estimates(
+            classes=None if self._is_single else self._labels[classes],
+            names=[None if feature < 0 else self._feature_name(feature) for feature in features],
+            values=values,
+        )
+        if self.covariance is None:
+            return estimates
+        terms = features + self.has_intercept
+        place = (terms,) if self._is_single else (classes, terms)
+        return estimates._replace(
+            errors=np.asarray(self.std_error)[place],
+            p_values=np.asarray(self.p_value)[place],
+            intervals=self.interval(level)[place],
+        )
+
     @cached_property
     def _encoding(self) -> Encoding | None:
         names = self.feature_names
-        return None if names is None else Encoding(names, self._categoricals)
+        return None if names is None else Encoding.from_saved(names, self._categoricals)
 
     @cached_property
-    def _predictor(self) -> Predictor:
+    def _record(self) -> Predictor:
         return Predictor.of(self.family, self.coef, self.intercept)
 
-    def _inputs(
-        self, X: Any, offset: Any, threads: Any, weights: Floats | None = None
-    ) -> tuple[Matrix, Floats | None, int | None]:
+    @cached_property
+    def _predictor(self) -> _core.Predictor:
+        """Checked and prepared once. It is no field, so it is never saved."""
+        return _core.Predictor(self._record)
+
+    def _query(self, X: Any, offset: Any, threads: Any, weights: Floats | None = None) -> Query:
         check_aligned(X, offset=offset)
-        return (
+        return Query(
             features_of(X, self._encoding, self._n_features, weights),
             checks.optional_vector("offset", offset),
             checks.optional_count("threads", threads),
         )
 
     def _apply(self, output: str, X: Any, offset: Any, threads: Any) -> Floats:
-        x, offset, threads = self._inputs(X, offset, threads)
-        out = np.empty((x.shape[0], *np.shape(self.intercept)))
-        _core.predict(self._predictor, x, offset, threads, output, out.reshape(-1))
+        query = self._query(X, offset, threads)
+        out = np.empty((query.x.shape[0], *np.shape(self.intercept)))
+        self._predictor.predict(query, output, out.reshape(-1))
         return out
 
     def _rank(
         self, output: str, X: Any, k: int, offset: Any, threads: Any
     ) -> tuple[NDArray[Any], Floats]:
-        x, offset, threads = self._inputs(X, offset, threads)
-        best, values = np.empty((x.shape[0], k), np.int64), np.empty((x.shape[0], k))
-        _core.rank(
-            self._predictor, x, offset, threads, output, k, (best.reshape(-1), values.reshape(-1))
-        )
+        query = self._query(X, offset, threads)
+        shape = (query.x.shape[0], k)
+        best, values = np.empty(shape, np.int64), np.empty(shape)
+        self._predictor.rank(query, output, k, best.reshape(-1), values.reshape(-1))
         return self._labels[best], values
 
     def __repr__(self) -> str:
-        return f"<trirls.{type(self).__name__}: {describe(self)}>"
+        return f"<trirls.{type(self).__name__}: {describe(self._facts)}>"
 
-    def __getstate__(self) -> dict[str, Any]:
-        return _state.state_of(self)
+    def __getstate__(self) -> State:
+        fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        fields["history"] = [dataclasses.asdict(step) for step in self.history]
+        fields["categoricals"] = [column._asdict() for column in fields.pop("_categoricals")]
+        fields["metadata"] = dict(self.metadata)
+        return {"version": VERSION, **matrices_apart(fields)}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        type(self).__init__(self, **_state.fields_of(state))
-
-
-# Pickles then name the public path, which never moves.
-Model.__module__ = "trirls"
-
-
-def load(path: str | os.PathLike[str]) -> Model:
-    """The model that `Model.save` wrote. No code in the file is run, so it need not be trusted.
-
-    Raises:
-        ValueError: If the file is damaged, is not a model, or is of a later format version.
-    """
-    # Imported here to keep zipfile out of `import trirls`.
-    from .._storage.model_file import read
-
-    return read(path)
+    def __setstate__(self, state: State) -> None:
+        """From a state of any version so far. It takes over the state's arrays."""
+        fields = dict(state)
+        version = fields.pop("version")
+        fields = matrices_joined(upgraded(fields, version))
+        fields["history"] = tuple(Step(**step) for step in fields["history"])
+        fields["_categoricals"] = tuple(map(Categorical.of, fields.pop("categoricals")))
+        if fields["feature_names"] is not None:
+            fields["feature_names"] = tuple(fields["feature_names"])
+        type(self).__init__(self, **{name: freeze(value) for name, value in fields.items()})
 
 
 def predict(
     model: Model, X: Any, *, offset: ArrayLike | None = None, threads: int | None = None
 ) -> Floats:
     """The same as `model.predict`."""
-    if not isinstance(model, Model):
-        raise TypeError(f"model must be a trirls.Model, not {type(model).__name__}")
+    checks.instance("model", model, Model)
     return model.predict(X, offset=offset, threads=threads)

@@ -1,4 +1,4 @@
-"""A model as the core reads it."""
+"""A model, and the rows to predict, as the core reads them."""
 
 from typing import Any, NamedTuple, Self
 
@@ -37,3 +37,11 @@ class Predictor(NamedTuple):
         table = coef.tocsc().sorted_indices()
         pattern = (table.indptr.astype(np.int64), table.indices.astype(np.int64))
         return cls(family, table.data, pattern, intercept)
+
+
+class Query(NamedTuple):
+    """The rows to predict."""
+
+    x: Matrix
+    offset: Floats | None
+    threads: int | None

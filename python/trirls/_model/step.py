@@ -20,6 +20,3 @@ class Step:
     cg_steps: int
     passes: float
     seconds: float
-
-
-Step.__module__ = "trirls"

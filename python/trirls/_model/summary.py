@@ -4,18 +4,56 @@ import dataclasses
 import html
 import textwrap
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from .._base.checks import is_sparse
+from .._base.checks import Floats, is_sparse
 from .._base.errors import Message
 from .._base.families import FAMILIES
 
-if TYPE_CHECKING:
-    from .model import Model
-
 _BIASES = {"firth": "Firth's penalty", "king-zeng": "King and Zeng's correction"}
+
+
+class Facts(NamedTuple):
+    """What a summary says of a model as a whole. Most are attributes of `Model`."""
+
+    family: str
+    classes: Any
+    is_single: bool
+    multilabel: bool
+    rows: int
+    features: int
+    coefficients: int
+    kernel: list[str]
+    """Phrases that describe the kernel. Empty for a linear model."""
+    ridge: float | Floats
+    converged: bool
+    steps: int
+    bias: str | None
+    prevalence: float | None
+    sampling: str | None
+    deviance: float
+    null_deviance: float
+    log_likelihood: float
+    aic: float
+    dispersion: float | None
+    covariance_kind: str | None
+    is_determined: bool
+    """False if any standard error is NaN."""
+
+
+class Estimates(NamedTuple):
+    """The rows of a summary. The last three need a covariance."""
+
+    classes: NDArray[Any] | None
+    names: list[str | None]
+    """None for an intercept."""
+    values: Floats
+    errors: Floats | None = None
+    p_values: Floats | None = None
+    intervals: Floats | None = None
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -64,31 +102,23 @@ class Summary:
         )
 
 
-def summarise(model: "Model", top: int, level: float) -> Summary:
-    classes, features, estimates = _largest_terms(model, top)
-    names = ["(intercept)" if feature < 0 else model._feature_name(feature) for feature in features]
-    table = {"term": list(map(_printable, names))}
-    if not model._is_single:
-        table = {"class": [_printable(str(label)) for label in model._labels[classes]]} | table
+def summarise(facts: Facts, estimates: Estimates, level: float) -> Summary:
+    classes, names, values, errors, p_values, intervals = estimates
+    table = {"term": ["(intercept)" if name is None else _printable(name) for name in names]}
+    if classes is not None:
+        table = {"class": [_printable(str(label)) for label in classes]} | table
     labels = len(table)
-    table["coef"] = _numbers(estimates)
-    shown = [estimates]
-    if model.covariance is not None:
-        place = (
-            (features + model.has_intercept,)
-            if model._is_single
-            else (classes, features + model.has_intercept)
-        )
-        errors, p_values = np.asarray(model.std_error)[place], np.asarray(model.p_value)[place]
+    table["coef"] = _numbers(values)
+    if errors is not None and p_values is not None:
         table["std error"] = _numbers(errors)
         with np.errstate(all="ignore"):
-            table["z" if model.dispersion is None else "t"] = _numbers(estimates / errors, ".2f")
+            table["z" if facts.dispersion is None else "t"] = _numbers(values / errors, ".2f")
         table["p-value"] = [
             "<0.0001" if p < 1e-4 else text
             for p, text in zip(p_values, _numbers(p_values, ".4f"), strict=True)
         ]
-        shown += list(model.interval(level)[place].T)
-    if (ratio := FAMILIES[model.family].ratio) and not model._kernel_facts:
+    shown = [values] if intervals is None else [values, *intervals.T]
+    if (ratio := FAMILIES[facts.family].ratio) and not facts.kernel:
         with np.errstate(over="ignore"):
             shown = [np.exp(values) for values in shown]
         table[ratio] = _numbers(shown[0])
@@ -98,8 +128,8 @@ def summarise(model: "Model", top: int, level: float) -> Summary:
             f"{low} to {high}" if low != "-" else low for low, high in bounds
         ]
     rows = [list(cells) for cells in zip(*table.values(), strict=True)]
-    notes = _notes(model, int(np.sum(features >= 0)))
-    return Summary(_heading(model), list(table), rows, labels, list(map(Message, notes)))
+    notes = _notes(facts, len(names) - names.count(None))
+    return Summary(_heading(facts), list(table), rows, labels, list(map(Message, notes)))
 
 
 def _printable(name: str) -> str:
@@ -110,9 +140,12 @@ def _numbers(values: Any, style: str = ".4g") -> list[str]:
     return ["-" if np.isnan(value) else format(value, style) for value in values]
 
 
-def _largest_terms(model: "Model", top: int) -> tuple[Any, Any, Any]:
-    """The class, feature and value of each term to show. An intercept's feature is -1."""
-    coef, width = model.coef, model.coef.shape[-1]
+def largest_terms(coef: Any, intercept: Any, top: int) -> tuple[Any, Any, Any]:
+    """The class, feature and value of each term to show. An intercept's feature is -1.
+
+    `intercept` is None if none was fitted.
+    """
+    width = coef.shape[-1]
     if is_sparse(coef):
         values = coef.data
         places = np.repeat(np.arange(coef.shape[0]), np.diff(coef.indptr)) * width + coef.indices
@@ -124,100 +157,100 @@ def _largest_terms(model: "Model", top: int) -> tuple[Any, Any, Any]:
         chosen = chosen[np.argsort(-np.abs(values[chosen]), kind="stable")]
     classes, features = np.divmod(chosen if places is None else places[chosen], max(width, 1))
     values = values[chosen]
-    if model.has_intercept:
-        owners = np.unique(classes) if len(classes) else np.arange(np.size(model.intercept))
+    if intercept is not None:
+        owners = np.unique(classes) if len(classes) else np.arange(np.size(intercept))
         classes, features = (
             np.append(owners, classes),
             np.append(np.full(len(owners), -1), features),
         )
-        values = np.append(np.atleast_1d(model.intercept)[owners], values)
+        values = np.append(np.atleast_1d(intercept)[owners], values)
     order = np.argsort(classes, kind="stable")
     return classes[order], features[order], values[order]
 
 
-def describe(model: "Model") -> str:
+def describe(facts: Facts) -> str:
     """The model in one line."""
-    facts = [
-        model.family,
-        *_facts(model),
-        f"deviance {model.deviance:.6g} (null {model.null_deviance:.6g})",
+    phrases = [
+        facts.family,
+        *_phrases(facts),
+        f"deviance {facts.deviance:.6g} (null {facts.null_deviance:.6g})",
     ]
-    if not model._is_single:
-        facts.insert(1, f"{len(model._labels):,} {'labels' if model.multilabel else 'classes'}")
-    return ", ".join(facts)
+    if not facts.is_single:
+        phrases.insert(1, f"{len(facts.classes):,} {'labels' if facts.multilabel else 'classes'}")
+    return ", ".join(phrases)
 
 
-def _facts(model: "Model") -> list[str]:
-    features = model._n_features
-    outcome = "converged in" if model.converged else "NOT converged after"
+def _phrases(facts: Facts) -> list[str]:
+    features = facts.features
+    outcome = "converged in" if facts.converged else "NOT converged after"
     return [
         f"{features:,} feature{'s' * (features != 1)}",
-        *model._kernel_facts,
-        "ridge per feature" if np.ndim(model.ridge) else f"ridge {model.ridge:g}",
-        f"{outcome} {model.n_iter} step{'s' * (model.n_iter != 1)}",
+        *facts.kernel,
+        "ridge per feature" if np.ndim(facts.ridge) else f"ridge {facts.ridge:g}",
+        f"{outcome} {facts.steps} step{'s' * (facts.steps != 1)}",
     ]
 
 
-def _heading(model: "Model") -> list[str]:
-    title = FAMILIES[model.family].title
-    if model._kernel_facts:
+def _heading(facts: Facts) -> list[str]:
+    title = FAMILIES[facts.family].title
+    if facts.kernel:
         title += " (kernel)"
-    if model._is_single and model.classes is not None:
-        title += f" of {model.classes[-1].item()!r} against {model.classes[0].item()!r}"
-    elif not model._is_single:
+    if facts.is_single and facts.classes is not None:
+        title += f" of {facts.classes[-1].item()!r} against {facts.classes[0].item()!r}"
+    elif not facts.is_single:
         kind = (
             "labels"
-            if model.multilabel
+            if facts.multilabel
             else "classes"
-            if model.family == "multinomial"
+            if FAMILIES[facts.family].is_joint
             else "classes, each against the rest"
         )
-        title += f", {len(model._labels):,} {kind}"
-    facts = [f"{model.n_rows:,} rows", *_facts(model)]
-    if model.bias:
-        facts.append(_BIASES[model.bias])
-    if model.prevalence:
-        how = "prior correction" if model.sampling == "prior" else "weighted"
-        facts.append(f"{how} to prevalence {model.prevalence:g}")
+        title += f", {len(facts.classes):,} {kind}"
+    phrases = [f"{facts.rows:,} rows", *_phrases(facts)]
+    if facts.bias:
+        phrases.append(_BIASES[facts.bias])
+    if facts.prevalence:
+        how = "prior correction" if facts.sampling == "prior" else "weighted"
+        phrases.append(f"{how} to prevalence {facts.prevalence:g}")
     fit = (
-        f"Deviance {model.deviance:.6g} (null {model.null_deviance:.6g}), "
-        f"log-likelihood {model.log_likelihood:.6g}"
+        f"Deviance {facts.deviance:.6g} (null {facts.null_deviance:.6g}), "
+        f"log-likelihood {facts.log_likelihood:.6g}"
     )
     # A kernel fit has a coefficient for each row, so their count says nothing of its size.
-    if not model._kernel_facts:
-        fit += f", AIC {model.aic:.6g}"
-    if model.dispersion is not None:
-        fit += f", dispersion {model.dispersion:.4g}"
-    return [title, ", ".join(facts), fit]
+    if not facts.kernel:
+        fit += f", AIC {facts.aic:.6g}"
+    if facts.dispersion is not None:
+        fit += f", dispersion {facts.dispersion:.4g}"
+    return [title, ", ".join(phrases), fit]
 
 
-def _notes(model: "Model", shown: int) -> Iterator[str]:
-    if shown < (total := np.prod(model.coef.shape)):
+def _notes(facts: Facts, shown: int) -> Iterator[str]:
+    if shown < (total := facts.coefficients):
         yield f"Showing the {shown:,} largest of {total:,} coefficients. Pass `top=` for more."
-    if not model.converged:
+    if not facts.converged:
         yield "The fit did not converge, so these figures are not to be trusted."
-    if model._kernel_facts:
+    if facts.kernel:
         yield "Each coefficient weighs the kernel at one row of the basis. None is an effect."
         return
-    if model.family == "multinomial":
+    if FAMILIES[facts.family].is_joint:
         yield "Coefficients are centred: each feature's sum to 0 over the classes."
-    if (errors := model.std_error) is None:
-        if model._is_single:
+    if facts.covariance_kind is None:
+        if facts.is_single:
             yield (
                 "For standard errors, fit with `covariance='model'`"
                 "`python:, or call trirls.std_errors`."
             )
         return
-    if model.covariance_kind == "sandwich":
+    if facts.covariance_kind == "sandwich":
         yield "Standard errors are from the sandwich estimate (HC0)."
-    elif model.sampling == "weighting":
+    elif facts.sampling == "weighting":
         yield (
             "Weighting makes the model's standard errors wrong. Fit with `covariance='sandwich'`."
         )
-    if np.any(model.ridge):
+    if np.any(facts.ridge):
         yield (
             "The ridge shrinks the coefficients, so p-values and intervals are unsuitable as "
             "tests. Fit with `ridge=0` for those."
         )
-    if np.isnan(errors).any():
+    if not facts.is_determined:
         yield "Terms marked - are not determined by the data."

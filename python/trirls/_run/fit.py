@@ -1,35 +1,40 @@
 """Fits at one ridge, or at several."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Unpack
 
 from numpy.typing import ArrayLike
 
-from .._model.model import Model, Step
+from .. import _core
+from .._model.model import Model
+from .._model.step import Step
 from ..solvers import _Solver
-from .options import Keywords, split_ridge
-from .training import Job, ridge_list
+from .options import DEFAULT_RIDGE, DEFAULT_SOLVER, Keywords, Options, ridge_list, split_ridge
+from .progress import reporting
+from .results import FitResult
+from .shortfalls import Shortfalls
+from .training import Training
 
 
 def fit(
     X: Any,
     y: Any,
     *,
-    family: str = "binomial",
-    ridge: ArrayLike = 10.0,
+    family: str = Options.family,
+    ridge: ArrayLike = DEFAULT_RIDGE,
     weights: ArrayLike | None = None,
     offset: ArrayLike | None = None,
-    intercept: bool = True,
-    standardize: bool = False,
+    intercept: bool = Options.intercept,
+    standardize: bool = Options.standardize,
     tol: float | None = None,
-    max_iter: int = 100,
+    max_iter: int = Options.max_iter,
     start: Model | None = None,
-    solver: _Solver = "tr-irls",
+    solver: _Solver = DEFAULT_SOLVER,
     keep: int | None = None,
     covariance: str | None = None,
     bias: str | None = None,
     prevalence: float | None = None,
-    sampling: str = "prior",
+    sampling: str = Options.sampling,
     threads: int | None = None,
     progress: bool | Callable[[Step], object] | None = None,
 ) -> Model:
@@ -93,10 +98,9 @@ def fit(
         progress=progress,
     )
     scale, factors = split_ridge(ridge)
-    job = Job(X, y, keywords, factors)
-    [result] = job.run([scale])
-    job.warn([(result, "")])
-    return job.model(result, scale)
+    [model], shortfalls = run(Training.of(X, y, keywords, factors), [scale])
+    shortfalls.warn()
+    return model
 
 
 def path(X: Any, y: Any, ridges: ArrayLike, **keywords: Unpack[Keywords]) -> list[Model]:
@@ -106,7 +110,23 @@ def path(X: Any, y: Any, ridges: ArrayLike, **keywords: Unpack[Keywords]) -> lis
     are the starting points for those at smaller ones.
     """
     ridges = ridge_list("ridges", ridges)
-    job = Job(X, y, keywords)
-    fits = list(zip(job.run(ridges), ridges, strict=True))
-    job.warn([(result, f"ridge {ridge:g}") for result, ridge in fits])
-    return [job.model(result, ridge) for result, ridge in fits]
+    places = [f"ridge {ridge:g}" for ridge in ridges]
+    models, shortfalls = run(Training.of(X, y, keywords), ridges, places)
+    shortfalls.warn()
+    return models
+
+
+def run(
+    training: Training, ridges: list[float], places: Sequence[str] = ("",)
+) -> tuple[list[Model], Shortfalls]:
+    """A model for each ridge, and what the caller should warn of.
+
+    `places` says what a warning is to call the fit at each ridge.
+    """
+    schema, options = training.schema, training.options
+    with reporting(options.progress) as report:
+        results = [FitResult(**fit) for fit in _core.path(training.data, options, ridges, report)]
+    models = [
+        result.model(schema, options, ridge) for result, ridge in zip(results, ridges, strict=True)
+    ]
+    return models, Shortfalls.of(schema, options, zip(results, places, strict=True))

@@ -8,11 +8,15 @@ import scipy.sparse as sp
 
 from .. import _core
 from .._base import checks
+from .._base.arrays import freeze
+from .._base.errors import InputValueError
 from .._inputs.matrix import Matrix
 from .._model.kernel_model import KernelModel
-from .options import Keywords
+from .options import DEFAULT_RIDGE, Keywords
 from .progress import reporting
-from .training import Job
+from .results import FitResult
+from .shortfalls import Shortfalls
+from .training import Training
 
 _KERNELS = {"rbf": "rbf", "poly": "poly", "polynomial": "poly", "linear": "linear"}
 
@@ -50,18 +54,49 @@ def fit_kernel(
             `"linear"` it is 10, as in `fit`.
         seed: For the draw of the landmarks.
     """
+    model, shortfalls = run_kernel(
+        X,
+        y,
+        keywords,
+        kernel=kernel,
+        gamma=gamma,
+        degree=degree,
+        coef0=coef0,
+        landmarks=landmarks,
+        ridge=ridge,
+        seed=seed,
+    )
+    shortfalls.warn()
+    return model
+
+
+def run_kernel(
+    X: Any,
+    y: Any,
+    keywords: Keywords,
+    *,
+    kernel: str,
+    gamma: float | None,
+    degree: int,
+    coef0: float,
+    landmarks: int | None,
+    ridge: float | None,
+    seed: int,
+) -> tuple[KernelModel, Shortfalls]:
+    """`fit_kernel`, but it leaves the warnings to the caller."""
     kernel = _KERNELS[checks.choice("kernel", kernel, _KERNELS)]
     if ridge is None:
-        ridge = 10.0 if kernel == "linear" else 1.0
+        ridge = DEFAULT_RIDGE if kernel == "linear" else 1.0
     gamma, ridge = checks.optional_number("gamma", gamma), checks.number("ridge", ridge)
     degree, coef0 = checks.count("degree", degree), checks.number("coef0", coef0)
     if kernel != "poly" and (degree, coef0) != (3, 1):
-        raise ValueError("degree and coef0 apply only to kernel 'poly'")
+        raise InputValueError("`degree` and `coef0` apply only to `kernel` 'poly'")
     if kernel == "linear" and gamma is not None:
-        raise ValueError("gamma does not apply to kernel 'linear'")
+        raise InputValueError("`gamma` does not apply to `kernel` 'linear'")
     rng = np.random.default_rng(checks.count("seed", seed, least=0))
-    job = Job(X, y, keywords)
-    x, weights = job.data.x, job.data.weights
+    training = Training.of(X, y, keywords)
+    schema, options = training.schema, training.options
+    x, weights = training.data.x, training.data.weights
     if weights is not None:
         _core.check_weights(weights, x.shape[0])
     if gamma is None:
@@ -70,20 +105,21 @@ def fit_kernel(
     if landmarks is not None:
         counted = np.arange(x.shape[0]) if weights is None else np.flatnonzero(weights)
         chosen = np.sort(rng.permutation(counted)[: checks.count("landmarks", landmarks)]).tolist()
-    with reporting(job.progress) as report:
-        result, rows = _core.fit_kernel(
-            job.data, job, ridge, (kernel, gamma, degree, coef0), chosen, report
+    with reporting(options.progress) as report:
+        found, rows = _core.fit_kernel(
+            training.data, options, ridge, (kernel, gamma, degree, coef0), chosen, report
         )
-    job.warn([(result, "")])
-    model = job.model(result, ridge)
-    return KernelModel(
+    result = FitResult(**found)
+    model = result.model(schema, options, ridge)
+    kernel_model = KernelModel(
         **{field.name: getattr(model, field.name) for field in dataclasses.fields(model)},
-        basis=_take(x, rows),
+        basis=freeze(_take(x, rows)),
         kernel=kernel,
         gamma=gamma,
         degree=degree,
         coef0=coef0,
     )
+    return kernel_model, Shortfalls.of(schema, options, [(result, "")])
 
 
 def _take(x: Matrix, rows: list[int] | None) -> Any:

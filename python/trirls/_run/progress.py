@@ -6,29 +6,34 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from .._model.model import Step
+from .._base.errors import InputTypeError, shown
+from .._model.step import Step
 
-Report = Callable[[tuple[Any, ...], int, int], None]
+Report = Callable[[tuple[Any, ...], int, int], object]
 
 _BAR_WIDTH = 24
 _SECONDS_BETWEEN_DRAWS = 0.1
 
 
+def checked_progress(name: str, value: Any) -> Any:
+    if not (value is None or isinstance(value, bool) or callable(value)):
+        raise InputTypeError(f"`{name}` must be True, False or a callable, not {shown(value)}")
+    return value
+
+
 @contextmanager
-def reporting(progress: Any) -> Iterator[Report | None]:
+def reporting(progress: bool | Callable[[Step], object] | None) -> Iterator[Report | None]:
     if progress is None or progress is False:
         yield None
     elif callable(progress):
         yield lambda record, done, total: progress(Step(*record))
-    elif progress is True:
+    else:
         bar = _Bar()
         try:
             yield bar.update
             bar.finish()
         finally:
             print(file=sys.stderr)
-    else:
-        raise TypeError(f"progress must be True, False or a callable, not {progress!r}")
 
 
 class _Bar:

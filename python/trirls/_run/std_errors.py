@@ -10,13 +10,14 @@ from numpy.typing import ArrayLike
 from .. import _core
 from .._base import checks
 from .._base.checks import Floats
-from .._base.warnings import warn_undetermined
+from .._base.errors import InputValueError, shown
 from .._inputs.matrix import Matrix, check_aligned
 from .._model.kernel_model import KernelModel
 from .._model.model import Model
+from .shortfalls import warn_undetermined
 
 
-class Training(NamedTuple):
+class PenalisedRows(NamedTuple):
     """A model's penalty and the rows that it was fitted to, as the core reads them."""
 
     x: Matrix
@@ -50,13 +51,12 @@ def std_errors(
         offset: As in the fit.
         threads: As for `fit`.
     """
-    if not isinstance(model, Model):
-        raise TypeError(f"model must be a trirls.Model, not {type(model).__name__}")
+    checks.instance("model", model, Model)
     if isinstance(model, KernelModel):
         raise ValueError("std_errors needs a linear model, not one from fit_kernel")
     if model.sampling == "weighting" or model.bias == "king-zeng":
-        raise ValueError(
-            "std_errors cannot allow for weighting or bias 'king-zeng'; fit with covariance="
+        raise InputValueError(
+            "std_errors cannot allow for weighting or `bias` 'king-zeng'; fit with `covariance=`"
         )
     if model.dispersion is not None and np.isnan(model.dispersion):
         raise ValueError("std_errors needs the dispersion, and so more rows than coefficients")
@@ -66,19 +66,21 @@ def std_errors(
     ]
     check_aligned(X, weights=weights)
     weights = checks.optional_vector("weights", weights)
-    x, offset, threads = model._inputs(X, offset, threads, weights)
+    x, offset, threads = model._query(X, offset, threads, weights)
     rows = x.shape[0] if weights is None else np.count_nonzero(weights)
     if rows != model.n_rows:
-        raise ValueError(
-            f"X and weights give {rows} rows, but the model was fitted to {model.n_rows}"
+        raise InputValueError(
+            f"`X` and `weights` give {rows} rows, but the model was fitted to {model.n_rows}"
         )
     ridge, factors = (
         (1.0, model.ridge) if isinstance(model.ridge, np.ndarray) else (model.ridge, None)
     )
-    training = Training(x, weights, offset, ridge, factors, model.has_intercept, model.standardize)
+    fitted_to = PenalisedRows(
+        x, weights, offset, ridge, factors, model.has_intercept, model.standardize
+    )
     # The information is that of the sample, before any prior correction.
-    fitted = model._predictor._replace(intercept=model._predictor.intercept + model.prior_shift)
-    variances: Floats = np.array(_core.variances(fitted, training, columns, threads))
+    fitted = model._record._replace(intercept=model._record.intercept + model.prior_shift)
+    variances: Floats = np.array(_core.variances(fitted, fitted_to, columns, threads))
     warn_undetermined(
         model._feature_name(columns[at]) for at in np.flatnonzero(np.isnan(variances))
     )
@@ -87,7 +89,9 @@ def std_errors(
 
 def _column(model: Model, feature: Any) -> int:
     if not isinstance(feature, str):
-        return checks.count("each of features", feature, least=0)
+        return checks.count("each of `features`", feature, least=0)
     if feature not in (names := model.feature_names or ()):
-        raise ValueError(f"features has {feature!r}, which is not among the model's feature names")
+        raise InputValueError(
+            f"`features` has {shown(feature)}, which is not among the model's feature names"
+        )
     return names.index(feature)

@@ -1,7 +1,6 @@
 """Stepwise selection of features."""
 
 import dataclasses
-import warnings
 from collections.abc import Sequence
 from typing import Any, Unpack
 
@@ -10,49 +9,17 @@ from numpy.typing import ArrayLike
 
 from .. import _core
 from .._base import checks
-from .._base.warnings import ConvergenceWarning, listing
+from .._base.errors import InputValueError
+from .._base.warnings import ConvergenceWarning, listing, warn_at_caller
 from .._features.encoding import Encoding
+from .._inputs.matrix import as_matrix
 from .._model.model import Model
-from .._model.predictor import Predictor
-from .options import Keywords
-from .training import Job
-
-
-@dataclasses.dataclass(frozen=True)
-class StepwiseStep:
-    """One change to the model.
-
-    Attributes:
-        action: `"add"` or `"drop"`.
-        feature: Its name, or its column number if X has no names.
-        score: The AIC or BIC after the change, or the p-value of the deviance test.
-        deviance: After the change.
-    """
-
-    action: str
-    feature: int | str
-    score: float
-    deviance: float
-
-
-@dataclasses.dataclass(frozen=True, eq=False)
-class Stepwise:
-    """The result of `stepwise`.
-
-    Attributes:
-        selected: The chosen features in column order: names, or column numbers if X has none.
-        columns: Their column numbers; with indicators, among the expanded columns.
-        model: Fitted to `X[:, columns]`. Its p-values take no account of the search.
-        steps: The changes, in order.
-    """
-
-    selected: list[Any]
-    columns: list[int]
-    model: Model
-    steps: list[StepwiseStep]
-
-
-Stepwise.__module__ = StepwiseStep.__module__ = "trirls"
+from .._model.predictor import Predictor, Query
+from .._model.stepwise import Stepwise, StepwiseStep
+from .fit import run
+from .options import Keywords, Options, split_ridge
+from .shortfalls import Shortfalls
+from .training import Training
 
 
 def stepwise(
@@ -86,7 +53,7 @@ def stepwise(
     checks.choice("criterion", criterion, ("aic", "bic", "deviance"))
     levels = _levels(criterion, p_enter, p_remove)
     if keywords.get("start") is not None or keywords.get("keep") is not None:
-        raise ValueError("start and keep do not apply to stepwise")
+        raise InputValueError("`start` and `keep` do not apply to stepwise")
     search = _Search(X, y, ridge, feature_names, keywords)
     everything = range(search.X.shape[1])
     columns = [] if direction == "forward" else list(everything)
@@ -112,13 +79,10 @@ def stepwise(
         seen.add(tuple(columns))
         steps.append(step)
     if search.troubled:
-        message = (
-            f"Some candidate fits did not converge, in the steps for {listing(search.troubled)}."
-        )
-        warnings.warn(
-            message + " Look for separation, or add a small ridge.",
+        warn_at_caller(
+            f"Some candidate fits did not converge, in the steps for {listing(search.troubled)}. "
+            "Look for separation, or add a small ridge.",
             ConvergenceWarning,
-            stacklevel=2,
         )
     return Stepwise(
         [search.name(j) for j in columns], columns, search.finish(columns, model), steps
@@ -127,12 +91,12 @@ def stepwise(
 
 def _levels(criterion: str, p_enter: Any, p_remove: Any) -> tuple[float, float]:
     if criterion != "deviance" and (p_enter, p_remove) != (None, None):
-        raise ValueError("p_enter and p_remove apply only to criterion 'deviance'")
+        raise InputValueError("`p_enter` and `p_remove` apply only to `criterion` 'deviance'")
     enter = 0.05 if p_enter is None else checks.number("p_enter", p_enter)
     remove = max(0.1, enter) if p_remove is None else checks.number("p_remove", p_remove)
     if not 0 < enter <= remove < 1:
-        raise ValueError(
-            f"p_enter and p_remove must be in order between 0 and 1, not {enter} and {remove}"
+        raise InputValueError(
+            f"`p_enter` and `p_remove` must be in order between 0 and 1, not {enter} and {remove}"
         )
     return enter, remove
 
@@ -143,28 +107,27 @@ class _Search:
     def __init__(
         self, X: Any, y: Any, ridge: Any, names: Sequence[str] | None, keywords: Keywords
     ) -> None:
-        factors = checks.vector("ridge", ridge) if np.ndim(ridge) else None
-        self.job = Job(X, y, keywords, factors)
-        self.y, self.keywords = y, keywords
-        x = self.job.data.x
+        self.ridge, factors = split_ridge(ridge)
+        self.training = Training.of(X, y, keywords, factors)
+        x, options = self.training.data.x, self.training.options
         # Scoring checks every entry, and names a bad one by its column in the whole of X.
-        nothing = Predictor("gaussian", np.zeros(x.shape[1]), None, np.zeros(1))
-        _core.predict(nothing, x, None, self.job.threads, "decision", np.empty(x.shape[0]))
+        nothing = _core.Predictor(Predictor("gaussian", np.zeros(x.shape[1]), None, np.zeros(1)))
+        nothing.predict(Query(x, None, options.threads), "decision", np.empty(x.shape[0]))
         self.X = x.by_columns()
-        factors = self.job.ridge_factors
-        self.ridge = checks.number("ridge", ridge) if factors is None else factors
-        self.encoding = self.job.encoding
+        self.encoding = self.training.schema.encoding
         if names is not None:
-            if self.encoding is not None and self.encoding.categoricals:
-                raise ValueError(
-                    "feature_names does not apply to a frame with text or categorical columns; "
+            if self.encoding is not None and not self.encoding.is_numeric:
+                raise InputValueError(
+                    "`feature_names` does not apply to a frame with text or categorical columns; "
                     "rename its columns"
                 )
-            self.encoding = Encoding(tuple(names))
+            self.encoding = Encoding.from_saved(tuple(names))
         self.names = None if self.encoding is None else self.encoding.feature_names
-        for name, values in (("feature_names", self.names), ("ridge", self.ridge)):
-            if isinstance(values, tuple | np.ndarray) and len(values) != x.shape[1]:
-                raise ValueError(f"{name} has {len(values)} values, but X has {x.shape[1]} columns")
+        for name, values in (("feature_names", self.names), ("ridge", options.ridge_factors)):
+            if values is not None and len(values) != x.shape[1]:
+                raise InputValueError(
+                    f"`{name}` has {len(values)} values, but X has {x.shape[1]} columns"
+                )
         self.troubled: list[int | str] = []
 
     def name(self, column: int) -> int | str:
@@ -172,28 +135,30 @@ class _Search:
 
     def fit(self, columns: list[int], near: tuple[list[int], Model] | None = None) -> Model:
         """A fit that neither warns nor estimates a covariance."""
-        return self._solve(columns, near, self.keywords | {"covariance": None, "progress": None})[0]
+        options = dataclasses.replace(self.training.options, covariance=None, progress=None)
+        return self._solve(columns, near, options)[0]
 
     def finish(self, columns: list[int], model: Model) -> Model:
-        final, job, result = self._solve(columns, (columns, model), self.keywords)
-        job.warn([(result, "")], stacklevel=4)
+        final, shortfalls = self._solve(columns, (columns, model), self.training.options)
+        shortfalls.warn()
         return final
 
     def _solve(
-        self, columns: list[int], near: tuple[list[int], Model] | None, keywords: Keywords
-    ) -> tuple[Model, Job, dict[str, Any]]:
+        self, columns: list[int], near: tuple[list[int], Model] | None, options: Options
+    ) -> tuple[Model, Shortfalls]:
         if near is not None:
             before, model = near
             coef = np.zeros((*model.coef.shape[:-1], self.X.shape[1]))
             coef[..., before] = model.coef
-            keywords = keywords | {"start": dataclasses.replace(model, coef=coef[..., columns])}
-        ridge, factors = (
-            (1.0, self.ridge[columns]) if isinstance(self.ridge, np.ndarray) else (self.ridge, None)
-        )
-        job = Job(self.X[:, columns], self.y, keywords, factors)
-        job.encoding = None if self.encoding is None else self.encoding.select(columns)
-        [result] = job.run([ridge])
-        return job.model(result, ridge), job, result
+            start = Predictor.of(model.family, coef[..., columns], model.intercept)
+            options = dataclasses.replace(options, start=start)
+        if options.ridge_factors is not None:
+            options = dataclasses.replace(options, ridge_factors=options.ridge_factors[columns])
+        data = self.training.data._replace(x=as_matrix(self.X[:, columns]))
+        encoding = None if self.encoding is None else self.encoding.select(columns)
+        schema = dataclasses.replace(self.training.schema, features=len(columns), encoding=encoding)
+        [model], shortfalls = run(Training(data, schema, options), [self.ridge])
+        return model, shortfalls
 
     def judge(
         self,
@@ -224,7 +189,7 @@ class _Search:
     def _information(self, model: Model, criterion: str) -> float:
         if criterion == "aic":
             return model.aic
-        weights, dispersed = self.job.data.weights, model.dispersion is not None
+        weights, dispersed = self.training.data.weights, model.dispersion is not None
         rows = model.n_rows if weights is None or dispersed else weights.sum()
         return float(np.log(rows) * (model.n_parameters + dispersed) - 2 * model.log_likelihood)
 

@@ -1,19 +1,20 @@
-"""A plan with its rows, checked and in the form that the core borrows."""
+"""A call's rows and options, checked and in the form that the core borrows."""
 
-from typing import Any, NamedTuple
+import dataclasses
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from .. import _core
 from .._base import checks
 from .._base.checks import Floats
+from .._base.errors import InputValueError
 from .._features.encoding import Encoding
 from .._features.levels import learn_levels, tally
 from .._inputs.frames import Frame, is_frame
 from .._inputs.labels import ClassRows, as_labels
 from .._inputs.matrix import Matrix, as_matrix, check_aligned
-from .options import Keywords, Plan
-from .progress import reporting
+from .options import Keywords, Options
+from .schema import Schema
 
 
 class Data(NamedTuple):
@@ -23,41 +24,37 @@ class Data(NamedTuple):
     offset: Floats | None
 
 
-class Job(Plan):
-    def __init__(
-        self, X: Any, y: Any, keywords: Keywords, ridge_factors: Floats | None = None
-    ) -> None:
-        super().__init__(keywords, ridge_factors)
+@dataclasses.dataclass(frozen=True, eq=False)
+class Training:
+    """All that a fit needs but its ridge."""
+
+    data: Data
+    schema: Schema
+    options: Options
+
+    @classmethod
+    def of(cls, X: Any, y: Any, keywords: Keywords, ridge_factors: Floats | None = None) -> Self:
+        options = Options.of(keywords, ridge_factors)
         weights, offset = keywords.get("weights"), keywords.get("offset")
         check_aligned(X, y=y, weights=weights, offset=offset)
-        weights = checks.optional_vector("weights", weights)
-        x = as_matrix(self._encode(Frame(X), weights) if is_frame(X) else X)
+        weights, encoding = checks.optional_vector("weights", weights), None
+        if is_frame(X):
+            X, encoding = _encoded(Frame(X), weights, options.intercept)
+        x = as_matrix(X)
         if x.shape[0] == 0:
-            raise ValueError("X has no rows")
-        self.labels = as_labels(y, x.shape[0], weights, self.family)
-        self.data = Data(x, self.labels.y, weights, checks.optional_vector("offset", offset))
-        n_rows = x.shape[0] if weights is None else int(np.count_nonzero(weights))
-        self.describe(x.shape[1], n_rows, self.labels, keywords.get("start"))
-
-    def _encode(self, frame: Frame, weights: Floats | None) -> Any:
-        """Learns how a frame becomes features, and gives them. Unnamed numbers go by position."""
-        if frame.rows == 0:
-            raise ValueError("X has no rows")
-        if not frame.is_named and not any(map(frame.holds_levels, range(len(frame.names)))):
-            return frame.table()
-        encoding = Encoding.build(learn_levels(tally(frame, weights)), self.intercept)
-        self.use_encoding(encoding, frame.names)
-        return encoding.apply(frame, weights)
-
-    def run(self, ridges: list[float]) -> list[dict[str, Any]]:
-        with reporting(self.progress) as report:
-            return _core.path(self.data, self, ridges, report)
+            raise InputValueError("`X` has no rows")
+        labels = as_labels(y, x.shape[0], weights, options.family)
+        data = Data(x, labels.y, weights, checks.optional_vector("offset", offset))
+        rows = x.shape[0] if weights is None else int(np.count_nonzero(weights))
+        schema = Schema.of(x.shape[1], rows, labels, encoding)
+        return cls(data, schema, options.matched(schema, keywords.get("start")))
 
 
-def ridge_list(name: str, ridges: Any) -> list[float]:
-    return [
-        float(ridge)
-        for ridge in checks.vector(
-            name, ridges if np.ndim(ridges) else [checks.number(name, ridges)]
-        )
-    ]
+def _encoded(frame: Frame, weights: Floats | None, intercept: bool) -> tuple[Any, Encoding | None]:
+    """A frame's features, and how they were made. Unnamed numbers go by position."""
+    if frame.rows == 0:
+        raise InputValueError("`X` has no rows")
+    if not frame.is_named and not any(map(frame.holds_levels, range(len(frame.names)))):
+        return frame.table(), None
+    encoding = Encoding.build(learn_levels(tally(frame, weights)), intercept)
+    return encoding.apply(frame, weights), encoding

@@ -1,6 +1,5 @@
 """The model file: a model's state, with its floats in arrays and the rest in a JSON header."""
 
-import dataclasses
 import os
 from typing import Any
 
@@ -8,25 +7,25 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base import files
-from .._model.kernel_model import KernelModel
-from .._model.model import Model
-from .._model.step import Step
+from .._base.arrays import CSR_ARRAYS
 from . import archive as _archive
 from . import state as _state
-from .state_checks import KERNEL_SCALARS, SCALARS, check_state
+from .state import State
+from .state_checks import KERNEL_SCALARS, SCALARS, check_fields, check_values
 
 _FORMAT = "trirls-model"
-# Version 1 was only ever pickled.
-_FIRST_VERSION = 2
-_KINDS: dict[str, type[Model]] = {"linear": Model, "kernel": KernelModel}
-_STEP_FIELDS = [field.name for field in dataclasses.fields(Step)]
+_KINDS = ("linear", "kernel")
 _FLOATS = (*SCALARS, *KERNEL_SCALARS, *_state.MATRICES, "intercept", "ridge", "covariance")
 
 Arrays = dict[str, NDArray[Any]]
 
 
-def write(model: Model, path: str | os.PathLike[str]) -> None:
-    header, arrays = _split(model)
+def is_kernel(state: State) -> bool:
+    return "kernel" in state
+
+
+def write(state: State, path: str | os.PathLike[str]) -> None:
+    header, arrays = _split(state)
     try:
         _join(header, arrays)
     except ValueError as error:
@@ -35,24 +34,26 @@ def write(model: Model, path: str | os.PathLike[str]) -> None:
         _archive.write(file, header, arrays)
 
 
-def read(path: str | os.PathLike[str]) -> Model:
+def read(path: str | os.PathLike[str]) -> State:
+    """The state in a file, checked and in today's version."""
     try:
         with _archive.reading(path) as archive:
             header = _checked_header(archive.header())
             arrays = archive.arrays(header["arrays"])
         if header["not_finite"] != _not_finite(arrays):
             raise ValueError("its header and its arrays disagree on where NaN or infinity is")
-        return _KINDS[header["kind"]](**_state.fields_of(_join(header, arrays)))
+        return _join(header, arrays)
     except ValueError as error:
         raise ValueError(f"cannot load {os.fspath(path)!r}: {error}") from error
 
 
-def _split(model: Model) -> tuple[dict[str, Any], Arrays]:
+def _split(state: State) -> tuple[dict[str, Any], Arrays]:
     """JSON has no NaN or infinity, so even a single float goes in an array."""
-    state = _state.state_of(model)
-    steps = [[step[name] for name in _STEP_FIELDS] for step in state.pop("history")]
-    arrays: Arrays = {"history": np.array(steps, np.float64).reshape(-1, len(_STEP_FIELDS))}
-    version, fields = state.pop("version"), {}
+    state, fields = dict(state), {}
+    version = state.pop("version")
+    columns = _state.LAYOUTS[version].step
+    steps = [[step[name] for name in columns] for step in state.pop("history")]
+    arrays: Arrays = {"history": np.array(steps, np.float64).reshape(-1, len(columns))}
     for name, value in state.items():
         if name in _state.MATRICES and isinstance(value, dict):
             arrays[f"{name}_data"] = np.asarray(value["data"], np.float64)
@@ -67,7 +68,7 @@ def _split(model: Model) -> tuple[dict[str, Any], Arrays]:
     header = {
         "format": _FORMAT,
         "version": version,
-        "kind": "kernel" if isinstance(model, KernelModel) else "linear",
+        "kind": "kernel" if is_kernel(state) else "linear",
         "arrays": list(arrays),
         "not_finite": _not_finite(arrays),
         "model": fields,
@@ -94,11 +95,11 @@ def _checked_header(header: Any) -> dict[str, Any]:
         raise ValueError("it is not a trirls model file")
     # The version comes first, since a later one may differ in any other way.
     version = header.get("version")
-    if type(version) is not int or _state.check_version(version) < _FIRST_VERSION:
+    if type(version) is not int or _state.check_version(version) not in _state.LAYOUTS:
         raise ValueError("its header has no valid version")
     if not (
         header.keys() == {"format", "version", "kind", "arrays", "not_finite", "model"}
-        and header["kind"] in list(_KINDS)
+        and header["kind"] in _KINDS
         and isinstance(header["model"], dict)
         and isinstance(header["arrays"], list)
         and all(isinstance(name, str) for name in header["arrays"])
@@ -107,30 +108,33 @@ def _checked_header(header: Any) -> dict[str, Any]:
     return header
 
 
-def _join(header: dict[str, Any], arrays: Arrays) -> dict[str, Any]:
-    """The state that `_split` took apart, checked in full."""
+def _join(header: dict[str, Any], arrays: Arrays) -> State:
+    """The state that `_split` took apart, upgraded and then checked in full."""
     state, arrays = dict(header["model"]), dict(arrays)
     for name in _state.MATRICES:
         if isinstance(state.get(name), dict):
-            parts = {part: arrays.pop(f"{name}_{part}", None) for part in _state.CSR_ARRAYS}
+            parts = {part: arrays.pop(f"{name}_{part}", None) for part in CSR_ARRAYS}
             state[name] = state[name] | parts
     if twice := state.keys() & arrays.keys():
         raise ValueError(f"{min(twice)} is both in the header and an array")
     for name, array in arrays.items():
         state[name] = float(array) if array.shape == () and array.dtype == np.float64 else array
-    state["history"] = _steps(state.get("history"))
-    check_state(state, is_kernel=header["kind"] == "kernel")
-    return {"version": header["version"], **state}
+    layout, has_kernel = _state.LAYOUTS[header["version"]], header["kind"] == "kernel"
+    state["history"] = _steps(state.get("history"), layout.step)
+    check_fields(state, layout, has_kernel)
+    state = _state.upgraded(state, header["version"])
+    check_values(state, has_kernel)
+    return {"version": _state.VERSION, **state}
 
 
-def _steps(table: Any) -> list[dict[str, Any]]:
+def _steps(table: Any, columns: list[str]) -> list[dict[str, Any]]:
     if not (
         isinstance(table, np.ndarray)
         and table.dtype == np.float64
-        and table.shape[1:] == (len(_STEP_FIELDS),)
+        and table.shape[1:] == (len(columns),)
     ):
-        raise ValueError(f"history must be a float64 array of {len(_STEP_FIELDS)} columns")
-    steps = [dict(zip(_STEP_FIELDS, row, strict=True)) for row in table.tolist()]
+        raise ValueError(f"history must be a float64 array of {len(columns)} columns")
+    steps = [dict(zip(columns, row, strict=True)) for row in table.tolist()]
     if not all(step["cg_steps"] >= 0 and step["cg_steps"].is_integer() for step in steps):
         raise ValueError("history must have whole numbers of CG steps")
     return [step | {"cg_steps": int(step["cg_steps"])} for step in steps]

@@ -1,51 +1,62 @@
-"""A model as plain values and arrays under a version. Pickles and the model file both hold this."""
+"""A model as plain values and arrays under a version. Pickles and the model file both hold this.
 
-import dataclasses
-from typing import TYPE_CHECKING, Any
+To add a field: raise `VERSION`, write the new version's `Layout` out in full, and add an upgrade
+from the last version. The layouts and upgrades of released versions never change.
+"""
 
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
 import scipy.sparse as sp
 
+from .._base.arrays import CSR_ARRAYS
 from .._base.checks import is_sparse
-from .._features.encoding import Categorical
-from .._model.step import Step
+from .._base.errors import InputTypeError, InputValueError, shown
 
-if TYPE_CHECKING:
-    from .._model.model import Model
+State = dict[str, Any]
 
 VERSION = 2
 MATRICES = ("coef", "basis")
 """The fields that may be sparse. The state then holds a dict of `CSR_ARRAYS` and `shape`."""
-CSR_ARRAYS = ("data", "indices", "indptr")
+_DEEPEST = 32
 
 
-def state_of(model: "Model") -> dict[str, Any]:
-    state = {field.name: getattr(model, field.name) for field in dataclasses.fields(model)}
-    state["history"] = [dataclasses.asdict(step) for step in model.history]
-    state["categoricals"] = [column._asdict() for column in state.pop("_categoricals")]
-    state["metadata"] = dict(model.metadata)
-    for name in MATRICES:
-        if is_sparse(state.get(name)):
-            rows = state[name].tocsr()
-            state[name] = {part: getattr(rows, part) for part in (*CSR_ARRAYS, "shape")}
-    return {"version": VERSION, **state}
+class Layout(NamedTuple):
+    """The fields of one version."""
+
+    model: list[str]
+    kernel: list[str]
+    """Those that a kernel model has as well."""
+    step: list[str]
+    """Those of each step of `history`, in the order of the file's columns."""
 
 
-def fields_of(state: dict[str, Any]) -> dict[str, Any]:
-    """The arguments that make the model again, from a state of any version so far."""
-    fields = dict(state)
-    if check_version(fields.pop("version")) == 1:
-        fields |= {"categoricals": [], "metadata": {}}
-    fields["history"] = tuple(Step(**step) for step in fields["history"])
-    fields["_categoricals"] = tuple(
-        Categorical(column["name"], tuple(column["levels"]), tuple(column["features"]))
-        for column in fields.pop("categoricals")
-    )
-    if fields["feature_names"] is not None:
-        fields["feature_names"] = tuple(fields["feature_names"])
-    for name in MATRICES:
-        if isinstance(parts := fields.get(name), dict):
-            arrays = (parts["data"], parts["indices"], parts["indptr"])
-            fields[name] = sp.csr_array(arrays, tuple(parts["shape"]))
+# Version 1 was only ever pickled, and a pickle is not checked.
+LAYOUTS = {
+    2: Layout(
+        model="""
+            coef intercept classes multilabel feature_names family ridge converged history objective
+            deviance null_deviance log_likelihood n_rows n_parameters dispersion covariance
+            covariance_kind log_evidence has_intercept standardize bias prevalence sampling
+            prior_shift metadata categoricals
+        """.split(),  # noqa: SIM905
+        kernel=["basis", "kernel", "gamma", "degree", "coef0"],
+        step=["objective", "deviance", "cg_steps", "passes", "seconds"],
+    ),
+}
+
+# Each takes the fields of its version to those of the next.
+UPGRADES: dict[int, Callable[[State], State]] = {
+    1: lambda fields: fields | {"categoricals": [], "metadata": {}},
+}
+
+
+def upgraded(fields: State, version: int) -> State:
+    """The fields of today's version, from those of any version so far."""
+    for older in range(check_version(version), VERSION):
+        fields = UPGRADES[older](fields)
     return fields
 
 
@@ -53,3 +64,45 @@ def check_version(version: int) -> int:
     if version > VERSION:
         raise ValueError(f"the model has format version {version}; upgrade trirls to read it")
     return version
+
+
+def matrices_apart(fields: State) -> State:
+    """With each sparse matrix as plain arrays, which do not depend on SciPy's version."""
+    sparse = {name: fields[name] for name in MATRICES if is_sparse(fields.get(name))}
+    return fields | {
+        name: {part: getattr(rows, part) for part in (*CSR_ARRAYS, "shape")}
+        for name, rows in sparse.items()
+    }
+
+
+def matrices_joined(fields: State) -> State:
+    """The reverse of `matrices_apart`."""
+    apart = {name: fields[name] for name in MATRICES if isinstance(fields.get(name), dict)}
+    return fields | {
+        name: sp.csr_array(
+            (parts["data"], parts["indices"], parts["indptr"]), tuple(parts["shape"])
+        )
+        for name, parts in apart.items()
+    }
+
+
+def as_json(value: Any, depth: int = 0) -> Any:
+    """A copy of metadata in the types that JSON gives back, so that saving changes nothing."""
+    if depth > _DEEPEST:
+        raise InputValueError(f"`metadata` is nested more than {_DEEPEST} deep")
+    if isinstance(value, Mapping):
+        for key in value:
+            if not isinstance(key, str):
+                raise InputTypeError(
+                    f"`metadata` has the key {shown(key)}, but its keys must be text"
+                )
+        return {key: as_json(item, depth + 1) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [as_json(item, depth + 1) for item in value]
+    if isinstance(value, np.number | np.bool_ | np.str_):
+        value = value.item()
+    if isinstance(value, float) and not math.isfinite(value):
+        raise InputValueError(f"`metadata` has {value}, which JSON cannot hold")
+    if value is not None and not isinstance(value, str | int | float):
+        raise InputTypeError(f"`metadata` has a {type(value).__name__}, which JSON cannot hold")
+    return value

@@ -1,17 +1,16 @@
 """Checks that a state from an untrusted file is a whole and consistent model."""
 
-import dataclasses
 import math
 import sys
 from typing import Any
 
 import numpy as np
 
+from .._base.arrays import CSR_ARRAYS
 from .._base.families import FAMILIES
-from .._features.encoding import Categorical, indicator_name
-from .._model.metadata import Metadata
-from .._model.model import Model
-from .state import CSR_ARRAYS
+from .._features.encoding import Encoding
+from .._features.terms import Categorical, indicator_name
+from .state import Layout, State, as_json
 
 _OPTIONAL_SCALARS = ("dispersion", "log_evidence", "prevalence")
 SCALARS = (
@@ -19,8 +18,6 @@ SCALARS = (
     *_OPTIONAL_SCALARS,
 )
 KERNEL_SCALARS = ("gamma", "coef0")
-_KERNEL_FIELDS = {"basis", "kernel", "degree", *KERNEL_SCALARS}
-_FIELDS = {field.name.lstrip("_") for field in dataclasses.fields(Model)}
 _FLAGS = ("multilabel", "converged", "has_intercept", "standardize")
 _CHOICES = {
     "family": tuple(FAMILIES),
@@ -32,14 +29,16 @@ _CHOICES = {
 _MOST_COLUMNS = 2**32 - 2
 _HIGHEST_DEGREE = 100
 
-State = dict[str, Any]
 
-
-def check_state(state: State, is_kernel: bool) -> None:
-    """Raises ValueError, whatever the types of the values."""
-    expected = _FIELDS | _KERNEL_FIELDS if is_kernel else _FIELDS
+def check_fields(state: State, layout: Layout, is_kernel: bool) -> None:
+    """That a state has the fields of its own version, and no others."""
+    expected = {*layout.model, *(layout.kernel if is_kernel else ())}
     if odd := state.keys() ^ expected:
         raise ValueError(f"{min(odd)!r} is {'missing' if min(odd) in expected else 'unknown'}")
+
+
+def check_values(state: State, is_kernel: bool) -> None:
+    """Of a state in today's version. Raises ValueError, whatever the types of the values."""
     _check_options(state)
     shape = _matrix_shape("coef", state["coef"])
     _check_intercept(state, shape[:-1])
@@ -54,7 +53,7 @@ def check_state(state: State, is_kernel: bool) -> None:
     )
     _check_features(state["feature_names"], state["categoricals"], width)
     _need(isinstance(state["metadata"], dict), "metadata must be a mapping")
-    Metadata(state["metadata"])
+    as_json(state["metadata"])
 
 
 def _need(condition: Any, message: str) -> None:
@@ -89,8 +88,8 @@ def _check_options(state: State) -> None:
     for name, least in (("n_rows", 1), ("n_parameters", 0)):
         _need(_is_count(state[name], least, 2**63 - 1), f"{name} must be a count")
     _need(
-        (state["dispersion"] is not None) == (state["family"] in ("gamma", "gaussian")),
-        "dispersion goes with the gamma and gaussian families",
+        (state["dispersion"] is not None) == FAMILIES[state["family"]].has_dispersion,
+        "dispersion goes with the families that have one",
     )
     _need(not (state["dispersion"] or 0) < 0, "dispersion must be at least 0")
     if state["prevalence"] is None:
@@ -152,9 +151,9 @@ def _check_intercept(state: State, models: tuple[int, ...]) -> None:
 
 def _check_classes(state: State, models: tuple[int, ...]) -> None:
     classes, family, multilabel = state["classes"], state["family"], state["multilabel"]
-    binary = FAMILIES[family].is_binary
+    binary, joint = FAMILIES[family].is_binary, FAMILIES[family].is_joint
     _need(
-        (binary or family == "multinomial") if models else family != "multinomial",
+        (binary or joint) if models else not joint,
         f"coef has the wrong dimensions for the {family} family",
     )
     _need(not multilabel or (binary and models), "multilabel needs a binary model for each label")
@@ -245,3 +244,4 @@ def _check_features(names: Any, categoricals: Any, width: int) -> None:
             )
     columns = [*numeric.values(), *(column["name"] for column in categoricals)]
     _need(len(set(columns)) == len(columns), "a column is used twice")
+    Encoding.from_saved(names, [Categorical.of(column) for column in categoricals])

@@ -1,6 +1,7 @@
 """Fits and predictions on a Dask cluster. Needs the extra `dask`."""
 
 from .._base import extras as _extras
+from .._base.publishing import publish as _publish
 
 _extras.require("distributed", "dask", "trirls.dask")
 
@@ -8,3 +9,5 @@ from ._fit import fit  # noqa: E402
 from ._predict import predict  # noqa: E402
 
 __all__ = ["fit", "predict"]
+
+_publish(__name__)

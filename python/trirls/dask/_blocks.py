@@ -1,6 +1,5 @@
 """Cuts X, and everything that has a value for each row, into the same blocks of rows."""
 
-import re
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -13,6 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._base.checks import as_array, is_sparse
+from .._base.errors import InputError, InputValueError
 from .._inputs.frames import is_frame
 from .._inputs.matrix import check_structure
 
@@ -46,10 +46,10 @@ def persist(
     lengths = {name: _lengths(client, given[name], futures) for name, futures in pieces.items()}
     ends = {name: [0, *accumulate(own)] for name, own in lengths.items()}
     if not (rows := ends["X"][-1]):
-        raise ValueError("X has no rows")
+        raise InputValueError("`X` has no rows")
     for name in given:
         if ends[name][-1] != rows:
-            raise ValueError(f"{name} has {ends[name][-1]} rows, but X has {rows}")
+            raise InputValueError(f"`{name}` has {ends[name][-1]} rows, but X has {rows}")
 
     def overlaps(name: str, first: int, last: int) -> list[_Piece]:
         starts = ends[name]
@@ -74,7 +74,9 @@ def delayed_blocks(name: str, value: Any, parts: int) -> list[Any]:
         return list(value.to_delayed())
     if dask.is_dask_collection(value):
         if not hasattr(value, "chunks") or value.ndim not in ((2,) if name == "X" else (1, 2)):
-            raise ValueError(f"{name} must be a Dask array or data frame with a row for each row")
+            raise InputValueError(
+                f"`{name}` must be a Dask array or data frame with a row for each row"
+            )
         blocks = value.to_delayed(optimize_graph=False).reshape(value.numblocks[0], -1)
         return [row[0] if len(row) == 1 else dask.delayed(_side_by_side)(*row) for row in blocks]
     if is_sparse(value):
@@ -83,7 +85,7 @@ def delayed_blocks(name: str, value: Any, parts: int) -> list[Any]:
     elif not is_frame(value) and not hasattr(value, "iloc"):
         value = as_array(name, value)
     if not np.ndim(value):
-        raise ValueError(f"{name} must have a value for each row")
+        raise InputValueError(f"`{name}` must have a value for each row")
     ends = np.linspace(0, length(value), parts + 1).astype(int)
     return [dask.delayed(cut(value, *span), traverse=False) for span in pairwise(ends)]
 
@@ -104,11 +106,8 @@ def numbered_from(first: int) -> Iterator[None]:
     """Makes an error about one block name its row in the whole."""
     try:
         yield
-    except (ValueError, TypeError) as error:
-        message = re.sub(
-            r"\b(at|in|from) row (\d+)", lambda m: f"{m[1]} row {first + int(m[2])}", str(error)
-        )
-        raise (TypeError if isinstance(error, TypeError) else ValueError)(message) from None
+    except InputError as error:
+        raise error.renumbered(first) from None
 
 
 def aligned(value: Any) -> Any:
@@ -131,8 +130,8 @@ def _lengths(client: distributed.Client, value: Any, blocks: list[Any]) -> list[
 def _rows(first: int, pieces: Mapping[str, Sequence[_Piece]]) -> Rows:
     def part(name: str, block: Any, rows: int, start: int, end: int) -> Any:
         if length(block) != rows:
-            raise ValueError(
-                f"{name} has a chunk of {length(block)} rows that Dask takes for {rows}; "
+            raise InputValueError(
+                f"`{name}` has a chunk of {length(block)} rows that Dask takes for {rows}; "
                 "call compute_chunk_sizes on it"
             )
         return cut(block, start, end)

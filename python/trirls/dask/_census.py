@@ -3,16 +3,19 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import distributed
 import numpy as np
 
 from .._base import checks
+from .._base.errors import InputTypeError, InputValueError
 from .._base.families import FAMILIES
 from .._features.encoding import Encoding
 from .._features.levels import Tally, check_not_identifiers, learn_levels, tally
 from .._inputs.frames import Frame, is_frame
 from .._inputs.labels import checked_y, encode, find_classes
 from .._inputs.matrix import check_aligned
-from .._run.options import Plan
+from .._run.options import Options
+from .._run.schema import Schema
 from ._blocks import Rows, length, numbered_from
 
 # A block with more levels is judged alone, before the client is sent them all.
@@ -29,6 +32,14 @@ class Census(NamedTuple):
     """A few rows of y, from which the same classes would be found."""
     tallies: dict[str, Tally | None] | None
     is_named: bool
+
+
+def learn(
+    client: distributed.Client, blocks: list[Any], X: Any, options: Options
+) -> tuple[Schema, list[Census]]:
+    """The form of the whole of the data, and each block's census."""
+    censuses = client.gather(client.map(take, blocks, family=options.family, pure=False))
+    return _schema(censuses, X, options), censuses
 
 
 def take(rows: Rows, family: str) -> Census:
@@ -57,27 +68,28 @@ def _typical(y: Any, family: str) -> Any:
     return values if is_whole or len(values) < 3 else values[[0, 1, -1]]
 
 
-def describe(plan: Plan, censuses: Sequence[Census], X: Any, start: Any) -> None:
-    """Gives the plan the form of the whole of the data."""
+def _schema(censuses: Sequence[Census], X: Any, options: Options) -> Schema:
     head, counted = censuses[0], [census for census in censuses if census.counted]
     if not counted:
-        raise ValueError("weights are all 0")
+        raise InputValueError("`weights` are all 0")
     for census in censuses:
         if census.columns != head.columns:
-            raise ValueError(
-                f"X has {census.columns} columns from row {census.first}, but {head.columns} before"
+            raise InputValueError(
+                f"`X` has {census.columns} columns from `row`, but {head.columns} before",
+                census.first,
             )
     if len({census.labels.dtype.kind in "US" for census in counted}) > 1:
-        raise ValueError("y has text in some blocks and numbers in others")
+        raise InputValueError("`y` has text in some blocks and numbers in others")
+    encoding = None
     if head.tallies is not None and (head.is_named or any(head.tallies.values())):
         tallies = {name: _merged(name, counted, X) for name in head.tallies}
-        plan.use_encoding(Encoding.build(learn_levels(tallies), plan.intercept), list(tallies))
+        encoding = Encoding.build(learn_levels(tallies), options.intercept)
     y = np.concatenate([census.labels for census in counted])
-    plan.describe(
-        head.columns if plan.feature_names is None else len(plan.feature_names),
+    return Schema.of(
+        head.columns if encoding is None else encoding.width,
         sum(census.counted for census in counted),
-        encode(y[:0], find_classes(y, plan.family), plan.family),
-        start,
+        encode(y[:0], find_classes(y, options.family), options.family),
+        encoding,
     )
 
 
@@ -89,8 +101,8 @@ def _merged(name: str, censuses: Sequence[Census], X: Any) -> Tally | None:
     counts: dict[Any, int] = {}
     for first, part in parts:
         if part is None:
-            raise TypeError(
-                f"X has numbers in column {name!r} from row {first}, but text elsewhere"
+            raise InputTypeError(
+                "`X` has numbers in `column` from `row`, but text elsewhere", first, name
             )
         for value, row, count in zip(part.values, part.firsts, part.counts, strict=True):
             firsts.setdefault(value, first + row)

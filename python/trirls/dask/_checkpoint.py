@@ -1,5 +1,6 @@
 """A directory of finished blocks of classes, from which a fit can resume."""
 
+import dataclasses
 import hashlib
 import os
 import zipfile
@@ -9,17 +10,32 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._base.errors import InputValueError, shown
 from .._base.files import replacing
-from .._run.training import Job
+from .._run.training import Training
 
 Block = dict[str, NDArray[Any]]
 
 # Raised whenever the blocks' contents, or the classes in each, change.
 _VERSION = 1
 _MARKER = "fingerprint"
+# These options are always in the digest, in an order that checkpoints on disk depend on. Any other
+# is in it only when it is set, so a new option leaves those checkpoints usable.
+_ALWAYS = (
+    "family",
+    "ridge_factors",
+    "intercept",
+    "standardize",
+    "solver",
+    "tol",
+    "max_iter",
+    "start",
+    "keep",
+)
+_NEVER = ("threads", "progress")
 
 
-def fingerprint(job: Job, ridge: float) -> str:
+def fingerprint(training: Training, ridge: float) -> str:
     """A digest of the data, and of every setting that changes the result."""
     digest = hashlib.sha256()
 
@@ -33,9 +49,14 @@ def fingerprint(job: Job, ridge: float) -> str:
         else:
             digest.update(f"{value!r};".encode())
 
-    penalty = (ridge, job.ridge_factors, job.intercept, job.standardize)
-    solver = (job.solver, job.tol, job.max_iter, job.start)
-    include((_VERSION, job.data, job.classes, job.family, penalty, solver, job.keep))
+    options = training.options
+    family, *others = (getattr(options, name) for name in _ALWAYS)
+    include((_VERSION, training.data, training.schema.classes, family, ridge, *others))
+    for field in dataclasses.fields(options):
+        value = getattr(options, field.name)
+        is_default = type(value) is type(field.default) and value == field.default
+        if not is_default and field.name not in _ALWAYS + _NEVER:
+            include((field.name, value))
     return digest.hexdigest()
 
 
@@ -48,8 +69,8 @@ class Checkpoint:
             with replacing(marker) as file:
                 file.write(fingerprint.encode())
         if not marker.exists() or marker.read_bytes() != fingerprint.encode():
-            raise ValueError(
-                f"checkpoint {os.fspath(directory)!r} is from other data or settings; "
+            raise InputValueError(
+                f"`checkpoint` {shown(os.fspath(directory))} is from other data or settings; "
                 "name another directory, or empty it"
             )
 

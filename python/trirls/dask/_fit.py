@@ -1,5 +1,6 @@
 """Chooses the cluster, and whether to split the rows or the classes over it."""
 
+import dataclasses
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -10,10 +11,13 @@ import distributed
 from numpy.typing import ArrayLike
 
 from .._base import checks
+from .._base.errors import InputTypeError, InputValueError
 from .._model.model import Model
-from .._run.options import Keywords, Plan, split_ridge
-from .._run.training import Job
-from . import _blocks, _classes, _rows
+from .._run.options import DEFAULT_RIDGE, Keywords, Options, split_ridge
+from .._run.schema import Schema
+from .._run.shortfalls import Shortfalls
+from .._run.training import Training
+from . import _blocks, _census, _classes, _rows
 
 
 def fit(
@@ -23,7 +27,7 @@ def fit(
     client: distributed.Client | None = None,
     split: str = "auto",
     checkpoint: str | os.PathLike[str] | None = None,
-    ridge: ArrayLike = 10.0,
+    ridge: ArrayLike = DEFAULT_RIDGE,
     **keywords: Unpack[Keywords],
 ) -> Model:
     """`trirls.fit`, on a cluster. Takes its keywords as well; `threads` is for each task.
@@ -43,40 +47,54 @@ def fit(
     if checks.choice("split", split, ("auto", "rows", "classes")) == "auto" and checkpoint:
         split = "classes"
     if checkpoint is not None and split != "classes":
-        raise ValueError("checkpoint must name a directory, and applies only to split='classes'")
+        raise InputValueError(
+            "`checkpoint` must name a directory, and applies only to `split='classes'`"
+        )
     scale, factors = split_ridge(ridge)
-    plan = Plan(keywords, factors)
+    options = Options.of(keywords, factors)
     columns = {"X": X, "y": y, "weights": keywords.get("weights"), "offset": keywords.get("offset")}
     is_local = not any(map(dask.is_dask_collection, columns.values()))
-    job = Job(X, y, keywords | {"progress": None}, factors) if is_local else None
+    # The callback stays on this machine.
+    portable = keywords | {"progress": None}
+    local = Training.of(X, y, portable, factors) if is_local else None
+    if split == "auto":
+        split = "rows" if local is None or local.schema.is_one_model(options.family) else "classes"
     with _connected(client) as client, client.as_current():
-        if split == "rows" or (split == "auto" and (job is None or job.is_one_model)):
-            result = _rows.fit(client, columns, plan, scale, keywords.get("start"))
+        if split == "rows":
+            blocks = _blocks.persist(client, columns)
+            schema, censuses = _census.learn(client, blocks, X, options)
+            options = options.matched(schema, keywords.get("start"))
+            shards = _rows.place(client, blocks, censuses, schema, options, scale)
+            # The shards replace the blocks, which the workers may now forget.
+            del blocks
+            result = _rows.fit(client, shards, schema, options, scale)
         else:
-            if job is None:
-                options = {name: value for name, value in keywords.items() if name not in columns}
+            if local is None:
+                others = {name: value for name, value in portable.items() if name not in columns}
                 whole = _blocks.persist(client, columns, whole=True)[0]
-                shared = client.submit(
-                    _job, whole, options | {"progress": None}, factors, pure=False
-                )
+                shared = client.submit(_training, whole, others, factors, pure=False)
             else:
-                [shared] = client.scatter([job], broadcast=True, hash=False)
-            plan = (
-                client.submit(Plan.copy, shared, pure=False).result().copy(progress=plan.progress)
-            )
-            result = _classes.fit(client, shared, plan, scale, checkpoint)
-    plan.warn([(result, "")])
-    return plan.model(result, scale)
+                [shared] = client.scatter([local], broadcast=True, hash=False)
+            schema, matched = client.submit(_without_rows, shared, pure=False).result()
+            options = dataclasses.replace(matched, progress=options.progress)
+            result = _classes.fit(client, shared, schema, options, scale, checkpoint)
+    Shortfalls.of(schema, options, [(result, "")]).warn()
+    return result.model(schema, options, scale)
 
 
-def _job(rows: _blocks.Rows, keywords: Keywords, factors: checks.Floats | None) -> Job:
-    return Job(rows.X, rows.y, keywords | {"weights": rows.weights, "offset": rows.offset}, factors)
+def _training(rows: _blocks.Rows, keywords: Keywords, factors: checks.Floats | None) -> Training:
+    keywords = keywords | {"weights": rows.weights, "offset": rows.offset}
+    return Training.of(rows.X, rows.y, keywords, factors)
+
+
+def _without_rows(training: Training) -> tuple[Schema, Options]:
+    return training.schema, training.options
 
 
 @contextmanager
 def _connected(client: distributed.Client | None) -> Iterator[distributed.Client]:
     if client is not None and not isinstance(client, distributed.Client):
-        raise TypeError(f"client must be a distributed.Client, not {type(client).__name__}")
+        raise InputTypeError(f"`client` must be a distributed.Client, not {type(client).__name__}")
     with suppress(ValueError):
         client = client or distributed.get_client()
     if client is not None:

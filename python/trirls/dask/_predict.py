@@ -9,6 +9,7 @@ import numpy as np
 
 from .._base import checks
 from .._base.checks import Floats
+from .._base.errors import InputError, InputTypeError, InputValueError
 from .._model.model import Model
 from ._blocks import cut, delayed_blocks, length
 
@@ -22,10 +23,11 @@ def predict(model: Model, X: Any, *, offset: Any = None, threads: int | None = 1
         offset: Per row. If the sizes of X's chunks are not known, it must have the same chunks.
         threads: For each task. A worker runs as many tasks at once as it has threads.
     """
-    if not isinstance(model, Model):
-        raise TypeError(f"model must be a trirls.Model, not {type(model).__name__}")
+    checks.instance("model", model, Model)
     if not dask.is_dask_collection(X):
-        raise TypeError("X must be a Dask array or data frame; for any other, call model.predict")
+        raise InputTypeError(
+            "`X` must be a Dask array or data frame; for any other, call model.predict"
+        )
     threads, blocks = checks.optional_count("threads", threads), delayed_blocks("X", X, 1)
     sizes = X.chunks[0] if hasattr(X, "chunks") else [np.nan] * len(blocks)
     offsets = [None] * len(blocks) if offset is None else _offsets(offset, sizes)
@@ -46,19 +48,19 @@ def _offsets(offset: Any, sizes: list[Any]) -> list[Any]:
         if not dask.is_dask_collection(offset):
             offset = checks.vector("offset", offset)
             if length(offset) != sum(sizes):
-                raise ValueError(f"offset has {length(offset)} values for {sum(sizes)} rows")
+                raise InputValueError(f"`offset` has {length(offset)} values for {sum(sizes)} rows")
             return [cut(offset, *span) for span in pairwise([0, *accumulate(sizes)])]
         if hasattr(offset, "chunks") and offset.shape == (sum(sizes),):
             offset = offset.rechunk((sizes,))
     offsets = delayed_blocks("offset", offset, 1)
     if len(offsets) != len(sizes):
-        raise ValueError("offset must be a Dask collection with the same chunks as X")
+        raise InputValueError("`offset` must be a Dask collection with the same chunks as X")
     return offsets
 
 
 def _predict(model: Model, X: Any, offset: Any, threads: int | None, at: int) -> Floats:
     try:
         return model.predict(X, offset=offset, threads=threads)
-    except (ValueError, TypeError) as error:
-        kind = TypeError if isinstance(error, TypeError) else ValueError
-        raise kind(f"in chunk {at}, {error}") from None
+    except InputError as error:
+        # The sizes of the chunks before this one may be unknown, so the row stays the chunk's own.
+        raise type(error)(f"in chunk {at}, {error.template}", error.row, error.column) from None

@@ -1,46 +1,59 @@
 """A fit with the rows split over workers. The core's loop runs here, and asks them for sums."""
 
-from collections.abc import Mapping
+import dataclasses
+from functools import partial
 from typing import Any
 
 import distributed
 
 from .. import _core
 from .._model.predictor import Predictor
-from .._run.options import Plan
+from .._run.options import Options
 from .._run.progress import reporting
-from . import _blocks, _census, _shard
+from .._run.results import FitResult
+from .._run.schema import Schema
+from . import _census, _shard
 from ._rounds import Rounds, holders, placed, reduced
 
 # With more features, each step takes many rounds of conjugate gradient.
 _WIDE = 2000
 
 
-def fit(
-    client: distributed.Client, columns: Mapping[str, Any], plan: Plan, ridge: float, start: Any
-) -> dict[str, Any]:
-    """The core's result. `plan` is given the form of the data."""
-    blocks = _blocks.persist(client, columns)
-    censuses = client.gather(client.map(_census.take, blocks, family=plan.family, pure=False))
-    _census.describe(plan, censuses, columns["X"], start)
-    theirs = plan.copy(progress=None, start=None, ridge_factors=None)
-    shards = [
-        client.submit(_shard.Shard, block, theirs, ridge, **placed(worker))
+def place(
+    client: distributed.Client,
+    blocks: list[Any],
+    censuses: list[_census.Census],
+    schema: Schema,
+    options: Options,
+    ridge: float,
+) -> list[Any]:
+    """A future `Shard` for each block of rows, spread evenly over the workers."""
+    theirs = dataclasses.replace(options, progress=None, start=None, ridge_factors=None)
+    # Dask would take a dataclass apart to look for futures, but leaves a partial whole.
+    shard = partial(_shard.Shard, schema=schema, options=theirs, ridge=ridge)
+    return [
+        client.submit(shard, block, **placed(worker))
         for block, worker in zip(blocks, _balanced(client, blocks, censuses), strict=True)
     ]
-    del blocks
+
+
+def fit(
+    client: distributed.Client, shards: list[Any], schema: Schema, options: Options, ridge: float
+) -> FitResult:
     surveys, conditioned = _survey(client, shards)
     extents = None
     if conditioned:
         widest = reduced(client, _shard.widest, client.map(_shard.extents, shards, pure=False), 1)[
             0
         ]
-        shards = client.map(_shard.conditioned, shards, extents=widest, pure=False)
+        # In place, so that the caller's list does not keep the old shards on the workers.
+        shards[:] = client.map(_shard.conditioned, shards, extents=widest, pure=False)
         surveys, extents = _survey(client, shards)[0], widest.result().flatten()
-    if plan.start is None and plan.is_single and plan.features > _WIDE:
-        plan.start = _pilot(client, shards, plan, ridge)
-    with reporting(plan.progress) as report:
-        return _core.fit_cluster(surveys, plan, ridge, extents, Rounds(client, shards), report)
+    if options.start is None and schema.is_single and schema.features > _WIDE:
+        options = dataclasses.replace(options, start=_pilot(client, shards, options, ridge))
+    with reporting(options.progress) as report:
+        rounds = Rounds(client, shards)
+        return FitResult(**_core.fit_cluster(surveys, options, ridge, extents, rounds, report))
 
 
 def _balanced(
@@ -67,15 +80,17 @@ def _survey(client: distributed.Client, shards: list[Any]) -> tuple[list[bytes],
 
 
 def _pilot(
-    client: distributed.Client, shards: list[Any], plan: Plan, ridge: float
+    client: distributed.Client, shards: list[Any], options: Options, ridge: float
 ) -> Predictor | None:
     """The mean of rough fits to one shard on each worker: one round in place of the first steps."""
     chosen = list(dict(zip(holders(client, shards), shards, strict=True)).values())
     # It repays its own passes only if it reads a small part of the rows.
-    if len(shards) < 3 * len(chosen) or plan.ridge_factors is not None:
+    if len(shards) < 3 * len(chosen) or options.ridge_factors is not None:
         return None
     fits = client.map(_shard.pilot, chosen, ridge=ridge, pure=False)
     total = reduced(client, _shard.total, fits, 1)[0].result()
     return (
-        Predictor.of(plan.family, total[2:] / total[0], total[1] / total[0]) if total[0] else None
+        Predictor.of(options.family, total[2:] / total[0], total[1] / total[0])
+        if total[0]
+        else None
     )

@@ -1,6 +1,7 @@
 """What runs on the workers when the rows are split."""
 
 import asyncio
+import dataclasses
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -14,7 +15,9 @@ from .._base import checks
 from .._base.checks import Floats
 from .._features.encoding import features_of
 from .._inputs.labels import checked_y, encode
-from .._run.options import Plan
+from .._run.options import Options
+from .._run.results import FitResult
+from .._run.schema import Schema
 from .._run.training import Data
 from ._blocks import Rows, aligned, numbered_from
 
@@ -22,24 +25,27 @@ from ._blocks import Rows, aligned, numbered_from
 class Shard:
     """A block of rows that is ready to fit. If it is moved or spilled, it prepares anew."""
 
-    def __init__(self, rows: Rows, plan: Plan, ridge: float, extents: Floats | None = None) -> None:
+    def __init__(self, rows: Rows, schema: Schema, options: Options, ridge: float) -> None:
         with numbered_from(rows.first):
             weights = checks.optional_vector("weights", rows.weights)
             # Levels that only rows of weight 0 have are expected to be unseen.
             counted = None if weights is None or weights.any() else np.eye(1, len(weights))[0]
             x = features_of(
-                rows.X, plan.encoding, plan.features, weights if counted is None else counted
+                rows.X, schema.encoding, schema.features, weights if counted is None else counted
             )
-            y = encode(checked_y(rows.y, x.shape[0], plan.family), plan.classes, plan.family).y
+            y = encode(
+                checked_y(rows.y, x.shape[0], options.family), schema.classes, options.family
+            ).y
             self.data = Data(x, y, weights, checks.optional_vector("offset", rows.offset))
-        self.threads = plan.threads or distributed.get_worker().state.nthreads
-        self.first, self.plan, self.ridge, self.extents = rows.first, plan, ridge, extents
+        threads = options.threads or distributed.get_worker().state.nthreads
+        self.options = dataclasses.replace(options, threads=threads)
+        self.first, self.all_rows, self.ridge = rows.first, schema.rows, ridge
+        self.extents: Floats | None = None
 
     @cached_property
     def core(self) -> _core.Shard:
-        plan = self.plan.copy(threads=self.threads)
         with numbered_from(self.first):
-            return _core.Shard(aligned(self.data), plan, self.ridge, aligned(self.extents))
+            return _core.Shard(aligned(self.data), self.options, self.ridge, aligned(self.extents))
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "core"}
@@ -95,13 +101,12 @@ def total(*answers: Floats) -> Floats:
 
 def pilot(shard: Shard, ridge: float) -> Floats:
     """The rows, and their multiples of the intercept and of the coefficients of a rough fit."""
-    rows, plan = (
-        shard.data.x.shape[0],
-        shard.plan.copy(threads=shard.threads, tol=0.3, covariance=None),
-    )
+    rows = shard.data.x.shape[0]
+    options = dataclasses.replace(shard.options, tol=0.3, covariance=None)
     try:
-        [fit] = _core.path(aligned(shard.data), plan, [ridge * rows / plan.n_rows], None)
+        [found] = _core.path(aligned(shard.data), options, [ridge * rows / shard.all_rows], None)
     except ValueError:
         # These rows may hold one class. Any other fault is for the real fit to name.
         return np.zeros(1)
-    return np.asarray(rows * np.concatenate([[1], fit["intercept"], fit["coef"]]))
+    fit = FitResult(**found)
+    return np.asarray(rows * np.concatenate([[1], fit.intercept, fit.coef]))

@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
+from .._base.errors import InputTypeError
 from .._base.extras import require
 
 if TYPE_CHECKING:
@@ -18,7 +19,7 @@ def prepare(ax: "Axes | None", size: tuple[float, float] = (6.4, 4.2)) -> "Axes"
     axes: type[Axes] = require("matplotlib.axes", "plot", "Plotting").Axes
     if ax is not None:
         if not isinstance(ax, axes):
-            raise TypeError(f"ax must be one Matplotlib Axes, not {type(ax).__name__}")
+            raise InputTypeError(f"`ax` must be one Matplotlib Axes, not {type(ax).__name__}")
         return ax
     pyplot = require("matplotlib.pyplot", "plot", "Plotting")
     new: Axes = pyplot.subplots(figsize=size, layout="constrained")[1]
@@ -26,11 +27,6 @@ def prepare(ax: "Axes | None", size: tuple[float, float] = (6.4, 4.2)) -> "Axes"
     new.grid(alpha=0.25)
     new.set_axisbelow(True)
     return new
-
-
-def check_type(name: str, value: object, kind: type) -> None:
-    if not isinstance(value, kind):
-        raise TypeError(f"{name} must be a trirls.{kind.__name__}, not {type(value).__name__}")
 
 
 def short(name: object) -> str:

@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from .._base import checks
+from .._base.errors import InputValueError
 from .._model.kernel_model import KernelModel
 from .._model.model import Model
-from .._model.summary import _largest_terms
-from ._axes import GUIDE, PLAIN, check_type, plain_legend, prepare, short
+from .._model.summary import largest_terms
+from ._axes import GUIDE, PLAIN, plain_legend, prepare, short
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -41,15 +42,17 @@ def coefficients(
         level: Of the intervals.
         ax: Where to draw. The default is a new figure.
     """
-    check_type("model", model, Model)
+    checks.instance("model", model, Model)
     if isinstance(model, KernelModel):
-        raise ValueError("model is from fit_kernel, so its coefficients belong to no feature")
+        raise InputValueError(
+            "`model` is from fit_kernel, so its coefficients belong to no feature"
+        )
     top = checks.count("top", top)
     bounds = None if model.covariance is None else model.interval(level)
     by_feature = not checks.is_sparse(model.coef) and np.size(model.intercept) <= len(_MARKERS)
     names, series = _by_feature(model, top) if by_feature else _by_term(model, top)
     if not names:
-        raise ValueError("model has no coefficients to plot")
+        raise InputValueError("`model` has no coefficients to plot")
     is_new = ax is None
     ax = prepare(ax, (_INCHES_WIDE, 1.4 + len(names) * (0.17 + 0.08 * len(series))))
     ax.axvline(0, **GUIDE)
@@ -103,9 +106,8 @@ def _by_feature(model: Model, top: int) -> tuple[list[str], list[_Series]]:
 
 
 def _by_term(model: Model, top: int) -> tuple[list[str], list[_Series]]:
-    classes, features, values = _largest_terms(model, top)
+    classes, features, values = largest_terms(model.coef, None, top)
     order = np.argsort(-np.abs(values), kind="stable")
-    order = order[features[order] >= 0]
     terms = _Series("", classes[order], features[order], values[order])
     kind = "label" if model.multilabel else "class"
     return [

@@ -4,8 +4,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._base import checks
 from .._model.model import Model
-from ._axes import check_type, prepare
+from ._axes import prepare
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,7 +25,7 @@ def convergence(model: Model, *, ax: "Axes | None" = None) -> "Axes":
         model: Any fitted model.
         ax: Where to draw. The default is a new figure.
     """
-    check_type("model", model, Model)
+    checks.instance("model", model, Model)
     objectives = np.array([step.objective for step in model.history])
     gaps = objectives - np.nanmin(objectives, initial=np.inf)
     gaps[gaps < _ROUNDING * np.abs(objectives)] = 0

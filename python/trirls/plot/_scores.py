@@ -6,8 +6,9 @@ import numpy as np
 
 from .._base import checks
 from .._base.checks import Floats
-from .._run.cross_validation import CrossValidation
-from ._axes import check_type, prepare
+from .._base.errors import InputValueError, shown
+from .._model.cross_validation import CrossValidation
+from ._axes import prepare
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,13 +25,13 @@ def scores(cv: CrossValidation, *, metric: str | None = None, ax: "Axes | None" 
         metric: `"log_loss"` or `"auc"`. The default is the one that chose the best ridge.
         ax: Where to draw. The default is a new figure.
     """
-    check_type("cv", cv, CrossValidation)
+    checks.instance("cv", cv, CrossValidation)
     metric = cv.metric if metric is None else checks.choice("metric", metric, cv.metrics)
     ridges, order = np.unique(cv.ridges, return_index=True)
     column = cv.metrics.index(metric)
     folds, means = cv.scores[order, :, column], cv.mean_scores[order, column]
     if np.isnan(folds).all():
-        raise ValueError(f"no fold has a score for metric {metric!r}")
+        raise InputValueError(f"no fold has a score for `metric` {shown(metric)}")
     ax = prepare(ax)
     _lay_out(ax, ridges)
     # A line through one ridge would not show.

@@ -1,6 +1,7 @@
 """Estimators for scikit-learn, from the extra `sklearn`."""
 
 from .._base.extras import require as _require
+from .._base.publishing import publish as _publish
 
 _require("sklearn", "sklearn", "trirls.sklearn")
 
@@ -10,3 +11,5 @@ from ._logistic import LogisticRegression  # noqa: E402
 from ._logistic_cv import LogisticRegressionCV  # noqa: E402
 
 __all__ = ["GLMRegressor", "KernelLogisticRegression", "LogisticRegression", "LogisticRegressionCV"]
+
+_publish(__name__)

@@ -13,6 +13,7 @@ from sklearn.utils.multiclass import check_classification_targets
 
 from .._base import checks
 from .._base.checks import Floats
+from .._base.errors import InputValueError, literal
 from .._model.model import Model
 from ._estimator import Estimator, row_weights
 
@@ -72,17 +73,19 @@ class Classifier(ClassifierMixin, Estimator):
 
     def _class_weights(self, codes: NDArray[np.intp], weights: Floats | None) -> Floats:
         if not isinstance(self.class_weight, dict):
-            checks.choice("class_weight, if not a dict,", self.class_weight, ["balanced"])
+            checks.choice("`class_weight`, if not a dict,", self.class_weight, ["balanced"])
             sizes = np.bincount(codes, weights)
             return np.asarray(sizes[sizes > 0].mean() / np.where(sizes > 0, sizes, np.inf))
         given: Floats = compute_class_weight(
             self.class_weight, classes=self.classes_, y=self.classes_
         )
         if not np.all(np.isfinite(given) & (given >= 0)):
-            raise ValueError(f"class_weight must be finite and at least 0, not {self.class_weight}")
+            raise InputValueError(
+                f"`class_weight` must be finite and at least 0, not {literal(self.class_weight)}"
+            )
         return given
 
-    def _to_fit(self, rows: Rows, train: Any = None, name: str = "y") -> Rows:
+    def _to_fit(self, rows: Rows, train: Any = None, name: str = "`y`") -> Rows:
         """The rows, or those in `train`, with some weight on each of `classes_`.
 
         `fit` drops a class without weight, whereas scikit-learn keeps its column. One row with a
@@ -95,7 +98,9 @@ class Classifier(ClassifierMixin, Estimator):
             found = self.classes_[sizes > 0].tolist()
             has = f"only one class, {found[0]!r}" if found else "no class"
             where = ", among the rows with weight" * (weights is not None)
-            raise ValueError(f"{name} has {has}{where}; a fit needs at least two classes")
+            raise InputValueError(
+                f"{name} has {literal(has)}{where}; a fit needs at least two classes"
+            )
         if not sizes.all():
             firsts = np.unique(rows.codes, return_index=True)[1][sizes == 0]
             weights = np.ones(len(chosen)) if weights is None else weights
@@ -113,5 +118,5 @@ class Classifier(ClassifierMixin, Estimator):
 
 def ridge_of(name: str, C: Any) -> float:
     if not (value := checks.number(name, C)) > 0:
-        raise ValueError(f"{name} must be more than 0, not {C}")
+        raise InputValueError(f"{checks.marked(name)} must be more than 0, not {C}")
     return 1 / value

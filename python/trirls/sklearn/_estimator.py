@@ -10,6 +10,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._base import checks
 from .._base.checks import Floats
+from .._base.errors import InputValueError
 from .._inputs.matrix import check_structure
 from .._model.model import Model
 from .._run.options import Keywords
@@ -44,7 +45,7 @@ class Estimator(BaseEstimator):
 
     def _keywords(self, family: str, weights: Floats | None) -> Keywords:
         if not 0 <= (tol := checks.number("tol", self.tol)) < np.inf:
-            raise ValueError(f"tol must be finite and at least 0, not {tol}")
+            raise InputValueError(f"`tol` must be finite and at least 0, not {tol}")
         return Keywords(
             family=family,
             weights=weights,
@@ -66,7 +67,7 @@ class Estimator(BaseEstimator):
         if self.n_jobs is None or (jobs := checks.count("n_jobs", self.n_jobs, -(2**31))) == -1:
             return None
         if jobs == 0:
-            raise ValueError("n_jobs must not be 0")
+            raise InputValueError("`n_jobs` must not be 0")
         return jobs if jobs > 0 else max(int(cpu_count()) + 1 + jobs, 1)
 
 
@@ -77,12 +78,12 @@ def row_weights(sample_weight: Any, rows: int) -> Floats | None:
     given = checks.as_array("sample_weight", sample_weight)
     weights = checks.vector("sample_weight", given if given.ndim else np.full(rows, given))
     if len(weights) != rows:
-        raise ValueError(f"sample_weight has {len(weights)} values, but X has {rows} rows")
+        raise InputValueError(f"`sample_weight` has {len(weights)} values, but X has {rows} rows")
     if len(bad := np.flatnonzero(~np.isfinite(weights) | (weights < 0))):
-        raise ValueError(
-            f"sample_weight has {weights[bad[0]]} at row {bad[0]}; "
-            "each must be finite and at least 0"
+        raise InputValueError(
+            f"`sample_weight` has {weights[bad[0]]} at `row`; each must be finite and at least 0",
+            bad[0],
         )
     if not weights.any():
-        raise ValueError("sample_weight is zero in every row")
+        raise InputValueError("`sample_weight` is zero in every row")
     return weights

@@ -8,8 +8,11 @@ from sklearn.metrics import d2_tweedie_score
 
 from .._base import checks
 from .._base.checks import Floats
+from .._base.errors import InputValueError
+from .._run.fit import run
+from .._run.training import Training
 from ._estimator import Estimator, row_weights
-from ._fitting import fit_path
+from ._fitting import warn
 
 _TWEEDIE_POWERS = {"gaussian": 0, "poisson": 1, "gamma": 2}
 _RIDGE_HINT = "The ridge is alpha times the sum of the weights."
@@ -62,14 +65,15 @@ class GLMRegressor(RegressorMixin, Estimator):
         family = checks.choice("family", self.family, _TWEEDIE_POWERS)
         checks.choice("solver", self.solver, ("lbfgs", "newton-cholesky"))
         if not 0 <= (alpha := checks.number("alpha", self.alpha)) < np.inf:
-            raise ValueError(f"alpha must be finite and at least 0, not {alpha}")
+            raise InputValueError(f"`alpha` must be finite and at least 0, not {alpha}")
         X, y = self._validated(X, y=y, y_numeric=True)
         weights = row_weights(sample_weight, len(y))
         keywords = self._keywords(family, weights)
         if checks.flag("warm_start", self.warm_start):
             keywords["start"] = getattr(self, "model_", None)
         ridge = alpha * float(len(y) if weights is None else weights.sum())
-        [model] = fit_path(X, y, [ridge], keywords, [""], _RIDGE_HINT)
+        [model], shortfalls = run(Training.of(X, y, keywords), [ridge])
+        warn(shortfalls, _RIDGE_HINT)
         self.model_ = self._named(model)
         self.coef_, self.intercept_, self.n_iter_ = model.coef.copy(), model.intercept, model.n_iter
         return self
@@ -89,6 +93,3 @@ class GLMRegressor(RegressorMixin, Estimator):
         tags = super().__sklearn_tags__()
         tags.target_tags.positive_only = self.family != "gaussian"
         return tags
-
-
-GLMRegressor.__module__ = "trirls.sklearn"

@@ -1,14 +1,13 @@
 """Kernel logistic regression for scikit-learn."""
 
-import warnings
 from typing import Any, Self
 
 import numpy as np
 from sklearn.utils import check_random_state
 
 from .._base.checks import Floats
-from .._base.warnings import ConvergenceWarning
-from .._run.kernel import fit_kernel
+from .._base.errors import InputValueError
+from .._run.kernel import run_kernel
 from ._classifier import RIDGE_HINT, Classifier, ridge_of
 from ._fitting import warn
 
@@ -72,27 +71,24 @@ class KernelLogisticRegression(Classifier):
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Fits dense or sparse X to the labels y. A `sample_weight` of 2 is the row twice."""
         if not (ridge := ridge_of("C", self.C)):
-            raise ValueError("C must be finite: without a penalty, a kernel fit has no optimum")
+            raise InputValueError(
+                "`C` must be finite: without a penalty, a kernel fit has no optimum"
+            )
         rows = self._to_fit(self._training_rows(X, y, sample_weight))
         random = check_random_state(self.random_state)
-        with warnings.catch_warnings():
-            # The warning is given again below. The filter is for this module's calls alone, so
-            # it does no harm if another thread keeps it alive.
-            warnings.filterwarnings("ignore", category=ConvergenceWarning, module=__name__)
-            model = fit_kernel(
-                rows.X,
-                rows.codes,
-                kernel=self.kernel,
-                gamma=self.gamma,
-                degree=self.degree,
-                coef0=self.coef0,
-                landmarks=self.landmarks,
-                ridge=ridge,
-                seed=0 if self.landmarks is None else random.randint(2**31 - 1),
-                **self._keywords(self._family, rows.weights),
-            )
-        if not model.converged:
-            warn("max_iter" if model.n_iter >= self.max_iter else "stalled", RIDGE_HINT)
+        model, shortfalls = run_kernel(
+            rows.X,
+            rows.codes,
+            self._keywords(self._family, rows.weights),
+            kernel=self.kernel,
+            gamma=self.gamma,
+            degree=self.degree,
+            coef0=self.coef0,
+            landmarks=self.landmarks,
+            ridge=ridge,
+            seed=0 if self.landmarks is None else random.randint(2**31 - 1),
+        )
+        warn(shortfalls, RIDGE_HINT)
         self.model_ = self._labelled(model)
         self.dual_coef_, self.intercept_ = np.atleast_2d(model.coef), np.atleast_1d(model.intercept)
         self.intercept_.flags.writeable = False
@@ -103,6 +99,3 @@ class KernelLogisticRegression(Classifier):
         """The linear predictor: shape `(n,)` with two classes, and `(n, k)` with more."""
         X = self._new_rows(X)
         return self.model_.decision(X, threads=self._threads)
-
-
-KernelLogisticRegression.__module__ = "trirls.sklearn"

@@ -11,9 +11,12 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._base import checks
 from .._base.checks import Floats
+from .._base.errors import InputValueError, shown
 from .._model.model import Model
+from .._run.fit import run
+from .._run.training import Training
 from ._classifier import RIDGE_HINT, Classifier, Rows
-from ._fitting import fit_path
+from ._fitting import warn
 
 # Each is a route to the same optimum, but that liblinear penalises the intercept.
 _SOLVERS = ("lbfgs", "liblinear", "newton-cg", "newton-cholesky", "sag", "saga")
@@ -56,14 +59,18 @@ class LinearClassifier(Classifier):
         only = "trirls has only the L2 penalty, so"
         # "deprecated" is the default that scikit-learn's get_params gives.
         if self.penalty not in ("l2", None, "deprecated"):
-            raise ValueError(f"{only} penalty must be 'l2' or None, not {self.penalty!r}")
+            raise InputValueError(
+                f"{only} `penalty` must be 'l2' or None, not {shown(self.penalty)}"
+            )
         if l1_ratios is not None and np.ravel(l1_ratios).tolist() != [0]:
-            raise ValueError(f"{only} {name} must be 0, not {l1_ratios!r}")
+            raise InputValueError(f"{only} `{name}` must be 0, not {shown(l1_ratios)}")
         checks.choice("solver", self.solver, _SOLVERS)
         if checks.flag("dual", self.dual) and self.solver != "liblinear":
-            raise ValueError("dual=True applies only to solver='liblinear'")
+            raise InputValueError("`dual=True` applies only to `solver='liblinear'`")
         if not 0 < checks.number("intercept_scaling", self.intercept_scaling) < np.inf:
-            raise ValueError(f"intercept_scaling must be more than 0, not {self.intercept_scaling}")
+            raise InputValueError(
+                f"`intercept_scaling` must be more than 0, not {self.intercept_scaling}"
+            )
 
     def _path(
         self,
@@ -74,16 +81,21 @@ class LinearClassifier(Classifier):
     ) -> list[Model]:
         keywords = self._keywords(self._family, rows.weights)
         if self.solver == "liblinear" and self._family != "binomial":
-            raise ValueError(
-                "Only binary classification is supported with solver='liblinear'. Leave solver "
+            raise InputValueError(
+                "Only binary classification is supported with `solver='liblinear'`. Leave `solver` "
                 "out for a multinomial fit, or wrap the estimator in OneVsRestClassifier."
             )
-        if self.solver != "liblinear" or not self.fit_intercept:
-            keywords["start"] = start
-            return fit_path(rows.X, rows.codes, ridges, keywords, places, RIDGE_HINT)
         # LIBLINEAR's intercept is the coefficient of a constant column, penalised with the rest.
-        scale = float(self.intercept_scaling)
-        X, keywords["intercept"] = _with_constant(rows.X, scale), False
+        has_constant = self.solver == "liblinear" and self.fit_intercept
+        X, scale = rows.X, float(self.intercept_scaling)
+        if has_constant:
+            X, keywords["intercept"] = _with_constant(X, scale), False
+        else:
+            keywords["start"] = start
+        models, shortfalls = run(Training.of(X, rows.codes, keywords), ridges, places)
+        warn(shortfalls, RIDGE_HINT)
+        if not has_constant:
+            return models
         return [
             dataclasses.replace(
                 model,
@@ -91,7 +103,7 @@ class LinearClassifier(Classifier):
                 intercept=scale * float(model.coef[-1]),
                 has_intercept=True,
             )
-            for model in fit_path(X, rows.codes, ridges, keywords, places, RIDGE_HINT)
+            for model in models
         ]
 
     def _adopt(self, coef: Any, intercept: Any) -> None:

@@ -1,11 +1,11 @@
 """scikit-learn's LogisticRegression."""
 
-import warnings
 from typing import Any, Self
 
 import numpy as np
 
 from .._base import checks
+from .._base.warnings import warn_at_caller
 from ._classifier import ridge_of
 from ._linear import LinearClassifier
 
@@ -79,7 +79,7 @@ class LogisticRegression(LinearClassifier):
         if self.penalty is None:
             # Not an error, since a grid over penalty and C holds such pairs.
             if self.C not in (1, np.inf):
-                warnings.warn(f"penalty=None overrides C={self.C}", stacklevel=2)
+                warn_at_caller(f"penalty=None overrides C={self.C}", UserWarning)
             ridge = 0.0
         is_warm = checks.flag("warm_start", self.warm_start)
         start = getattr(self, "model_", None) if is_warm else None
@@ -89,7 +89,3 @@ class LogisticRegression(LinearClassifier):
         self._adopt(model.coef, model.intercept)
         self.n_iter_ = np.array([model.n_iter], np.int32)
         return self
-
-
-# Pickles then name the public path, which never moves.
-LogisticRegression.__module__ = "trirls.sklearn"

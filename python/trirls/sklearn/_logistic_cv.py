@@ -10,6 +10,7 @@ from sklearn.utils.metadata_routing import UNUSED, MetadataRouter, MethodMapping
 
 from .._base import checks
 from .._base.checks import Floats
+from .._base.errors import InputTypeError, InputValueError, shown
 from .._model.model import Model
 from ._classifier import Rows, ridge_of
 from ._estimator import row_weights
@@ -101,11 +102,13 @@ class LogisticRegressionCV(LinearClassifier):
         """
         self._check_penalty("l1_ratios", _given(self.l1_ratios, None))
         if self.penalty is None:
-            raise ValueError("penalty=None leaves no C to choose; put numpy.inf among Cs instead")
+            raise InputValueError(
+                "`penalty=None` leaves no C to choose; put numpy.inf among `Cs` instead"
+            )
         refit = checks.flag("refit", self.refit)
         is_legacy = checks.flag("use_legacy_attributes", _given(self.use_legacy_attributes, True))
         self.Cs_ = _candidates(self.Cs)
-        ridges = [ridge_of("each of Cs", C) for C in self.Cs_]
+        ridges = [ridge_of("each of `Cs`", C) for C in self.Cs_]
         rows = self._training_rows(X, y, sample_weight)
         whole = self._to_fit(rows)
         weights = row_weights(sample_weight, len(rows.codes))
@@ -145,7 +148,7 @@ class LogisticRegressionCV(LinearClassifier):
     def _scorer(self) -> Any:
         scoring = _given(self.scoring, None)
         if not (scoring is None or isinstance(scoring, str) or callable(scoring)):
-            raise TypeError(f"scoring must be one scorer or its name, not {scoring!r}")
+            raise InputTypeError(f"`scoring` must be one scorer or its name, not {shown(scoring)}")
         return get_scorer("accuracy" if scoring is None else scoring)
 
     def _route(
@@ -157,7 +160,9 @@ class LogisticRegressionCV(LinearClassifier):
             routed = process_routing(self, method, **weighted, **params)
             return routed.splitter.split if method == "fit" else {}, routed.scorer.score
         if unknown := params.keys() - ({"groups"} if method == "fit" else set()):
-            raise TypeError(f"{method} got an unexpected keyword argument {min(unknown)!r}")
+            raise InputTypeError(
+                f"{method} got an unexpected keyword argument {shown(min(unknown))}"
+            )
         return params, weighted
 
     def _search(
@@ -169,13 +174,13 @@ class LogisticRegressionCV(LinearClassifier):
         cv = int(np.clip(np.bincount(rows.codes).max(), 2, 5)) if self.cv is None else self.cv
         splits = list(check_cv(cv, y, classifier=True).split(rows.X, y, **splitting))
         if not splits:
-            raise ValueError("cv gave no splits")
+            raise InputValueError("`cv` gave no splits")
         shape = (len(splits), len(ridges))
         outputs = 1 if self._family == "binomial" else len(self.classes_)
         paths = np.empty((*shape, outputs, self.n_features_in_ + bool(self.fit_intercept)))
         scores, steps = np.empty(shape), np.empty(shape, np.int32)
         for fold, (train, test) in enumerate(splits):
-            training = self._to_fit(rows, train, f"the training y of fold {fold}")
+            training = self._to_fit(rows, train, f"the training `y` of fold {fold}")
             models = self._path(training, ridges, [f"fold {fold} at C={C:g}" for C in self.Cs_])
             held_out, params = rows.X[test], of_rows(scoring, test, len(y))
             for at, model in enumerate(models):
@@ -209,9 +214,6 @@ class LogisticRegressionCV(LinearClassifier):
         self.n_iter_ = steps[None]
 
 
-LogisticRegressionCV.__module__ = "trirls.sklearn"
-
-
 def _given(value: Any, default: Any) -> Any:
     """scikit-learn's `get_params` gives "warn" for a default that it means to change."""
     return default if isinstance(value, str) and value == "warn" else value
@@ -221,5 +223,5 @@ def _candidates(Cs: Any) -> Floats:
     if not np.ndim(Cs):
         return np.logspace(-4, 4, checks.count("Cs", Cs))
     if not len(Cs):
-        raise ValueError("Cs is empty")
+        raise InputValueError("`Cs` is empty")
     return checks.vector("Cs", Cs).copy()

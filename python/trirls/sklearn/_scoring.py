@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.checks import Floats
+from .._base.errors import InputValueError
 
 
 def knowing_classes(scorer: Any, classes: NDArray[Any]) -> Any:
@@ -37,5 +38,5 @@ def of_rows(params: dict[str, Any], chosen: Any, rows: int) -> dict[str, Any]:
 def scored_folds(scores: Floats) -> NDArray[np.intp]:
     """The folds with a score at every C. One with a single class has no AUC, for example."""
     if not len(folds := np.flatnonzero(~np.isnan(scores).any(axis=1))):
-        raise ValueError("scoring gave NaN in every fold of cv, so no C can be chosen")
+        raise InputValueError("`scoring` gave NaN in every fold of cv, so no C can be chosen")
     return folds

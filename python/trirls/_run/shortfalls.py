@@ -1,0 +1,135 @@
+"""Where the fits of a call fell short, and the warnings that say so."""
+
+import dataclasses
+import math
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from .._base.errors import Message, literal
+from .._base.warnings import ConvergenceWarning, SeparationWarning, listing, warn_at_caller
+from .options import Options
+from .results import FitResult
+from .schema import Schema
+
+_CAUSES = {
+    "max_iter": "`max_iter` was reached before the optimum; raise `max_iter`, or the ridge",
+    "stalled": "no step lowers the objective, though the optimum has not been reached; "
+    "raise the ridge or tol, or drop nearly collinear columns",
+    "overflow": "the objective overflowed; rescale X, y or the offset",
+    "gave_up": "a rule in the solver's settings ended it: a step jumped, the error kept rising, "
+    "or the Hessian was singular",
+    "one_class": "the training rows are all events or all non-events, so no optimum exists",
+    "separated": "some rows are predicted perfectly by {features}, so no finite optimum exists and "
+    "the coefficients are arbitrary; use a ridge above 0{firth}, or drop or merge those features",
+}
+
+
+class Failure(NamedTuple):
+    """A model that stopped short."""
+
+    model: int
+    """Its class's number, where each class has a model."""
+    place: str
+    """Which of the call's fits it belongs to, such as "fold 2". Empty if there is only one."""
+    cause: str
+
+
+@dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
+class Shortfalls:
+    """What there is to warn of. It holds no fit's arrays.
+
+    Attributes:
+        failures: The name and the cause of each model that stopped short.
+        separating: The names of the features that predict some rows perfectly.
+        undetermined: The names of the terms whose standard errors are NaN.
+        lacks_null: Whether the fit of the intercept and offset alone stopped short.
+        can_use_firth: Whether to offer Firth's penalty as a cure for separation.
+    """
+
+    failures: list[tuple[str, str]]
+    separating: list[str]
+    undetermined: list[str]
+    lacks_null: bool
+    can_use_firth: bool
+
+    @classmethod
+    def of(
+        cls,
+        schema: Schema,
+        options: Options,
+        results: Iterable[tuple[FitResult, str]],
+        others: Sequence[Failure] = (),
+        separating: Sequence[int] = (),
+    ) -> Self:
+        """Of these results, each given with its place, and of `others` that gave no result."""
+        failures, features, lacks_null = list(others), list(separating), False
+        undetermined: list[int] = []
+        for result, place in results:
+            failures += [Failure(model, place, cause) for model, cause in result.failures]
+            features += result.separating
+            lacks_null |= math.isnan(result.null_deviance)
+            if (covariance := result.covariance_matrix) is not None and not result.separating:
+                terms = np.flatnonzero(np.isnan(np.diag(covariance)))
+                width = schema.features + options.intercept
+                undetermined += (terms % width - options.intercept).tolist()
+        return cls(
+            failures=[(_fit_name(schema, options, one), one.cause) for one in failures],
+            separating=[_term_name(schema, feature) for feature in features],
+            undetermined=[_term_name(schema, feature) for feature in undetermined],
+            lacks_null=lacks_null,
+            can_use_firth=schema.is_single and options.family == "binomial",
+        )
+
+    def warn(
+        self,
+        stopped: type[Warning] = ConvergenceWarning,
+        separated: type[Warning] = SeparationWarning,
+        hint: str | None = None,
+    ) -> None:
+        """Gives one warning for all the fits that stopped short, with any hint at its end."""
+        causes = dict.fromkeys(cause for _, cause in self.failures)
+        if causes:
+            sentences = [*map(self._sentence, causes), *([hint] if hint else [])]
+            category = separated if "separated" in causes else stopped
+            warn_at_caller(Message(" ".join(sentences)), category)
+        warn_undetermined(self.undetermined)
+        if self.lacks_null:
+            message = Message(
+                "The null deviance is NaN: the fit of the intercept and offset alone did not "
+                "converge. Look for extreme values in `offset`."
+            )
+            warn_at_caller(message, RuntimeWarning)
+
+    def _sentence(self, cause: str) -> str:
+        names = literal(listing(name for name, own in self.failures if own == cause and name))
+        why = _CAUSES[cause].format(
+            features=literal(listing(self.separating)),
+            firth=" or `bias='firth'`" * self.can_use_firth,
+        )
+        return f"The fit did not converge{f' for {names}' * bool(names)}: {why}."
+
+
+def warn_undetermined(terms: Iterable[str]) -> None:
+    if names := listing(terms):
+        warn_at_caller(
+            f"The standard errors of {names} are NaN: the data do not determine them, because "
+            "columns are collinear or empty, or rows are too few. "
+            "Drop columns, or use a ridge above 0.",
+            RuntimeWarning,
+        )
+
+
+def _fit_name(schema: Schema, options: Options, failure: Failure) -> str:
+    if schema.is_one_model(options.family) or schema.classes is None:
+        return failure.place
+    kind = "label" if schema.multilabel else "class"
+    return f"{kind} {schema.classes[failure.model].item()!r} {failure.place}".rstrip()
+
+
+def _term_name(schema: Schema, feature: int) -> str:
+    if feature < 0:
+        return "the intercept"
+    names = schema.feature_names
+    return f"column {feature}" if names is None else repr(names[feature])
