@@ -1,4 +1,4 @@
-"""Fast logistic regression for large sparse and dense data, with no tuning."""
+"""Fast logistic regression for large sparse and dense data."""
 
 from . import _old_paths, datasets, metrics, plot, solvers
 from ._base.publishing import publish as _publish

@@ -32,7 +32,7 @@ _SWITCH: dict[str, Any] = {"action": "store_true", "default": None}
 def parser() -> argparse.ArgumentParser:
     top = argparse.ArgumentParser(
         prog="trirls",
-        description="Fast logistic regression for large sparse and dense data, with no tuning.",
+        description="Fast logistic regression for large sparse and dense data.",
         epilog=_EXAMPLES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,

@@ -45,10 +45,11 @@ class Model:
         history: A record of each step.
         objective: The weighted negative log-likelihood plus the penalty.
         deviance: On the training rows, without the penalty.
-        null_deviance: The deviance of the intercept and offset alone.
+        null_deviance: The deviance of the intercept and offset alone, or NaN if that fit stops short.
         log_likelihood: With its constant terms, as in R.
         n_rows: The training rows whose weight was not 0.
-        n_parameters: The coefficients estimated. Without a ridge, collinear ones do not count.
+        n_parameters: The coefficients estimated. Without a ridge, that is the rank of X, or past
+            4,096 columns the number that are not all 0.
         dispersion: Pearson's estimate, for the gamma and gaussian families.
         covariance: With `covariance=`. The intercept comes first; a multinomial goes by class.
         covariance_kind: What was given to `fit` as `covariance`.

@@ -51,13 +51,15 @@ def fit(
             (log link) or `"gaussian"`. For the last two, NLL is half the unit deviance.
         ridge: One value, or one per feature. 0 is maximum likelihood. scikit-learn's `C` is
             `1 / ridge`. For a frame, one per column also serves.
-        weights: Per row. 2 is the row twice and 0 leaves it out. For proportions, the trials.
+        weights: Per row. 2 is the row twice, except that a dispersion and a sandwich count it
+            once. 0 leaves it out. For proportions, the trials.
         offset: Per row, added to the linear predictor.
         intercept: Whether to fit one.
         standardize: Penalise as if each column had unit variance. `coef` stays in the units of
             X, and X stays sparse.
         tol: Stop when the objective is estimated to be this close to its least value,
-            relatively. The default is 1e-6, or full precision on small and narrow problems.
+            relatively. The default is full precision if X is small or has few enough columns to
+            factor the Hessian cheaply, and otherwise 1e-6.
         max_iter: The most IRLS steps.
         start: A model to start from. Features are matched by name, if both have names.
         solver: `"tr-irls"`, or a name or settings from `trirls.solvers` for one of the papers'

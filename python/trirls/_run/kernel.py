@@ -36,7 +36,7 @@ def fit_kernel(
 ) -> KernelModel:
     """Minimises `sum(weights * NLL) + ridge * (coef @ K @ coef) / 2`, where K is the kernel matrix.
 
-    Takes the keywords of `fit` as well, but for `standardize`, `start`, `solver`, `keep`,
+    Takes the keywords of `fit` as well, except `standardize`, `start`, `solver`, `keep`,
     `covariance` and `bias`. The family must be one for classes. Distances depend on the columns'
     units, so scale them first.
 

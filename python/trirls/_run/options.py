@@ -26,7 +26,7 @@ DEFAULT_SOLVER = "tr-irls"
 
 
 class Keywords(TypedDict, total=False):
-    """The keywords of `fit`, but for `ridge`."""
+    """The keywords of `fit`, except `ridge`."""
 
     family: str
     weights: ArrayLike | None

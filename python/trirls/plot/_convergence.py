@@ -19,7 +19,7 @@ _ROUNDING = 1e-14
 def convergence(model: Model, *, ax: "Axes | None" = None) -> "Axes":
     """How far each step's objective was above the least that the fit reached.
 
-    The axis is logarithmic, but for a place at the bottom for 0.
+    The axis is logarithmic, except for a place at the bottom for 0.
 
     Args:
         model: Any fitted model.

@@ -64,7 +64,7 @@ def _lay_out(ax: "Axes", ridges: Floats) -> None:
     elif len(positive):
         decades = np.log10(positive[-1] / positive[0])
         ax.set_xscale("symlog", linthresh=positive[0], linscale=max(decades / 5, 0.5))
-    # A tick at each ridge, but for those whose labels would collide.
+    # A tick at each ridge, except those whose labels would collide.
     places = ax.xaxis.get_transform().transform(ridges)
     kept = [0]
     for at in range(1, len(ridges)):
