@@ -181,3 +181,34 @@ def test_path_equals_separate_fits_in_fewer_steps(shape):
     assert_allclose([model.coef for model in models], [one.coef for one in alone], atol=1e-5)
     assert_allclose([model.null_deviance for model in models], alone[0].null_deviance)
     assert models[6].n_iter < alone[6].n_iter
+
+
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize("large", [1, 4])
+def test_auto_reaches_a_small_column_among_large_ones(order, large):
+    rng = np.random.default_rng(3)
+    X = rng.normal(size=(3000, 5))
+    y = rng.random(3000) < expit(2 * X[:, -1])
+    X[:, :large] *= 1e5
+    auto = trirls.cross_validate(np.asarray(X, order=order), y, ridge="auto", folds=4)
+    assert auto.log_loss <= trirls.cross_validate(X, y, ridge=1, folds=4).log_loss * 1.001
+    assert auto.ridges.min() < 1 < 1e10 < auto.ridges.max()
+
+
+def test_auto_warns_if_the_score_is_still_improving_at_the_end_of_its_grid():
+    # The classes are far apart, so each smaller ridge predicts them with more certainty.
+    X = (ROW % 2 + ROW / 1000)[:, None]
+    with pytest.warns(trirls.ConvergenceWarning, match="still improving.*smaller") as caught:
+        cv = trirls.cross_validate(X, ROW % 2, ridge="auto", folds=4)
+    assert cv.best_ridge == cv.ridges.min()
+    assert [warning.filename for warning in caught] == [__file__]
+
+
+def test_the_default_tol_is_the_same_for_every_kind_of_call():
+    rng = np.random.default_rng(5)
+    X = rng.normal(size=(3000, 280)) + rng.normal(size=(3000, 1))
+    y = rng.random(3000) < expit(X[:, :20].sum(axis=1) / 10)
+    best = trirls.fit(X, y, tol=1e-14).coef
+    refit, on_path = trirls.cross_validate(X, y).model, trirls.path(X, y, [10, 20, 30, 40])[0]
+    for model in (trirls.fit(X, y), refit, on_path):
+        assert_allclose(model.coef, best, rtol=0, atol=1e-7)

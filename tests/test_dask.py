@@ -25,6 +25,8 @@ import trirls.dask
 from clusters import cluster_of
 from problems import SHAPES, T2, T2_RIDGE_1, T, Y, assert_fit, random_classes, random_problem
 from processes import run
+from trirls._run.training import Training
+from trirls.dask._checkpoint import fingerprint
 
 pytestmark = pytest.mark.usefixtures("client")
 
@@ -299,3 +301,22 @@ def test_a_wide_fit_starts_from_fits_to_a_few_chunks():
     warm, cold = (trirls.dask.fit(chunked(X, parts), y, tol=1e-13) for parts in (8, 2))
     assert warm.history[0].objective < cold.history[0].objective
     assert_same(warm, cold, 1e-5)
+
+
+def test_only_an_errors_own_row_is_renumbered():
+    y = np.array(["no", "yes"] * 10, object)
+    y[17] = ("at row 1",)
+    with pytest.raises(ValueError, match=r"has \('at row 1',\) at row 17") as caught:
+        trirls.dask.fit(chunked(T2), y)
+    assert (caught.value.argument, caught.value.row) == ("y", 17)
+
+
+def test_a_checkpoints_fingerprint_is_that_of_the_first_release():
+    def digest(**keywords):
+        training = Training.of(np.eye(6, 2), np.arange(6) % 3, keywords, np.array([1.0, 2.0]))
+        return fingerprint(training, 1.0)
+
+    assert digest().startswith("ebd3ebdd659706f7")
+    assert digest(keep=1, tol=0.5, solver="newton").startswith("9344564593ba858b")
+    assert digest(threads=2, progress=True, sampling="prior") == digest()
+    assert digest(prevalence=0.1) != digest()

@@ -1,11 +1,15 @@
 """Bad input gets an error that names the argument and the first bad row or column."""
 
+import pickle
+
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.sparse as sp
 
 import trirls
 from problems import T2, Y, random_problem
+from trirls._base.errors import InputError, InputValueError, Spelling, render
 
 ONES = np.ones(20)
 
@@ -148,3 +152,69 @@ def test_a_model_must_match_its_input():
 def test_no_keyword_is_ignored():
     with pytest.raises(TypeError, match="'weigths'"):
         trirls.cross_validate(T2, Y, weigths=ONES)
+
+
+class Flags(Spelling):
+    def argument(self, name):
+        return f"--{name}"
+
+    def keyword(self, name, value):
+        return f"--{name} {value}"
+
+    def row(self, row):
+        return f"line {row + 2}"
+
+    def python_only(self, text):
+        return ""
+
+
+def error_from(*arguments, **keywords):
+    with pytest.raises(InputError) as caught:
+        trirls.fit(*arguments, **keywords)
+    return caught.value
+
+
+@pytest.mark.parametrize(
+    ("given", "kind", "parts"),
+    [
+        ({"X": spoiled(T2, (5, 1), np.nan)}, ValueError, ("X", 5, 1)),
+        ({"X": spoiled(T2, (4, 0), "a", object)}, TypeError, ("X", 4, 0)),
+        ({"X": pd.DataFrame({"age": spoiled(ONES, 7, np.nan)})}, ValueError, ("X", 7, "age")),
+        ({"X": pd.DataFrame(spoiled(T2, (7, 1), np.inf))}, ValueError, ("X", 7, 1)),
+        ({"y": spoiled(Y, 3, np.nan)}, ValueError, ("y", 3, None)),
+        ({"weights": spoiled(ONES, 9, -1)}, ValueError, ("weights", 9, None)),
+        ({"max_iter": "many"}, TypeError, ("max_iter", None, None)),
+    ],
+)
+def test_an_error_carries_its_argument_and_place_through_a_pickle(given, kind, parts):
+    error = error_from(**{"X": T2, "y": Y} | given)
+    for each in (error, pickle.loads(pickle.dumps(error))):
+        assert isinstance(each, kind)
+        assert (each.argument, each.row, each.column) == parts
+        assert (each.args, each.advice) == ((str(error),), error.advice)
+
+
+def test_an_error_can_be_renumbered_and_respelled():
+    error = InputValueError("`X` has NaN at `row`, `column`; pass `bias='firth'`", 5, 2)
+    assert str(error) == "X has NaN at row 5, column 2; pass bias='firth'"
+    assert error.advice == "pass bias='firth'"
+    assert (
+        render(error.renumbered(100), Flags())
+        == "--X has NaN at line 107, column 2; pass --bias 'firth'"
+    )
+
+
+def test_the_callers_text_is_never_read_as_a_mark_or_as_advice():
+    text = "`row`; at row 1 ` `tol=1`"
+    error = error_from(T2, Y, family=text)
+    assert render(error.renumbered(100), Flags()).endswith(f"not {text!r}")
+    assert (error.argument, error.advice) == ("family", None)
+
+
+def test_warnings_and_notes_can_be_respelled():
+    with pytest.warns(trirls.ConvergenceWarning, match="raise max_iter") as caught:
+        model = trirls.fit(T2, Y, max_iter=1)
+    assert "raise --max_iter" in render(caught[0].message, Flags())
+    notes = [render(note, Flags()) for note in model.summary()._notes]
+    assert "For standard errors, fit with --covariance 'model'." in notes
+    assert render(UserWarning("a `plain` one"), Flags()) == "a `plain` one"

@@ -1,14 +1,18 @@
 """Every family reaches the optimum of its own likelihood, by every route."""
 
+from operator import itemgetter
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.special import log_softmax, softmax
+from scipy.special import log_softmax, softmax, xlogy
 
 import trirls
 from families import MEANS, loss, sample
 from problems import RIDGE_1, T, Y, assert_fit, random_classes
+from trirls import _core
+from trirls._base.families import FAMILIES
 
 SIZES = {
     "narrow": (300, 5),
@@ -159,3 +163,33 @@ def test_bad_input(arguments, message):
 def test_numbers_are_not_classified():
     with pytest.raises(ValueError, match="has no classes"):
         trirls.fit(T, Y, family="poisson").classify(T)
+
+
+def test_the_table_of_families_agrees_with_the_core():
+    ours = [
+        {"name": name, "outcome": family.outcome, "has_dispersion": family.has_dispersion}
+        for name, family in FAMILIES.items()
+    ]
+    by_name = itemgetter("name")
+    assert sorted(ours, key=by_name) == sorted(_core.families(), key=by_name)
+
+
+def test_the_null_deviance_allows_for_rows_with_next_to_no_exposure():
+    rng = np.random.default_rng(2)
+    exposure = np.where(np.arange(120) % 3, rng.uniform(1, 2, 120), 1e-150)
+    y = rng.poisson(4 * exposure)
+    model = trirls.fit(rng.normal(size=(120, 2)), y, family="poisson", offset=np.log(exposure))
+    mean = exposure * y.sum() / exposure.sum()
+    assert model.null_deviance == pytest.approx(2 * xlogy(y, y / mean).sum(), rel=1e-9)
+
+
+def test_a_null_fit_that_stops_short_gives_nan_and_a_warning(monkeypatch):
+    path = _core.path
+    monkeypatch.setattr(
+        _core, "path", lambda *given: [fit | {"null_deviance": np.nan} for fit in path(*given)]
+    )
+    with pytest.warns(RuntimeWarning, match="null deviance is NaN") as caught:
+        model = trirls.fit(T, Y, ridge=1, offset=np.zeros(20))
+    assert [warning.filename for warning in caught] == [__file__]
+    assert np.isnan(model.null_deviance)
+    assert_fit(model, RIDGE_1)

@@ -16,6 +16,7 @@ import trirls
 from problems import ROW, T2, T2_RIDGE_1, Y, assert_fit
 from trirls._features.encoding import Encoding
 from trirls._features.levels import learn_levels, tally
+from trirls._features.terms import Categorical
 from trirls._inputs.frames import Frame
 
 X0, Z = T2[:, 0].tolist(), (ROW % 3).tolist()
@@ -338,3 +339,17 @@ def test_an_encoding_built_from_known_levels_applies_to_any_part(frame):
     parts = [encoding.apply(Frame(frame(DATA)[a:b])) for a, b in [(0, 1), (1, 1), (1, 20)]]
     assert_array_equal(sp.vstack(parts).toarray(), EXPANDED)
     assert sum(part.nnz for part in parts) == np.count_nonzero(EXPANDED)
+
+
+@pytest.mark.parametrize("intercept", [True, False])
+def test_terms_come_back_from_their_saved_form(intercept):
+    levels = {"a": None, "b": ["p", "q", "r"], "c": ["s", "t"], "d": None}
+    whole = Encoding.build(levels, intercept)
+    for encoding in (whole, whole.select([0, 2, 4]), whole.select([1])):
+        assert Encoding.from_saved(encoding.feature_names, encoding.categoricals) == encoding
+    assert whole.select([0, 2, 4]).feature_names == whole.feature_names[:5:2]
+
+
+def test_a_saved_column_whose_indicators_are_apart_is_refused():
+    with pytest.raises(ValueError, match="indicators of 'b' must lie side by side"):
+        Encoding.from_saved(["b=q", "a", "b=r"], [Categorical("b", ("p", "q", "r"), (-1, 0, 2))])

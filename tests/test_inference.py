@@ -190,3 +190,15 @@ def test_intervals_cover():
 def test_bad_requests(call, message):
     with pytest.raises(ValueError, match=message):
         call(trirls.fit(T, Y))
+
+
+@pytest.mark.parametrize("storage", [sp.csr_array, np.asarray])
+def test_collinear_and_empty_columns_never_count_as_parameters(storage):
+    rng = np.random.default_rng(4)
+    distinct = rng.normal(size=(1400, 280)) * (rng.random((1400, 280)) < 0.012)
+    y = distinct[:, :50].sum(axis=1) + rng.normal(size=1400)
+    X = np.hstack([distinct, 2 * distinct, np.zeros((1400, 3))])
+    plain = trirls.fit(distinct, y, family="gaussian", ridge=0)
+    padded = trirls.fit(storage(X), y, family="gaussian", ridge=0)
+    assert padded.n_parameters == plain.n_parameters == np.linalg.matrix_rank(with_ones(X))
+    assert (padded.aic, padded.dispersion) == pytest.approx((plain.aic, plain.dispersion), rel=1e-4)

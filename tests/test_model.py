@@ -1,6 +1,7 @@
 """What a fitted model holds and does."""
 
 import dataclasses
+import importlib
 import pickle
 import re
 from pathlib import Path
@@ -8,10 +9,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
 
 import trirls
 from problems import COUNTS, GROUPED, SHAPES, T2, T2_RIDGE_1, T, Y, assert_fit, random_classes
+from trirls._base.arrays import frozen
 
 
 def test_statistics_are_rs():
@@ -187,3 +190,75 @@ def test_a_kernel_model_speaks_of_its_basis_and_not_of_effects():
         model.basis[0, 0] = 1
     with pytest.raises(ValueError, match="std_errors needs a linear model"):
         trirls.std_errors(model, frame, [0])
+
+
+def read_only(array):
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+@pytest.mark.parametrize(
+    "lend",
+    [
+        lambda array: array,
+        lambda array: array[:],
+        read_only,
+        lambda array: np.frombuffer(memoryview(array).toreadonly()),
+    ],
+    ids=["itself", "view", "read-only view", "read-only buffer"],
+)
+def test_a_model_neither_freezes_nor_shares_the_callers_array(lend):
+    mine = np.array([1.0, 2.0])
+    model = dataclasses.replace(trirls.fit(T2, Y), coef=lend(mine), intercept=0.0)
+    mine[:] = 9
+    assert model.decision([[1, 1]]) == 3
+    assert not model.coef.flags.writeable
+
+
+@pytest.mark.parametrize("storage", [sp.csr_array, sp.csc_array])
+def test_a_model_neither_freezes_nor_shares_the_callers_sparse_array(storage):
+    mine = storage(np.eye(3, 2))
+    model = dataclasses.replace(trirls.fit(T2, np.arange(20) % 3, keep=1), coef=mine)
+    mine.data[:], mine.indices[:] = 9, 0
+    assert_array_equal(model.coef.toarray(), np.eye(3, 2))
+
+
+@pytest.mark.parametrize("options", [{}, {"keep": 1}, {"family": "multinomial"}])
+def test_fitting_loading_and_replacing_copy_no_coefficients(options, tmp_path, monkeypatch):
+    def recording(value):
+        held = frozen(value)
+        if sp.issparse(value) or np.ndim(value) == 2:
+            arrays = [each.data if sp.issparse(each) else each for each in (value, held)]
+            shared.append(np.shares_memory(*arrays))
+        return held
+
+    shared = []
+    monkeypatch.setattr("trirls._model.model.frozen", recording)
+    trirls.fit(T2, np.arange(20) % 3, **options).save(tmp_path / "model")
+    dataclasses.replace(trirls.load(tmp_path / "model"), metadata={"a": 1})
+    assert shared == [True] * 3
+
+
+def test_the_predictor_is_prepared_once_and_never_pickled(monkeypatch):
+    made, prepare = [], trirls._core.Predictor
+    monkeypatch.setattr(
+        trirls._core, "Predictor", lambda record: made.append(record) or prepare(record)
+    )
+    model = trirls.fit_kernel(T2, np.arange(20) % 3)
+    unused = pickle.dumps(model)
+    model.predict(T2), model.decision(T2), model.rank(T2, 2)
+    assert len(made) == 1
+    assert pickle.dumps(model) == unused
+
+
+@pytest.mark.parametrize("path", ["", ".dask", ".datasets", ".metrics", ".plot", ".sklearn"])
+def test_what_is_exported_pickles_under_its_public_path(path):
+    module = importlib.import_module(f"trirls{path}")
+    exported = [value for name in module.__all__ if callable(value := getattr(module, name))]
+    assert {value.__module__ for value in exported} == {module.__name__}
+
+
+def test_a_method_pickled_under_its_old_path_opens():
+    assert pickle.loads(b"\x80\x04ctrirls._model\nModel.predict\n.") is trirls.Model.predict
+    assert b"trirls._" not in pickle.dumps(trirls.Model.predict)

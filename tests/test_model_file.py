@@ -17,6 +17,7 @@ import trirls
 from models.kinds import FRAME, KINDS, NOTES, fitted, stored
 from problems import T2, T2_RIDGE_1, Y, assert_fit
 from trirls._base.files import replacing
+from trirls._storage import model_file, state
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX files")
 
@@ -296,3 +297,18 @@ def test_a_pickle_is_not_opened(path):
     path.write_bytes(pickle.dumps(fitted("binomial")))
     with pytest.raises(ValueError, match="not a trirls model file"):
         trirls.load(path)
+
+
+def test_todays_layout_lists_every_field():
+    layout, model = state.LAYOUTS[state.VERSION], trirls.fit_kernel(T2, Y).__getstate__()
+    assert sorted(model) == sorted(["version", *layout.model, *layout.kernel])
+    assert list(model["history"][0]) == layout.step
+
+
+def test_an_old_file_is_upgraded_before_it_meets_a_later_versions_fields(monkeypatch):
+    today, later = state.LAYOUTS[state.VERSION], state.VERSION + 1
+    monkeypatch.setitem(state.LAYOUTS, later, today._replace(model=[*today.model, "novelty"]))
+    monkeypatch.setitem(state.UPGRADES, state.VERSION, lambda fields: fields | {"novelty": 7})
+    monkeypatch.setattr(state, "VERSION", later)
+    opened = model_file.read(stored("frame", 2))
+    assert (opened["version"], opened["novelty"], opened["metadata"]) == (later, 7, NOTES)

@@ -1,12 +1,14 @@
 """Repeatability, forking, interruption and memory."""
 
+import pickle
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import trirls
-from problems import SHAPES, lattice
+from problems import SHAPES, lattice, random_classes
 from processes import linux_only, peak_growth, run
 
 
@@ -125,3 +127,61 @@ def test_running_out_of_memory_is_an_exception():
             print(error)
     """
     assert "80000000000 bytes" in run(code)
+
+
+def test_the_default_tol_does_not_follow_the_threads():
+    rng = np.random.default_rng(5)
+    X = rng.normal(size=(4000, 140)) + rng.normal(size=(4000, 1))
+    labels = X[:, :16] > rng.logistic(size=(4000, 16))
+    best = trirls.fit(X, labels, tol=1e-14).coef
+    for threads in (1, 2, 4):
+        assert_allclose(trirls.fit(X, labels, threads=threads).coef, best, rtol=0, atol=1e-7)
+
+
+def test_ctrl_c_stops_many_short_steps_on_small_data():
+    code = """
+        import os, signal, threading, time
+        X, y = trirls.datasets.minka("shifted")
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        # If the interrupt is lost, the alarm ends the process and so fails the test.
+        signal.alarm(20)
+        threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT)).start()
+        began = time.monotonic()
+        try:
+            trirls.fit(X, y, ridge=0, solver="modified-iterative-scaling", max_iter=10**9)
+        except KeyboardInterrupt:
+            print(time.monotonic() - began)
+    """
+    assert float(run(code)) < 2
+
+
+@linux_only
+def test_a_call_that_is_refused_memory_does_not_fail_a_fit_in_another_thread():
+    code = """
+        import resource, threading
+        X, y = trirls.datasets.sparse_binary(20_000, 4000, 300_000, 3000)
+        too_big = trirls.datasets.many_classes(20_000, 1_000_000, 10_000)
+        resource.setrlimit(resource.RLIMIT_AS, (16 << 30, 16 << 30))
+        def oversized():
+            try:
+                trirls.fit(*too_big, threads=1)
+            except MemoryError:
+                print("refused")
+        # The first fit waits after a step until the other call has failed, so they always overlap.
+        others = [threading.Thread(target=oversized)]
+        def between_steps(step):
+            if others:
+                (other := others.pop()).start()
+                other.join()
+        print(trirls.fit(X, y, ridge=0.01, threads=1, progress=between_steps).converged)
+    """
+    assert run(code).split() == ["refused", "True"]
+
+
+def test_threads_share_one_prepared_predictor():
+    X, y = random_classes(300, 40, 6)
+    model = trirls.fit(X, y, keep=5)
+    expected = pickle.loads(pickle.dumps(model)).predict(X)
+    with ThreadPoolExecutor(4) as pool:
+        rows = list(pool.map(lambda row: model.predict(row[None])[0], X))
+    assert_allclose(rows, expected)
