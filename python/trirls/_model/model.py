@@ -45,7 +45,7 @@ class Model:
         history: A record of each step.
         objective: The weighted negative log-likelihood plus the penalty.
         deviance: On the training rows, without the penalty.
-        null_deviance: The deviance of the intercept and offset alone, or NaN if that fit stops short.
+        null_deviance: The deviance of the intercept and offset alone; NaN if that fit stops short.
         log_likelihood: With its constant terms, as in R.
         n_rows: The training rows whose weight was not 0.
         n_parameters: The coefficients estimated. Without a ridge, that is the rank of X, or past
