@@ -185,7 +185,7 @@ def test_cv_takes_folds_and_groups_from_columns(run):
 def test_advice_names_flags(run):
     assert "raise --max-iter" in run("fit t2.csv -o m --max-iter 1").err
     text = run("summary m --top 1").out
-    assert "--covariance model" in text
+    assert "fit with --covariance model." in text
     assert "--top for more" in text
 
 
@@ -284,6 +284,19 @@ def test_bad_files(run, line, word):
 def test_errors_of_the_fit_name_the_column_and_line(run):
     write("d.csv", "y,x,w\n\n1,0,1\n0,,1\n0,1,-1\n")
     run("fit d.csv -o m --weights w --missing drop").assert_fails("column 'w'", "line 5")
+
+
+def test_names_from_a_file_are_not_taken_for_keywords(run):
+    write("d.csv", "y,ridge=1 at row 0 `max_iter`\n0,0\n0,1\n1,2\n1,3\n")
+    assert "ridge=1 at row 0 `max_iter`" in run("fit d.csv -o m --ridge 0").err
+
+
+@pytest.mark.parametrize("family", ["binomial", "multinomial", "poisson"])
+def test_amounts_are_sent_to_another_family(run, family):
+    write("d.csv", "y,x\n1,0\n-2.5,1\n3,1\n")
+    outcome = run(f"fit d.csv -o m --family {family}")
+    outcome.assert_fails("d.csv: column 'y'", "line 3")
+    assert ("for amounts, pass --family" in outcome.err) == (family != "poisson")
 
 
 def test_a_failed_run_leaves_the_old_outputs(run, monkeypatch):

@@ -30,7 +30,7 @@ def test_libsvm_files_of_different_widths(fit, zero_based, flags):
     assert pd.read_csv("out.csv").shape[0] == 100
 
 
-def test_parquet_files(fit):
+def test_parquet_files(fit, capsys):
     X, y = random_problem(200, 2)
     frame = pd.DataFrame({"x": X[:, 0], "town": np.repeat(["b", "a"], 100), "w": X[:, 1] ** 2})
     frame = frame.assign(sold=y, id=range(200), code=np.arange(200) % 3)
@@ -39,6 +39,7 @@ def test_parquet_files(fit):
     frame[100:].to_parquet("b.parquet")
     flags = ["--target", "sold", "--weights", "w", "--ignore", "id", "--categorical", "code"]
     assert fit("a.parquet", "b.parquet", *flags, "--missing", "drop") == 0
+    assert "spellings are not merged" in capsys.readouterr().err
     kept = frame.dropna().astype({"code": "category"})
     local = trirls.fit(kept[["x", "town", "code"]], kept["sold"], weights=kept["w"])
     assert trirls.load("m").feature_names == local.feature_names

@@ -342,3 +342,12 @@ def test_another_encoding(run):
 def test_unusable_files(run, contents, word):
     write("d", contents)
     run("fit d -o m").assert_fails(word)
+
+
+@pytest.mark.parametrize(
+    ("levels", "rows", "is_kept"),
+    [(9, 9, True), (10, 10, False), (20, 21, True), (21, 41, False), (21, 42, True)],
+)
+def test_where_identifiers_begin(levels, rows, is_kept):
+    body = "".join(f"{at % 2},{at % 3},u{at % levels}\n" for at in range(rows))
+    assert ("t" in features("y,x,t\n" + body).columns) == is_kept

@@ -1,7 +1,7 @@
 """The commands, their options and their help."""
 
 import argparse
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 from .._base.families import FAMILIES
@@ -57,6 +57,14 @@ def parser() -> argparse.ArgumentParser:
     _summary(command("summary", "MODEL [options]", "show a saved model's coefficients"))
     command("demo", "", "fit and cross-validate generated data")
     return top
+
+
+@cache
+def flag_names() -> frozenset[str]:
+    """Every flag that the library may know as a keyword, such as `max_iter`."""
+    lines = ["fit FILE -o MODEL", "cv FILE", "predict MODEL FILE", "summary MODEL"]
+    names = {name for line in lines for name in vars(parser().parse_args(line.split()))}
+    return frozenset(names - {"command", "file", "files", "model"})
 
 
 def _fit(command: argparse.ArgumentParser) -> None:

@@ -8,7 +8,7 @@ from .._base.extras import require
 from .._inputs.libsvm import read_libsvm
 from .dataset import Dataset, Reading, whole_if_possible
 from .libsvm import counted_from, has_index_0
-from .messages import UsageError, quoted, some
+from .messages import UsageError, note, quoted, some
 
 _OPTIONS = {
     "parquet": {"format", "target", "weights", "offset", "ignore", "categorical", "missing"},
@@ -67,6 +67,11 @@ def _parquet(paths: list[str], reading: Reading) -> Dataset:
     table = table[list(dict.fromkeys([*features, *names.values()]))]
     if reading.missing == "drop":
         table = table.dropna()
+    note(
+        "with --scheduler, the columns are fitted as they are stored: spellings are not merged, "
+        "words such as NA are not missing, and no column is left out or read as numbers. "
+        "The model may differ from one fitted without it"
+    )
     recipe = {
         "target": reading.target,
         "offset": reading.offset,

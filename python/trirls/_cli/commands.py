@@ -1,25 +1,28 @@
 """What each command does with its options."""
 
 import dataclasses
-import re
 import sys
 from argparse import Namespace
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 
-from .. import cross_validate, fit, fit_kernel, load, plot
+from .. import plot
 from .._base.families import FAMILIES
 from .._base.files import replacing
 from .._base.warnings import listing
+from .._model.loading import load
 from .._model.model import Model
+from .._run.cross_validation import cross_validate
+from .._run.fit import fit
+from .._run.kernel import fit_kernel
 from .._run.options import Keywords
 from . import cluster, demo, outputs, predictions, reports
 from .dataset import Dataset, Reading
-from .messages import UsageError, note, quoted, with_flags
+from .messages import UsageError, note, quoted
 from .reading import RECIPE_KEY, display_name, read_new, read_training
+from .wording import in_terms_of
 
 _KERNEL_KEYWORDS = ("kernel", "gamma", "degree", "coef0", "landmarks", "seed")
 _LINEAR_KEYWORDS = ("standardize", "start", "solver", "keep", "covariance", "bias")
@@ -40,7 +43,7 @@ def _fit(options: Namespace) -> None:
     else:
         data, keywords = _prepare(options, options.files[0])
         fitter: Callable[..., Model] = fit_kernel if kernel else fit
-        with _in_terms_of(data, options.files[0]):
+        with in_terms_of(data, display_name(options.files[0]), _family(options)):
             model = fitter(data.X, data.y, **kernel, **keywords, **_given(options, ["ridge"]))
     _save(model, data, options, lambda: plot.convergence(model))
     print(reports.model_json(model) if options.json else reports.fit_text(model, options.output))
@@ -53,7 +56,7 @@ def _fit_on_cluster(options: Namespace) -> tuple[Dataset, Model]:
 
         data = cluster.read(client, options.files, _reading(options))
         keywords |= {"weights": data.weights, "offset": data.offset}
-        with _in_terms_of(data, listing(options.files)):
+        with in_terms_of(data, listing(options.files), _family(options)):
             return data, dask.fit(data.X, data.y, client=client, **keywords)
 
 
@@ -67,7 +70,7 @@ def _cv(options: Namespace) -> None:
         raise UsageError(f"--{min(dealing)} does not apply with --fold-column")
     data, keywords = _prepare(options, options.file)
     own |= _given(data, ["folds", "groups"])
-    with _in_terms_of(data, options.file):
+    with in_terms_of(data, display_name(options.file), _family(options)):
         cv = cross_validate(data.X, data.y, **own, **keywords)
     _save(cv.model, data, options, cv.plot)
     print(reports.cv_json(cv) if options.json else reports.cv_text(cv, options.output))
@@ -80,7 +83,7 @@ def _predict(options: Namespace) -> None:
     request = predictions.Request(**_given(options, _fields(predictions.Request)))
     request.check(model)
     data = read_new(options.file, _reading(options), model)
-    with _in_terms_of(data, options.file):
+    with in_terms_of(data, display_name(options.file)):
         if output is None:
             predictions.write(sys.stdout.buffer, model, data, request)
         else:
@@ -118,6 +121,10 @@ def _fields(kind: type) -> list[str]:
     return [field.name for field in dataclasses.fields(kind)]
 
 
+def _family(options: Namespace) -> str:
+    return options.family or "binomial"
+
+
 def _reading(options: Namespace) -> Reading:
     return Reading(**_given(options, _fields(Reading)))
 
@@ -133,7 +140,7 @@ def _keywords(options: Namespace, files: list[str]) -> dict[str, Any]:
 
 def _prepare(options: Namespace, file: str) -> tuple[Dataset, dict[str, Any]]:
     """The training data, and the keywords."""
-    keywords, family = _keywords(options, [file]), options.family or "binomial"
+    keywords, family = _keywords(options, [file]), _family(options)
     data = read_training(file, _reading(options), family)
     if FAMILIES[family].is_binary:
         _remark_on_classes(data)
@@ -158,20 +165,3 @@ def _remark_on_classes(data: Dataset) -> None:
 def _save(model: Model, data: Dataset, options: Namespace, draw: Callable[[], Any]) -> None:
     model = dataclasses.replace(model, metadata={RECIPE_KEY: data.recipe})
     outputs.write(model, options.output, options.plot, draw)
-
-
-@contextmanager
-def _in_terms_of(data: Dataset, path: str) -> Iterator[None]:
-    """Rewords the library's errors: an argument becomes its column, and a row its line."""
-    try:
-        yield
-    except (ValueError, TypeError) as error:
-        message = re.sub(r"\b(?<=at )row (\d+)", lambda row: data.place(int(row[1])), str(error))
-        argument, _, rest = with_flags(message).partition(" ")
-        if argument in data.names:
-            argument = f"column {quoted(data.names[argument])}"
-        elif argument == "y":
-            argument = "the label"
-        if "whole class numbers" in rest or "classes must be whole" in rest:
-            rest += "; for amounts, pass --family gaussian, gamma or poisson"
-        raise ValueError(f"{display_name(path)}: {argument} {rest}") from None

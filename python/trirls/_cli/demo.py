@@ -4,7 +4,9 @@ import time
 
 import numpy as np
 
-from .. import cross_validate, datasets, fit, metrics
+from .. import datasets, metrics
+from .._run.cross_validation import cross_validate
+from .._run.fit import fit
 
 
 def run() -> None:

@@ -1,6 +1,5 @@
 """What the command line says on standard error."""
 
-import re
 import shlex
 import sys
 from collections.abc import Iterable
@@ -8,8 +7,6 @@ from collections.abc import Iterable
 from .._base.warnings import listing
 
 _LONGEST_VALUE = 60
-# A quoted name is matched first, so that it is passed over whole.
-_KEYWORD = re.compile(r"""(?<!\w)'[^']*'|\b(bias|covariance|ridge|top)=(?:'([\w-]+)')?|max_iter""")
 
 
 class UsageError(Exception):
@@ -43,14 +40,3 @@ def option(flag: str, *values: str) -> str:
     """An option as it would be typed."""
     words = [shlex.quote(value) if value.isprintable() else quoted(value) for value in values]
     return f"{flag}={words[0]}" if words[0].startswith("-") else " ".join([flag, *words])
-
-
-def with_flags(message: str) -> str:
-    """A message from the library, with its keywords spelled as flags."""
-
-    def flag(match: re.Match[str]) -> str:
-        if match[1]:
-            return f"--{match[1]} {match[2] or ''}"
-        return "--max-iter" if match[0] == "max_iter" else match[0]
-
-    return _KEYWORD.sub(flag, message)

@@ -12,8 +12,9 @@ from .._base.checks import is_sparse
 from .._model.cross_validation import CrossValidation
 from .._model.kernel_model import KernelModel
 from .._model.model import Model
-from .messages import counted, with_flags
+from .messages import counted
 from .reading import RECIPE_KEY
+from .wording import with_flags
 
 _MODEL_KEYS = """
     family coef intercept feature_names classes multilabel ridge converged n_iter objective deviance
@@ -40,10 +41,7 @@ def fit_text(model: Model, path: str) -> str:
 
 def summary_text(model: Model, top: int, level: float) -> str:
     summary = model.summary(top, level)
-    notes = [
-        with_flags(note.replace(", or call trirls.std_errors", "")).replace("  ", " ")
-        for note in summary._notes
-    ]
+    notes = [with_flags(note) for note in summary._notes]
     base = model.metadata.get(RECIPE_KEY, {}).get("index_base")
     if base == 1 and not isinstance(model, KernelModel):
         notes.append("Features count from 0 here, so x0 is index 1 of the LIBSVM file.")

@@ -11,9 +11,8 @@ from .._base.checks import Floats
 from .._base.errors import InputTypeError, InputValueError, Message, shown
 from .._base.warnings import warn_at_caller
 from .._inputs.frames import Frame, level_name
+from .level_rules import looks_like_identifiers
 
-# Text with more levels than this, and fewer than two rows to a level, is refused.
-_FEW_LEVELS = 10
 # Text with more levels than this gets a warning, however often they repeat.
 _MANY_LEVELS = 1000
 # A number as people write one, with separators, a currency or a percent sign.
@@ -87,18 +86,13 @@ def _check_not_numbers(name: str, column: Tally) -> None:
     )
 
 
-def rarely_repeats(levels: int, rows: int, few_levels: int = _FEW_LEVELS) -> bool:
-    """Whether text has more than a few levels, and fewer than two rows to a level."""
-    return levels > few_levels and 2 * levels > rows
-
-
 def check_not_identifiers(name: str, column: Tally) -> None:
     levels, rows = int(np.count_nonzero(column.counts)), int(column.counts.sum())
     template = (
         f"`X` has {levels:,} different values in the {rows:,} rows of `column`, which looks "
         f"like identifiers or free text; drop it or, for a feature per value, {_DECLARE}"
     )
-    if rarely_repeats(levels, rows):
+    if looks_like_identifiers(levels, rows):
         raise InputValueError(template, column=name)
     if levels > _MANY_LEVELS:
         warn_at_caller(Message(template, column=name), UserWarning)

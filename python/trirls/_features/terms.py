@@ -2,15 +2,16 @@
 
 import dataclasses
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._base.errors import InputTypeError, Message, literal, shown
-from .._base.warnings import UnseenLevelWarning, listing, warn_at_caller
+from .._base.warnings import UnseenLevelWarning, warn_at_caller
 from .._inputs.frames import Frame, level_name
+from .level_rules import are_unseen, describe_unseen
 
 # What `level_name` makes of a number.
 _NUMBER_NAME = r"True|False|-?(0|[1-9]\d*)(\.\d+)?(e-\d+)?"
@@ -112,13 +113,16 @@ class Indicators:
         names = [level_name(value) for value in given.values]
         features = dict.fromkeys(self.levels, -1)
         features.update(zip(self.indicated, range(self.width), strict=True))
-        unseen = np.array([name not in features for name in names], bool)[given.codes]
+        unseen = are_unseen(names, self.levels)[given.codes]
         if len(rows := np.flatnonzero(unseen if counted is None else unseen & counted)):
             if not frame.holds_levels(at):
                 self._check_takes_numbers()
             strangers = (repr(names[code]) for code in np.unique(given.codes[rows]))
-            message = unseen_levels(
-                self.column, strangers, self.levels[0], len(rows), frame.rows, int(rows[0])
+            message = Message(
+                f"Column {shown(self.column)} "
+                f"{literal(describe_unseen(strangers, repr(self.levels[0])))}, "
+                f"in {len(rows):,} of {frame.rows:,} rows, from `row`.",
+                row=int(rows[0]),
             )
             warn_at_caller(message, UnseenLevelWarning)
         reference = features[self.levels[0]]
@@ -140,15 +144,3 @@ Term = Numeric | Indicators
 
 def indicator_name(column: str, level: str) -> str:
     return f"{column}={level}"
-
-
-def unseen_levels(
-    column: str, strangers: Iterable[str], reference: str, count: int, rows: int, first: int
-) -> Message:
-    """What to say when `count` of the rows have one of the `strangers`, which come quoted."""
-    return Message(
-        f"Column {shown(column)} has levels that the fit did not see: "
-        f"{literal(listing(strangers))}. They count as the reference level {shown(reference)}, "
-        f"in {count:,} of {rows:,} rows, from `row`.",
-        row=first,
-    )

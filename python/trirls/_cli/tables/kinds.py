@@ -7,6 +7,7 @@ from typing import Literal
 
 import polars as pl
 
+from ..._features.level_rules import looks_like_identifiers
 from ..messages import counted, note, option, quoted
 from .levels import as_text
 from .missing import NUMBER_GAPS
@@ -48,8 +49,9 @@ def kind_of(column: pl.Series) -> Kind:
     varied = levels - words.n_unique() > max(words.n_unique(), 10)
     if numbers and (numbers >= len(words) or varied) and not codes:
         return "numbers"
-    unrepeated = levels == len(cells) >= 10 or (levels > _FEW_LEVELS and 2 * levels > len(cells))
-    return "identifiers" if unrepeated else "categories"
+    if looks_like_identifiers(levels, len(cells), in_file=True):
+        return "identifiers"
+    return "categories"
 
 
 def check_numbers(table: Table, columns: Iterable[pl.Series], features: Container[str]) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 
 import polars as pl
 
+from ..._features.level_rules import are_unseen, describe_unseen
 from ..._model.model import Model
 from ..dataset import Dataset, Reading
 from ..messages import UsageError, counted, note, quoted, some
@@ -144,13 +145,14 @@ def _filled(columns: dict[str, pl.Series], fillers: Mapping[str, Any]) -> dict[s
 
 def _seen(column: pl.Series, levels: Sequence[str], places: Table) -> pl.Series:
     """The library's rule for an unseen level, told once for the file and with a line number."""
-    unseen = ~column.is_in(levels)
-    if not unseen.any():
+    names = column.unique(maintain_order=True)
+    strangers = names.filter(pl.Series(are_unseen(names, levels))).to_list()
+    if not strangers:
         return column
-    strangers = column.filter(unseen).unique(maintain_order=True)
+    unseen = column.is_in(strangers)
     note(
-        f"column {quoted(column.name)} has levels that the fit did not see: {some(strangers)}. "
-        f"They count as the reference level {quoted(levels[0])}, in "
+        f"column {quoted(column.name)} "
+        f"{describe_unseen(map(quoted, strangers), quoted(levels[0]))}, in "
         f"{counted(int(unseen.sum()), 'row')} from {places.place(first(unseen))}"
     )
     return column.set(unseen, levels[0])

@@ -1,0 +1,37 @@
+"""Two rules about a column's levels, which data frames and the command line's tables share."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._base.warnings import listing
+
+# Up to this many levels are never taken for identifiers, however few the rows.
+_FEW_IN_A_FRAME = 10
+_FEW_IN_A_FILE = 20
+
+
+def looks_like_identifiers(levels: int, rows: int, *, in_file: bool = False) -> bool:
+    """Whether text has many levels, and fewer than two rows to each.
+
+    A frame with such a column is refused, but a file only has it left out, with a note. So a
+    file's column is allowed more levels, unless none of them repeats.
+    """
+    if in_file and levels == rows:
+        return levels >= _FEW_IN_A_FRAME
+    return levels > max(_FEW_IN_A_FILE if in_file else _FEW_IN_A_FRAME, rows / 2)
+
+
+def are_unseen(names: Iterable[str], levels: Sequence[str]) -> NDArray[np.bool_]:
+    """For each name, whether the fit did not see it. Such a level counts as `levels[0]`."""
+    seen = set(levels)
+    return np.array([name not in seen for name in names], bool)
+
+
+def describe_unseen(names: Iterable[str], reference: str) -> str:
+    """What is said of a column with unseen levels. The levels come already quoted."""
+    return (
+        f"has levels that the fit did not see: {listing(names)}. "
+        f"They count as the reference level {reference}"
+    )
