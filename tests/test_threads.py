@@ -160,8 +160,10 @@ def test_a_call_that_is_refused_memory_does_not_fail_a_fit_in_another_thread():
     code = """
         import resource, threading
         X, y = trirls.datasets.sparse_binary(20_000, 4000, 300_000, 3000)
-        too_big = trirls.datasets.many_classes(20_000, 1_000_000, 10_000)
-        resource.setrlimit(resource.RLIMIT_AS, (16 << 30, 16 << 30))
+        # Its coefficients take 800 MB, which the machine has, but the limit does not allow.
+        too_big = trirls.datasets.many_classes(2000, 200_000, 500)
+        size = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+        resource.setrlimit(resource.RLIMIT_AS, (size + (600 << 20),) * 2)
         def oversized():
             try:
                 trirls.fit(*too_big, threads=1)
