@@ -1,7 +1,7 @@
 """Keeps the private module paths that released pickles name.
 
 A pickle finds a class or a function by its module's path. When a module that a released pickle can
-name moves, it gets a line here. `tests/test_old_pickles.py` fails if one is forgotten.
+name moves, it gets a line here. `tests/model/test_old_pickles.py` fails if one is forgotten.
 """
 
 import sys

@@ -17,7 +17,7 @@ import pytest
 import trirls
 from trirls._cli.arguments import parser
 
-RECORD = Path(__file__).parent / "models" / "released_api.json"
+RECORD = Path(__file__).parents[1] / "models" / "released_api.json"
 
 
 def parameters(function):

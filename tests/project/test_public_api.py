@@ -256,7 +256,7 @@ def test_each_command_has_its_pinned_flags_and_no_others():
 
 @pytest.mark.parametrize("path", [*NAMES, *(path for path in MEMBERS if path.count(".") == 1)])
 def test_the_reference_lists_exactly_what_is_pinned(path):
-    page = (Path(__file__).parent.parent / "docs" / "api.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs" / "api.md").read_text(encoding="utf-8")
     [section] = (
         part for part in re.split(r"^#+ ", page, flags=re.M) if part.startswith(f"`{path}`")
     )

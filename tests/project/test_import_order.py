@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 # Lowest first. Layers that share a line may not import each other.
 RUST = """
 error testing
@@ -37,7 +37,7 @@ _model
 metrics datasets solvers
 plot
 _run
-dask sklearn
+dask sklearn _old_paths
 _cli
 __main__
 """

@@ -108,7 +108,9 @@ def test_pickles_whole_and_without_training_data(keep):
 
 
 def test_a_pickle_of_format_1_still_opens():
-    one, many = pickle.loads((Path(__file__).parent / "models" / "format-1.pickle").read_bytes())
+    one, many = pickle.loads(
+        (Path(__file__).parents[1] / "models" / "format-1.pickle").read_bytes()
+    )
     assert_fit(one, T2_RIDGE_1)
     assert (one.feature_names, one.classes.tolist(), one.std_error.shape) == (
         ("x", "z"),
@@ -161,7 +163,9 @@ def test_metadata_must_be_json(notes):
 
 
 def test_a_pickle_of_format_1_moves_to_the_model_file(tmp_path):
-    for old in pickle.loads((Path(__file__).parent / "models" / "format-1.pickle").read_bytes()):
+    for old in pickle.loads(
+        (Path(__file__).parents[1] / "models" / "format-1.pickle").read_bytes()
+    ):
         assert (old.metadata, old.levels, old.__getstate__()["version"]) == ({}, {}, 2)
         old.save(tmp_path / "model")
         assert_array_equal(trirls.load(tmp_path / "model").predict(T2), old.predict(T2))

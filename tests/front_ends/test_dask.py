@@ -243,7 +243,7 @@ def test_a_killed_client_leaves_blocks_that_are_not_fitted_again(client, tmp_pat
             trirls.dask.fit(X, y, checkpoint={str(tmp_path)!r}, progress=die)
     """
     done = subprocess.run(
-        [sys.executable, "-c", textwrap.dedent(script)], cwd=Path(__file__).parent
+        [sys.executable, "-c", textwrap.dedent(script)], cwd=Path(__file__).parents[1]
     )
     assert done.returncode == -signal.SIGKILL
     written = {path: path.stat().st_mtime_ns for path in tmp_path.glob("block-*")}
