@@ -48,6 +48,23 @@ def test_parquet_files(fit, capsys):
     assert_allclose(pd.read_csv("out.csv")["probability"], local.predict(kept[:100]), atol=1e-5)
 
 
+@pytest.mark.parametrize("base", [0, 1])
+def test_libsvm_files_under_counts(fit, tmp_path, base):
+    (tmp_path / "a").write_text(f"2 3\n1 {base + 1}:1\n0 {base + 2}:1\n")
+    (tmp_path / "b").write_text(f"2 3\n1 {base + 1}:2\n0 {base + 2}:3\n")
+    assert fit("a", "b") == 0
+    X = [[0, 1, 0], [0, 0, 1], [0, 2, 0], [0, 0, 3]]
+    assert_allclose(trirls.load("m").coef, trirls.fit(X, [1, 0, 1, 0]).coef, atol=1e-7)
+
+
+def test_a_saved_index_and_integer_categories(fit):
+    at = np.arange(30)
+    frame = pd.DataFrame({"zip": pd.Categorical(at % 3 + 9), "y": at % 2}, index=at * at)
+    frame.to_parquet("a")
+    assert fit("a", "--target", "y") == 0
+    assert trirls.load("m").feature_names == ("zip=10", "zip=11")
+
+
 def test_faults_are_named(fit, tmp_path, capsys):
     (tmp_path / "a").write_text("1 1:1\n0 2:1\n")
     (tmp_path / "b").write_text("1 1:1\n0 2:x\n")

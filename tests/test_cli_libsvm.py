@@ -48,10 +48,31 @@ def test_a_model_from_python_has_no_base(run):
     run("predict m new").assert_fails("--index-base")
 
 
-def test_multilabel(run):
-    write("d", "0,1 1:1\n1 2:1\n 3:1\n0,1 1:1\n")
+@pytest.mark.parametrize("ending", ["\n", "\r"])
+def test_multilabel(run, ending):
+    write("d", ending.join(["# labels", "0,1 1:1", "1 2:1", " 3:1", "0,1 1:1"]))
     assert run("fit d -o m --ridge 0.01 --json").json["multilabel"]
     assert run("predict m d").columns["labels"] == ["0 1", "1", "", "0 1"]
+
+
+@pytest.mark.parametrize("labels", ["0,1", "0"])
+def test_a_line_of_counts(run, labels):
+    write("d", f"4 5 2\n{labels} 1:1\n1 2:1\n 3:1\n{labels} 1:1\n")
+    got = run("fit d -o m --ridge 0.01 --json").json
+    X, y = trirls.read_libsvm("d", multilabel=True)
+    assert X.shape == (4, 5)
+    assert_allclose(got["coef"], trirls.fit(X, y, ridge=0.01).coef)
+    both = labels.replace(",", " ")
+    assert run("predict m d").columns["labels"] == [both, "1", "", both]
+    write("new", "2:1\n")
+    assert run("predict m new").columns["labels"] == ["1"]
+
+
+def test_lines_keep_their_numbers_under_counts_and_skips(run):
+    write("d", "3 2\n1 0:1\n2 1:1\n-1 1:2\n")
+    run("fit d -o m --family poisson").assert_fails("line 4")
+    run("fit d -o m --family poisson --skip 1 2").assert_fails("line 4")
+    assert run("fit d -o m --family poisson --skip 1 4 --json").json["n_rows"] == 2
 
 
 def test_errors(run):

@@ -14,6 +14,8 @@ FITTED = [
     ("trec_news_2018.train", "", 782, 5, 782),
     ("svmlight_classification.txt", "", 6, 21, 6),
     ("svmlight_multilabel.txt", "", 4, 20, 4),
+    ("apt.subset.dat", "--target y.subset --missing mean", 1551, 6, 1748),
+    ("diabetes.arff", "", 768, 8, 768),
     ("titanic.csv", "--target survived --missing drop", 712, 8, 891),
     ("titanic.csv", "--target survived --missing mean --ridge 0 --covariance model", 891, 8, 891),
     ("penguins_raw.csv", "--target Sex --missing mean --ignore Comments", 333, 14, 344),

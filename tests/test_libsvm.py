@@ -92,8 +92,49 @@ def test_a_packed_file_that_is_cut_short(pack):
         read(pack(AWKWARD)[:-9])
 
 
+@pytest.mark.parametrize("pack", [gzip.compress, bz2.compress, lzma.compress])
+def test_every_stream_is_read_or_refused(pack, monkeypatch):
+    monkeypatch.setattr(trirls._inputs.packed, "_CHUNK_BYTES", 50)
+    monkeypatch.setattr(trirls._inputs.packed, "_PACKED_CHUNK_BYTES", 37)
+    text = b"".join(b"%d 1:%d\n" % (at % 2, at) for at in range(40))
+    stream, whole = pack(text), read(text * 3)
+    assert read(stream + pack(b"") + stream + bytes(40) + stream + bytes(4)) == whole
+    refused = 0
+    for at in range(len(stream)):
+        damaged = bytearray(stream)
+        damaged[at] ^= 0xFF
+        # A few bytes, such as gzip's time, do not bear on the contents.
+        try:
+            assert read(stream + damaged + stream) == whole
+        except ValueError:
+            refused += 1
+        with pytest.raises(ValueError, match="damaged or cut short"):
+            read(stream + (stream[:at] or b"rubbish"))
+    assert refused > len(stream) - 10
+
+
+@pytest.mark.parametrize("above", [b"", b"\xef\xbb\xbf", b"# 1 2\r\n\n", b"\r\r"])
+@pytest.mark.parametrize("ending", [b"\n", b"\r\n", b"\r"])
+def test_a_line_of_counts(above, ending):
+    text = above + ending.join([b"3 4 3", b"0,1 1:2", b" 2:1", b"1", b""])
+    X = [[0, 2, 0, 0], [0, 0, 1, 0], [0, 0, 0, 0]]
+    assert read(text, multilabel=True) == (X, [[1, 1, 0], [0, 0, 0], [0, 1, 0]])
+    with pytest.raises(ValueError, match=f"^line {len(text.splitlines()) + 1} has"):
+        read(text + b"1 oops", multilabel=True)
+
+
+def test_counts_settle_the_base_and_are_checked():
+    assert read(b"1 3\n5 1:2") == ([[0, 2, 0]], [5])
+    assert read(b"1 3\n5 3:2")[0] == [[0, 0, 2]]
+    assert read(b"1 3\n5 1:2", zero_based=False, n_features=2)[0] == [[2, 0]]
+    with pytest.raises(ValueError, match=r"^line 3 has"):
+        read(b"2 3\n1 0:1\n1 3:1")
+    with pytest.raises(ValueError, match="line 1 counts 2 rows, but the file has 1"):
+        read(b"2 3 1\n1 0:1")
+
+
 def test_unpacking_has_a_limit(monkeypatch):
-    monkeypatch.setattr(trirls._inputs.libsvm, "_MOST_UNPACKED_BYTES", 1000)
+    monkeypatch.setattr(trirls._inputs.packed, "_MOST_UNPACKED_BYTES", 1000)
     with pytest.raises(ValueError, match="more than the limit"):
         read(gzip.compress(b"1 1:1\n" * 1000))
 

@@ -45,6 +45,11 @@ def column(cells, separator=",", **reading):
     return features(f"y{separator}x\n" + "".join(rows), **reading)["x"].to_list()
 
 
+def with_row_names(separator):
+    rows = [[f'"r{at}"', f'"{paid}"', x, f'"{city}"'] for at, (paid, x, city) in enumerate(ROWS)]
+    return "".join(separator.join(row) + "\n" for row in [[f'"{name}"' for name in HEADER], *rows])
+
+
 CLEAN = text()
 TOTAL = sum(float(row[1]) for row in ROWS)
 SAVED = {
@@ -75,6 +80,13 @@ SAVED = {
     "padded cells": CLEAN.replace(",", " , "),
     "padded quotes": text(quoting=csv.QUOTE_ALL).replace(",", " , "),
     "all quoted": text(quoting=csv.QUOTE_ALL),
+    "single quotes": text(quoting=csv.QUOTE_ALL, quotechar="'"),
+    "padded single quotes": text(";", quoting=csv.QUOTE_ALL, quotechar="'").replace(";", "; "),
+    "some single quotes": CLEAN.replace("Oslo", "'Oslo'"),
+    **{f"write.table with {each!r}": with_row_names(each) for each in " \t,;"},
+    "write.table with trailing spaces": with_row_names(" ").replace("\n", " \n"),
+    "some trailing spaces": text(" ").replace("Oslo", "Oslo "),
+    "write.table with no quotes": with_row_names(" ").replace('"', ""),
     "trailing separators": CLEAN.replace("\n", ",\n"),
     "trailing separators below the header": CLEAN.replace("\n", ",\n").replace("city,", "city"),
     "unnamed index": "".join(f"{at or ''},{line}\n" for at, line in enumerate(CLEAN.splitlines())),
@@ -257,11 +269,11 @@ def test_missing_values_are_dropped_or_filled():
 def test_predict_gives_a_row_for_each_row(run):
     write("d.csv", GAPPY)
     run("fit d.csv -o m --missing mean --ignore w")
-    expected = trirls.load("m").predict(pl.DataFrame({"x": [3, 100, 3, 1], "t": list("abba")}))
+    expected = trirls.load("m").predict(pl.DataFrame({"x": [3, 100, 3, 1, 3], "t": list("abbab")}))
     write("new.csv", "t,x\na,\n,100\n,\na,1\n,\n")
     assert_allclose(run("predict m new.csv").numbers(), expected)
     dropped = run("predict m new.csv --missing drop").numbers()
-    assert_allclose(dropped, [np.nan, np.nan, np.nan, expected[3]])
+    assert_allclose(dropped, [np.nan, np.nan, np.nan, expected[3], np.nan])
     run("predict m new.csv --missing error").assert_fails("line 2")
     write("new.csv", "t,x\na,\n")
     assert run("predict m new.csv --missing drop").out == "label,probability\n,\n"
@@ -305,6 +317,116 @@ def test_no_header(run):
     assert_allclose(got["coef"], T2_RIDGE_1[:2])
     write("new.csv", "1,2\n")
     assert_allclose(run("predict m new.csv").numbers(), trirls.load("m").predict([[1, 2]]))
+
+
+HEADLESS = {
+    "mixed": [[20 + at * 7 % 40, ["clerk", "cook"][at % 2], "ny"[at % 3 > 0]] for at in range(30)],
+    "words": [["ab"[at % 2], "cde"[at % 3], "ny"[at % 5 > 1]] for at in range(30)],
+    "rare first": [[3, "pilot", 1], *([at % 7, "ab"[at % 2], at % 3 // 2] for at in range(29))],
+    "gap first": [["?", "a", "n"], *([at % 7, "ab"[at % 2], "ny"[at % 3 > 0]] for at in range(29))],
+    "names": [[at % 7, f"person {at}", at % 2] for at in range(30)],
+}
+
+
+@pytest.mark.parametrize("name", HEADLESS)
+@pytest.mark.parametrize(
+    "title", ["", "|second batch\n", "# a, b\n\nBatch of 2024\n", "Batch 2,,\n"]
+)
+def test_a_first_row_of_data_is_never_lost(run, name, title):
+    rows = HEADLESS[name]
+    write("d", title + "".join(",".join(map(str, row)) + "\n" for row in rows))
+    for target in ([], ["--target", 3], ["--target", rows[0][2]], ["--target", rows[2][2]]):
+        run("fit d -o m --missing mean", *target).assert_fails("--no-header")
+    assert run("fit d -o m --missing mean --no-header --target 3 --json").json["n_rows"] == 30
+    assert len(run("predict m d").numbers()) == 30
+
+
+def test_a_short_first_row_is_no_title(run):
+    write("d", "1,a\n" + "1,a,no\n2,b,yes\n" * 3)
+    run("fit d -o m --no-header --target 3").assert_fails("--skip 1")
+
+
+@pytest.mark.parametrize("header", ["0,1,kind", "2019,2020,kind", "5,3,kind"])
+def test_numbers_can_be_names(run, header):
+    write("d", f"{header}\n" + "1,4,a\n6,0,b\n" * 5)
+    outcome = run("fit d -o m --target kind --json")
+    assert (outcome.json["feature_names"], outcome.err) == (header.split(",")[:2], "")
+
+
+def test_a_header_that_looks_like_data_can_be_declared(run):
+    write("d", "5,3,1\n" + "1,4,0\n6,0,1\n" * 5)
+    assert run("fit d -o m --target 1 --header --json").json["feature_names"] == ["5", "3"]
+    assert len(run("predict m d").numbers()) == 10
+
+
+@pytest.mark.parametrize(
+    ("contents", "cells"),
+    [
+        ("y,x\n1,'a,b'\n0,'it''s'\n1,'O'Neill'\n", ["a,b", "it's", "O'Neill"]),
+        ("y x\n1 'a b'\n0 'it\\'s \"so\"'\n", ["a b", 'it\'s "so"']),
+        ("y,x\n1,'90s\n0,the Jones'\n", ["'90s", "the Jones'"]),
+        ("y,x,t\n1,'90s,Jones'\n0,'80s,a\n", ["'90s", "'80s"]),
+        ("y,x\n1,\"a,'b',c\"\n0,'d'\n", ["a,'b',c", "d"]),
+        ('"y" "x"\n"1" 1 "5\\" nail"\n"2" 0 "a b"\n"3" 0 "c"\n', ['5" nail', "a b", "c"]),
+    ],
+)
+def test_other_quotes(contents, cells):
+    assert features(contents)["x"].to_list() == cells
+
+
+def test_a_model_that_kept_its_single_quotes_still_matches(run):
+    frame = pl.DataFrame({"'t'": ["'a'", "'b'"]})
+    trirls.fit(frame, [0, 1]).save("m")
+    frame.write_csv("d")
+    assert_allclose(run("predict m d").numbers(), trirls.load("m").predict(frame))
+
+
+def test_row_names_must_differ(run):
+    write("d", "y,x\n" + "1,0,5\n0,1,5\n" * 3)
+    run("fit d -o m").assert_fails("line 2 has 3 cells")
+
+
+@pytest.mark.parametrize(
+    ("contents", "flags", "values"),
+    [
+        ('x\n1\n3\n""\n', "", [1, 3, None]),
+        ("x\n\n1\n\n\n", "", [None, 1, None, None]),
+        ("x,t\n,\n1,a\n,\n", "", [None, 1, None]),
+        ("x\n1\noops\n3\n", "--skip 3", [1, 3]),
+        ("x\n1\n3\n\n", "--missing error", [1, 3]),
+        ('"x"\n"1" 0.5\n"2" 3\n', "", [0.5, 3]),
+        ("t,x\na,1\nb,3\nTotal Wine,\n", "", [1, 3, None]),
+        ("t,u,x\na,1,1\nb,2,2\n,3,3\n", "", [1, 2, 3]),
+        ("t,x\na,1\nb,3\nTotal,4\n", "", [1, 3]),
+    ],
+)
+def test_predict_drops_no_row(run, contents, flags, values):
+    run("fit t2.csv -o m --ignore z --missing drop")
+    write("new", contents)
+    model = trirls.load("m")
+    expected = [np.nan if value is None else model.predict([[value]])[0] for value in values]
+    assert_allclose(run(f"predict m new {flags}").numbers(), expected)
+
+
+def test_no_empty_row_goes_unmentioned(run):
+    run("fit t2.csv -o m --ignore z")
+    write("new", 'x\n1\n""\n')
+    run("predict m new").assert_fails("line 3")
+    write("new", "x,t\n1,a\n,\n")
+    assert "1 empty row, from line 3" in run("predict m new").err
+    write("d", "1,0,1\n0,1,2\n")
+    run("fit d -o m --no-header --target 1 --missing drop")
+    write("new", ",\n0,1\n")
+    assert np.isnan(run("predict m new").numbers()).tolist() == [True, False]
+
+
+def test_predict_splits_no_row(run):
+    ids = ["a\r=1+1", "b\nc", "d\r\ne", 'f",g', "h\u2028i"]
+    run("fit t2.csv -o m --ignore z")
+    pl.DataFrame({"i\rd": ids, "x": range(5)}).write_parquet("new")
+    run("predict m new -o out --id", "i d")
+    with open("out", newline="", encoding="utf-8") as file:
+        assert [row[0] for row in csv.reader(file)] == ["i d", *ids]
 
 
 def test_parquet(run):

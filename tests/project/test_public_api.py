@@ -148,10 +148,12 @@ FLAGS = {
         --no-progress --kernel --gamma --degree --coef0 --landmarks --seed --format --separator
         --decimal --encoding --no-header --skip --na --index-base --multilabel --scheduler
         --checkpoint
+        --sheet --header
     """,
     "predict": """
         -o --output --top --threshold --posterior --king-zeng --threads --id --offset --ignore
         --missing --format --separator --decimal --encoding --no-header --skip --na --index-base
+        --sheet --header
     """,
     "cv": """
         -o --output --plot --json --folds --groups --fold-column --seed --metric --target --ignore
@@ -159,6 +161,7 @@ FLAGS = {
         --no-intercept --standardize --covariance --keep --bias --prevalence --sampling --solver
         --tol --max-iter --start --threads --progress --no-progress --format --separator --decimal
         --encoding --no-header --skip --na --index-base --multilabel
+        --sheet --header
     """,
     "summary": "--top --level --plot --json",
     "demo": "",

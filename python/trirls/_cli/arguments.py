@@ -9,7 +9,7 @@ from .._core import __version__
 from .._run.kernel import _KERNELS
 from ..solvers import NAMES
 from . import values
-from .dataset import MISSING_WORDS, TARGET_NAMES
+from .dataset import FORMATS, MISSING_WORDS, TARGET_NAMES
 
 _EXAMPLES = """\
 examples:
@@ -19,7 +19,7 @@ examples:
   trirls cv reviews.svm.gz --ridge 1 10 100
 
 exit status: 0 done, 1 bad data or file, 2 bad usage"""
-_FILE = "LIBSVM, CSV, TSV or Parquet, plain or packed by gzip, bzip2 or xz; - is standard input"
+_FILE = f"{', '.join(FORMATS.values())}; may be packed by gzip, bzip2 or xz; - is standard input"
 _MODEL = "a model file, from trirls fit or from model.save"
 _MULTILABEL = "LIBSVM: a line has any number of labels, joined by commas"
 _JSON = "print one JSON object instead of text"
@@ -201,11 +201,14 @@ def _model(command: argparse.ArgumentParser, **ridge: Any) -> None:
 def _file(command: argparse.ArgumentParser) -> "argparse._ArgumentGroup":
     group = command.add_argument_group("the file, where its contents do not settle the matter")
     add = group.add_argument
-    add("--format", type=values.file_format, choices=["csv", "tsv", "parquet", "libsvm"])
+    add("--format", type=values.file_format, choices=["tsv", *FORMATS])
     add("--separator", type=values.separator, metavar="CHAR", help="such as ';', tab or space")
     add("--decimal", choices=["point", "comma"], help="the decimal mark")
     add("--encoding", type=values.encoding, metavar="NAME", help="such as cp1251 or shift-jis")
-    add("--no-header", **_SWITCH, help="name the columns 1, 2, 3 and so on")
+    add("--sheet", metavar="NAME", help="a workbook's sheet, by its name or its number from 1")
+    header = group.add_mutually_exclusive_group().add_argument
+    header("--header", **_SWITCH, help="the first row holds names, though it looks like data")
+    header("--no-header", **_SWITCH, help="name the columns 1, 2, 3 and so on")
     add("--skip", **_MANY, metavar="LINE", type=values.whole(1), help="lines to leave out")
     add(
         "--na",

@@ -5,9 +5,11 @@ from collections.abc import Sequence
 from typing import Any
 
 from .._base.extras import require
-from .._inputs.libsvm import read_libsvm
+from .._inputs.libsvm import Parsed, as_utf8
+from .._inputs.packed import contents
+from . import pandas_metadata
 from .dataset import Dataset, Reading, whole_if_possible
-from .libsvm import counted_from, has_index_0
+from .libsvm import counted_from, has_index_0, parse_from
 from .messages import UsageError, note, quoted, some
 
 _OPTIONS = {
@@ -37,7 +39,7 @@ def read(client: Any, files: Sequence[str], reading: Reading) -> Dataset:
         raise UsageError(
             f"--{min(unused).replace('_', '-')} does not apply to these files with --scheduler"
         )
-    return _parquet(paths, reading) if format == "parquet" else _libsvm(client, paths, reading)
+    return (_parquet if format == "parquet" else _libsvm)(client, paths, reading)
 
 
 def _format(path: str) -> str:
@@ -51,7 +53,7 @@ def _place(row: int) -> str:
     return f"row {row + 1:,} of all the files"
 
 
-def _parquet(paths: list[str], reading: Reading) -> Dataset:
+def _parquet(client: Any, paths: list[str], reading: Reading) -> Dataset:
     if reading.missing == "mean":
         raise UsageError("--missing mean does not apply with --scheduler")
     frames = require("dask.dataframe", "dask", "--scheduler")
@@ -63,7 +65,12 @@ def _parquet(paths: list[str], reading: Reading) -> Dataset:
     for name in [*names.values(), *reading.ignore, *reading.categorical]:
         if name not in table.columns:
             raise ValueError(f"there is no column {quoted(name)} among {some(table.columns)}")
-    features = [name for name in table.columns if name not in {*names.values(), *reading.ignore}]
+    index = pandas_metadata.index_columns(None, table.columns)
+    left_out = {*names.values(), *reading.ignore, *index}
+    features = [name for name in table.columns if name not in left_out]
+    declared = client.submit(_categorical_columns, paths[0], pure=False).result()
+    # Dask keeps categories of text, with their order, but reads the others as numbers.
+    lost = [name for name in features if name in declared and table[name].dtype != "category"]
     table = table[list(dict.fromkeys([*features, *names.values()]))]
     if reading.missing == "drop":
         table = table.dropna()
@@ -78,13 +85,18 @@ def _parquet(paths: list[str], reading: Reading) -> Dataset:
         "missing": reading.missing or "error",
     }
     return Dataset(
-        X=table[features].astype(dict.fromkeys(reading.categorical, "category")),
+        X=table[features].astype(dict.fromkeys([*reading.categorical, *lost], "category")),
         place=_place,
         names=names,
         # No spellings have been merged.
         recipe=recipe | {"exact_text": True},
         **{role: table[name] for role, name in names.items()},
     )
+
+
+def _categorical_columns(path: str) -> set[str]:
+    schema = require("pyarrow.dataset", "dask", "--scheduler").dataset(path).schema
+    return pandas_metadata.categorical_columns((schema.metadata or {}).get(b"pandas"))
 
 
 def _libsvm(client: Any, paths: list[str], reading: Reading) -> Dataset:
@@ -113,21 +125,25 @@ def _libsvm(client: Any, paths: list[str], reading: Reading) -> Dataset:
     return Dataset(X=X, y=y, place=_place, recipe={"index_base": base})
 
 
-def _parse(path: str, reading: Reading) -> tuple[Any, Any]:
+def _parse(path: str, reading: Reading) -> Parsed:
+    """With no `--index-base`, X has the indices as they are written."""
     try:
-        return read_libsvm(
-            path, zero_based=reading.index_base != 1, multilabel=reading.multilabel, threads=1
-        )
+        with open(path, "rb") as file:
+            data = as_utf8(contents(file))
+        parsed = parse_from(data, reading.index_base, reading.multilabel, threads=1)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
+    if reading.index_base is None and parsed.zero_based is False:
+        return parsed._replace(X=counted_from(parsed.X, -1))
+    return parsed
 
 
-def _measure(file: tuple[Any, Any]) -> tuple[int, int, int, bool]:
-    X, y = file
-    return X.shape[0], X.shape[1], y.shape[-1], has_index_0(X)
+def _measure(file: Parsed) -> tuple[int, int, int, bool]:
+    X, y, zero_based = file
+    return X.shape[0], X.shape[1], y.shape[-1], bool(zero_based) or has_index_0(X)
 
 
-def _part(file: tuple[Any, Any], at: int, shift: int, shape: tuple[int, ...]) -> Any:
+def _part(file: tuple[Any, ...], at: int, shift: int, shape: tuple[int, ...]) -> Any:
     """X or y, as wide as in every other file."""
     if file[at].ndim == 1:
         return whole_if_possible(file[at])

@@ -1,8 +1,8 @@
 """What a reader is asked for, and what it gives back."""
 
 import dataclasses
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Collection, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,16 @@ from .._base.checks import Floats
 
 MISSING_WORDS = ("NA", "N/A", "#N/A", "NaN", "NULL", "?")
 TARGET_NAMES = ("y", "target", "label", "class", "outcome")
+FORMATS = {
+    "csv": "CSV or TSV",
+    "excel": "Excel",
+    "parquet": "Parquet",
+    "arff": "ARFF",
+    "libsvm": "LIBSVM",
+}
+"""What `--format` calls each format, and what people do."""
+
+_Line = TypeVar("_Line")
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -32,6 +42,8 @@ class Reading:
     separator: str | None = None
     decimal: str | None = None
     encoding: str | None = None
+    sheet: str | None = None
+    header: bool = False
     no_header: bool = False
     skip: Sequence[int] = ()
     index_base: int | None = None
@@ -65,6 +77,13 @@ class Dataset:
     recipe: dict[str, Any] = dataclasses.field(default_factory=dict)
     kept: NDArray[np.bool_] | None = None
     ids: dict[str, list[str]] = dataclasses.field(default_factory=dict)
+
+
+def blanked(lines: list[_Line], skip: Collection[int], blank: _Line) -> list[_Line]:
+    """With the lines that `--skip` names emptied, so that the rest keep their numbers."""
+    if max(skip, default=0) > len(lines):
+        raise ValueError(f"--skip names line {max(skip)}, which is past the end of the file")
+    return [blank if at in skip else line for at, line in enumerate(lines, 1)]
 
 
 def whole_if_possible(y: NDArray[Any]) -> NDArray[Any]:

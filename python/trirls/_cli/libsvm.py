@@ -3,42 +3,35 @@
 import io
 import itertools
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import partial
-from typing import IO, Any, cast
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from .._base.families import FAMILIES
-from .._inputs.libsvm import encoding_of, read_libsvm
+from .._inputs.libsvm import Parsed, as_utf8, counts_of, parse
 from .._model.model import Model
-from .dataset import Dataset, Reading, whole_if_possible
+from .dataset import Dataset, Reading, blanked, whole_if_possible
 from .messages import counted, note
 
-_SEVERAL_LABELS = re.compile(rb"^[ \t]*\d+(?:,\d+)+\s", re.MULTILINE)
-_NO_LABEL = re.compile(rb"^[ \t]*(?:qid|\d+):", re.MULTILINE)
-
-
-class _Buffer:
-    """Lends bytes to `read_libsvm` as a file. `BytesIO` would copy them."""
-
-    def __init__(self, data: Any) -> None:
-        self._data = data
-
-    def read(self) -> Any:
-        return self._data
+_SEVERAL_LABELS = re.compile(rb"(?<![^\r\n])[ \t]*\d+(?:,\d+)+\s")
+_NO_LABEL = re.compile(rb"(?<![^\r\n])[ \t]*(?:qid|\d+):")
 
 
 def read_training(data: Any, reading: Reading, family: str) -> Dataset:
-    signs = [_SEVERAL_LABELS] if FAMILIES[family].is_binary else []
-    X, y = _parse(data, reading.index_base, reading.multilabel, signs)
-    base = reading.index_base
+    data = _without_lines(as_utf8(data), reading.skip)
+    # Under a line of counts, a row with no label is known to be meant.
+    signs = [_SEVERAL_LABELS] + [_NO_LABEL] * bool((counts := counts_of(data)) and counts.labels)
+    X, y, base = _parse(
+        data, reading.index_base, reading.multilabel, signs if FAMILIES[family].is_binary else []
+    )
     if base is None:
         base = 0 if has_index_0(X) else 1
         X = counted_from(X, base)
     if y.ndim == 2 and not reading.multilabel:
-        note("some lines have several labels, so each label gets a model of its own")
+        note("some lines have several labels or none, so each label gets a model of its own")
     y = whole_if_possible(y) if y.ndim == 1 else y
     return Dataset(X=X, y=y, place=partial(_line, data), recipe={"index_base": base})
 
@@ -46,10 +39,10 @@ def read_training(data: Any, reading: Reading, family: str) -> Dataset:
 def read_new(data: Any, reading: Reading, model: Model, recipe: Mapping[str, Any]) -> Dataset:
     if model.feature_names is not None:
         raise ValueError("this is a LIBSVM file, but the model was fitted to a table's columns")
-    width = model._n_features
+    data, width = _without_lines(as_utf8(data), reading.skip), model._n_features
     base = recipe.get("index_base") if reading.index_base is None else reading.index_base
     try:
-        X, _ = _parse(data, base, model.multilabel, [_SEVERAL_LABELS, _NO_LABEL])
+        X, _, base = _parse(data, base, model.multilabel, [_SEVERAL_LABELS, _NO_LABEL])
     except ValueError as error:
         if base == 1 and reading.index_base is None and re.search(rb"\s0:", data):
             raise ValueError(
@@ -65,28 +58,41 @@ def read_new(data: Any, reading: Reading, model: Model, recipe: Mapping[str, Any
             )
         base = 0 if has_index_0(X) else 1
         X = counted_from(X, base)
-    if X.shape[1] > width:
-        unseen = counted(int(np.sum(X.indices >= width)), "value")
+    if beyond := int(np.sum(X.indices >= width)):
+        unseen = counted(beyond, "value")
         note(f"left out {unseen} at indices above {width - 1 + base}, the last in training")
     X.resize((X.shape[0], width))
     return Dataset(X=X, place=partial(_line, data))
 
 
+def parse_from(data: Any, base: int | None, multilabel: bool, threads: int | None = None) -> Parsed:
+    """If neither `base` nor a line of counts says how indices count, X takes them to be from 0."""
+    if base is None and counts_of(data) is None:
+        return parse(data, None, True, multilabel, threads)._replace(zero_based=None)
+    return parse(data, None, None if base is None else base == 0, multilabel, threads)
+
+
 def _parse(
     data: Any, base: int | None, multilabel: bool, signs: list[re.Pattern[bytes]]
-) -> tuple[Any, Any]:
-    """X and y; counted from 0 if the base is not known, and multilabel if a sign is found."""
-    read = partial(read_libsvm, cast(IO[bytes], _Buffer(data)), zero_based=base != 1)
+) -> tuple[Any, Any, int | None]:
+    """X, y and the base, if it is known. The file is multilabel if one of the signs is found."""
     try:
-        X, y = read(multilabel=multilabel)
+        X, y, zero_based = parse_from(data, base, multilabel)
     except ValueError:
         # Searching is slower than parsing, so it waits for a failure.
         if multilabel or not any(sign.search(data) for sign in signs):
             raise
-        X, y = read(multilabel=True)
+        X, y, zero_based = parse_from(data, base, True)
     if not X.shape[0]:
         raise ValueError("the file has no rows")
-    return X, y
+    return X, y, None if zero_based is None else int(not zero_based)
+
+
+def _without_lines(data: Any, skip: Collection[int]) -> Any:
+    """The lines are emptied, so that the rest keep their numbers."""
+    if not skip:
+        return data
+    return b"\n".join(blanked(bytes(data).splitlines(), skip, b""))
 
 
 def has_index_0(X: Any) -> bool:
@@ -100,6 +106,7 @@ def counted_from(X: Any, base: int, width: int | None = None) -> Any:
 
 
 def _line(data: Any, row: int) -> str:
-    with io.TextIOWrapper(io.BytesIO(data), encoding_of(data), "replace") as lines:
+    row += counts_of(data) is not None
+    with io.TextIOWrapper(io.BytesIO(data), "utf-8-sig", "replace") as lines:
         filled = (at for at, line in enumerate(lines, 1) if line.partition("#")[0].strip())
         return f"line {next(itertools.islice(filled, row, None))}"

@@ -2,9 +2,9 @@
 
 import csv
 import dataclasses
-import io
 import re
 from collections.abc import Iterator
+from types import SimpleNamespace
 from typing import IO, Any
 
 import numpy as np
@@ -61,10 +61,15 @@ def write(file: IO[bytes], model: Model, data: Dataset, request: Request) -> Non
         ids = [map(_as_text, cells[start : start + size]) for cells in data.ids.values()]
         for is_kept, *cells in zip(block.tolist(), *ids, strict=True):
             rows.append([*cells, *(next(found) if is_kept else [""] * len(names))])
-        text = io.StringIO()
-        csv.writer(text, lineterminator="\n").writerows(rows)
-        file.write(text.getvalue().encode())
+        file.write(_as_csv(rows).encode())
         rows = []
+
+
+def _as_csv(rows: list[Any]) -> str:
+    """Older versions of `csv` quote a line break only if it is part of their line ending."""
+    lines: list[str] = []
+    csv.writer(SimpleNamespace(write=lines.append), lineterminator="\r\n").writerows(rows)
+    return "".join(f"{line[:-2]}\n" for line in lines)
 
 
 def _has_labels(model: Model) -> bool:

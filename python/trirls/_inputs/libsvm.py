@@ -1,10 +1,9 @@
 """Reads LIBSVM files. The core parses the text."""
 
-import importlib
 import io
-import mmap
 import os
-from typing import IO, Any
+import re
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -12,11 +11,32 @@ import scipy.sparse as sp
 from .. import _core
 from .._base import checks
 from .._base.errors import InputTypeError
+from .packed import contents
 
-_CODECS = {b"\x1f\x8b": "gzip", b"BZh": "bz2", b"\xfd7zXZ": "lzma"}
-# A small file can unpack to more than any memory.
-_MOST_UNPACKED_BYTES = 2**36
-_CHUNK_BYTES = 2**24
+# Comments and blank lines, then two or three whole numbers. No row of LIBSVM looks like that.
+_COUNTS = re.compile(
+    rb"(?:\xef\xbb\xbf)?(?P<above>(?:\s|#[^\r\n]*+)*+)"
+    rb"(\d{1,18})[ \t]+(\d{1,18})(?:[ \t]+(\d{1,18}))?[ \t]*(?:#[^\r\n]*)?(?=[\r\n]|\Z)"
+)
+
+
+class Counts(NamedTuple):
+    """A first line that gives the file's size, as in the Extreme Classification Repository."""
+
+    rows: int
+    features: int
+    labels: int
+    """0 if the line does not say."""
+    line: int
+    end: int
+    """Where the line's text ends, in bytes."""
+
+
+class Parsed(NamedTuple):
+    X: Any
+    y: Any
+    zero_based: bool | None
+    """None if neither the caller nor a line of counts settled it."""
 
 
 def read_libsvm(
@@ -28,6 +48,10 @@ def read_libsvm(
     threads: int | None = None,
 ) -> tuple[Any, Any]:
     """X as a CSR array, and y. Comments and `qid:` are skipped.
+
+    The first line may count the rows, the features and optionally the labels, as in `4 3 2`. The
+    file must then have that many rows, and the other counts are the widths of X and a 2-D y.
+    Indices then count from 0, unless one equals the count of features.
 
     Args:
         path: Or a file that is open in binary. Plain, or packed by gzip, bzip2 or xz.
@@ -54,10 +78,58 @@ def read_libsvm(
         raise InputTypeError(f"`path` must be a path or a binary file, not {type(path).__name__}")
     else:
         text = contents(path)
-    if encoding_of(text) == "utf-16":
-        text = str(text, "utf-16", "replace").encode()
+    return parse(as_utf8(text), columns, base, multilabel, threads)[:2]
+
+
+def parse(
+    text: Any, columns: int | None, zero_based: bool | None, multilabel: bool, threads: int | None
+) -> Parsed:
+    """As `read_libsvm`, from UTF-8 and with its arguments checked."""
+    if (counts := counts_of(text)) is None:
+        return Parsed(*_parse_rows(text, columns, zero_based, multilabel, threads), zero_based)
+    # Blank lines stand for those that are cut, so that errors name the right line.
+    rows = memoryview(text)[counts.end :]
+    body = b"\n" * (counts.line - 1) + rows if counts.line > 1 else rows
+    width = counts.features if columns is None else columns
+    try:
+        X, y = _parse_rows(body, width, zero_based is not False, multilabel, threads)
+        zero_based = zero_based is not False
+    except ValueError:
+        if zero_based is not None:
+            raise
+        # This succeeds only if no index is 0, and otherwise names the line at fault.
+        X, y = _parse_rows(body, width, None, multilabel, threads)
+        zero_based = False
+    if X.shape[0] != counts.rows:
+        raise ValueError(
+            f"line {counts.line} counts {counts.rows:,} rows, but the file has {X.shape[0]:,}; "
+            "if none is lost, correct that line"
+        )
+    if multilabel:
+        y.resize((counts.rows, max(y.shape[1], counts.labels)))
+    return Parsed(X, y, zero_based)
+
+
+def counts_of(text: Any) -> Counts | None:
+    """The line of counts, if this UTF-8 starts with one."""
+    if (match := _COUNTS.match(text)) is None:
+        return None
+    above, rows, features, labels = match.groups(b"0")
+    line = len((above + b".").splitlines())
+    return Counts(int(rows), int(features), int(labels), line, match.end())
+
+
+def as_utf8(text: Any) -> Any:
+    """UTF-16 is known by its byte order mark."""
+    is_utf16 = text[:2] in (b"\xff\xfe", b"\xfe\xff")
+    return str(text, "utf-16", "replace").encode() if is_utf16 else text
+
+
+def _parse_rows(
+    text: Any, columns: int | None, zero_based: bool | None, multilabel: bool, threads: int | None
+) -> tuple[Any, Any]:
     shape, (values, indices, indptr), labels, label_starts = _core.parse_libsvm(
-        np.frombuffer(text, np.uint8), columns, base, multilabel, threads
+        np.frombuffer(text, np.uint8), columns, zero_based, multilabel, threads
     )
     if max(*shape, len(values)) < 2**31:
         indices, indptr = indices.view(np.int32), indptr.astype(np.int32)
@@ -66,38 +138,3 @@ def read_libsvm(
         return X, labels
     size = (shape[0], int(labels.max(initial=-1)) + 1)
     return X, sp.csr_array((np.ones(len(labels)), labels.astype(np.int64), label_starts), size)
-
-
-def contents(file: IO[bytes]) -> Any:
-    """The rest of a file as a buffer, unpacked if its first bytes say that it is packed."""
-    try:
-        whole = isinstance(file, io.BufferedReader) and file.tell() == 0
-        text = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) if whole else file.read()
-    except (OSError, ValueError):
-        # Pipes and empty files cannot be mapped.
-        text = file.read()
-    for magic, codec in _CODECS.items():
-        if text[: len(magic)] == magic:
-            return _unpacked(codec, text)
-    return text
-
-
-def encoding_of(text: Any) -> str:
-    """By the byte order mark, if there is one."""
-    return "utf-16" if text[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-
-
-def _unpacked(codec: str, packed: Any) -> bytearray:
-    text = bytearray()
-    with importlib.import_module(codec).open(io.BytesIO(packed)) as file:
-        while len(text) <= _MOST_UNPACKED_BYTES:
-            try:
-                chunk = file.read(_CHUNK_BYTES)
-            except MemoryError:
-                raise
-            except Exception as error:  # Each codec has errors of its own.
-                raise ValueError(f"the {codec} file is damaged or cut short: {error}") from None
-            if not chunk:
-                return text
-            text += chunk
-    raise ValueError(f"the file unpacks to more than the limit of {_MOST_UNPACKED_BYTES:,} bytes")

@@ -1,1 +1,1 @@
-"""Reads CSV, TSV and Parquet. Everything here needs the extra `tables`."""
+"""Cleans CSV, TSV, Excel, Parquet and ARFF into a frame. All of it needs the extra `tables`."""

@@ -8,45 +8,62 @@ from collections.abc import Collection, Iterator
 import numpy as np
 import polars as pl
 
-from ..dataset import Reading
+from ..dataset import Reading, blanked
 from ..messages import counted, note, quoted
-from .layout import Layout, Record, find_layout, lines_of
+from .layout import Layout, Record, find_layout, lines_of, remark_on
+from .quoting import with_double_quotes, with_doubled_quotes
 from .table import Table, trimmed
 
 _BATCH_CELLS = 2**20
 _FENCED = re.compile(r"\s*```\w*\n")
 
 
-def split(text: str, reading: Reading, expected: Collection[str]) -> Table:
-    """Blank lines are left out. A row of bare separators is kept, as a row of nulls."""
+def split(
+    text: str, reading: Reading, expected: Collection[str], keep_empty: bool = False
+) -> Table:
+    """Blank lines are left out. A row of bare separators is kept, as a row of nulls.
+
+    In a table of one column, a blank line is a row. At the end, it is one only if `keep_empty`.
+    """
     # The module's limit on a cell is low enough for a document to pass it.
     csv.field_size_limit(2**31 - 1)
     text = _blanked(text, reading.skip)
-    layout = find_layout(text, reading.separator, expected, not reading.no_header)
-    if titles := layout.titles:
-        note(
-            f"the header is on line {layout.start}; passed over {counted(len(titles), 'line')} "
-            f"above it, from {quoted(' '.join(titles[0].cells).strip())}"
-        )
-    above = sum(map(len, itertools.islice(lines_of(text), layout.start)))
-    body = text[above:].rstrip("\n")
-    frame, lines = _split_regular(body, layout) or _split_any(body, layout)
+    layout = find_layout(text, expected, reading)
+    remark_on(layout, "line")
+    body = text[sum(map(len, itertools.islice(lines_of(text), layout.start))) :]
+    if len(layout.names) > 1:
+        body = body.rstrip("\n")
+    elif not keep_empty:
+        body = body.rstrip()
+    frame, lines = _split_however_quoted(body, layout)
     columns = [trimmed(each).alias(name) for each, name in zip(frame, layout.names, strict=True)]
-    return Table(columns, lines.to_numpy() + layout.start, layout.separator)
+    table = Table(columns, lines.to_numpy() + layout.start, layout.separator)
+    if layout.has_row_names:
+        note("the header is one name short, so each row's first cell is taken as its name, as in R")
+        table.aside[""] = "holds the rows' names"
+    return table.take(~np.isin(table.lines, reading.skip))
 
 
 def _blanked(text: str, skip: Collection[int]) -> str:
     """Lines that are no part of the table are emptied, so that the rest keep their numbers."""
     if fence := _FENCED.match(text):
         text = "\n" * fence[0].count("\n") + text[fence.end() :].rstrip().removesuffix("```")
-    if not skip:
-        return text
-    lines = text.split("\n", max(skip))
-    if len(lines) < max(skip):
-        raise ValueError(f"--skip names line {max(skip)}, which is past the end of the file")
-    for line in skip:
-        lines[line - 1] = ""
-    return "\n".join(lines)
+    return "\n".join(blanked(text.split("\n", max(skip)), skip, "")) if skip else text
+
+
+def _split_however_quoted(body: str, layout: Layout) -> tuple[pl.DataFrame, pl.Series]:
+    """By the first way of quoting under which every row is whole."""
+    ways = [with_double_quotes(body, layout.separator), body, with_doubled_quotes(body)]
+    errors = []
+    for text in dict.fromkeys(ways):
+        try:
+            return _split_regular(text, layout) or _split_any(text, layout, quotes=True)
+        except (ValueError, csv.Error) as error:
+            errors.append(error)
+    if layout.separator == "\t" and isinstance(errors[0], csv.Error):
+        # Many programs write TSV with no quoting, so a quote is a character like any other.
+        return _split_any(body, layout, quotes=False)
+    raise ValueError(str(errors[0]))
 
 
 def _schema(layout: Layout) -> pl.Schema:
@@ -77,18 +94,12 @@ def _split_regular(body: str, layout: Layout) -> tuple[pl.DataFrame, pl.Series] 
     return frame, pl.Series(np.arange(1, frame.height + 1))
 
 
-def _split_any(body: str, layout: Layout) -> tuple[pl.DataFrame, pl.Series]:
+def _split_any(body: str, layout: Layout, quotes: bool) -> tuple[pl.DataFrame, pl.Series]:
     """By the `csv` module, in batches so that few cells are Python strings at a time."""
     if layout.separator != " ":
         # Padding after a closing quote is not CSV, but is plain in its meaning.
         body = re.sub(rf'" +(?={re.escape(layout.separator)}|\n|\Z)', '"', body)
-    try:
-        return _gather(_records(body, layout, quotes=True), layout)
-    except csv.Error as error:
-        if layout.separator != "\t":
-            raise ValueError(str(error)) from None
-    # Many programs write TSV with no quoting, so a quote is a character like any other.
-    return _gather(_records(body, layout, quotes=False), layout)
+    return _gather(_records(body, layout, quotes), layout)
 
 
 def _gather(records: Iterator[Record], layout: Layout) -> tuple[pl.DataFrame, pl.Series]:
@@ -112,6 +123,8 @@ def _records(body: str, layout: Layout, quotes: bool) -> Iterator[Record]:
     try:
         for cells in reader:
             line, end = end + 1, reader.line_num
+            if layout.separator == " " and len(cells) == width + 1 and not cells[-1]:
+                cells.pop()
             # In a table of one column, a blank line is how an empty cell is written.
             blank = len(cells) < 2 and width > 1 and not "".join(cells).strip()
             if len(cells) == width and not blank:

@@ -17,13 +17,18 @@ from .loading import load
 from .numbers import read_numbers
 from .table import Table, first
 
-_INHERITED = {"offset", "missing", "na", "no_header"}
+_INHERITED = {"offset", "missing", "na", "header", "no_header"}
 
 
 def read(
     data: Any, format: str, reading: Reading, model: Model, recipe: Mapping[str, Any]
 ) -> Dataset:
     inherited = (_INHERITED & recipe.keys()) - set(reading.given())
+    # These formats always name their columns.
+    if reading.header or format in ("parquet", "arff"):
+        inherited -= {"no_header"}
+    if reading.no_header:
+        inherited -= {"header"}
     reading = dataclasses.replace(reading, **{key: recipe[key] for key in inherited})
     offset = [] if reading.offset is None else [reading.offset]
     table = load(
@@ -31,7 +36,7 @@ def read(
         format,
         reading,
         [*(model.source_columns or ()), *offset, *reading.id, *reading.ignore],
-        keep_empty=reading.missing in ("drop", "mean"),
+        to_predict=True,
         fallback_encoding=recipe.get("encoding"),
     )
     if recipe.get("no_header"):
@@ -92,7 +97,7 @@ def _features(
             absent = (name for name, column in found.items() if column.name != name)
             raise ValueError(f"there is no column {some(absent)} for the model")
         return found
-    ignored |= {"", *(column.name for column in others)}
+    ignored |= {"", *table.aside, *(column.name for column in others)}
     names = [name for name in table.names if name not in ignored]
     if len(names) != model._n_features:
         raise ValueError(

@@ -12,6 +12,8 @@ def tidy(text: str) -> str:
 
 
 def folded(text: str) -> str:
-    """The same for all spellings of a word: in any case or width, with or without a full stop."""
+    """The same for all spellings of a word: in any case or width, with a full stop or in quotes."""
     word = unicodedata.normalize("NFKC", tidy(text)).casefold()
+    if len(word) > 2 and word[0] == word[-1] == "'":
+        word = word[1:-1]
     return word.removesuffix(".") if word.strip(".") else word

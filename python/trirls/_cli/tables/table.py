@@ -16,17 +16,24 @@ from .spelling import folded
 
 @dataclasses.dataclass(frozen=True)
 class Table:
-    """Columns of trimmed text, or of Parquet's numbers. An empty cell is null.
+    """Columns of trimmed text, or of numbers where the format has them. An empty cell is null.
 
     Attributes:
         columns: Their names may be empty or repeated.
         lines: Where each row starts, counted from 1.
-        separator: None for Parquet, whose places are rows and not lines.
+        separator: None for Parquet and Excel, whose places are rows and not lines.
+        levels: The columns that the file declares to be categories, each with its levels in
+            order. The list is empty if the file gives no order.
+        aside: The columns that the file shows to be no features, each with what it is instead.
+        roles: The columns that the format takes for the `target` and `weights`, if it does.
     """
 
     columns: list[pl.Series]
     lines: NDArray[np.integer[Any]]
     separator: str | None
+    levels: dict[str, list[str]] = dataclasses.field(default_factory=dict)
+    aside: dict[str, str] = dataclasses.field(default_factory=dict)
+    roles: dict[str, str] = dataclasses.field(default_factory=dict)
 
     @property
     def names(self) -> list[str]:
@@ -44,7 +51,8 @@ class Table:
         if rows.all():
             return self
         mask = pl.Series(rows)
-        return Table([each.filter(mask) for each in self.columns], self.lines[rows], self.separator)
+        columns = [each.filter(mask) for each in self.columns]
+        return dataclasses.replace(self, columns=columns, lines=self.lines[rows])
 
     def matching(self, name: str) -> list[pl.Series]:
         """The columns of this very name or, failing that, of another spelling of it."""

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from ..._base.families import FAMILIES
 from ..dataset import TARGET_NAMES, Dataset, Reading, whole_if_possible
 from ..messages import UsageError, counted, note, option, quoted, some
+from ..pandas_metadata import is_unnamed_index
 from . import kinds, missing
 from .levels import as_text, merged
 from .loading import load
@@ -37,7 +38,7 @@ def read(data: Any, format: str, reading: Reading, family: str) -> Dataset:
     if _has_numbers(table, roles["y"], reading, family, forced):
         numeric.add(roles["y"])
     columns = {
-        name: missing.nulled(table.find(name, "in the file"), reading.na, name in numeric)
+        name: _nulled(table, table.find(name, "in the file"), reading, name in numeric)
         for name in [*features, *roles.values()]
     }
     numbers = [column for name, column in columns.items() if name in numeric]
@@ -47,11 +48,14 @@ def read(data: Any, format: str, reading: Reading, family: str) -> Dataset:
     kept = _kept_rows(table, columns, roles, reading.missing)
     columns = {name: column.filter(pl.Series(kept)) for name, column in columns.items()}
     columns |= {
-        name: merged(columns[name], reading.exact_text) for name in columns if name not in numeric
+        name: merged(columns[name], reading.exact_text or name in table.levels)
+        for name in columns
+        if name not in numeric
     }
     arguments: dict[str, Any] = {role: _array(columns[name]) for role, name in roles.items()}
     fillers = {name: _typical(columns[name], arguments.get("weights")) for name in features}
-    X = pl.DataFrame([_feature(columns[name].fill_null(fillers[name])) for name in features])
+    filled = [columns[name].fill_null(fillers[name]) for name in features]
+    X = pl.DataFrame([_feature(each, table.levels.get(each.name, [])) for each in filled])
     for feature in X:
         kinds.remark_on(feature)
     places = Table([], table.lines[kept], table.separator)
@@ -61,6 +65,7 @@ def read(data: Any, format: str, reading: Reading, family: str) -> Dataset:
         "fillers": fillers,
         "na": None if reading.na is None else list(reading.na),
         "exact_text": reading.exact_text,
+        "header": reading.header,
         "no_header": reading.no_header,
         "width": len(table.columns),
         "encoding": reading.encoding,
@@ -80,10 +85,15 @@ def _roles(table: Table, reading: Reading) -> dict[str, str]:
     }
     if "y" not in roles:
         likely = [column.name for name in TARGET_NAMES for column in table.matching(name)]
+        if not likely and "target" in table.roles:
+            likely = [table.roles["target"]]
         if len(likely) != 1:
             raise UsageError(f"name the column to predict with --target: {some(table.names)}")
         note(f"predicting column {quoted(likely[0])}; --target names another")
         roles["y"] = likely[0]
+    if "weights" in table.roles and table.roles["weights"] not in reading.ignore:
+        weights = roles.setdefault("weights", table.roles["weights"])
+        note(f"the rows are weighted by column {quoted(weights)}")
     if len(set(roles.values())) < len(roles):
         raise UsageError("the target, weights, offset, groups and folds must be different columns")
     return roles
@@ -98,14 +108,18 @@ def _features(
     features: dict[str, kinds.Kind] = {}
     for at, column in enumerate(table.columns, 1):
         name = column.name
-        if not name and column.count():
+        if not name and column.count() and name not in table.aside:
             note(f"left out column {at}, which has no name")
         if not name or name in ignored or name in roles.values():
             continue
-        column = missing.nulled(column, reading.na)
+        if name in table.aside and name not in forced:
+            if not is_unnamed_index(name):
+                note(f"left out column {quoted(name)}, which {table.aside[name]}")
+            continue
+        column = _nulled(table, column, reading)
         kind = kinds.kind_of(column)
         can_force = kind not in ("nothing", "lists")
-        if name in forced and can_force:
+        if (name in forced or name in table.levels) and can_force:
             features[name] = "categories"
         elif kind in ("numbers", "categories"):
             features[name] = kind
@@ -118,15 +132,25 @@ def _features(
     return features
 
 
+def _nulled(
+    table: Table, column: pl.Series, reading: Reading, among_numbers: bool = False
+) -> pl.Series:
+    """A level that the file declares, such as NA, is missing only if `--na` says so."""
+    words = (reading.na or ()) if column.name in table.levels else reading.na
+    return missing.nulled(column, words, among_numbers)
+
+
 def _has_numbers(table: Table, name: str, reading: Reading, family: str, forced: set[str]) -> bool:
     """Whether the target is to be read as numbers rather than as labels."""
-    column = missing.nulled(table.find(name, "for --target"), reading.na)
+    column = _nulled(table, table.find(name, "for --target"), reading)
     kind = kinds.kind_of(column)
     if kind in ("nothing", "lists"):
         raise ValueError(f"the target, {quoted(name)}, {kinds.describe(column, kind)}")
     if not FAMILIES[family].has_classes:
         return True
     if name in forced:
+        return False
+    if name in table.levels and not as_text(column).str.contains(r"^-?\d+$").all():
         return False
     if kind in ("dates", "identifiers"):
         raise ValueError(
@@ -167,14 +191,16 @@ def _kept_rows(
     return ~gaps
 
 
-def _feature(column: pl.Series) -> pl.Series:
+def _feature(column: pl.Series, declared: list[str]) -> pl.Series:
     if column.dtype != pl.String:
         return column
     # The first level is the reference. Codes go by value, so that 9 comes before 10.
     levels = column.unique().sort()
     if not (codes := levels.cast(pl.Float64, strict=False)).has_nulls():
         levels = levels.gather(np.argsort(codes.to_numpy(), kind="stable"))
-    return column.cast(pl.Enum(levels))
+    present = dict.fromkeys(levels)
+    ordered = dict.fromkeys(level for level in declared if level in present) | present
+    return column.cast(pl.Enum(list(ordered)))
 
 
 def _array(column: pl.Series) -> NDArray[Any]:
