@@ -83,6 +83,10 @@ def test_polars_categories(run):
 
 
 def test_a_lost_order_is_pointed_out(run, monkeypatch):
+    codes = pd.Categorical.from_codes(AT % 3, [10, 9, 8], ordered=True)
+    FRAME.assign(size=codes).to_parquet("d")
+    by_value = FRAME.assign(size=codes.reorder_categories([8, 9, 10]))
+    assert "'size', so they go by value" in assert_fits_as(run, "fit d", by_value).err
     FRAME.to_parquet("d")
     monkeypatch.setitem(sys.modules, "pyarrow.parquet", None)
     assert "sorted order" in assert_fits_as(run, "fit d", PLAIN).err

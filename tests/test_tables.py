@@ -381,6 +381,11 @@ def test_a_model_that_kept_its_single_quotes_still_matches(run):
     assert_allclose(run("predict m d").numbers(), trirls.load("m").predict(frame))
 
 
+def test_row_names_beside_an_empty_last_column():
+    assert features('"y" "x" "t"\n"1" 0 5 \n"2" 1 7 \n')["x"].to_list() == [5, 7]
+    assert features('"t","y","x"\n"1","0","5",\n"2","1","7",\n')["x"].to_list() == [5, 7]
+
+
 def test_row_names_must_differ(run):
     write("d", "y,x\n" + "1,0,5\n0,1,5\n" * 3)
     run("fit d -o m").assert_fails("line 2 has 3 cells")

@@ -9,7 +9,7 @@ from .._core import __version__
 from .._run.kernel import _KERNELS
 from ..solvers import NAMES
 from . import values
-from .dataset import FORMATS, MISSING_WORDS, TARGET_NAMES
+from .dataset import FORMAT_NAMES, FORMATS, MISSING_WORDS, TARGET_NAMES
 
 _EXAMPLES = """\
 examples:
@@ -19,7 +19,7 @@ examples:
   trirls cv reviews.svm.gz --ridge 1 10 100
 
 exit status: 0 done, 1 bad data or file, 2 bad usage"""
-_FILE = f"{', '.join(FORMATS.values())}; may be packed by gzip, bzip2 or xz; - is standard input"
+_FILE = f"{FORMAT_NAMES}; may be packed by gzip, bzip2 or xz; - is standard input"
 _MODEL = "a model file, from trirls fit or from model.save"
 _MULTILABEL = "LIBSVM: a line has any number of labels, joined by commas"
 _JSON = "print one JSON object instead of text"

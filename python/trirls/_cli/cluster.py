@@ -94,7 +94,7 @@ def _parquet(client: Any, paths: list[str], reading: Reading) -> Dataset:
     )
 
 
-def _categorical_columns(path: str) -> set[str]:
+def _categorical_columns(path: str) -> dict[str, bool]:
     schema = require("pyarrow.dataset", "dask", "--scheduler").dataset(path).schema
     return pandas_metadata.categorical_columns((schema.metadata or {}).get(b"pandas"))
 

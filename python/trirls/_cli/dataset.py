@@ -19,6 +19,7 @@ FORMATS = {
     "libsvm": "LIBSVM",
 }
 """What `--format` calls each format, and what people do."""
+FORMAT_NAMES = "CSV, TSV, Excel, Parquet, ARFF or LIBSVM"
 
 _Line = TypeVar("_Line")
 

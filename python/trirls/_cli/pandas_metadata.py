@@ -19,9 +19,10 @@ def index_columns(record: str | bytes | None, names: Iterable[str]) -> list[str]
     return [name for name in names if name in stored or is_unnamed_index(name)]
 
 
-def categorical_columns(record: str | bytes | None) -> set[str]:
+def categorical_columns(record: str | bytes | None) -> dict[str, bool]:
+    """Each one's name, and whether it is ordered."""
     return {
-        str(column.get("field_name", column.get("name")))
+        str(column.get("field_name")): bool((column.get("metadata") or {}).get("ordered"))
         for column in _entries(record, "columns")
         if isinstance(column, dict) and column.get("pandas_type") == "categorical"
     }

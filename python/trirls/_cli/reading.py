@@ -13,7 +13,7 @@ from .._inputs.libsvm import as_utf8, counts_of
 from .._inputs.packed import contents
 from .._model.model import Model
 from . import libsvm
-from .dataset import FORMATS, Dataset, Reading
+from .dataset import FORMAT_NAMES, FORMATS, Dataset, Reading
 from .messages import UsageError
 
 RECIPE_KEY = "command_line"
@@ -99,7 +99,7 @@ def _format(data: Any, expects_libsvm: bool) -> str:
         return "excel"
     for magic, kind in _FOREIGN.items():
         if head.startswith(magic):
-            raise ValueError(f"this is {kind}; trirls reads {', '.join(FORMATS.values())}")
+            raise ValueError(f"this is {kind}; trirls reads {FORMAT_NAMES}")
     # UTF-16 with no mark is ASCII between zeros.
     head = as_utf8(head).replace(b"\0", b"")
     if _ARFF.match(data) or _ARFF.match(head):

@@ -87,7 +87,7 @@ def _statements(lines: list[str]) -> Iterator[tuple[int, str]]:
 
 
 def _header(lines: Iterator[tuple[int, str]]) -> list[_Attribute]:
-    attributes = []
+    attributes: list[_Attribute] = []
     for line, statement in lines:
         keyword = statement.split()[0].lower()
         if keyword == "@data" and attributes:

@@ -3,7 +3,7 @@
 import codecs
 from typing import Any
 
-from ..dataset import FORMATS
+from ..dataset import FORMAT_NAMES
 from ..messages import note
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
@@ -51,7 +51,7 @@ def _is_mostly_utf8(data: Any) -> bool:
 
 def _legacy(data: Any, encoding: str) -> str:
     if sum(byte < 9 for byte in data[:1024]) > 32 and b"\x01" in data[:4096]:
-        raise ValueError(f"this is not text; trirls reads {', '.join(FORMATS.values())}")
+        raise ValueError(f"this is not text; trirls reads {FORMAT_NAMES}")
     try:
         text = str(data, encoding)
     except UnicodeDecodeError as error:

@@ -62,6 +62,8 @@ def find_layout(text: str, expected: Collection[str], reading: Reading) -> Layou
     samples = {each: _sample(text, each)[bool(declared) :] for each in separators}
     separator = max(separators, key=lambda each: _merit(samples[each], words, each))
     layout = layout_of(samples[separator], separator, expected, reading)
+    if _hides_row_names(text, layout, samples[separator]):
+        layout = layout._replace(names=["", *layout.names[:-1]], has_row_names=True)
     return layout._replace(start=max(layout.start, bool(declared)))
 
 
@@ -112,6 +114,22 @@ def _has_row_names(rows: list[Record], names: int, separator: str) -> bool:
         return False
     # In a table of one column, or of one row, a stray comma is the likelier cause.
     return separator != "," or min(names, len(rows)) > 1
+
+
+def _hides_row_names(text: str, layout: Layout, records: list[Record]) -> bool:
+    """Row names and an empty last column look like a separator at the end of every row.
+
+    Only R's habit of numbering the rows in quotes tells them apart.
+    """
+    header = next((each for each in records if each.end == layout.start), None)
+    if header is None or layout.has_row_names or len(header.cells) + 1 != len(layout.names):
+        return False
+    rows = records[records.index(header) + 1 :]
+    if not _has_row_names(rows, len(header.cells), layout.separator) or layout.names[-1]:
+        return False
+    line = next(itertools.islice(lines_of(text), rows[0].line - 1, None))
+    # Where every cell is quoted, the quotes show nothing.
+    return bool(re.match(r'"\d+"', line)) and line.count('"') < 2 * len(header.cells)
 
 
 def _without_header(records: list[Record], separator: str) -> Layout:

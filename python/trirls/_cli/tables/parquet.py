@@ -25,8 +25,13 @@ def read(data: Any) -> Table:
     levels: dict[str, list[str]] = {
         column.name: _text(column.dtype.categories) if isinstance(column.dtype, pl.Enum) else []
         for column in frame
-        if column.name in from_pandas or column.dtype in (pl.Categorical, pl.Enum)
+        if column.dtype in (pl.Categorical, pl.Enum)
+        or (column.name in from_pandas and column.dtype != pl.Boolean)
     }
+    if lost := [
+        name for name in levels if from_pandas.get(name) and frame[name].dtype.is_numeric()
+    ]:
+        note(f"the file does not hold the order of the levels of {some(lost)}, so they go by value")
     levels |= _dictionaries(
         data,
         [name for name in levels if name in from_pandas and frame[name].dtype == pl.Categorical],
