@@ -1,10 +1,12 @@
 //! Scores for predictions.
 
-use itertools::{Itertools, izip};
+use itertools::izip;
 
+use crate::block::try_zeros;
 use crate::data::check_weights;
 use crate::error::{Result, ensure};
 use crate::family::Family;
+use crate::runtime::caught;
 
 /// The chance that a random event scores above a random non-event, a tie counting as half.
 ///
@@ -16,7 +18,7 @@ pub fn auc(y: &[f64], scores: &[f64], weights: Option<&[f64]>) -> Result<f64> {
         ensure!(!score.is_nan(), row = row, "`score` has NaN at `row`");
     }
     weights.map_or(Ok(()), |weights| check_weights(weights, y.len()))?;
-    let area = area(y, scores, weights);
+    let area = caught(|| Ok(area(y, scores, weights)))?;
     ensure!(!area.is_nan(), "`y` has only one class, so AUC is not defined");
     Ok(area)
 }
@@ -32,14 +34,16 @@ pub(crate) fn area(y: &[f64], scores: &[f64], weights: Option<&[f64]>) -> f64 {
         });
         rows.filter(|&(_, weight)| weight > 0.0)
     };
-    let few = side(events_are_fewer).sorted_unstable_by(|a, b| a.0.total_cmp(&b.0)).collect_vec();
-    let mut below = vec![0.0];
-    few.iter().for_each(|(_, weight)| below.push(below[below.len() - 1] + weight));
+    let mut few = try_zeros::<[f64; 2]>(side(events_are_fewer).count());
+    izip!(&mut few, side(events_are_fewer)).for_each(|(to, row)| *to = row.into());
+    few.sort_unstable_by(|a, b| a[0].total_cmp(&b[0]));
+    let mut below = try_zeros::<f64>(few.len() + 1);
+    few.iter().enumerate().for_each(|(at, [_, weight])| below[at + 1] = below[at] + weight);
     let (mut wins, mut total) = (0.0, 0.0);
     for (score, weight) in side(!events_are_fewer) {
-        let first = few.partition_point(|&(other, _)| other < score);
-        let tied = few.get(first).is_some_and(|&(other, _)| other == score);
-        let last = if tied { few.partition_point(|&(other, _)| other <= score) } else { first };
+        let first = few.partition_point(|&[other, _]| other < score);
+        let tied = few.get(first).is_some_and(|&[other, _]| other == score);
+        let last = if tied { few.partition_point(|&[other, _]| other <= score) } else { first };
         wins += weight * (0.5 * (below[first] + below[last]) / below[few.len()]);
         total += weight;
     }

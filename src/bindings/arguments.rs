@@ -12,6 +12,7 @@ use crate::data::{ClassRows, Csr, Data, Dense, Floats, Indices, Matrix, Order, R
 use crate::fit::{Options, Prevalence, Solver};
 use crate::kernel::KernelBasis;
 use crate::predict::{CoefView, Predictor};
+use crate::select::Gaps;
 
 pub(super) type Vector = Owned<f64>;
 
@@ -221,5 +222,28 @@ impl TrainingArg {
             threads,
             ..Options::default()
         }
+    }
+}
+
+/// Each row's fold, alone or in a pair with the gaps.
+pub(super) struct FoldsArg {
+    pub numbers: Owned<u32>,
+    /// As the fields of [`Gaps`].
+    gaps: Option<(Owned<usize>, Owned<u32>, Vector)>,
+}
+
+impl<'py> FromPyObject<'_, 'py> for FoldsArg {
+    type Error = PyErr;
+
+    fn extract(folds: Borrowed<'_, 'py, PyAny>) -> PyResult<Self> {
+        let (numbers, gaps) =
+            folds.extract().or_else(|_| folds.extract().map(|numbers| (numbers, None)))?;
+        Ok(Self { numbers, gaps })
+    }
+}
+
+impl FoldsArg {
+    pub fn gaps(&self) -> Option<Gaps<'_>> {
+        self.gaps.as_ref().map(|(places, slots, means)| Gaps { places, slots, means })
     }
 }

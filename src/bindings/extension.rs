@@ -8,7 +8,7 @@ mod module {
     use pyo3::types::{PyDict, PyTuple};
 
     use crate::bindings::arguments::{
-        DataArg, MatrixArg, OptionsArg, PredictorArg, TrainingArg, Vector,
+        DataArg, FoldsArg, MatrixArg, OptionsArg, PredictorArg, TrainingArg, Vector,
     };
     use crate::bindings::monitor::detached;
     use crate::bindings::owned::Owned;
@@ -54,7 +54,7 @@ mod module {
         data: DataArg,
         options: OptionsArg,
         ridges: Option<Vec<f64>>,
-        folds: Owned<u32>,
+        folds: FoldsArg,
         metric: &str,
         progress: Option<Py<PyAny>>,
     ) -> PyResult<Bound<'py, PyDict>> {
@@ -62,7 +62,15 @@ mod module {
         let strengths = ridges.as_deref().map(Strength::of_ridges);
         let candidates = strengths.as_deref().map_or(Candidates::Ridges, Candidates::Given);
         let result = detached(py, progress, |monitor| {
-            select::choose(&data, &options, &folds, candidates, metric, monitor)
+            select::choose(
+                &data,
+                &options,
+                &folds.numbers,
+                folds.gaps(),
+                candidates,
+                metric,
+                monitor,
+            )
         })?;
         results::cross_validation(py, result)
     }

@@ -8,7 +8,7 @@ use super::protocol::{Call, Prelude, Question, State, by_rows, per_unit, square}
 use crate::block::{Block, Real, pick};
 use crate::design::Shape;
 use crate::error::Error;
-use crate::likelihood::{Curvature, Derivatives, Likelihood, LineValue};
+use crate::likelihood::{Curvature, Derivatives, Likelihood, LineValue, RowGroup, RowMoments};
 
 /// A round trip takes about as long as a product with this many entries.
 const ROUND_TRIP_ENTRIES: f64 = 1e7;
@@ -155,6 +155,11 @@ impl Likelihood for Distributed<'_> {
         let share = rows as f64 / self.shape.rows as f64;
         let pays = self.shape.gram_cost > 4.0 * self.latency();
         pays.then(|| square(&self.call(Call::SampledHessian { lane, share }, share)))
+    }
+
+    fn row_moments(&mut self, lane: usize, step: f64, group: RowGroup) -> Option<Vec<RowMoments>> {
+        let answer = self.call(Call::RowMoments { lane, step, group }, 0.0);
+        (!answer.is_empty()).then(|| bytemuck::cast_slice(&answer).to_vec())
     }
 
     fn retain(&mut self, lanes: &[usize]) {

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::block::{Block, try_zeros};
 use crate::error::{Result, invalid};
-use crate::likelihood::{HessianAccuracy, Target};
+use crate::likelihood::{HessianAccuracy, RowGroup, Target};
 
 #[derive(Serialize, Deserialize)]
 pub enum Question {
@@ -88,6 +88,7 @@ pub enum Call {
     TimesF32(Vec<f32>),
     TimesF64(Vec<f64>),
     Hessian { lane: usize, basis: Option<Vec<f64>> },
+    RowMoments { lane: usize, step: f64, group: RowGroup },
     SampledHessian { lane: usize, share: f64 },
 }
 

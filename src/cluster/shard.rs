@@ -7,7 +7,7 @@ use itertools::{Itertools, iproduct, izip};
 use self_cell::self_cell;
 
 use super::Survey;
-use super::protocol::{Call, Prelude, Question, State, Statistic, per_unit, targets};
+use super::protocol::{Call, Prelude, Question, State, Statistic, block, per_unit, targets};
 use crate::block::{Block, Real};
 use crate::data::Data;
 use crate::design::Extent;
@@ -271,6 +271,11 @@ impl Rows<'_> {
                     classes,
                     null,
                 );
+            }
+            &Call::RowMoments { lane, step, group } => {
+                if let Some(moments) = glm.row_moments(lane, step, group) {
+                    reply.block(&block(bytemuck::cast_slice(&moments), 3), null);
+                }
             }
             Call::SampledHessian { lane, share } => {
                 let hessian =

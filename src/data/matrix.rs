@@ -85,7 +85,7 @@ pub enum Matrix<'a> {
     Dense(Dense<'a>),
 }
 
-impl Matrix<'_> {
+impl<'a> Matrix<'a> {
     /// Rows and columns.
     pub fn shape(&self) -> (usize, usize) {
         match self {
@@ -105,8 +105,19 @@ impl Matrix<'_> {
 
     /// Stored entries.
     pub fn entries(&self) -> usize {
-        let (Self::Csr(Csr { values, .. }) | Self::Dense(Dense { values, .. })) = self;
-        with_floats!(values, |values| values.len())
+        with_floats!(self.values(), |values| values.len())
+    }
+
+    pub(crate) fn values(&self) -> Floats<'a> {
+        let (Self::Csr(Csr { values, .. }) | Self::Dense(Dense { values, .. })) = *self;
+        values
+    }
+
+    pub(crate) fn with_values(self, values: Floats<'a>) -> Self {
+        match self {
+            Self::Csr(csr) => Self::Csr(Csr { values, ..csr }),
+            Self::Dense(dense) => Self::Dense(Dense { values, ..dense }),
+        }
     }
 }
 

@@ -99,6 +99,12 @@ pub enum Power {
     Second,
 }
 
+impl Power {
+    fn raise(self, value: f64) -> f64 {
+        if self == Self::First { value } else { value * value }
+    }
+}
+
 /// Products in one precision.
 pub trait Products<T>: Sync {
     /// `out = X[rows] v`
@@ -128,8 +134,14 @@ pub trait Design: Products<f32> + Products<f64> {
         None
     }
 
-    /// The columns and values of a row's stored entries.
-    fn row(&self, row: usize) -> Vec<(usize, f64)>;
+    /// Gives `visit` the column and value of each of a row's stored entries.
+    fn visit_row(&self, row: usize, visit: &mut dyn FnMut(usize, f64));
+
+    fn row(&self, row: usize) -> Vec<(usize, f64)> {
+        let mut entries = Vec::new();
+        self.visit_row(row, &mut |column, value| entries.push((column, value)));
+        entries
+    }
 
     /// Adds to `out` a matrix A for which A + Aᵀ - diag(A) is `X[rows]ᵀ diag(weights) X[rows]`.
     fn gram(&self, rows: &Rows, weights: &[f64], out: MatMut<f64>);

@@ -1,11 +1,11 @@
 //! Checks the caller's matrix and chooses a design for it.
 
-use itertools::Itertools;
+use itertools::{Itertools, iproduct};
 
 use super::Design;
 use super::columns::Columns;
 use super::conditioning::{Conditioning, Extent, SAFE_SIZES, Transform};
-use super::dense::{Compressed, DenseDesign};
+use super::dense::{Compressed, Conditioned, DenseDesign, Patch};
 use super::sparse::{Obstacle, Packing, SparseDesign, Values};
 use super::survey::{census, dense_extents};
 use crate::block::{Buffer, Real};
@@ -34,7 +34,10 @@ impl<'a> Prepared<'a> {
     pub fn empty(rows: usize, intercept: bool) -> Self {
         let x = Dense { shape: (rows, 0), order: Order::RowMajor, values: Floats::F64(&[]) };
         let columns = Columns { features: 0, source: Vec::new(), transforms: None };
-        Self { design: Box::new(DenseDesign::new(x, None, intercept, &Team::solo())), columns }
+        Self {
+            design: Box::new(DenseDesign::new(x, Conditioned::Nothing, intercept, &Team::solo())),
+            columns,
+        }
     }
 
     /// `lasting` is the values of `x`, if they outlive the design.
@@ -93,7 +96,7 @@ impl<'a> Prepared<'a> {
         if let Some(rows) = Compressed::if_thin(&x, team) {
             return Self::sparse(rows.borrow(), None, rules, team);
         }
-        let plain = DenseDesign::new(x, None, rules.intercept, team);
+        let plain = DenseDesign::new(x, Conditioned::Nothing, rules.intercept, team);
         // Most matrices show by their sums of squares alone that no column is too large or small.
         let safe = rows as f64 * SAFE_SIZES.start().powi(2)..=SAFE_SIZES.end().powi(2);
         let is_safe = rules.weights.is_none()
@@ -108,7 +111,14 @@ impl<'a> Prepared<'a> {
             rules.extents.map_or_else(|| dense_extents(&x, rules, extreme, team), <[_]>::to_vec);
         let transforms = choose_transforms(&extents, rules, extreme);
         let design = transforms.as_ref().map_or(plain, |all| {
-            DenseDesign::new(x, Some(dense_values(&x, all, rules, team)), rules.intercept, team)
+            // Rows of weight 0 may hold anything, so with extreme values they must all be cleared.
+            let patch =
+                dense_patch(&x, all, &extents).filter(|_| !extreme || rules.weights.is_none());
+            let values = patch.map_or_else(
+                || Conditioned::All(dense_values(&x, all, rules, team)),
+                Conditioned::Some,
+            );
+            DenseDesign::new(x, values, rules.intercept, team)
         });
         let columns = Columns { features, source: (0..features as u32).collect(), transforms };
         Ok(Self { design: Box::new(design), columns })
@@ -184,6 +194,20 @@ fn sparse_values(
         }
     }
     values
+}
+
+/// `None` if many columns change, or if an original could overflow in a product that ignores it.
+fn dense_patch(x: &Dense, transforms: &[Transform], extents: &[Extent]) -> Option<Patch> {
+    let columns = transforms.iter().positions(|&one| one != Transform::IDENTITY).collect_vec();
+    let is_tame = |&column: &usize| extents[column].most.max(-extents[column].least) < 1e18;
+    if columns.is_empty() || columns.len() > transforms.len() / 4 || !columns.iter().all(is_tame) {
+        return None;
+    }
+    let mut values = Buffer::zeros(x.shape.0 * columns.len());
+    for (value, (row, &column)) in values.iter_mut().zip(iproduct!(0..x.shape.0, &columns)) {
+        *value = transforms[column].apply(x.get(row, column));
+    }
+    Some(Patch { columns, values })
 }
 
 fn dense_values(

@@ -6,12 +6,13 @@ use itertools::Itertools;
 use sprs::CsMatI;
 
 use super::diagnostics::Diagnostics;
+use super::keep;
 use super::problem::Problem;
 use super::schedule::Finished;
 use crate::block::{Buffer, try_zeros};
 use crate::error::{Result, ensure};
 use crate::likelihood::Target;
-use crate::runtime::Step;
+use crate::runtime::{Step, Team};
 use crate::solver::{Solution, Stop};
 
 /// The coefficients of one model or many.
@@ -82,7 +83,8 @@ impl<'a> Collector<'a> {
         Self { problem, table: Mutex::new(table), records: Mutex::default() }
     }
 
-    pub fn add(&self, models: Vec<Finished>) {
+    pub fn add(&self, mut models: Vec<Finished>, team: &Team) {
+        keep::cut_down(self.problem, &mut models, team);
         let (columns, keep) = (self.problem.summary.columns, self.problem.options.keep);
         if keep.is_none() {
             let lanes = models
@@ -100,7 +102,7 @@ impl<'a> Collector<'a> {
         }
         for Finished { target, mut solution, diagnostics, .. } in models {
             let packed = std::mem::replace(&mut solution.coef, Buffer::zeros(0));
-            let kept = keep.map_or(Vec::new(), |keep| largest(columns.unpack(&packed), keep.get()));
+            let kept = keep.map_or(Vec::new(), |_| nonzeros(columns.unpack(&packed)));
             let record = Record {
                 class: target.class,
                 intercept: columns.intercept(&packed) - self.problem.summary.correction.shift,
@@ -161,18 +163,10 @@ impl<'a> Collector<'a> {
     }
 }
 
-/// The `keep` coefficients of greatest size, by feature. Ties go to the earlier feature.
-pub fn largest(coefs: impl Iterator<Item = (usize, f64)>, keep: usize) -> Vec<(i64, f64)> {
-    let mut all = coefs
-        .filter(|&(_, coef)| coef != 0.0)
-        .map(|(feature, coef)| (feature as i64, coef))
-        .collect_vec();
-    if all.len() > keep {
-        all.select_nth_unstable_by(keep, |a, b| {
-            b.1.abs().total_cmp(&a.1.abs()).then(a.0.cmp(&b.0))
-        });
-    }
-    all.iter().take(keep).copied().sorted_unstable_by_key(|&(feature, _)| feature).collect()
+fn nonzeros(coefs: impl Iterator<Item = (usize, f64)>) -> Vec<(i64, f64)> {
+    let coefs =
+        coefs.filter(|&(_, coef)| coef != 0.0).map(|(feature, coef)| (feature as i64, coef));
+    coefs.sorted_unstable_by_key(|&(feature, _)| feature).collect()
 }
 
 fn stack(records: &[Record], features: usize) -> CsMatI<f64, i64> {

@@ -94,7 +94,13 @@ pub(super) fn examine(
     }
     if let Some(rows) = corrects.filter(|_| solutions[0].stop != Stop::Separated) {
         let mut fitted = rows.fitted(&targets, &[&solutions[0].coef], ridge, team);
-        correct(problem, &mut fitted, &inverse, &mut solutions[0]);
+        correct(
+            problem,
+            &mut fitted,
+            &inverse,
+            rows.correction(target.held_out).event_weight,
+            &mut solutions[0],
+        );
     }
     found
 }
@@ -180,10 +186,11 @@ fn correct(
     problem: &Problem,
     fitted: &mut Fitted,
     inverse: &Factorisation,
+    event_weight: f64,
     solution: &mut Solution,
 ) {
     let weight_scale = problem.summary.weight_scale;
-    let bias = fitted.bias(inverse, problem.summary.correction.event_weight, weight_scale);
+    let bias = fitted.bias(inverse, event_weight, weight_scale);
     solution.coef.iter_mut().zip(bias.iter()).for_each(|(coef, bias)| *coef -= bias);
     fitted.move_to(&[&solution.coef]);
     let penalty: f64 =

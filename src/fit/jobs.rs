@@ -33,7 +33,7 @@ pub fn fit_path(problem: &Problem, strengths: &[Strength], team: &Team) -> Resul
     let collectors = strengths.iter().map(|_| Collector::new(problem)).collect_vec();
     Schedule::new(problem, &problem.targets(None), strengths).run(team, &|finished| {
         for (strength, models) in finished.into_iter().into_group_map_by(|model| model.strength) {
-            collectors[strength].add(models);
+            collectors[strength].add(models, team);
         }
     });
     collectors.into_iter().map(Collector::finish).collect()

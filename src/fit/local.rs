@@ -18,7 +18,7 @@ use crate::likelihood::{
     Glm, Likelihood, Observations, RowPrecision, Target, Targets, Totals, losses,
 };
 use crate::penalty::Strength;
-use crate::runtime::Team;
+use crate::runtime::{Team, memory};
 
 pub struct Local<'a> {
     pub data: Data<'a>,
@@ -27,7 +27,8 @@ pub struct Local<'a> {
     empty: Prepared<'a>,
     family: Family,
     correction: Correction,
-    folds: Option<&'a [u32]>,
+    pub folds: Option<&'a [u32]>,
+    fold_corrections: Vec<Correction>,
     weight_scale: f64,
     weights: Option<Vec<f64>>,
     /// Over all the rows.
@@ -54,7 +55,9 @@ impl<'a> Local<'a> {
         folds: Option<&'a [u32]>,
         team: &Team,
     ) -> Result<Self> {
-        let local = Self { folds, ..Self::part(data, options, strengths, None, team)? };
+        let mut local = Self { folds, ..Self::part(data, options, strengths, None, team)? };
+        local.fold_corrections =
+            folds.map_or(Vec::new(), |folds| Correction::by_fold(&data, options, folds));
         if let Response::Values(_) = data.y {
             let some_left_out = data.weights.is_some_and(|weights| weights.contains(&0.0));
             options.family.check_outcomes(local.outcomes(Target::default()), some_left_out)?;
@@ -73,8 +76,10 @@ impl<'a> Local<'a> {
         let weights = data.weights.filter(|weights| weights.contains(&0.0));
         let rules = Conditioning { weights, extents, ..conditioning(options, strengths) };
         let prepared = Prepared::new(data.x, &rules, team)?;
+        // The weights, and what a fit holds for each row in ordinary vectors, which may not fail.
+        memory::require(3 * data.x.shape().0);
         let (correction, family) = (Correction::new(&data, options)?, options.family);
-        let mut weights = correction.weights(&data);
+        let mut weights = correction.weights(&data, options);
         let mean =
             |values: &[f64]| values.iter().map(|value| value / values.len() as f64).sum::<f64>();
         let mut size = weights.as_deref().map_or(1.0, mean);
@@ -94,6 +99,7 @@ impl<'a> Local<'a> {
             family,
             correction,
             folds: None,
+            fold_corrections: Vec::new(),
             weight_scale,
             weights,
             sums,
@@ -113,6 +119,14 @@ impl<'a> Local<'a> {
         self.weights.as_ref().map_or(1.0, |weights| weights[row] * self.weight_scale)
     }
 
+    /// For the fit that holds out this fold, or none.
+    pub fn correction(&self, held_out: Option<u32>) -> Correction {
+        held_out
+            .and_then(|fold| self.fold_corrections.get(fold as usize))
+            .copied()
+            .unwrap_or(self.correction)
+    }
+
     fn trains_on(&self, target: Target, row: usize) -> bool {
         let held_out = self.folds.is_some_and(|folds| target.held_out == Some(folds[row]));
         !held_out && self.data.weight(row) > 0.0
@@ -122,7 +136,19 @@ impl<'a> Local<'a> {
         let (response, weights) = (self.data.y, self.weights.as_deref());
         let observations =
             Observations { response, weights, offset: self.data.offset, folds: self.folds };
-        Targets::new(observations, self.rows(), targets)
+        let targets_alone = Targets::new(observations, self.rows(), targets);
+        if self.fold_corrections.iter().all(|own| own.event_weight == own.other_weight) {
+            return targets_alone;
+        }
+        // The stored weights are corrected for the rate in all the rows, which a fold may not know.
+        let (own, all) =
+            (targets.iter().map(|target| self.correction(target.held_out)), self.correction);
+        targets_alone.reweighted(
+            own.map(|own| {
+                [own.other_weight / all.other_weight, own.event_weight / all.event_weight]
+            })
+            .collect(),
+        )
     }
 
     /// As [`Source::likelihood`].

@@ -4,6 +4,7 @@ mod block;
 mod collect;
 mod diagnostics;
 mod jobs;
+pub(crate) mod keep;
 mod kernel;
 mod local;
 mod null_model;
@@ -26,13 +27,11 @@ pub use options::{Bias, Options, Prevalence};
 pub use solver::Solver;
 pub use variances::variances;
 pub(crate) use {
-    block::fit_block,
-    collect::{Collector, largest},
+    collect::Collector,
     jobs::fit_path,
     local::{Local, conditioning},
     prevalence::Correction,
-    problem::{Lane, Problem},
-    route::DEFAULT_TOLERANCE,
+    problem::Problem,
     schedule::{Finished, Schedule},
     source::{Source, SourceSummary},
 };

@@ -35,6 +35,25 @@ impl Correction {
         Ok(correction)
     }
 
+    /// For each fold, from the rate in the rows that it trains on. Empty without a prevalence.
+    pub fn by_fold(data: &Data, options: &Options, folds: &[u32]) -> Vec<Self> {
+        let (Response::Values(y), Some(_)) = (data.y, options.prevalence) else {
+            return Vec::new();
+        };
+        let mut sums = vec![(0.0, 0.0); folds.iter().max().map_or(0, |&last| last as usize + 1)];
+        for (row, (y, &fold)) in y.iter().zip(folds).enumerate() {
+            let (events, weight) = &mut sums[fold as usize];
+            (*events, *weight) = (*events + data.weight(row) * y, *weight + data.weight(row));
+        }
+        let (events, weight) =
+            sums.iter().fold((0.0, 0.0), |all, own| (all.0 + own.0, all.1 + own.1));
+        // A fold that trains on one class is never fitted, so any correction serves it.
+        let correction = |own: &(f64, f64)| {
+            Self::at_rate(Some((events - own.0) / (weight - own.1)), options).unwrap_or(Self::NONE)
+        };
+        sums.iter().map(correction).collect()
+    }
+
     /// From the weighted mean of y, if that is numbers.
     pub fn at_rate(sampled: Option<f64>, options: &Options) -> Result<Self> {
         let Some(prevalence @ (Prevalence::Prior(rate) | Prevalence::Weighting(rate))) =
@@ -59,8 +78,9 @@ impl Correction {
     }
 
     /// The caller's weights with the correction's, if there are either.
-    pub fn weights(&self, data: &Data) -> Option<Vec<f64>> {
-        let (Response::Values(y), true) = (data.y, self.event_weight != self.other_weight) else {
+    pub fn weights(&self, data: &Data, options: &Options) -> Option<Vec<f64>> {
+        let (Response::Values(y), Some(Prevalence::Weighting(_))) = (data.y, options.prevalence)
+        else {
             return data.weights.map(<[f64]>::to_vec);
         };
         let factor = |y: f64| if y == 1.0 { self.event_weight } else { self.other_weight };

@@ -8,7 +8,7 @@ use crate::design::Shape;
 use crate::penalty::RidgeRange;
 use crate::solver::cost::{Costs, SystemKind};
 
-pub const DEFAULT_TOLERANCE: f64 = 1e-6;
+const DEFAULT_TOLERANCE: f64 = 1e-6;
 /// The default where one more step is cheap. The step that meets it is still taken.
 pub(super) const FULL_PRECISION: f64 = 1e-14;
 /// Firth's Hessian is only approximate, so the last step leaves more of the gap.

@@ -1,16 +1,18 @@
 //! Fits every target at every strength, as blocks that are spread over the threads.
 
-use std::borrow::Cow;
 use std::cmp::Reverse;
 use std::collections::HashSet;
 use std::iter::{once, repeat_with};
+use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use itertools::{Itertools, iproduct, izip};
 
+use super::block::fit_block;
 use super::diagnostics::{Diagnostics, examine};
+use super::null_model;
+use super::problem::{Lane, Problem};
 use super::route::Layout;
-use super::{Lane, Problem, fit_block, null_model};
 use crate::block::Buffer;
 use crate::likelihood::Target;
 use crate::penalty::Strength;
@@ -34,8 +36,6 @@ pub struct Schedule<'a> {
     problem: &'a Problem<'a>,
     targets: &'a [Target],
     strengths: &'a [Strength],
-    /// Coefficients for the design's columns, from which every target starts.
-    pilot: Option<&'a [f64]>,
     done: AtomicUsize,
     total: usize,
 }
@@ -46,19 +46,14 @@ impl<'a> Schedule<'a> {
             problem,
             targets,
             strengths,
-            pilot: None,
             done: AtomicUsize::new(0),
             total: targets.len() * strengths.len(),
         }
     }
 
-    pub fn starting_from(self, pilot: Option<&'a [f64]>) -> Self {
-        Self { pilot, ..self }
-    }
-
-    /// Reports progress as part of a larger job, with this many models before and after it.
-    pub fn between(self, before: usize, after: usize) -> Self {
-        Self { done: AtomicUsize::new(before), total: before + self.total + after, ..self }
+    /// Reports progress as part of a larger job, which runs from the models that are done to all.
+    pub fn within(self, models: Range<usize>) -> Self {
+        Self { done: AtomicUsize::new(models.start), total: models.end, ..self }
     }
 
     /// Gives `finish` each block's models as soon as they are fitted.
@@ -152,7 +147,7 @@ impl<'a> Schedule<'a> {
                 starts = Some(
                     solutions[lanes.len() - group.len()..]
                         .iter()
-                        .map(|last| Cow::Owned(last.coef.to_vec()))
+                        .map(|last| last.coef.to_vec())
                         .collect(),
                 );
             }
@@ -181,10 +176,7 @@ impl<'a> Schedule<'a> {
         }
     }
 
-    fn given_starts(&self, group: &[Target]) -> Option<Vec<Cow<'a, [f64]>>> {
-        if let Some(pilot) = self.pilot {
-            return Some(vec![pilot.into(); group.len()]);
-        }
+    fn given_starts(&self, group: &[Target]) -> Option<Vec<Vec<f64>>> {
         let start = self.problem.options.start.as_ref()?;
         let pack = |target: &Target| {
             let mut packed = self.problem.summary.columns.pack(
@@ -194,7 +186,7 @@ impl<'a> Schedule<'a> {
             if !self.problem.options.intercept {
                 packed[0] = 0.0;
             }
-            packed.into()
+            packed
         };
         Some(group.iter().map(pack).collect())
     }

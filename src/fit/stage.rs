@@ -10,14 +10,15 @@ use super::route::StageMethod;
 use super::{Local, published};
 use crate::block::{Block, Buffer, Real, padded_lanes, pick};
 use crate::family::softmax;
-use crate::likelihood::{Firth, HessianAccuracy, Likelihood};
+use crate::likelihood::{Firth, HessianAccuracy, Likelihood, join};
 use crate::penalty::Penalty;
 use crate::runtime::{Step, Team};
 use crate::solver::cost::SystemKind;
 use crate::solver::{Irls, Method, Objective, Observer, Solution, Stop, descend};
 
-/// An objective from single precision may differ from the exact one by this share.
+/// A fit's own objective may differ from the exact one by this share.
 const MOST_DISAGREEMENT: f64 = 1e-5;
+const HUGE_ROW_SQUARE: f64 = 1e12;
 
 /// A block's lanes, with all that its stages share.
 pub(super) struct BlockFit<'a> {
@@ -63,7 +64,7 @@ impl<'a> BlockFit<'a> {
         let (Self { problem, team, lanes, .. }, tolerances) = (self, task.tolerances);
         let plain =
             || problem.source.likelihood(&targets_of(lanes), &self.null.intercepts, false, team);
-        let solutions = match method {
+        let mut solutions = match method {
             StageMethod::IrlsF32(rows) => return self.run_in_f32(rows, task),
             StageMethod::Irls => self
                 .run_in_f64(plain(), task, |objective| Box::new(Irls::new(objective, tolerances))),
@@ -76,6 +77,16 @@ impl<'a> BlockFit<'a> {
                 published::method(problem, rows, objective, lanes, tolerances, team)
             }),
         };
+        // Where η has swung through huge values, its running total can part from the coefficients.
+        let is_extreme = problem.summary.columns.is_scaled()
+            || problem.summary.shape.row_square > HUGE_ROW_SQUARE;
+        if let (StageMethod::Irls, Some(rows), true) = (method, problem.rows, is_extreme) {
+            for model in self.confirm(rows, &mut solutions) {
+                if solutions[model].stop == Stop::Converged {
+                    solutions[model].stop = Stop::Stalled;
+                }
+            }
+        }
         Outcome { solutions, is_sound: true }
     }
 
@@ -110,37 +121,35 @@ impl<'a> BlockFit<'a> {
             (task.observe)(&steps.iter().filter_map(before).collect_vec());
         };
         let mut solutions = descend(objective, &mut method, self.models, task.max_iter, &delay);
-        let is_sound = self.confirm(rows, &mut solutions);
+        let is_sound = self.confirm(rows, &mut solutions).is_empty()
+            && solutions.iter().all(|one| matches!(one.stop, Stop::Converged | Stop::MaxIter));
         let last = |(lane, one): (usize, &Solution)| Some((lane, *one.history.last()?));
         (task.observe)(&solutions.iter().enumerate().filter_map(last).collect_vec());
         Outcome { solutions, is_sound }
     }
 
-    /// Gives single-precision solutions their exact losses and objectives.
-    /// `false` if any has yet to converge, or is not where its fit believed.
-    fn confirm(&self, rows: &Local, solutions: &mut [Solution]) -> bool {
-        let mut is_sound =
-            solutions.iter().all(|one| matches!(one.stop, Stop::Converged | Stop::MaxIter));
-        // A fold's own figures are never reported.
-        let checked =
-            self.lanes[..self.models].iter().positions(|lane| lane.target.held_out.is_none());
-        let checked = checked.collect_vec();
-        if checked.is_empty() {
-            return is_sound;
-        }
-        let padded = padded_lanes(&checked);
-        let coefs = Block::from_lanes(&padded.iter().map(|&at| &*solutions[at].coef).collect_vec());
-        let losses = rows.losses(&targets_of(&pick(&self.lanes, &padded)), &coefs, self.team);
-        for (at, loss) in izip!(checked, losses) {
-            let solution = &mut solutions[at];
-            let objective = loss + self.penalty.value(&solution.coef, at);
-            is_sound &= (objective - solution.objective).abs() <= MOST_DISAGREEMENT * objective;
+    /// Gives the solutions their exact losses and objectives, worked out afresh from their
+    /// coefficients. Gives the models that are not where their fit believed.
+    fn confirm(&self, rows: &Local, solutions: &mut [Solution]) -> Vec<usize> {
+        let coefs = padded_lanes(&solutions.iter().map(|solution| &*solution.coef).collect_vec());
+        let losses = rows.losses(&targets_of(&self.lanes), &Block::from_lanes(&coefs), self.team);
+        let penalties =
+            solutions.iter().enumerate().map(|(lane, one)| self.penalty.value(&one.coef, lane));
+        let penalties = join(self.problem.classes().is_some(), penalties.collect());
+        let is_astray = |(solution, loss, penalty): (&mut Solution, f64, f64)| {
+            let (objective, believed) = (loss + penalty, solution.objective);
             (solution.loss, solution.objective) = (loss, objective);
             if let Some(last) = solution.history.last_mut() {
                 (last.loss, last.objective) = (loss, objective);
             }
-        }
-        is_sound
+            let agrees = (objective - believed).abs()
+                <= MOST_DISAGREEMENT * objective.max(1e-12 * solution.null_loss);
+            !agrees
+        };
+        izip!(solutions, losses, penalties)
+            .map(is_astray)
+            .positions(|is_astray| is_astray)
+            .collect()
     }
 
     fn with_firth(
@@ -191,20 +200,9 @@ impl<'a> BlockFit<'a> {
         };
         objective.direction.set_lanes(starts);
         if let Some(classes) = self.problem.classes() {
-            centre_classes(&mut objective.direction, classes);
+            objective.centre_direction(classes);
+            objective.direction.row_mut(0)[classes..].fill(T::from_f64(softmax::ABSENT));
         }
         objective.warm_start(&bars, evaluate_at_end);
     }
-}
-
-/// Makes a multinomial's start sum to 0 over the classes, as its steps do, and empties the padding.
-fn centre_classes<T: Real>(start: &mut Block<T>, classes: usize) {
-    let width = start.width();
-    for row in start.chunks_mut(width) {
-        let (row, padding) = row.split_at_mut(classes);
-        let mean = row.iter().map(|coef| coef.as_f64()).sum::<f64>() / classes as f64;
-        row.iter_mut().for_each(|coef| *coef -= T::from_f64(mean));
-        padding.fill(T::ZERO);
-    }
-    start.row_mut(0)[classes..].fill(T::from_f64(softmax::ABSENT));
 }

@@ -2,7 +2,8 @@
 
 use itertools::Itertools;
 
-use super::{Lane, Options, Problem, support};
+use super::problem::Lane;
+use super::{Options, Problem, support};
 use crate::block::{padded_lanes, try_zeros};
 use crate::data::{Data, Matrix, Response};
 use crate::error::{Result, ensure};

@@ -1,27 +1,36 @@
 //! The rows that a kernel compares other rows with.
 
 use faer::linalg::matmul::matmul;
-use faer::{Accum, Mat, MatMut, Par};
+use faer::{Accum, MatMut, MatRef, Par};
 use itertools::{Itertools, izip};
 use sprs::{CsMat, TriMat};
 
 use super::Kernel;
+use crate::block::Buffer;
 use crate::design::Scorer;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::runtime::Team;
-use crate::runtime::memory;
+use crate::runtime::{memory, shortage};
 
 /// With a larger share of nonzeros, a dense product is the quicker.
 const LEAST_DENSITY: f64 = 0.15;
 /// |x|² + |z|² - 2x·z loses this many times the rounding error before it is worked out afresh.
 const MOST_CANCELLATION: f64 = 1e4;
+/// New rows are made dense only so many entries at a time.
+const MOST_DENSE_ENTRIES: usize = 1 << 20;
 
 /// The columns and values of a row's nonzeros, in order.
 pub type Entries = Vec<(usize, f64)>;
 
 /// A row, checked, with its repeated entries summed.
 pub fn entries(scorer: &Scorer, row: usize) -> Result<Entries> {
+    let mut count = 0;
+    scorer.visit_row(row, |_, _| count += 1)?;
+    // The entries, and as much again to sort them in.
+    memory::require(4 * count);
     let mut entries = Vec::new();
+    shortage::allowed(|| entries.try_reserve_exact(count))
+        .map_err(|_| Error::OutOfMemory(16 * count))?;
     scorer.visit_row(row, |column, value| entries.push((column, value)))?;
     entries.sort_by_key(|&(column, _)| column);
     entries.dedup_by(|later, first| (later.0 == first.0).then(|| first.1 += later.1).is_some());
@@ -40,17 +49,18 @@ fn squared_distance(a: &Entries, b: &Entries) -> f64 {
     gaps.map(|gap| gap * gap).sum()
 }
 
-fn dense(rows: &[Entries], columns: usize) -> Mat<f64> {
-    let mut table = Mat::zeros(columns, rows.len());
+/// A matrix with a column for each of `rows`, stored by columns.
+fn dense(rows: &[Entries], columns: usize) -> Buffer<f64> {
+    let mut table = Buffer::zeros(rows.len().saturating_mul(columns));
     for (at, row) in rows.iter().enumerate() {
-        row.iter().for_each(|&(column, value)| table[(column, at)] = value);
+        row.iter().for_each(|&(column, value)| table[at * columns + column] = value);
     }
     table
 }
 
 /// The rows, transposed.
 enum Table {
-    Dense(Mat<f64>),
+    Dense(Buffer<f64>),
     Sparse(CsMat<f64>),
 }
 
@@ -122,9 +132,24 @@ impl Basis {
         let count = out.len() / rows.len();
         match &self.table {
             Table::Dense(table) => {
-                let out = MatMut::from_row_major_slice_mut(out, rows.len(), count);
-                let (theirs, ours) = (dense(rows, table.nrows()), table.subcols(0, count));
-                matmul(out, Accum::Replace, theirs.transpose(), ours, 1.0, Par::Seq);
+                let columns = table.len() / self.rows.len();
+                let ours =
+                    MatRef::from_column_major_slice(&table[..columns * count], columns, count);
+                let run = (MOST_DENSE_ENTRIES / columns.max(1)).max(1);
+                for (rows, out) in izip!(rows.chunks(run), out.chunks_mut(run * count)) {
+                    let (theirs, out) = (
+                        dense(rows, columns),
+                        MatMut::from_row_major_slice_mut(out, rows.len(), count),
+                    );
+                    matmul(
+                        out,
+                        Accum::Replace,
+                        MatRef::from_row_major_slice(&theirs, rows.len(), columns),
+                        ours,
+                        1.0,
+                        Par::Seq,
+                    );
+                }
             }
             Table::Sparse(table) => {
                 out.fill(0.0);

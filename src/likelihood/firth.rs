@@ -3,7 +3,7 @@
 use faer::{Col, Mat, MatRef};
 use itertools::izip;
 
-use super::{Curvature, Derivatives, Likelihood, LineValue};
+use super::{Curvature, Derivatives, Likelihood, LineValue, RowGroup, RowMoments};
 use crate::block::{Block, Buffer};
 use crate::design::{Operator, Shape};
 use crate::error::invalid;
@@ -178,6 +178,11 @@ impl Likelihood for Firth<'_> {
 
     /// The penalty matters most for rare columns, which a sample would miss.
     fn sampled_hessian(&mut self, _: usize, _: usize) -> Option<Mat<f64>> {
+        None
+    }
+
+    /// Firth's penalty keeps every row with any leverage from saturating.
+    fn row_moments(&mut self, _: usize, _: f64, _: RowGroup) -> Option<Vec<RowMoments>> {
         None
     }
 

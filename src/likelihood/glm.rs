@@ -5,6 +5,7 @@ use std::cell::OnceCell;
 use faer::{Mat, MatRef};
 use itertools::izip;
 
+use super::fading::{LastStep, RowGroup, RowMoments};
 use super::rows::{RowPass, RowPrecision};
 use super::targets::repeat;
 use super::weighted::{Slot, Weighted};
@@ -288,6 +289,13 @@ impl<T: RowPrecision> Likelihood<T> for Glm<'_, T> {
         let hessian = self.assemble(lane, rows as f64 / shape.rows as f64, sample);
         self.relative_norms = Some(reach);
         Some(hessian)
+    }
+
+    fn row_moments(&mut self, lane: usize, step: f64, group: RowGroup) -> Option<Vec<RowMoments>> {
+        let Point { design, family, team, ref targets, ref eta, ref along, ref pending, .. } =
+            self.point;
+        let ahead = pending.as_ref().map_or(0.0, |steps| steps[lane]);
+        LastStep { design, family, targets, eta, along, lane, ahead, step }.moments(group, team)
     }
 
     fn retain(&mut self, lanes: &[usize]) {

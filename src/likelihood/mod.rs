@@ -1,6 +1,7 @@
 //! Sums over rows: value, gradient and Hessian. Nothing here sees the penalty.
 
 mod coupled;
+mod fading;
 mod firth;
 mod glm;
 mod rows;
@@ -15,6 +16,7 @@ use faer::{Mat, MatRef};
 use crate::block::Block;
 use crate::design::Shape;
 pub use coupled::coupled;
+pub use fading::{RowGroup, RowMoments};
 pub use firth::Firth;
 pub use glm::Glm;
 pub use rows::{RowPrecision, losses};
@@ -99,6 +101,10 @@ pub trait Likelihood<T = f64> {
 
     /// An estimate of H from about this many rows, if one would serve.
     fn sampled_hessian(&mut self, lane: usize, rows: usize) -> Option<Mat<f64>>;
+
+    /// Sums over a group of one lane's rows, just after it has taken this step along the direction.
+    /// `None` if the group is empty.
+    fn row_moments(&mut self, lane: usize, step: f64, group: RowGroup) -> Option<Vec<RowMoments>>;
 
     /// Keeps these lanes, in this order.
     fn retain(&mut self, lanes: &[usize]);

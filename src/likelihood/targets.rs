@@ -6,7 +6,7 @@ use itertools::izip;
 use multiversion::multiversion;
 
 use crate::block::strips::{self, Sums};
-use crate::block::{Block, Buffer, Real, with_width};
+use crate::block::{Block, Buffer, Real, pick, with_width};
 use crate::data::Response;
 use crate::runtime::Team;
 
@@ -44,6 +44,8 @@ pub struct Targets<'a> {
     /// `None` if all lanes have the same y and weights.
     flags: Option<Block<u8>>,
     holds_out: bool,
+    /// For each lane, if any: factors for the weights of non-events and of events.
+    factors: Vec<[f64; 2]>,
 }
 
 /// Room for one strip of y and of weights.
@@ -76,7 +78,12 @@ impl<'a> Targets<'a> {
                 }
             }
         }
-        Self { observations, width, flags, holds_out }
+        Self { observations, width, flags, holds_out, factors: Vec::new() }
+    }
+
+    /// There must be weights, and y must be labels.
+    pub fn reweighted(self, factors: Vec<[f64; 2]>) -> Self {
+        Self { factors, ..self }
     }
 
     pub fn width(&self) -> usize {
@@ -93,6 +100,9 @@ impl<'a> Targets<'a> {
 
     pub fn retain(&mut self, lanes: &[usize]) {
         self.flags.iter_mut().for_each(|flags| flags.retain(lanes));
+        if !self.factors.is_empty() {
+            self.factors = pick(&self.factors, lanes);
+        }
         self.width = lanes.len();
     }
 
@@ -169,6 +179,10 @@ impl<'a> Targets<'a> {
             Some(values) => {
                 repeat(&values[rows], width, weights);
                 clear(flags, HELD_OUT, weights);
+                for (weight, &y, factors) in izip!(&mut *weights, &*y, self.factors.iter().cycle())
+                {
+                    *weight = *weight * T::from_f64(factors[usize::from(y == T::ONE)]);
+                }
             }
         }
         (y, weights)

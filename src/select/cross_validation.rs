@@ -3,8 +3,8 @@
 use itertools::Itertools;
 
 use super::folds::{self, Candidate, Folds, Metric};
-use super::grid;
 use super::held_out::{FoldScorer, FoldScores};
+use super::{Gaps, grid};
 use crate::data::Data;
 use crate::error::{Result, ensure};
 use crate::fit::{Collector, Fit, Options, Problem, Schedule, support};
@@ -59,13 +59,22 @@ pub fn cross_validate(
     metric: Metric,
     monitor: &mut dyn Monitor,
 ) -> Result<CrossValidation> {
-    choose(data, options, folds, Candidates::Given(&Strength::of_ridges(ridges)), metric, monitor)
+    choose(
+        data,
+        options,
+        folds,
+        None,
+        Candidates::Given(&Strength::of_ridges(ridges)),
+        metric,
+        monitor,
+    )
 }
 
 pub fn choose(
     data: &Data,
     options: &Options,
     folds: &[u32],
+    gaps: Option<Gaps>,
     candidates: Candidates,
     metric: Metric,
     monitor: &mut dyn Monitor,
@@ -90,24 +99,26 @@ pub fn choose(
             let local = support::prepare(*data, options, strengths, Some(folds), team)?;
             let problem = Problem::local(&local, options);
             let (scorer, collector) =
-                (FoldScorer::new(&problem, &local, folds, count)?, Collector::new(&problem));
-            let mut folds = Folds { problem: &problem, scorer, team, done: 0 };
+                (FoldScorer::new(&local, options, folds, count), Collector::new(&problem));
+            let mut folds = Folds { problem: &problem, rows: &local, scorer, gaps, team, done: 0 };
+            // With nothing to choose, the fit on all rows can share the folds' passes.
+            let shares_passes = strengths.len() == 1 && gaps.is_none();
             let (tried, is_unbounded) = match candidates {
-                // With nothing to choose, the fit on all rows can share the folds' passes.
                 Candidates::Given(all) => {
-                    (folds.run(all, (all.len() == 1).then_some(&collector)), false)
+                    (folds.run(all, shares_passes.then_some(&collector))?, false)
                 }
-                Candidates::Ridges => grid::search(&mut folds, &local, metric)?,
+                Candidates::Ridges => grid::search(&mut folds, metric)?,
             };
             ensure!(
                 metric != Metric::Auc || !tried[0].auc().is_nan(),
                 "`metric` 'auc' needs a family of classes, and a fold that holds both classes"
             );
             let best = folds::best(&tried, metric);
-            if tried.len() > 1 {
+            if !shares_passes {
                 let (whole, strength) = (problem.targets(None), [tried[best].strength]);
-                let refit = Schedule::new(&problem, &whole, &strength).between(folds.done, 0);
-                refit.run(team, &|finished| collector.add(finished));
+                let refit = Schedule::new(&problem, &whole, &strength)
+                    .within(folds.done..folds.done + whole.len());
+                refit.run(team, &|finished| collector.add(finished, team));
             }
             let by_fold = |score: fn(&FoldScores) -> f64| {
                 tried.iter().map(|one| one.scores.iter().map(score).collect()).collect()

@@ -1,19 +1,19 @@
 //! Fits and scores every fold at some strengths. A fold is a lane whose held-out rows have weight 0.
 
+use std::ops::Range;
 use std::sync::Mutex;
 
 use itertools::Itertools;
 
+use super::Gaps;
 use super::held_out::{FoldFit, FoldScorer, FoldScores, mean_of_numbers};
-use crate::block::{Block, Buffer};
-use crate::fit::{
-    Collector, DEFAULT_TOLERANCE, Finished, Lane, Options, Problem, Schedule, Solver, fit_block,
-};
-use crate::likelihood::Target;
+use crate::block::Block;
+use crate::data::{Data, Floats};
+use crate::design::Scorer;
+use crate::error::Result;
+use crate::fit::{Collector, Finished, Local, Problem, Schedule, support};
 use crate::penalty::Strength;
-use crate::runtime::Team;
-
-const PILOT_TOLERANCE: f64 = 0.1;
+use crate::runtime::{Team, memory};
 
 /// What chooses among ridges.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -75,7 +75,9 @@ pub(super) fn best(candidates: &[Candidate], metric: Metric) -> usize {
 
 pub(super) struct Folds<'a> {
     pub problem: &'a Problem<'a>,
+    pub rows: &'a Local<'a>,
     pub scorer: FoldScorer<'a>,
+    pub gaps: Option<Gaps<'a>>,
     pub team: &'a Team,
     /// How many models have been fitted so far.
     pub done: usize,
@@ -83,28 +85,45 @@ pub(super) struct Folds<'a> {
 
 impl Folds<'_> {
     /// With a collector, the fit on all rows is one more lane, and goes there.
-    pub fn run(&mut self, strengths: &[Strength], whole: Option<&Collector>) -> Vec<Candidate> {
-        let Self { problem, team, ref scorer, done } = *self;
-        let (count, models) = (scorer.folds(), problem.summary.models);
-        let held_out = (0..count as u32).map(Some).chain(whole.map(|_| None));
-        let mut targets = held_out.flat_map(|fold| problem.targets(fold)).collect_vec();
-        targets.sort_by_key(|target| target.class);
-        let (pilot, fits) = (pilot(team, problem, count, strengths), Mutex::new(Vec::new()));
-        let schedule = Schedule::new(problem, &targets, strengths).starting_from(pilot.as_deref());
-        schedule.between(done, if whole.is_some() { 0 } else { models }).run(team, &|finished| {
-            let (partial, finals): (Vec<Finished>, _) =
-                finished.into_iter().partition(|one| one.target.held_out.is_some());
-            if let Some(collector) = whole.filter(|_| !finals.is_empty()) {
-                collector.add(finals);
+    ///
+    /// Every fold starts from its own null model, so none has seen the labels that it holds out.
+    pub fn run(
+        &mut self,
+        strengths: &[Strength],
+        whole: Option<&Collector>,
+    ) -> Result<Vec<Candidate>> {
+        let (count, models, options) =
+            (self.scorer.folds(), self.problem.summary.models, self.problem.options);
+        let total = self.done + (count * strengths.len() + 1) * models;
+        let mut fits = Vec::new();
+        if let Some(gaps) = self.gaps {
+            for fold in 0..count {
+                let values = gaps.filled(self.rows.data.x, fold, count)?;
+                let data = Data {
+                    x: self.rows.data.x.with_values(Floats::F64(&values)),
+                    ..self.rows.data
+                };
+                let rows = support::prepare(data, options, strengths, self.rows.folds, self.team)?;
+                let problem = Problem::local(&rows, options);
+                let held_out = [Some(fold as u32)];
+                fits.extend(self.fit(
+                    &problem,
+                    &rows,
+                    &held_out,
+                    strengths,
+                    None,
+                    self.done + fits.len()..total,
+                )?);
             }
-            let tried = scorer.try_out(team, &partial);
-            fits.lock().expect("no panic while it is held").extend(tried);
-        });
-        let mut fits = fits.into_inner().expect("no panic while it was held");
+        } else {
+            let held_out = (0..count as u32).map(Some).chain(whole.map(|_| None)).collect_vec();
+            fits =
+                self.fit(self.problem, self.rows, &held_out, strengths, whole, self.done..total)?;
+        }
         fits.sort_by_key(|fit| (fit.strength, fit.fold, fit.class));
-        let scores = team.map(fits.chunks(models), |classes| {
-            scorer.score(classes[0].fold as usize, &etas(classes))
-        });
+        let score =
+            |classes: &[FoldFit]| self.scorer.score(classes[0].fold as usize, &etas(classes));
+        let scores = self.team.map(fits.chunks(models), score);
         self.done += fits.len();
         let (mut fits, mut scores) = (fits.into_iter(), scores.into_iter());
         let candidate = |&strength| Candidate {
@@ -112,34 +131,35 @@ impl Folds<'_> {
             fits: fits.by_ref().take(count * models).collect(),
             scores: scores.by_ref().take(count).collect(),
         };
-        strengths.iter().map(candidate).collect()
+        Ok(strengths.iter().map(candidate).collect())
     }
-}
 
-/// A rough fit to all rows, which as a start halves the folds' steps.
-///
-/// It has seen the held-out rows, so it is used only if the folds must converge far enough to
-/// forget them.
-fn pilot(
-    team: &Team,
-    problem: &Problem,
-    folds: usize,
-    strengths: &[Strength],
-) -> Option<Buffer<f64>> {
-    let (options, strength) =
-        (problem.options, strengths.iter().copied().min_by(Strength::strongest_first)?);
-    let slack = options.tol.unwrap_or(DEFAULT_TOLERANCE) * folds as f64;
-    let applies =
-        options.solver == Solver::TrIrls && options.start.is_none() && problem.summary.models == 1;
-    if !applies || slack > 0.01 || strength.ridge == 0.0 || options.ridge_factors.is_some() {
-        return None;
+    /// `progress` runs from the models that are done to those in the whole job.
+    fn fit(
+        &self,
+        problem: &Problem,
+        rows: &Local,
+        held_out: &[Option<u32>],
+        strengths: &[Strength],
+        whole: Option<&Collector>,
+        progress: Range<usize>,
+    ) -> Result<Vec<FoldFit>> {
+        // The targets and their fits are kept in ordinary vectors, which may not fail.
+        let cells = held_out.len().saturating_mul(problem.summary.models);
+        memory::require(cells.saturating_mul(8 + 24 * strengths.len()));
+        let mut targets = held_out.iter().flat_map(|&fold| problem.targets(fold)).collect_vec();
+        targets.sort_by_key(|target| target.class);
+        let (x, fits) =
+            (Scorer::new(rows.data.x)?, Mutex::new(Vec::with_capacity(cells * strengths.len())));
+        Schedule::new(problem, &targets, strengths).within(progress).run(self.team, &|finished| {
+            let (partial, finals): (Vec<Finished>, _) =
+                finished.into_iter().partition(|one| one.target.held_out.is_some());
+            if let Some(collector) = whole.filter(|_| !finals.is_empty()) {
+                collector.add(finals, self.team);
+            }
+            let tried = self.scorer.try_out(problem, &x, partial, self.team);
+            fits.lock().expect("no panic while it is held").extend(tried);
+        });
+        Ok(fits.into_inner().expect("no panic while it was held"))
     }
-    let (loose, lane) = (
-        Options { tol: Some(PILOT_TOLERANCE), ..*options },
-        Lane { target: Target::default(), strength },
-    );
-    let rough =
-        fit_block(&Problem::local(problem.rows?, &loose), &[lane], None, &|_| (), team).remove(0);
-    (rough.objective - rough.loss >= (3.0 * slack).max(1e-3) * rough.objective)
-        .then_some(rough.coef)
 }

@@ -36,29 +36,26 @@ fn point(candidate: &Candidate) -> i32 {
 }
 
 /// The candidates in rising order, and whether the best is at an end and still improving.
-pub(super) fn search(
-    folds: &mut Folds,
-    rows: &Local,
-    metric: Metric,
-) -> Result<(Vec<Candidate>, bool)> {
-    let powers = entry_powers(rows, folds.problem.options.standardize, folds.team)?;
+pub(super) fn search(folds: &mut Folds, metric: Metric) -> Result<(Vec<Candidate>, bool)> {
+    let powers = entry_powers(folds.rows, folds.problem.options.standardize, folds.team)?;
     let (low, high) = (2 * powers.start() - BELOW, 2 * powers.end() + ABOVE);
     let stride = (high - low) / MOST_POINTS + 1;
-    let mut add = |tried: &mut Vec<Candidate>, points: Vec<i32>| {
+    let mut add = |tried: &mut Vec<Candidate>, points: Vec<i32>| -> Result<()> {
         let new = points.into_iter().filter(|&at| tried.iter().all(|old| point(old) != at));
         let strengths = new.map(strength).collect_vec();
         if !strengths.is_empty() {
-            tried.extend(folds.run(&strengths, None));
+            tried.extend(folds.run(&strengths, None)?);
             tried.sort_by_key(point);
         }
+        Ok(())
     };
     let mut tried = Vec::new();
-    add(&mut tried, (low..high + stride).step_by(stride as usize).collect());
+    add(&mut tried, (low..high + stride).step_by(stride as usize).collect())?;
     let centre = point(&tried[best(&tried, metric)]);
-    add(&mut tried, (centre - stride + 1..centre + stride).collect());
+    add(&mut tried, (centre - stride + 1..centre + stride).collect())?;
     for _ in 0..MOST_EXTENSIONS {
         let Some((end, outward)) = open_end(&tried, metric) else { break };
-        add(&mut tried, (1..=POINTS_PER_EXTENSION).map(|step| end + outward * step).collect());
+        add(&mut tried, (1..=POINTS_PER_EXTENSION).map(|step| end + outward * step).collect())?;
     }
     let is_unbounded = open_end(&tried, metric).is_some();
     Ok((tried, is_unbounded))

@@ -5,16 +5,15 @@ use itertools::{Itertools, izip};
 use crate::block::{Block, Buffer, try_zeros};
 use crate::data::Response;
 use crate::design::Scorer;
-use crate::error::Result;
-use crate::fit::{Finished, Local, Problem, largest};
+use crate::family::Family;
+use crate::fit::{Finished, Local, Options, Problem, keep};
 use crate::metrics::area;
-use crate::runtime::Team;
+use crate::runtime::{Team, memory};
 use crate::solver::Stop;
 
 pub(super) struct FoldScorer<'a> {
-    problem: &'a Problem<'a>,
     rows: &'a Local<'a>,
-    scorer: Scorer<'a>,
+    family: Family,
     /// Each fold's rows.
     members: Vec<Vec<usize>>,
     exclusive: bool,
@@ -39,60 +38,51 @@ pub(super) struct FoldScores {
 }
 
 impl<'a> FoldScorer<'a> {
-    pub fn new(
-        problem: &'a Problem<'a>,
-        rows: &'a Local<'a>,
-        folds: &[u32],
-        count: usize,
-    ) -> Result<Self> {
+    pub fn new(rows: &'a Local<'a>, options: &Options, folds: &[u32], count: usize) -> Self {
+        memory::require(2 * folds.len() + 8 * count);
         let mut members = vec![Vec::new(); count];
         folds.iter().enumerate().for_each(|(row, &fold)| members[fold as usize].push(row));
-        let exclusive = matches!(rows.data.y, Response::Classes { exclusive: true, .. });
-        Ok(Self { problem, rows, scorer: Scorer::new(rows.data.x)?, members, exclusive })
+        Self { rows, family: options.family, members, exclusive: rows.data.shape().exclusive }
     }
 
     pub fn folds(&self) -> usize {
         self.members.len()
     }
 
-    /// Tries each model on the fold that it held out.
-    pub fn try_out(&self, team: &Team, models: &[Finished]) -> Vec<FoldFit> {
+    /// Tries each model on the fold that it held out. `x` is the X of `problem`.
+    pub fn try_out(
+        &self,
+        problem: &Problem,
+        x: &Scorer,
+        mut models: Vec<Finished>,
+        team: &Team,
+    ) -> Vec<FoldFit> {
+        keep::cut_down(problem, &mut models, team);
+        let columns = problem.summary.columns;
         let parts = team.map(models.chunks(models.len().div_ceil(team.threads()).max(1)), |part| {
-            let mut coef = Buffer::zeros(self.problem.summary.columns.features());
-            let trial = |model: &Finished| {
-                let fold = model.target.held_out.expect("a held-out fold");
+            let mut coef = Buffer::zeros(columns.features());
+            let fit = |Finished { target, strength, solution, diagnostics }: &Finished| {
+                let fold = target.held_out.expect("a held-out fold");
+                columns.unpack(&solution.coef).for_each(|(feature, value)| coef[feature] = value);
+                let intercept = columns.intercept(&solution.coef);
+                let score = |&row: &usize| {
+                    let mut eta =
+                        [intercept + self.rows.data.offset.map_or(0.0, |offset| offset[row])];
+                    x.add_scores(row..row + 1, &coef, &mut eta);
+                    eta[0]
+                };
                 FoldFit {
-                    strength: model.strength,
+                    strength: *strength,
                     fold,
-                    class: model.target.class,
-                    stop: model.solution.stop,
-                    separating: model.diagnostics.separating.clone(),
-                    eta: self.linear_predictor(model, &self.members[fold as usize], &mut coef),
+                    class: target.class,
+                    stop: solution.stop,
+                    separating: diagnostics.separating.clone(),
+                    eta: self.members[fold as usize].iter().map(score).collect(),
                 }
             };
-            part.iter().map(trial).collect_vec()
+            part.iter().map(fit).collect_vec()
         });
         parts.into_iter().flatten().collect()
-    }
-
-    /// A model's linear predictor on these rows. `coef` is scratch.
-    fn linear_predictor(&self, model: &Finished, rows: &[usize], coef: &mut [f64]) -> Vec<f64> {
-        let (columns, packed) = (self.problem.summary.columns, &model.solution.coef);
-        match self.problem.options.keep {
-            None => columns.unpack(packed).for_each(|(feature, value)| coef[feature] = value),
-            Some(keep) => {
-                coef.fill(0.0);
-                let kept = largest(columns.unpack(packed), keep.get());
-                kept.into_iter().for_each(|(feature, value)| coef[feature as usize] = value);
-            }
-        }
-        let intercept = columns.intercept(packed);
-        let score = |&row: &usize| {
-            let mut eta = [intercept + self.rows.data.offset.map_or(0.0, |offset| offset[row])];
-            self.scorer.add_scores(row..row + 1, coef, &mut eta);
-            eta[0]
-        };
-        rows.iter().map(score).collect()
     }
 
     /// One class's y on these rows, which are in order.
@@ -114,7 +104,7 @@ impl<'a> FoldScorer<'a> {
     /// Scores one fold, given every class's linear predictor on its rows.
     pub fn score(&self, fold: usize, eta: &Block<f64>) -> FoldScores {
         let rows = &self.members[fold];
-        let family = self.problem.options.family;
+        let family = self.family;
         let weights = rows.iter().map(|&row| self.rows.weight(row)).collect_vec();
         let shares = self.exclusive.then(|| {
             let mut shares = eta.to_vec();
@@ -152,13 +142,14 @@ impl<'a> FoldScorer<'a> {
 
     /// Every row's means, from each fold's linear predictors.
     pub fn predictions(&self, etas: Vec<Block<f64>>) -> Vec<f64> {
-        let (family, models) = (self.problem.options.family, self.problem.summary.models);
+        let (family, models) = (self.family, self.rows.data.y.models());
         let mut all = try_zeros(self.rows.data.x.shape().0 * models);
-        for (rows, mut eta) in self.members.iter().zip(etas) {
+        for (fold, rows, mut eta) in izip!(0.., &self.members, etas) {
             if self.exclusive {
                 eta.chunks_mut(models).for_each(|row| family.to_shares(row));
             } else {
-                eta.iter_mut().for_each(|eta| *eta -= self.problem.summary.correction.shift);
+                let shift = self.rows.correction(Some(fold)).shift;
+                eta.iter_mut().for_each(|eta| *eta -= shift);
                 family.to_means(&mut eta);
             }
             for (&row, means) in rows.iter().zip(eta.chunks(models)) {

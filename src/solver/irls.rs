@@ -8,6 +8,7 @@ use itertools::izip;
 
 use super::cost::{Costs, SystemKind};
 use super::line_search::{self, RESOLUTION, StepLength};
+use super::release::{Settled, release};
 use super::system::{Cg, Cholesky, KernelCg, NewtonStep, NewtonSystem, SampledCg};
 use super::{Advance, Method, Objective, Stop};
 use crate::block::{Real, pick};
@@ -19,6 +20,8 @@ const NOISE: f64 = 1e-24;
 const MOST_CURVATURE_RATIO: f64 = 1.25;
 /// A step that promises a smaller relative decrease is nearly always taken in full.
 const SAFE_DECREASE: f64 = 3e-3;
+/// A lane that gains less while its curvature fades is creeping down an exponential tail.
+const CREEPING: f64 = 1e-6;
 /// A fit that takes more steps is crawling, and needs better ones.
 const MOST_TRUNCATED_STEPS: usize = 40;
 
@@ -29,6 +32,8 @@ struct Test {
     is_penalised: bool,
     last_decrease: f64,
     last_step: f64,
+    /// Whether it has been found to be creeping for a good reason.
+    may_creep: bool,
 }
 
 pub struct Irls<T> {
@@ -65,6 +70,7 @@ impl<T: Real> Irls<T> {
                 is_penalised: ridges.least > 0.0,
                 last_decrease: f64::INFINITY,
                 last_step: 0.0,
+                may_creep: false,
             });
         Self { kind, system: build_system(kind, objective), tests: tests.collect(), steps: 0 }
     }
@@ -98,6 +104,32 @@ impl<T: Real> Irls<T> {
             line_search::search(objective, (goes_on && full).then(|| self.accuracy(live)).as_ref());
         self.system.observe(&lengths);
         lengths
+    }
+
+    /// Lets a lane go on if extreme rows were hiding its gap. Entries of 0 and 1 hide nothing.
+    fn release(
+        &mut self,
+        objective: &mut Objective<T>,
+        settled: &[Settled],
+        advances: &mut [Advance],
+    ) {
+        if objective.likelihood.shape().binary {
+            return;
+        }
+        let released = release(objective, settled);
+        for &lane in &released {
+            advances[lane].stop = None;
+            self.tests[lane] = Test {
+                last_decrease: f64::INFINITY,
+                last_step: 0.0,
+                may_creep: false,
+                ..self.tests[lane]
+            };
+        }
+        if !released.is_empty() {
+            // Whatever the system has kept is from before the extreme rows dropped out.
+            self.system = build_system(self.kind, objective);
+        }
     }
 
     /// Moves to a more faithful system. `false` if there is none.
@@ -149,13 +181,31 @@ impl<T: Real> Method<T> for Irls<T> {
             return vec![Advance { stop, ..Advance::default() }; live.len()];
         };
         let lengths = self.search(objective, live, &steps, &goals);
-        let lanes = izip!(&mut self.tests, &steps, &lengths, goals, noises);
-        let mut advances = Vec::from_iter(lanes.map(|(test, step, length, goal, noise)| Advance {
-            moved: length.step > 0.0,
-            cg_steps: step.cg_steps,
-            passes: 0.0,
-            stop: test.verdict(step, length, goal, noise),
-        }));
+        let lanes = izip!(&mut self.tests, &steps, &lengths, &goals, &noises);
+        let mut advances =
+            Vec::from_iter(lanes.map(|(test, step, length, &goal, &noise)| Advance {
+                moved: length.step > 0.0,
+                cg_steps: step.cg_steps,
+                passes: 0.0,
+                stop: test.verdict(step, length, goal, noise),
+            }));
+        let mut settled = Vec::new();
+        for (lane, (test, advance, length)) in
+            izip!(&mut self.tests, &advances, &lengths).enumerate()
+        {
+            let creeps = !test.may_creep
+                && test.last_decrease < CREEPING
+                && length.curvature_ratio > MOST_CURVATURE_RATIO;
+            if live[lane] && advance.moved && (creeps || advance.stop == Some(Stop::Converged)) {
+                test.may_creep = true;
+                settled.push(Settled {
+                    lane,
+                    step: length.step,
+                    least_gain: noises[lane].max(1e-6 * goals[lane]),
+                });
+            }
+        }
+        self.release(objective, &settled, &mut advances);
         let stalled = |advance: &Advance| advance.stop == Some(Stop::Stalled);
         self.steps += 1;
         let struggled = self.steps == MOST_TRUNCATED_STEPS

@@ -6,6 +6,7 @@ mod irls;
 pub mod line_search;
 mod method;
 mod objective;
+mod release;
 pub mod system;
 #[cfg(test)]
 mod tests;

@@ -123,6 +123,16 @@ impl<'a, T: Real> Objective<'a, T> {
         LaneState { loss: self.lanes[lane].loss - self.likelihood.firth_term(), ..self.lanes[lane] }
     }
 
+    /// Makes a multinomial's direction sum to 0 over the classes, and empties the padding.
+    pub fn centre_direction(&mut self, classes: usize) {
+        for row in self.direction.chunks_mut(self.lanes.len()) {
+            let (row, padding) = row.split_at_mut(classes);
+            let mean = row.iter().map(|coef| coef.as_f64()).sum::<f64>() / classes as f64;
+            row.iter_mut().for_each(|coef| *coef -= T::from_f64(mean));
+            padding.fill(T::ZERO);
+        }
+    }
+
     /// Jumps to the point that has been written as the direction, in the lanes where the objective
     /// there is below their `bars`. It evaluates there at once if given an accuracy.
     pub fn warm_start(&mut self, bars: &[f64], evaluate_at_end: Option<&HessianAccuracy>) {

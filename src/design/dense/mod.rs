@@ -1,9 +1,11 @@
 //! Dense X, in either order.
 
 mod compressed;
+mod patch;
 mod products;
 mod simd;
 
 pub(super) use compressed::Compressed;
-pub(super) use products::{DenseDesign, add_gram};
+pub(super) use patch::Patch;
+pub(super) use products::{Conditioned, DenseDesign, add_gram};
 pub(super) use simd::add_product;

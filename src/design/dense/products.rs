@@ -6,6 +6,7 @@ use faer::linalg::matmul::matmul;
 use faer::linalg::matmul::triangular::{self, BlockStructure};
 use faer::{Accum, MatMut, MatRef, Par};
 
+use super::Patch;
 use super::simd::add_product;
 use crate::block::{Block, Buffer, Real, prefetch};
 use crate::data::{Dense, Floats, Order, with_floats};
@@ -17,11 +18,18 @@ const TILE_ENTRIES: usize = 8_192;
 /// How many multiply-adds a matrix product does in the time that a pass streams one entry.
 const MATMUL_SPEEDUP: f64 = 10.0;
 
+/// What stands in for the values of X.
+pub enum Conditioned {
+    Nothing,
+    Some(Patch),
+    /// In the same order.
+    All(Buffer<f64>),
+}
+
 pub struct DenseDesign<'a> {
     shape: Shape,
     x: Dense<'a>,
-    /// Stands in for the values of `x`, in the same order.
-    conditioned: Option<Buffer<f64>>,
+    conditioned: Conditioned,
     order: Vec<u16>,
     column_squares: Vec<f64>,
     /// The value in the leading column.
@@ -29,12 +37,7 @@ pub struct DenseDesign<'a> {
 }
 
 impl<'a> DenseDesign<'a> {
-    pub fn new(
-        x: Dense<'a>,
-        conditioned: Option<Buffer<f64>>,
-        intercept: bool,
-        team: &Team,
-    ) -> Self {
+    pub fn new(x: Dense<'a>, conditioned: Conditioned, intercept: bool, team: &Team) -> Self {
         let (rows, features) = x.shape;
         let tile_rows = (TILE_ENTRIES / features.max(1)).clamp(64, TILE_ROWS).next_multiple_of(32);
         let shape = Shape {
@@ -65,8 +68,12 @@ impl<'a> DenseDesign<'a> {
     }
 
     pub fn matrix(&self) -> Dense<'_> {
-        let values = self.conditioned.as_ref().map_or(self.x.values, |values| Floats::F64(values));
-        Dense { values, ..self.x }
+        let Conditioned::All(values) = &self.conditioned else { return self.x };
+        Dense { values: Floats::F64(values), ..self.x }
+    }
+
+    fn patch(&self) -> Option<&Patch> {
+        if let Conditioned::Some(patch) = &self.conditioned { Some(patch) } else { None }
     }
 
     /// The rows behind the leading column, each entry put through its slot's `change`.
@@ -98,6 +105,18 @@ impl<'a> DenseDesign<'a> {
                 }
             }
         });
+        for (patch, slot) in
+            self.patch().into_iter().flat_map(|patch| (0..count).map(move |slot| (patch, slot)))
+        {
+            for (column, value) in patch.row(rows.get(slot)) {
+                let at = if x.order == Order::RowMajor {
+                    slot * columns + column + 1
+                } else {
+                    (column + 1) * count + slot
+                };
+                items[at] = T::from_f64(change(slot)(value));
+            }
+        }
         Tile { items, shape: (count, columns), order: x.order }
     }
 
@@ -134,7 +153,11 @@ impl<T: Real> Products<T> for DenseDesign<'_> {
     fn gather(&self, rows: &Rows, power: Power, v: &Block<T>, out: &mut [T]) {
         if self.streams(rows, v.width()) {
             out.fill(v[0]);
-            return add_product(&self.matrix(), rows, power, false, &v[1..], out);
+            let Some(patch) = self.patch() else {
+                return add_product(&self.matrix(), rows, power, false, &v[1..], out);
+            };
+            add_product(&self.x, rows, power, false, &patch.cleared(&v[1..], 1), out);
+            return patch.gather(rows, power, &v[1..], 1, out);
         }
         let out = MatMut::from_row_major_slice_mut(out, rows.count(), v.width());
         let v = MatRef::from_row_major_slice(v, v.rows(), v.width());
@@ -148,7 +171,11 @@ impl<T: Real> Products<T> for DenseDesign<'_> {
             let total =
                 fours.iter().map(|&[a, b, c, d]| (a + b) + (c + d)).chain(left.iter().copied());
             out[0] += T::from_f64(self.constant * total.map(T::as_f64).sum::<f64>());
-            return add_product(&self.matrix(), rows, power, true, u, &mut out[1..]);
+            let plain = |out: &mut [T]| add_product(&self.matrix(), rows, power, true, u, out);
+            return match self.patch() {
+                Some(patch) => patch.scatter(rows, power, u, 1, &mut out[1..], plain),
+                None => plain(&mut out[1..]),
+            };
         }
         let out = MatMut::from_row_major_slice_mut(out, columns, width);
         let u = MatRef::from_row_major_slice(u, rows.count(), width);
@@ -181,9 +208,16 @@ impl Design for DenseDesign<'_> {
         self.column_squares.first().map(|_| &self.column_squares[..])
     }
 
-    fn row(&self, row: usize) -> Vec<(usize, f64)> {
-        let tile = self.raised(&Rows { span: row..row + 1, picks: None }, Power::First);
-        tile.items.into_iter().enumerate().collect()
+    fn visit_row(&self, row: usize, visit: &mut dyn FnMut(usize, f64)) {
+        let (x, mut patched) =
+            (self.matrix(), self.patch().into_iter().flat_map(|patch| patch.row(row)).peekable());
+        visit(0, self.constant);
+        for column in 0..x.shape.1 {
+            let value = patched
+                .next_if(|&(at, _)| at == column)
+                .map_or_else(|| x.get(row, column), |(_, value)| value);
+            visit(column + 1, value);
+        }
     }
 
     fn gram(&self, rows: &Rows, weights: &[f64], out: MatMut<f64>) {

@@ -234,16 +234,11 @@ impl Design for SparseDesign<'_> {
         self.shape.binary.then(|| lengths.collect())
     }
 
-    fn row(&self, row: usize) -> Vec<(usize, f64)> {
-        let entry = |at: usize| {
-            (
-                self.packing.indices()[at] as usize,
-                with_entries!(&self.values, |values| Entries::get(values, at)),
-            )
-        };
-        std::iter::once((0, self.constant))
-            .chain((self.starts[row]..self.starts[row + 1]).map(entry))
-            .collect()
+    fn visit_row(&self, row: usize, visit: &mut dyn FnMut(usize, f64)) {
+        let (span, indices) = (self.starts[row]..self.starts[row + 1], self.packing.indices());
+        visit(0, self.constant);
+        with_entries!(&self.values, |values| span
+            .for_each(|at| visit(indices[at] as usize, Entries::get(values, at))));
     }
 
     fn gram(&self, rows: &Rows, weights: &[f64], out: MatMut<f64>) {

@@ -7,7 +7,9 @@ use std::ops::Range;
 
 use itertools::izip;
 
-use super::simd::{DIAGONAL_SHARE, descend, measure, precondition, redirect, reduce, widen};
+use super::simd::{
+    DIAGONAL_SHARE, WORST_CONDITION, descend, measure, precondition, redirect, reduce, widen,
+};
 use super::truncated::{self, Krylov};
 use super::{CgState, NewtonStep, NewtonSystem};
 use crate::block::{Block, Buffer, Real, pick, strips};
@@ -90,6 +92,8 @@ pub struct Cg<T> {
     pub lanes: Vec<CgState>,
     /// Whether to go on where factoring would have been quicker.
     is_patient: bool,
+    /// Whether the bound on the gap rests on the preconditioner, which must then be fresh.
+    bound_is_fragile: bool,
 }
 
 impl<T: Precision> Cg<T> {
@@ -110,6 +114,7 @@ impl<T: Precision> Cg<T> {
             ridge: objective.penalty.ridge.map(|ridge| ridge),
             lanes: Vec::new(),
             is_patient: false,
+            bound_is_fragile: false,
         }
     }
 
@@ -147,12 +152,23 @@ impl<T: Precision> Cg<T> {
         self.preconditioner.inverse_diagonal.row_mut(0).fill(T::ZERO);
         let inverse_totals = strips::spread(&inverse_totals);
         let outputs = [&mut self.preconditioner.means, &mut self.preconditioner.inverse_diagonal];
-        let [] = strips::sweep(objective.team, outputs, |range, [sums, squares], []| {
-            if binary {
-                squares.copy_from_slice(sums);
-            }
-            precondition(sums, squares, [&inverse_totals, self.ridge.strip(&range)]);
-        });
+        let [fragile] =
+            strips::sweep(objective.team, outputs, |range, [sums, squares], [fragile]| {
+                if binary {
+                    squares.copy_from_slice(sums);
+                }
+                precondition(sums, squares, [&inverse_totals, self.ridge.strip(&range)]);
+                if !binary {
+                    for (count, &inverse, &ridge) in
+                        izip!(fragile, &*squares, self.ridge.strip(&range))
+                    {
+                        let is_capped = inverse > T::ZERO
+                            && T::from_f64(WORST_CONDITION) * inverse * ridge < T::ONE;
+                        *count += if is_capped { T::ONE } else { T::ZERO };
+                    }
+                }
+            });
+        self.bound_is_fragile = fragile.iter().any(|&count| count > 0.0);
     }
 
     /// Makes this plain conjugate gradient.
@@ -246,7 +262,10 @@ impl<R: Real, T: Precision> Krylov<R> for Cg<T> {
     }
 
     fn restart(&mut self, objective: &mut Objective<R>, live: &[bool]) {
-        if self.pivots.is_empty() || self.lanes.iter().any(|last| last.decrease > SMALL_STEP) {
+        if self.pivots.is_empty()
+            || self.bound_is_fragile
+            || self.lanes.iter().any(|last| last.decrease > SMALL_STEP)
+        {
             self.precondition(objective);
         }
         self.begin(objective, live);

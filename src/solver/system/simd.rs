@@ -11,7 +11,7 @@ pub(super) const DIAGONAL_SHARE: f64 = 0.01;
 const MEAN_SHARE: f64 = 0.3;
 /// Where no ridge bounds it, H⁻¹ is taken to be at most this many times the preconditioner's.
 /// Less lets a fit stop early on large columns that are nearly collinear.
-const WORST_CONDITION: f64 = 1e10;
+pub(super) const WORST_CONDITION: f64 = 1e10;
 
 /// Cuts slices to one length, which lets the compiler drop their bounds checks.
 macro_rules! cut {
