@@ -1,6 +1,7 @@
 """Fits on a cluster of separate processes, on loopback."""
 
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -17,6 +18,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.sparse as sp
+import sparse
 from numpy.testing import assert_allclose, assert_array_equal
 
 import families
@@ -161,8 +163,80 @@ def test_predictions_are_lazy():
     X[13, 1] = np.nan
     lazy = trirls.dask.predict(model, da.from_array(X, (10, 2)), offset=np.arange(20))
     assert_allclose(lazy[:10].compute(), model.predict(T2[:10], offset=np.arange(10)))
-    with pytest.raises(ValueError, match="in chunk 1, X has NaN at row 3"):
+    with pytest.raises(ValueError, match=r"^X has NaN at row 13, column 1") as caught:
         lazy.compute()
+    assert caught.value.row == 13
+    unknown = da.from_array(X, (10, 2))[da.ones(20, dtype=bool, chunks=10)]
+    with pytest.raises(ValueError, match="in chunk 1, X has NaN at row 3"):
+        trirls.dask.predict(model, unknown).compute()
+
+
+@pytest.mark.parametrize("split", ["rows", "classes"])
+@pytest.mark.parametrize("ordered", [False, True])
+@pytest.mark.parametrize("order", [["standard", "plus", "gold"], [30, 10, 20]], ids=str)
+def test_categories_keep_an_order_that_only_the_partitions_know(order, ordered, split):
+    # No partition has a row of every level, and the first lacks the reference.
+    codes, y = np.repeat([2, 1, 0, 2], 15), np.random.default_rng(0).integers(3, size=60)
+    frame = pd.DataFrame({"plan": pd.Categorical.from_codes(codes, order, ordered)})
+    lazy = dd.from_pandas(frame, 3)
+    lazy["plan"] = lazy["plan"].cat.as_unknown()
+    ours = trirls.dask.fit(lazy, y, split=split)
+    assert list(ours.levels["plan"]) == list(map(str, order))
+    assert_same(ours, trirls.fit(frame, y))
+
+
+def test_partitions_that_were_made_categorical_alone_give_sorted_levels():
+    lazy = dd.from_pandas(pd.DataFrame({"town": np.repeat(list("dcba"), 5)}), 2).astype("category")
+    assert list(trirls.dask.fit(lazy, Y).levels["town"]) == list("abcd")
+
+
+@pytest.mark.parametrize("form", ["coo", "gcxs", "dok"])
+def test_pydata_sparse_chunks(form):
+    def stored(block):
+        return sparse.COO.from_numpy(block).asformat(form)
+
+    X, y = random_classes(90, 4, 3)
+    X = np.round(X)
+    local = trirls.fit(X, y)
+    for chunks, split in [((40, 4), "rows"), ((40, 3), "classes")]:
+        lazy = da.from_array(X, chunks).map_blocks(stored, meta=X[:0])
+        labels = da.from_array(y, 25).map_blocks(sparse.COO.from_numpy, meta=y[:0])
+        assert_same(trirls.dask.fit(lazy, labels, split=split), local)
+        assert_allclose(trirls.dask.predict(local, lazy).compute(), local.predict(X))
+    assert_same(trirls.dask.fit(stored(X), y), local)
+
+
+def test_a_fill_value_that_dask_would_lose_is_refused():
+    X = da.from_array(sparse.COO.from_numpy(T2, fill_value=1), (10, 2))
+    with pytest.raises(ValueError, match=r"X has a fill value of 1\.0"):
+        trirls.dask.fit(X, Y)
+
+
+@pytest.mark.parametrize("split", ["rows", "classes"])
+def test_an_adaptive_cluster_with_no_workers_yet(split):
+    X, y = random_classes(90, 4, 3)
+    with cluster_of(0) as own:
+        own.cluster.adapt(minimum=0, maximum=1, interval="100ms", wait_count=100)
+        assert_same(trirls.dask.fit(X, y, client=own, split=split), trirls.fit(X, y))
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"covariance": "model"}, {"bias": "firth"}, {"prevalence": 0.1}, {"ridge": -1}],
+    ids=str,
+)
+def test_a_checkpoint_refuses_what_a_local_fit_does(options, tmp_path):
+    X, y = random_classes(90, 4, 3)
+    [name] = options
+    with pytest.raises(ValueError, match=name) as local:
+        trirls.fit(X, y, **options)
+    with pytest.raises(ValueError, match=re.escape(str(local.value))):
+        trirls.dask.fit(X, y, checkpoint=tmp_path, **options)
+    # The refused call has left the directory free.
+    assert_same(trirls.dask.fit(X, y, checkpoint=tmp_path), trirls.fit(X, y))
+    message = "other data or settings" if name == "ridge" else re.escape(str(local.value))
+    with pytest.raises(ValueError, match=message):
+        trirls.dask.fit(X, y, checkpoint=tmp_path, **options)
 
 
 @pytest.mark.parametrize("family", ["binomial", "multinomial"])

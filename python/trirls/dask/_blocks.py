@@ -3,6 +3,7 @@
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import partial
 from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
@@ -77,9 +78,11 @@ def delayed_blocks(name: str, value: Any, parts: int) -> list[Any]:
             raise InputValueError(
                 f"`{name}` must be a Dask array or data frame with a row for each row"
             )
+        readable(name, value._meta)
         blocks = value.to_delayed(optimize_graph=False).reshape(value.numblocks[0], -1)
-        return [row[0] if len(row) == 1 else dask.delayed(_side_by_side)(*row) for row in blocks]
-    if is_sparse(value):
+        joined = dask.delayed(partial(_side_by_side, name))
+        return [row[0] if len(row) == 1 else joined(*row) for row in blocks]
+    if is_sparse(value := readable(name, value)):
         check_structure(name, value)
         value = value.tocsr()
     elif not is_frame(value) and not hasattr(value, "iloc"):
@@ -88,6 +91,22 @@ def delayed_blocks(name: str, value: Any, parts: int) -> list[Any]:
         raise InputValueError(f"`{name}` must have a value for each row")
     ends = np.linspace(0, length(value), parts + 1).astype(int)
     return [dask.delayed(cut(value, *span), traverse=False) for span in pairwise(ends)]
+
+
+def readable(name: str, block: Any) -> Any:
+    """An array of the package `sparse` as one of SciPy's or NumPy's. Any other is unchanged."""
+    if type(block).__module__.partition(".")[0] != "sparse":
+        return block
+    # Dask resets any other to 0 when it moves a chunk between workers.
+    if block.fill_value != 0:
+        raise InputValueError(
+            f"`{name}` has a fill value of {block.fill_value}, but it must be 0; "
+            "make it a NumPy or SciPy array"
+        )
+    if block.ndim != 2:
+        return block.todense()
+    entries = block.asformat("coo")
+    return sp.csr_array((entries.data, tuple(entries.coords)), entries.shape)
 
 
 def length(block: Any) -> int:
@@ -134,7 +153,7 @@ def _rows(first: int, pieces: Mapping[str, Sequence[_Piece]]) -> Rows:
                 f"`{name}` has a chunk of {length(block)} rows that Dask takes for {rows}; "
                 "call compute_chunk_sizes on it"
             )
-        return cut(block, start, end)
+        return cut(readable(name, block), start, end)
 
     parts = {name: [part(name, *piece) for piece in own] for name, own in pieces.items()}
     return Rows(first, **{name: _stacked(own) for name, own in parts.items()})
@@ -153,7 +172,8 @@ def _stacked(blocks: list[Any]) -> Any:
     return np.concatenate(blocks)
 
 
-def _side_by_side(*blocks: Any) -> Any:
+def _side_by_side(name: str, *blocks: Any) -> Any:
+    blocks = tuple(readable(name, block) for block in blocks)
     if any(map(is_sparse, blocks)):
         return sp.hstack([sp.csr_array(block) for block in blocks], "csr")
     return np.hstack(blocks)

@@ -1,6 +1,7 @@
 """Learns y's classes and a frame's levels from blocks of rows that never meet."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from itertools import chain
 from typing import Any, NamedTuple
 
 import distributed
@@ -32,6 +33,8 @@ class Census(NamedTuple):
     """A few rows of y, from which the same classes would be found."""
     tallies: dict[str, Tally | None] | None
     is_named: bool
+    categories: dict[str, list[Any]]
+    """Those of each categorical column's dtype, in order, whether or not a row has them."""
 
 
 def learn(
@@ -51,13 +54,30 @@ def take(rows: Rows, family: str) -> Census:
         y, counted = checked_y(rows.y, len(counts), family), int(counts.sum())
         labels = np.empty((0, y.shape[1])) if y.ndim == 2 else _typical(y[counts], family)
         if not is_frame(rows.X):
-            return Census(rows.first, counted, rows.X.shape[-1], labels, None, False)
+            return Census(rows.first, counted, rows.X.shape[-1], labels, None, False, {})
         frame = Frame(rows.X)
         tallies = tally(frame, weights)
         for name, one in tallies.items():
             if one and not one.declared and len(one.values) > _MOST_UNCHECKED_LEVELS:
                 check_not_identifiers(name, one)
-        return Census(rows.first, counted, len(frame.names), labels, tallies, frame.is_named)
+        return Census(
+            rows.first,
+            counted,
+            len(frame.names),
+            labels,
+            tallies,
+            frame.is_named,
+            _categories(rows.X),
+        )
+
+
+def _categories(X: Any) -> dict[str, list[Any]]:
+    # Polars' Categorical has categories too, but no order of its own.
+    return {
+        str(key): list(dtype.categories)
+        for key, dtype in zip(X.columns, getattr(X, "dtypes", ()), strict=False)
+        if str(dtype) == "category" or type(dtype).__name__ == "Enum"
+    }
 
 
 def _typical(y: Any, family: str) -> Any:
@@ -107,11 +127,28 @@ def _merged(name: str, censuses: Sequence[Census], X: Any) -> Tally | None:
         for value, row, count in zip(part.values, part.firsts, part.counts, strict=True):
             firsts.setdefault(value, first + row)
             counts[value] = counts.get(value, 0) + count
-    dtype = {str(key): dtype for key, dtype in zip(X.columns, X.dtypes, strict=True)}[name]
-    # Dask may not know a dtype's categories, and they are then sorted as text is.
-    order = [value for value in getattr(dtype, "categories", ()) if value in counts]
-    values = order if len(order) == len(counts) else sorted(counts)
+    orders = [census.categories.get(name, []) for census in censuses]
+    values = _in_order(counts, _categories(X).get(name, []), orders)
     tallies = (np.array([table[value] for value in values]) for table in (firsts, counts))
     return Tally(
         values, next(tallies), next(tallies), all(part and part.declared for _, part in parts)
     )
+
+
+def _in_order(values: Collection[Any], known: list[Any], orders: list[list[Any]]) -> list[Any]:
+    """By the categories that Dask knows of, or else by those of the blocks, or else sorted."""
+    candidates = [known]
+    # Blocks that were each made categorical alone are each sorted, and so would the whole be.
+    if not all(map(_is_sorted, orders)):
+        candidates += [max(orders, key=len), list(dict.fromkeys(chain(*orders)))]
+    for categories in candidates:
+        if len(order := [value for value in categories if value in values]) == len(values):
+            return order
+    return sorted(values)
+
+
+def _is_sorted(values: list[Any]) -> bool:
+    try:
+        return values == sorted(values)
+    except TypeError:
+        return False

@@ -62,15 +62,19 @@ def fingerprint(training: Training, ridge: float) -> str:
 
 class Checkpoint:
     def __init__(self, directory: str | os.PathLike[str], fingerprint: str) -> None:
-        self._directory = Path(directory)
+        self._directory, self._fingerprint = Path(directory), fingerprint.encode()
         self._directory.mkdir(parents=True, exist_ok=True)
+        # A call that finished no block, such as a refused one, has no claim on the directory.
+        if not any(self._directory.glob("block-*.npz")):
+            with replacing(self._directory / _MARKER) as file:
+                file.write(self._fingerprint)
+        self._check()
+
+    def _check(self) -> None:
         marker = self._directory / _MARKER
-        if not marker.exists() and not any(self._directory.glob("block-*.npz")):
-            with replacing(marker) as file:
-                file.write(fingerprint.encode())
-        if not marker.exists() or marker.read_bytes() != fingerprint.encode():
+        if not marker.exists() or marker.read_bytes() != self._fingerprint:
             raise InputValueError(
-                f"`checkpoint` {shown(os.fspath(directory))} is from other data or settings; "
+                f"`checkpoint` {shown(os.fspath(self._directory))} is from other data or settings; "
                 "name another directory, or empty it"
             )
 
@@ -91,6 +95,8 @@ class Checkpoint:
         return blocks
 
     def write(self, number: int, block: Block) -> None:
+        # Another call may have taken the directory while it had no block.
+        self._check()
         arrays: dict[str, Any] = block
         with replacing(self._path(number)) as file:
             np.savez(file, **arrays)

@@ -38,6 +38,7 @@ def fit(
             "`split='classes'` and `checkpoint` need a y with many classes or labels, each fitted "
             "against the rest"
         )
+    _check_applicable(options)
     groups, store = client.submit(_groups, training, pure=False).result(), None
     blocks: dict[int, Block] = {}
     if checkpoint is not None:
@@ -63,6 +64,14 @@ def fit(
     finally:
         client.cancel(list(tasks))
     return _merged([blocks.pop(at) for at in range(len(groups))], groups, schema, options)
+
+
+def _check_applicable(options: Options) -> None:
+    """The core refuses what needs one model, but a finished checkpoint would never reach it."""
+    names = ("family", "covariance", "bias", "prevalence", "sampling")
+    keywords: Any = {name: getattr(options, name) for name in names} | {"threads": 1}
+    least = Training.of(np.eye(3), np.eye(3), keywords)
+    _core.path(least.data, least.options, [1.0], None)
 
 
 def _members(training: Training) -> Any:

@@ -33,8 +33,8 @@ def fit(
     """`trirls.fit`, on a cluster. Takes its keywords as well; `threads` is for each task.
 
     Args:
-        X: A Dask array with dense or SciPy sparse chunks, a Dask data frame, or anything that
-            `trirls.fit` takes.
+        X: A Dask array with dense, SciPy sparse or pydata/sparse chunks, a Dask data frame, or
+            anything that `trirls.fit` takes.
         y: Like `weights` and `offset`, a Dask collection or a local one, however it is chunked.
         client: The default is the current one or else, for this call, a cluster on loopback.
         split: `"rows"` leaves each chunk of X on its worker. `"classes"` gives all of X to each
@@ -52,6 +52,7 @@ def fit(
         )
     scale, factors = split_ridge(ridge)
     options = Options.of(keywords, factors)
+    X, y = _blocks.readable("X", X), _blocks.readable("y", y)
     columns = {"X": X, "y": y, "weights": keywords.get("weights"), "offset": keywords.get("offset")}
     is_local = not any(map(dask.is_dask_collection, columns.values()))
     # The callback stays on this machine.
@@ -74,12 +75,20 @@ def fit(
                 whole = _blocks.persist(client, columns, whole=True)[0]
                 shared = client.submit(_training, whole, others, factors, pure=False)
             else:
-                [shared] = client.scatter([local], broadcast=True, hash=False)
+                shared = _scattered(client, local)
             schema, matched = client.submit(_without_rows, shared, pure=False).result()
             options = dataclasses.replace(matched, progress=options.progress)
             result = _classes.fit(client, shared, schema, options, scale, checkpoint)
     Shortfalls.of(schema, options, [(result, "")]).warn()
     return result.model(schema, options, scale)
+
+
+def _scattered(client: distributed.Client, training: Training) -> distributed.Future:
+    # An adaptive cluster starts a worker for a task, but not for data that wait to be scattered.
+    waking = client.submit(int, pure=False)
+    waking.result()
+    [shared] = client.scatter([training], broadcast=True, hash=False)
+    return shared
 
 
 def _training(rows: _blocks.Rows, keywords: Keywords, factors: checks.Floats | None) -> Training:

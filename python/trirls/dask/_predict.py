@@ -11,7 +11,7 @@ from .._base import checks
 from .._base.checks import Floats
 from .._base.errors import InputError, InputTypeError, InputValueError
 from .._model.model import Model
-from ._blocks import cut, delayed_blocks, length
+from ._blocks import cut, delayed_blocks, length, readable
 
 
 def predict(model: Model, X: Any, *, offset: Any = None, threads: int | None = 1) -> da.Array:
@@ -19,7 +19,7 @@ def predict(model: Model, X: Any, *, offset: Any = None, threads: int | None = 1
 
     Args:
         model: Any trirls model.
-        X: A Dask array with dense or SciPy sparse chunks, or a Dask data frame.
+        X: A Dask array with dense or sparse chunks, or a Dask data frame.
         offset: Per row. If the sizes of X's chunks are not known, it must have the same chunks.
         threads: For each task. A worker runs as many tasks at once as it has threads.
     """
@@ -32,9 +32,10 @@ def predict(model: Model, X: Any, *, offset: Any = None, threads: int | None = 1
     sizes = X.chunks[0] if hasattr(X, "chunks") else [np.nan] * len(blocks)
     offsets = [None] * len(blocks) if offset is None else _offsets(offset, sizes)
     shared = dask.delayed(model, traverse=False)
+    firsts = [0, *accumulate(sizes)]
     chunks = [
         da.from_delayed(
-            dask.delayed(_predict)(shared, block, own, threads, at),
+            dask.delayed(_predict)(shared, block, own, threads, at, firsts[at]),
             (size, *np.shape(model.intercept)),
             np.float64,
         )
@@ -58,9 +59,13 @@ def _offsets(offset: Any, sizes: list[Any]) -> list[Any]:
     return offsets
 
 
-def _predict(model: Model, X: Any, offset: Any, threads: int | None, at: int) -> Floats:
+def _predict(
+    model: Model, X: Any, offset: Any, threads: int | None, at: int, first: float
+) -> Floats:
+    """`first` is the chunk's first row, or NaN if the size of an earlier chunk is unknown."""
     try:
-        return model.predict(X, offset=offset, threads=threads)
+        return model.predict(readable("X", X), offset=readable("offset", offset), threads=threads)
     except InputError as error:
-        # The sizes of the chunks before this one may be unknown, so the row stays the chunk's own.
+        if error.row is not None and not np.isnan(first):
+            raise error.renumbered(int(first)) from None
         raise type(error)(f"in chunk {at}, {error.template}", error.row, error.column) from None
