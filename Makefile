@@ -1,12 +1,15 @@
 # Each target installs what it needs into .venv. Only Rust and Python 3.11+ are assumed.
 
 PYTHON ?= python3
+# For `make versions`. Each is an interpreter's path, or a version for uv to find or fetch.
+OLDEST_PYTHON ?= $(shell sed -n 's/^requires-python = ">=\(.*\)"/\1/p' pyproject.toml)
+NEWEST_PYTHON ?= 3.15
 BIN := .venv/bin
 SOURCES := Cargo.toml Cargo.lock pyproject.toml $(shell find src -name '*.rs')
 
 export PYO3_PYTHON := $(CURDIR)/$(BIN)/python
 
-.PHONY: demo test lint format sweep fuzz bench bench-kernels papers wheel sdist
+.PHONY: demo test versions lint format sweep fuzz bench bench-kernels papers wheel sdist
 .PRECIOUS: .venv/%.installed
 
 demo: .venv/built
@@ -16,6 +19,21 @@ test: .venv/built .venv/test.installed
 	cargo test --locked
 	cargo test --locked --no-default-features --lib
 	$(BIN)/pytest
+
+versions: .venv/build.installed .venv/versions.installed
+	rm -rf target/versions
+	$(BIN)/maturin build --release --locked --out target/versions
+	$(call test-wheel,oldest,$(OLDEST_PYTHON),lowest-direct)
+	$(call test-wheel,newest,$(NEWEST_PYTHON),highest)
+
+# Takes a name, a Python and a resolution. The wheel comes last, so that it moves no version.
+define test-wheel
+$(BIN)/uv venv --quiet --python "$2" target/versions/$1
+$(BIN)/uv pip install --python target/versions/$1 --resolution $3 --only-binary :all: \
+	--requirements pyproject.toml --all-extras --group test
+$(BIN)/uv pip install --python target/versions/$1 --no-deps target/versions/*.whl
+target/versions/$1/bin/pytest
+endef
 
 lint: .venv/built .venv/lint.installed
 	cargo fmt --check

@@ -24,8 +24,8 @@ jobs:
     runs-on: ${{ matrix.os }}
     timeout-minutes: 60
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v7
+      - uses: actions/setup-python@v7
         with:
           python-version: ${{ matrix.python }}
       - uses: Swatinem/rust-cache@v2
@@ -38,8 +38,8 @@ jobs:
     env:
       PYTHONUTF8: "1"
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v7
+      - uses: actions/setup-python@v7
         with:
           python-version: "3.13"
       - uses: Swatinem/rust-cache@v2
@@ -48,12 +48,31 @@ jobs:
       - run: python -m pip install --group test .
       - run: python -m pytest
 
+  versions:
+    runs-on: ubuntu-24.04
+    timeout-minutes: 90
+    steps:
+      - uses: actions/checkout@v7
+      - uses: actions/setup-python@v7
+        with:
+          python-version: "3.11"
+      - uses: actions/setup-python@v7
+        id: newest
+        with:
+          python-version: "3.x"
+          check-latest: true
+          update-environment: false
+      - uses: Swatinem/rust-cache@v2
+      - run: make versions NEWEST_PYTHON="$NEWEST"
+        env:
+          NEWEST: ${{ steps.newest.outputs.python-path }}
+
   lint:
     runs-on: ubuntu-24.04
     timeout-minutes: 60
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v7
+      - uses: actions/setup-python@v7
         with:
           python-version: "3.11"
       - uses: Swatinem/rust-cache@v2
