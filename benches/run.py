@@ -5,6 +5,7 @@ import warnings
 from pathlib import Path
 
 import cluster
+import estimators
 import families
 import files
 import kernel_models
@@ -27,6 +28,7 @@ BENCHMARKS = {
     "growth": load.growth,
     "predict": one_model.predict,
     "tiny": one_model.tiny,
+    "estimators": estimators.overhead,
     "ridges": many_models.ridges,
     "classes": many_models.classes,
     "multinomial": families.multinomial,
