@@ -3,6 +3,7 @@
 import pickle
 import subprocess
 import sys
+import tracemalloc
 import warnings
 
 import numpy as np
@@ -10,13 +11,14 @@ import pandas as pd
 import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
-from sklearn import exceptions, linear_model
+from sklearn import clone, ensemble, exceptions, linear_model
 
 import trirls
 import trirls.sklearn
 from problems import COUNTS, GROUPED, RIDGE_1, ROW, UNPENALISED, T, Y
 from problems import random_classes as classes_problem
 from problems import random_problem as binary_problem
+from sklearn_peer import converged
 from trirls.sklearn import (
     GLMRegressor,
     KernelLogisticRegression,
@@ -28,10 +30,6 @@ X, y = binary_problem(200, 5)
 X3, y3 = classes_problem(200, 5, 3)
 WEIGHTS = np.random.default_rng(0).integers(0, 4, 200)
 ESTIMATORS = [GLMRegressor, KernelLogisticRegression, LogisticRegression, LogisticRegressionCV]
-
-
-def converged(**params):
-    return linear_model.LogisticRegression(**{"solver": "newton-cholesky", "tol": 1e-12} | params)
 
 
 def terms(estimator):
@@ -100,6 +98,125 @@ def test_no_penalty():
         assert_allclose(terms(estimator.fit(T, Y)), UNPENALISED, rtol=1e-6)
     with pytest.warns(UserWarning, match="penalty=None overrides C=3"):
         assert_allclose(terms(LogisticRegression(None, C=3).fit(T, Y)), UNPENALISED, rtol=1e-6)
+
+
+@pytest.mark.parametrize("solver", ["auto", "newton-cd", "newton-cd-gram", "newton-cg"])
+def test_alpha_is_the_ridge_under_any_solvers_name(solver):
+    expected = trirls.fit(T, Y, ridge=4)
+    for estimator in (
+        LogisticRegression(alpha=4, solver=solver),
+        LogisticRegression(alpha=4, C="deprecated", solver=solver),
+        LogisticRegressionCV(alphas=[4], solver=solver),
+    ):
+        assert_allclose(terms(estimator.fit(T, Y)), [*expected.coef, expected.intercept], 1e-6)
+        assert estimator.solver_ == solver.replace("auto", "lbfgs")
+    assert_allclose(terms(LogisticRegression(alpha=0).fit(T, Y)), UNPENALISED, rtol=1e-6)
+    counts = GLMRegressor("poisson", alpha=0, solver=solver).fit(T, Y)
+    assert_allclose(counts.predict([[0], [1]]), [Y[T[:, 0] == at].mean() for at in (0, 1)])
+
+
+@pytest.mark.parametrize(
+    ("kind", "name"), [(LogisticRegression, "alpha"), (LogisticRegressionCV, "alphas")]
+)
+def test_a_pickle_without_alpha_can_be_cloned_and_fitted(kind, name):
+    old = kind()
+    delattr(old, name)
+    assert_array_equal(
+        terms(clone(pickle.loads(pickle.dumps(old))).fit(X, y)), terms(kind().fit(X, y))
+    )
+
+
+@pytest.mark.parametrize("params", [{}, {"fit_intercept": False}, {"solver": "liblinear"}], ids=str)
+@pytest.mark.parametrize("kept", [0, 1])
+def test_weights_may_leave_one_class(params, kept):
+    ours = LogisticRegression(**params).fit(X, y, y == kept)
+    if params:
+        # With every term penalised, one class has an optimum, and a faint other leaves it alone.
+        expected = converged(**params).fit(X, y, np.where(y == kept, 1, 1e-13)).predict_proba(X)
+    else:
+        expected = np.tile(np.eye(2)[kept], (200, 1))
+    assert_allclose(ours.predict_proba(X), expected, atol=1e-6)
+
+
+@pytest.mark.parametrize("kind", ESTIMATORS[1:])
+@pytest.mark.parametrize("codes", [y, y3])
+def test_the_only_class_with_weight_is_predicted(kind, codes):
+    estimator = kind().fit(X, codes, codes == 1)
+    assert_allclose(estimator.predict_proba(X)[:, 1], 1, atol=1e-9)
+
+
+def test_bags_with_no_event():
+    events = np.arange(200) < 3
+    bags = ensemble.BaggingRegressor(GLMRegressor("poisson"), max_samples=0.1, random_state=0)
+    drawn = [events[rows].any() for rows in bags.fit(X, events * 1.0).estimators_samples_]
+    assert 0 < sum(drawn) < len(drawn)
+    assert [one.predict(X).max() > 1e-9 for one in bags.estimators_] == drawn
+
+
+@pytest.mark.parametrize("storage", [np.array, np.ndarray.tolist, sp.csr_array])
+@pytest.mark.parametrize("problem", [(X, y), (X3, y3)])
+def test_warm_start_is_from_the_callers_coef(problem, storage):
+    best = converged().fit(*problem)
+    fresh, used = LogisticRegression(), LogisticRegression(C=1e-3).fit(*problem)
+    for estimator in (fresh, used):
+        estimator.coef_, estimator.intercept_ = storage(best.coef_), best.intercept_
+        estimator.set_params(C=1, warm_start=True, max_iter=1).fit(*problem)
+        assert_allclose(estimator.coef_, best.coef_, atol=1e-7)
+
+
+def test_the_regressors_warm_start_is_from_the_callers_coef():
+    best, estimator = GLMRegressor("poisson").fit(X, y3), GLMRegressor("poisson", max_iter=1)
+    estimator.coef_, estimator.intercept_ = best.coef_, best.intercept_
+    assert_allclose(terms(estimator.set_params(warm_start=True).fit(X, y3)), terms(best), atol=1e-8)
+
+
+def test_a_start_that_does_not_suit_is_named():
+    estimator = LogisticRegression(warm_start=True).fit(X3, y3)
+    with pytest.raises(ValueError, match=r"warm_start needs a coef_ of shape \(1, 5\)"):
+        estimator.fit(X, y)
+    with pytest.raises(ValueError, match=r"warm_start needs a coef_ of shape \(3, 2\)"):
+        estimator.fit(X3[:, :2], y3)
+    estimator.coef_[0, 0] = np.nan
+    with pytest.raises(ValueError, match="warm_start needs a finite"):
+        estimator.fit(X3, y3)
+
+
+@pytest.mark.parametrize("kind", [LogisticRegression, GLMRegressor])
+@pytest.mark.parametrize("storage", [np.asarray, np.asfortranarray, sp.csr_array])
+def test_single_precision_is_never_copied(kind, storage):
+    dense, labels = binary_problem(4000, 200)
+    single = storage(dense.astype(np.float32))
+    kind().fit(single[:50], labels[:50]).predict(single[:50])
+    tracemalloc.start()
+    kind().fit(single, labels).predict(single)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    # Even a flag for each entry would be more.
+    assert peak < dense.size
+
+
+@pytest.mark.parametrize("kind", ESTIMATORS)
+@pytest.mark.parametrize("dtype", [bool, np.uint8, np.int16, np.int64])
+@pytest.mark.parametrize("storage", [np.asarray, sp.csr_array])
+def test_whole_numbers_fit_as_floats_do(kind, dtype, storage):
+    flags = X > 0
+    ours, floats = (kind().fit(storage(flags.astype(one)), y) for one in (dtype, float))
+    method = "predict" if kind is GLMRegressor else "decision_function"
+    assert_allclose(
+        getattr(ours, method)(storage(flags.astype(dtype))),
+        getattr(floats, method)(flags * 1.0),
+        atol=1e-6,
+    )
+
+
+@pytest.mark.parametrize("kind", ESTIMATORS)
+@pytest.mark.parametrize("storage", [np.asarray, sp.csr_array])
+def test_nan_is_found_even_where_it_would_not_count(kind, storage):
+    holed = storage(np.where(ROW[:, None] == 3, np.nan, T))
+    with pytest.raises(ValueError, match="NaN"):
+        kind().fit(holed, Y, ROW != 3)
+    with pytest.raises(ValueError, match="NaN"):
+        kind().fit(0 * T, Y).predict(holed)
 
 
 def test_balanced_classes_are_counted_by_weight():
@@ -198,7 +315,9 @@ def test_separation_is_named():
         ({"class_weight": "auto"}, "class_weight"),
         ({"class_weight": {7: 2}}, "class_weight"),
         ({"class_weight": {0: -1}}, "class_weight must be finite"),
-        ({"class_weight": {0: 0, 1: 0}}, "only one class, 2, among the rows with weight"),
+        ({"class_weight": {0: 0, 1: 0, 2: 0}}, "no class among the rows with weight"),
+        ({"alpha": -1}, "alpha must be finite and at least 0"),
+        ({"alpha": 2, "C": 3}, "set only one"),
         ({"tol": -1}, "tol must"),
         ({"max_iter": 0}, "max_iter must"),
         ({"n_jobs": 0}, "n_jobs must"),
@@ -216,6 +335,8 @@ def test_bad_weights_and_indices_raise(kind):
         kind().fit(T, Y, np.where(ROW == 3, -1, 1))
     broken = sp.csr_array(T)
     broken.indices[4] = 10**8
+    with pytest.raises(ValueError, match="X has column index"):
+        kind().fit(broken, Y)
     with pytest.raises(ValueError, match="X has column index"):
         kind().fit(T, Y).predict(broken)
 

@@ -16,6 +16,7 @@ X3, y3 = random_classes(150, 8, 3)
 WEIGHTS = np.random.default_rng(0).integers(0, 4, 150)
 GROUPS = np.arange(150) // 10
 CS = [10, 0.01, 0.3]
+VERSION = tuple(map(int, sklearn.__version__.split(".")[:2]))
 
 # scikit-learn announces changes to its defaults.
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning")
@@ -23,9 +24,25 @@ pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning")
 
 def assert_same(params, *data, **fit_params):
     params = {"Cs": CS} | params
+    if VERSION < (1, 8) and params.keys() & {"l1_ratios", "use_legacy_attributes"}:
+        pytest.skip("scikit-learn has these layouts from 1.8")
+    if VERSION >= (1, 10):
+        # Its defaults for the layout have changed, and ours have not.
+        params = {"l1_ratios": (0,), "use_legacy_attributes": True} | params
     ours = LogisticRegressionCV(**params).fit(*data, **fit_params)
     exact = {"solver": "newton-cholesky", "tol": 1e-12}
+    if VERSION < (1, 8) and params.get("class_weight") == "balanced":
+        pytest.skip("scikit-learn balances a search's classes by weight from 1.8")
+    if VERSION < (1, 8):
+        # Its newton-cholesky goes wrong on a path with several classes.
+        exact["solver"] = "newton-cg"
     theirs = linear_model.LogisticRegressionCV(**exact | params).fit(*data, **fit_params)
+    if VERSION < (1, 8) and len(theirs.classes_) > 2 and theirs.fit_intercept:
+        # It leaves the intercepts uncentred, which changes no probability.
+        theirs.intercept_ -= theirs.intercept_.mean()
+        centre = np.mean(list(theirs.coefs_paths_.values()), axis=0)[..., -1]
+        for path in theirs.coefs_paths_.values():
+            path[..., -1] -= centre
     assert np.shape(ours.n_iter_) == np.shape(theirs.n_iter_)
     assert np.shape(ours.l1_ratio_) == np.shape(theirs.l1_ratio_)
     assert_array_equal(ours.l1_ratios_, theirs.l1_ratios_)
@@ -65,7 +82,7 @@ def test_matches_scikit_learn(problem, params):
     "params",
     [
         {"scoring": "roc_auc"},
-        {"scoring": lambda estimator, X, y: -np.abs(estimator.predict_proba(X)[:, 1] - y).sum()},
+        {"scoring": lambda model, X, y: -np.abs(model.predict_proba(X)[:, 1] - (y > 0)).sum()},
         {"scoring": metrics.make_scorer(metrics.fbeta_score, beta=2)},
         {"solver": "liblinear"},
     ],
@@ -106,6 +123,68 @@ def test_routing_decides_whether_the_scorer_gets_weights(wanted):
     assert_allclose(search.scores_[1], [[-loss]])
 
 
+@pytest.mark.parametrize("scoring", [None, "neg_log_loss", lambda model, X, y: model.coef_.sum()])
+def test_a_pipeline_scores_with_routing(scoring):
+    search = LogisticRegressionCV(Cs=CS, scoring=scoring)
+    expected = search.fit(X, y).score(X, y)
+    with sklearn.config_context(enable_metadata_routing=True):
+        pipeline = make_pipeline(sklearn.clone(search)).fit(X, y)
+        assert pipeline.score(X, y) == expected
+        # Weights are never dropped. From 1.10, a named scorer asks for them by itself.
+        if VERSION >= (1, 10) and not callable(scoring):
+            scorer = metrics.get_scorer(scoring or "accuracy")
+            expected = scorer(pipeline, X, y, sample_weight=WEIGHTS)
+            assert pipeline.score(X, y, sample_weight=WEIGHTS) == expected
+        else:
+            with pytest.raises(exceptions.UnsetMetadataPassedError):
+                pipeline.score(X, y, sample_weight=WEIGHTS)
+
+
+@pytest.mark.skipif(VERSION < (1, 10), reason="earlier estimators never ask by themselves")
+@pytest.mark.parametrize("kind", [LogisticRegression, LogisticRegressionCV])
+def test_routed_weights_need_no_request(kind):
+    with sklearn.config_context(enable_metadata_routing=True):
+        pipeline = make_pipeline(kind()).fit(X, y, sample_weight=WEIGHTS)
+    assert_array_equal(pipeline[-1].coef_, kind().fit(X, y, WEIGHTS).coef_)
+
+
+def test_a_pipeline_gives_weights_to_a_scorer_that_asks():
+    with sklearn.config_context(enable_metadata_routing=True):
+        scorer = metrics.get_scorer("accuracy").set_score_request(sample_weight=True)
+        pipeline = make_pipeline(LogisticRegressionCV(Cs=CS, scoring=scorer)).fit(X, y)
+        expected = np.average(pipeline.predict(X) == y, weights=WEIGHTS)
+        assert pipeline.score(X, y, sample_weight=WEIGHTS) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("problem", [(X, y), (X3, y3)])
+@pytest.mark.parametrize("scoring", ["accuracy", "neg_log_loss"])
+@pytest.mark.parametrize("layout", [False, "deprecated"])
+def test_alphas_in_the_new_layout(problem, scoring, layout):
+    (X, y), alphas = problem, [0.1, 100, 0]
+    splits = list(model_selection.KFold(3).split(X))
+    params = {"alphas": alphas, "cv": splits, "scoring": scoring, "use_legacy_attributes": layout}
+    search = LogisticRegressionCV(**params).fit(X, y, WEIGHTS)
+    assert_array_equal(search.Cs_, [10, 0.01, np.inf])
+    assert_array_equal(search.alphas_, alphas)
+    for fold, (train, test) in enumerate(splits):
+        for at, alpha in enumerate(alphas):
+            alone = LogisticRegression(alpha=alpha).fit(X[train], y[train], WEIGHTS[train])
+            score = metrics.get_scorer(scoring)(
+                alone, X[test], y[test], sample_weight=WEIGHTS[test]
+            )
+            assert search.scores_[fold, 0, at] == pytest.approx(score, 1e-5)
+            terms = np.column_stack([alone.coef_, alone.intercept_])
+            assert_allclose(search.coefs_paths_[fold, 0, at], terms, atol=1e-5)
+    best = search.scores_.sum(axis=0).argmax()
+    assert (search.alpha_, search.C_) == (alphas[best], search.Cs_[best])
+    each = np.take(alphas, search.scores_[:, 0].argmax(axis=1))
+    assert search.set_params(refit=False).fit(X, y, WEIGHTS).alpha_ == pytest.approx(each.mean())
+
+
+def test_a_count_of_alphas_runs_from_the_strongest():
+    assert_allclose(LogisticRegressionCV(alphas=3).fit(X, y).alphas_, [1e4, 1, 1e-4])
+
+
 def test_a_class_may_be_missing_from_either_side_of_a_split():
     labels = np.where(np.arange(150) < 2, 3, y3)
     params = {"Cs": CS, "cv": model_selection.KFold(3), "scoring": "neg_log_loss"}
@@ -137,6 +216,9 @@ def test_warnings_name_the_fold_and_c():
     [
         ({"l1_ratios": [0, 0.5]}, "l1_ratios must be 0"),
         ({"penalty": None}, "no C to choose"),
+        ({"Cs": 3, "alphas": 4}, "set only one"),
+        ({"alphas": [1, -1]}, "each of alphas must be finite"),
+        ({"alphas": []}, "alphas is empty"),
         ({"Cs": []}, "Cs is empty"),
         ({"Cs": [1, -1]}, "each of Cs must be more than 0"),
         ({"Cs": 0.5}, "Cs must be an integer"),

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from sklearn import clone, linear_model
+from sklearn import clone
 from sklearn.calibration import CalibratedClassifierCV
 from sklearn.feature_extraction.text import TfidfVectorizer
 from sklearn.feature_selection import RFE
@@ -13,6 +13,7 @@ from sklearn.multiclass import OneVsRestClassifier
 from sklearn.pipeline import make_pipeline
 
 from problems import random_classes
+from sklearn_peer import converged
 from trirls.sklearn import (
     GLMRegressor,
     KernelLogisticRegression,
@@ -42,7 +43,7 @@ def test_changing_the_import_gives_converged_probabilities(topics, C):
         make_pipeline(TfidfVectorizer(), last).fit(texts[:1800], labels[:1800]).predict_proba(texts)
         for last in (
             LogisticRegression(C=C, max_iter=1000),
-            linear_model.LogisticRegression(C=C, solver="newton-cg", tol=1e-12),
+            converged(C=C, solver="newton-cg"),
         )
     )
     assert_allclose(ours, theirs, atol=2e-6)
@@ -80,6 +81,5 @@ def test_can_be_calibrated(estimator):
 
 @pytest.mark.parametrize("wrapper", [CalibratedClassifierCV, OneVsRestClassifier, RFE])
 def test_wrappers_give_what_they_give_around_scikit_learns(wrapper):
-    theirs = linear_model.LogisticRegression(solver="newton-cholesky", tol=1e-12)
-    ours, theirs = (wrapper(one).fit(X, y) for one in (LogisticRegression(), theirs))
+    ours, theirs = (wrapper(one).fit(X, y) for one in (LogisticRegression(), converged()))
     assert_allclose(ours.predict_proba(X), theirs.predict_proba(X), atol=1e-6)

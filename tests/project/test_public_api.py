@@ -70,11 +70,11 @@ NAMES = {
         KernelLogisticRegression(*, C=1.0, kernel="rbf", gamma=None, degree=3, coef0=1.0,
             landmarks=None, fit_intercept=True, class_weight=None, tol=0.0001, max_iter=100,
             random_state=None, verbose=0, n_jobs=None)
-        LogisticRegression(penalty="l2", *, C=1.0, l1_ratio=0.0, dual=False, tol=0.0001,
+        LogisticRegression(penalty="l2", *, C=1.0, alpha=1.0, l1_ratio=0.0, dual=False, tol=0.0001,
             fit_intercept=True, intercept_scaling=1, class_weight=None, random_state=None,
             solver="lbfgs", max_iter=100, verbose=0, warm_start=False, n_jobs=None)
-        LogisticRegressionCV(*, Cs=10, l1_ratios=None, fit_intercept=True, cv=None, dual=False,
-            penalty="l2", scoring=None, solver="lbfgs", tol=0.0001, max_iter=100,
+        LogisticRegressionCV(*, Cs=10, alphas=10, l1_ratios=None, fit_intercept=True, cv=None,
+            dual=False, penalty="l2", scoring=None, solver="lbfgs", tol=0.0001, max_iter=100,
             class_weight=None, n_jobs=None, verbose=0, refit=True, intercept_scaling=1.0,
             random_state=None, use_legacy_attributes=True)
     """,

@@ -15,10 +15,8 @@ from .._base import checks
 from .._base.checks import Floats
 from .._base.errors import InputValueError, literal
 from .._model.model import Model
-from ._estimator import Estimator, row_weights
+from ._estimator import TRACE, Estimator, row_weights
 
-# As a share of the mean weight: too little to move a fit, but enough for its class to be kept.
-_TRACE = 1e-12
 RIDGE_HINT = "The ridge is 1 / C."
 
 
@@ -59,11 +57,10 @@ class Classifier(ClassifierMixin, Estimator):
     def _family(self) -> str:
         return "binomial" if len(self.classes_) == 2 else "multinomial"
 
-    def _training_rows(self, X: Any, y: Any, sample_weight: Any) -> Rows:
+    def _training_rows(self, X: Any, y: Any, sample_weight: Any, is_cut: bool = False) -> Rows:
         """Checks the arguments of `fit`, and sets `classes_`."""
-        X, y = self._validated(X, y=y)
-        check_classification_targets(y)
-        self.classes_, codes = np.unique(y, return_inverse=True)
+        X, y = self._validated(X, y=y, is_cut=is_cut)
+        self.classes_, codes = _coded(y)
         weights = row_weights(sample_weight, len(y))
         if self.class_weight is not None:
             weights = self._class_weights(codes, weights)[codes] * (
@@ -91,29 +88,45 @@ class Classifier(ClassifierMixin, Estimator):
         `fit` drops a class without weight, whereas scikit-learn keeps its column. One row with a
         trace of weight keeps it here.
         """
+        if train is None and rows.weights is None and len(self.classes_) > 1:
+            return rows
         chosen = np.arange(len(rows.codes))[slice(None) if train is None else train]
         weights = None if rows.weights is None else rows.weights[chosen]
         sizes = np.bincount(rows.codes[chosen], weights, len(self.classes_))
-        if np.count_nonzero(sizes) < 2:
-            found = self.classes_[sizes > 0].tolist()
-            has = f"only one class, {found[0]!r}" if found else "no class"
-            where = ", among the rows with weight" * (weights is not None)
-            raise InputValueError(
-                f"{name} has {literal(has)}{where}; a fit needs at least two classes"
-            )
+        # Weights may leave one class, as when a bag draws no event, but the rows must have two.
+        if len(found := self.classes_[np.flatnonzero(np.bincount(rows.codes[chosen]))]) < 2:
+            has = f"only one class, {found.tolist()[0]!r}" if len(found) else "no class"
+            raise InputValueError(f"{name} has {literal(has)}; a fit needs at least two classes")
+        if not sizes.any():
+            raise InputValueError(f"{name} has no class among the rows with weight")
         if not sizes.all():
             firsts = np.unique(rows.codes, return_index=True)[1][sizes == 0]
             weights = np.ones(len(chosen)) if weights is None else weights
-            weights = np.append(weights, np.full(len(firsts), _TRACE * weights.mean()))
-            chosen = np.append(chosen, firsts)
-        elif train is None:
-            return rows
-        return Rows(rows.X[chosen], rows.codes[chosen], weights)
+            trace = TRACE * weights.mean()
+            if train is None:
+                weights[firsts] = trace
+            else:
+                weights = np.append(weights, np.full(len(firsts), trace))
+                chosen = np.append(chosen, firsts)
+        return Rows(rows.X if train is None else rows.X[chosen], rows.codes[chosen], weights)
 
     def _labelled(self, model: Model) -> Model:
         """The model with the caller's labels in place of their codes."""
         labels = checks.labels("y", self.classes_.copy())
         return self._named(dataclasses.replace(model, classes=labels))
+
+
+def _coded(y: NDArray[Any]) -> tuple[NDArray[Any], NDArray[np.intp]]:
+    """The classes, and each row's place among them."""
+    if y.dtype.kind in "biuf":
+        # Two numbers need no sort.
+        ends = np.array([y.min(), y.max()], y.dtype)
+        is_last = y == ends[1]
+        if ends[0] < ends[1] and np.all(is_last | (y == ends[0])):
+            check_classification_targets(ends)
+            return ends, is_last.astype(np.intp)
+    check_classification_targets(y)
+    return np.unique(y, return_inverse=True)
 
 
 def ridge_of(name: str, C: Any) -> float:

@@ -8,10 +8,17 @@ from sklearn.metrics import d2_tweedie_score
 
 from .._base import checks
 from .._base.checks import Floats
-from .._base.errors import InputValueError
 from .._run.fit import run
 from .._run.training import Training
-from ._estimator import Estimator, row_weights
+from ._estimator import (
+    SOLVERS,
+    TRACE,
+    Estimator,
+    checked_alpha,
+    row_weights,
+    solver_name,
+    starting_from,
+)
 from ._fitting import warn
 
 _TWEEDIE_POWERS = {"gaussian": 0, "poisson": 1, "gamma": 2}
@@ -28,12 +35,13 @@ class GLMRegressor(RegressorMixin, Estimator):
     Args:
         family: `"gaussian"`, or `"poisson"` or `"gamma"` with the log link.
         alpha: The ridge divided by the sum of the weights.
-        solver: `"lbfgs"` or `"newton-cholesky"`, whose optimum trirls finds by its own method.
+        solver: Any of scikit-learn's, whose optimum trirls finds by its own method.
 
     Attributes:
         coef_: Shape `(p,)`.
         intercept_: A float.
         n_iter_: IRLS steps.
+        solver_: As for `LogisticRegression`.
         model_: The `trirls.Model`.
     """
 
@@ -63,25 +71,25 @@ class GLMRegressor(RegressorMixin, Estimator):
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Fits dense or sparse X to y. For counts with exposures, pass rates weighted by them."""
         family = checks.choice("family", self.family, _TWEEDIE_POWERS)
-        checks.choice("solver", self.solver, ("lbfgs", "newton-cholesky"))
-        if not 0 <= (alpha := checks.number("alpha", self.alpha)) < np.inf:
-            raise InputValueError(f"`alpha` must be finite and at least 0, not {alpha}")
+        checks.choice("solver", self.solver, SOLVERS)
+        alpha = checked_alpha("alpha", self.alpha)
         X, y = self._validated(X, y=y, y_numeric=True)
         weights = row_weights(sample_weight, len(y))
-        keywords = self._keywords(family, weights)
-        if checks.flag("warm_start", self.warm_start):
-            keywords["start"] = getattr(self, "model_", None)
+        if family == "poisson" and weights is not None and not weights[y > 0].any():
+            # A bag may draw no event. A trace of one keeps the intercept finite.
+            weights = weights.copy()
+            weights[np.flatnonzero(y > 0)[:1]] = TRACE * weights.mean()
+        training = Training.of(X, y, self._keywords(family, weights))
         ridge = alpha * float(len(y) if weights is None else weights.sum())
-        [model], shortfalls = run(Training.of(X, y, keywords), [ridge])
+        [model], shortfalls = run(starting_from(self._warm_start(family, 1), training), [ridge])
         warn(shortfalls, _RIDGE_HINT)
-        self.model_ = self._named(model)
+        self.model_, self.solver_ = self._named(model), solver_name(self.solver)
         self.coef_, self.intercept_, self.n_iter_ = model.coef.copy(), model.intercept, model.n_iter
         return self
 
     def predict(self, X: Any) -> Floats:
         """The mean of y."""
-        # From coef_ rather than model_, because callers edit it.
-        scores: Floats = self._new_rows(X) @ self.coef_ + self.intercept_
+        scores = self._linear_predictor(X)[:, 0]
         return scores if self.model_.family == "gaussian" else np.exp(scores)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:

@@ -74,7 +74,7 @@ class KernelLogisticRegression(Classifier):
             raise InputValueError(
                 "`C` must be finite: without a penalty, a kernel fit has no optimum"
             )
-        rows = self._to_fit(self._training_rows(X, y, sample_weight))
+        rows = self._to_fit(self._training_rows(X, y, sample_weight, is_cut=True))
         random = check_random_state(self.random_state)
         model, shortfalls = run_kernel(
             rows.X,

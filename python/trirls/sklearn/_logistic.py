@@ -4,9 +4,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._base import checks
+from .._base.errors import InputValueError
 from .._base.warnings import warn_at_caller
 from ._classifier import ridge_of
+from ._estimator import checked_alpha, is_unset
 from ._linear import LinearClassifier
 
 
@@ -16,6 +17,7 @@ class LogisticRegression(LinearClassifier):
     Args:
         penalty: `"l2"` or None. There is no L1 penalty.
         C: `1 / ridge`. `numpy.inf` is no penalty.
+        alpha: The ridge, which is `1 / C`. Set only one of the two.
         l1_ratio: Must be 0.
         dual: Allowed with `solver="liblinear"`, whose dual has the same optimum.
         tol: The fit stops within `tol**3` of the least objective, relatively, and at most 1e-6.
@@ -28,7 +30,7 @@ class LogisticRegression(LinearClassifier):
             `"liblinear"` has a different one: it penalises the intercept, and takes two classes.
         max_iter: The most IRLS steps.
         verbose: Above 0, a progress bar on stderr.
-        warm_start: Start from the last fit. With `"liblinear"` it has no effect.
+        warm_start: Start from `coef_` and `intercept_`. With `"liblinear"` it has no effect.
         n_jobs: Threads. None and -1 are all that this process may use.
 
     Attributes:
@@ -36,6 +38,7 @@ class LogisticRegression(LinearClassifier):
         coef_: Shape `(1, p)` with two classes, and `(k, p)` with more.
         intercept_: Shape `(1,)` or `(k,)`.
         n_iter_: IRLS steps, with shape `(1,)`.
+        solver_: The solver whose optimum was found: `solver`, or `"lbfgs"` for `"auto"`.
         model_: The `trirls.Model`.
     """
 
@@ -44,6 +47,7 @@ class LogisticRegression(LinearClassifier):
         penalty: str | None = "l2",
         *,
         C: float = 1.0,
+        alpha: float = 1.0,
         l1_ratio: float | None = 0.0,
         dual: bool = False,
         tol: float = 1e-4,
@@ -59,6 +63,7 @@ class LogisticRegression(LinearClassifier):
     ) -> None:
         self.penalty = penalty
         self.C = C
+        self.alpha = alpha
         self.l1_ratio = l1_ratio
         self.dual = dual
         self.tol = tol
@@ -75,17 +80,31 @@ class LogisticRegression(LinearClassifier):
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Fits dense or sparse X to the labels y. A `sample_weight` of 2 is the row twice."""
         self._check_penalty("l1_ratio", self.l1_ratio)
-        ridge = ridge_of("C", self.C)
-        if self.penalty is None:
-            # Not an error, since a grid over penalty and C holds such pairs.
-            if self.C not in (1, np.inf):
-                warn_at_caller(f"penalty=None overrides C={self.C}", UserWarning)
-            ridge = 0.0
-        is_warm = checks.flag("warm_start", self.warm_start)
-        start = getattr(self, "model_", None) if is_warm else None
-        rows = self._to_fit(self._training_rows(X, y, sample_weight))
+        ridge = self._ridge()
+        rows = self._to_fit(self._training_rows(X, y, sample_weight, self._has_constant))
+        start = None if self._has_constant else self._warm_start(self._family, self._outputs)
         [model] = self._path(rows, [ridge], start=start)
         self.model_ = self._labelled(model)
         self._adopt(model.coef, model.intercept)
         self.n_iter_ = np.array([model.n_iter], np.int32)
         return self
+
+    def _ridge(self) -> float:
+        """From whichever of `C` and `alpha` is not at its default."""
+        name, ridge = "alpha", checked_alpha("alpha", self.alpha)
+        if not is_unset(self.C) and (of_c := ridge_of("C", self.C)) != 1:
+            if ridge != 1:
+                raise InputValueError(
+                    f"`C` is {self.C} and `alpha` is {self.alpha}; set only one, as alpha is 1 / C"
+                )
+            name, ridge = "C", of_c
+        if self.penalty is not None:
+            return ridge
+        # Not an error, since a grid over penalty and C holds such pairs.
+        if ridge not in (0, 1):
+            warn_at_caller(f"penalty=None overrides {name}={getattr(self, name)}", UserWarning)
+        return 0.0
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A pickle from version 0.1.0 has no alpha.
+        super().__setstate__({"alpha": 1.0} | state)

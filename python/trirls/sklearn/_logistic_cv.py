@@ -6,17 +6,27 @@ import numpy as np
 from sklearn import get_config
 from sklearn.metrics import get_scorer
 from sklearn.model_selection import check_cv
-from sklearn.utils.metadata_routing import UNUSED, MetadataRouter, MethodMapping, process_routing
+from sklearn.utils.metadata_routing import (
+    UNUSED,
+    MetadataRequest,
+    MetadataRouter,
+    MethodMapping,
+    get_routing_for_object,
+    process_routing,
+)
 
 from .._base import checks
 from .._base.checks import Floats
 from .._base.errors import InputTypeError, InputValueError, shown
 from .._model.model import Model
+from .._model.predictor import Predictor
 from ._classifier import Rows, ridge_of
-from ._estimator import row_weights
+from ._estimator import checked_alpha, given, is_unset, row_weights
 from ._linear import LinearClassifier
 from ._logistic import LogisticRegression
-from ._scoring import knowing_classes, of_rows, scored_folds
+from ._scoring import DIRECT, knowing_classes, of_rows, scored_folds
+
+_CANDIDATES = 10
 
 
 class LogisticRegressionCV(LinearClassifier):
@@ -27,6 +37,7 @@ class LogisticRegressionCV(LinearClassifier):
 
     Args:
         Cs: The candidates, or how many to space evenly in the logarithm from 1e-4 to 1e4.
+        alphas: The same, as ridges: `1 / Cs`. Set only one of the two.
         l1_ratios: None, or `(0,)`.
         cv: A number of stratified folds, a splitter, or pairs of row numbers. The default is 5
             folds, or fewer if no class has five rows.
@@ -34,10 +45,13 @@ class LogisticRegressionCV(LinearClassifier):
             `"neg_log_loss"` is a steadier guide.
         refit: Whether to fit all rows at the best C. If not, the coefficients are the mean of
             each fold's at its own best C.
-        use_legacy_attributes: Which of scikit-learn's two layouts the attributes have.
+        use_legacy_attributes: Which of scikit-learn's two layouts the attributes have. False
+            gives the default layout of scikit-learn 1.10.
 
     Attributes:
         Cs_: The candidates.
+        alphas_: The same, as ridges.
+        alpha_: The best ridge, as a float.
         C_: The best. Legacy: once for each row of `coef_`. Otherwise a float.
         scores_: Legacy: a dict from class to `(folds, Cs)`. Otherwise `(folds, 1, Cs)`.
         coefs_paths_: With any intercept last. Legacy: a dict from class to `(folds, Cs, terms)`.
@@ -58,7 +72,8 @@ class LogisticRegressionCV(LinearClassifier):
     def __init__(
         self,
         *,
-        Cs: Any = 10,
+        Cs: Any = _CANDIDATES,
+        alphas: Any = _CANDIDATES,
         l1_ratios: Any = None,
         fit_intercept: bool = True,
         cv: Any = None,
@@ -77,6 +92,7 @@ class LogisticRegressionCV(LinearClassifier):
         use_legacy_attributes: bool = True,
     ) -> None:
         self.Cs = Cs
+        self.alphas = alphas
         self.l1_ratios = l1_ratios
         self.fit_intercept = fit_intercept
         self.cv = cv
@@ -100,16 +116,20 @@ class LogisticRegressionCV(LinearClassifier):
         `params` may hold `groups` for the splitter or, with metadata routing, whatever the
         splitter and the scorer ask for.
         """
-        self._check_penalty("l1_ratios", _given(self.l1_ratios, None))
+        self._check_penalty("l1_ratios", given(self.l1_ratios, None))
         if self.penalty is None:
             raise InputValueError(
                 "`penalty=None` leaves no C to choose; put numpy.inf among `Cs` instead"
             )
         refit = checks.flag("refit", self.refit)
-        is_legacy = checks.flag("use_legacy_attributes", _given(self.use_legacy_attributes, True))
-        self.Cs_ = _candidates(self.Cs)
-        ridges = [ridge_of("each of `Cs`", C) for C in self.Cs_]
-        rows = self._training_rows(X, y, sample_weight)
+        # The default is "warn" in scikit-learn 1.8 and 1.9, and "deprecated" once it means False.
+        legacy: Any = self.use_legacy_attributes
+        is_legacy = checks.flag(
+            "use_legacy_attributes", legacy == "warn" if is_unset(legacy) else legacy
+        )
+        by_alpha = self._set_candidates()
+        ridges = self.alphas_.tolist()
+        rows = self._training_rows(X, y, sample_weight, is_cut=True)
         whole = self._to_fit(rows)
         weights = row_weights(sample_weight, len(rows.codes))
         scores, paths, steps = self._search(rows, ridges, *self._route("fit", weights, params))
@@ -118,15 +138,19 @@ class LogisticRegressionCV(LinearClassifier):
         self.model_ = None
         if refit:
             best = scores[folds].sum(axis=0).argmax()
-            [model] = self._path(whole, [ridges[best]])
+            start = Predictor.of(self._family, *self._apart(paths[:, best].mean(axis=0)))
+            # Without a ridge, a fold's coefficients may have run away.
+            [model] = self._path(whole, [ridges[best]], start=start if ridges[best] else None)
             self.model_ = self._labelled(model)
             self._adopt(model.coef, model.intercept)
         else:
             best = scores[folds].argmax(axis=1)
-            mean = paths[folds, best].mean(axis=0)
-            intercept = mean[:, -1] if self.fit_intercept else np.zeros(len(mean))
-            self._adopt(mean[:, : self.n_features_in_], intercept)
-        self._lay_out(float(self.Cs_[best].mean()), scores, paths, steps, is_legacy)
+            self._adopt(*self._apart(paths[folds, best].mean(axis=0)))
+        # The folds' choices are averaged on the scale that the caller gave.
+        chosen = (self.alphas_ if by_alpha else self.Cs_)[best].mean()
+        alpha, C = (chosen, _inverse(chosen)) if by_alpha else (_inverse(chosen), chosen)
+        self.alpha_ = float(alpha)
+        self._lay_out(float(C), scores, paths, steps, is_legacy)
         return self
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, **params: Any) -> float:
@@ -136,7 +160,7 @@ class LogisticRegressionCV(LinearClassifier):
     def get_metadata_routing(self) -> Any:
         """How keywords reach the splitter and the scorer."""
         to_scorer = MethodMapping().add(caller="fit", callee="score")
-        return (
+        router = (
             MetadataRouter(owner=type(self).__name__)
             .add_self_request(self)
             .add(splitter=self.cv, method_mapping=MethodMapping().add(caller="fit", callee="split"))
@@ -144,9 +168,43 @@ class LogisticRegressionCV(LinearClassifier):
                 scorer=self._scorer(), method_mapping=to_scorer.add(caller="score", callee="score")
             )
         )
+        request = get_routing_for_object(self._scorer())
+        if isinstance(request, MetadataRequest) and "sample_weight" not in request.score.requests:
+            # A Pipeline may route `sample_weight=None`, and raises if nothing knows the name.
+            unset = MetadataRequest(owner="scoring")
+            unset.score.add_request(param="sample_weight", alias=None)
+            router.add(
+                unset=unset, method_mapping=MethodMapping().add(caller="score", callee="score")
+            )
+        return router
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A pickle from version 0.1.0 has no alphas.
+        super().__setstate__({"alphas": _CANDIDATES} | state)
+
+    def _set_candidates(self) -> bool:
+        """Sets `Cs_` and `alphas_`, and says whether it was `alphas` that gave them."""
+        Cs = given(self.Cs, _CANDIDATES)
+        has_cs, has_alphas = (bool(np.ndim(one) or one != _CANDIDATES) for one in (Cs, self.alphas))
+        if has_cs and has_alphas:
+            raise InputValueError("`Cs` and `alphas` are both set; set only one, as alpha is 1 / C")
+        by_alpha = has_alphas or is_unset(self.Cs)
+        if np.ndim(self.alphas):
+            alphas = _candidates("alphas", self.alphas)
+            self.alphas_ = np.array([checked_alpha("each of `alphas`", one) for one in alphas])
+            self.Cs_ = _inverse(self.alphas_)
+        else:
+            self.Cs_ = _candidates("alphas", self.alphas) if has_alphas else _candidates("Cs", Cs)
+            self.alphas_ = np.array([ridge_of("each of `Cs`", C) for C in self.Cs_])
+        return by_alpha
+
+    def _apart(self, terms: Floats) -> tuple[Floats, Floats]:
+        """The coefficients and the intercepts of one place in a path."""
+        intercept = terms[:, -1] if self.fit_intercept else np.zeros(len(terms))
+        return terms[:, : self.n_features_in_], intercept
 
     def _scorer(self) -> Any:
-        scoring = _given(self.scoring, None)
+        scoring = given(self.scoring, None)
         if not (scoring is None or isinstance(scoring, str) or callable(scoring)):
             raise InputTypeError(f"`scoring` must be one scorer or its name, not {shown(scoring)}")
         return get_scorer("accuracy" if scoring is None else scoring)
@@ -176,26 +234,51 @@ class LogisticRegressionCV(LinearClassifier):
         if not splits:
             raise InputValueError("`cv` gave no splits")
         shape = (len(splits), len(ridges))
-        outputs = 1 if self._family == "binomial" else len(self.classes_)
-        paths = np.empty((*shape, outputs, self.n_features_in_ + bool(self.fit_intercept)))
+        paths = np.empty((*shape, self._outputs, self.n_features_in_ + bool(self.fit_intercept)))
         scores, steps = np.empty(shape), np.empty(shape, np.int32)
         for fold, (train, test) in enumerate(splits):
             training = self._to_fit(rows, train, f"the training `y` of fold {fold}")
             models = self._path(training, ridges, [f"fold {fold} at C={C:g}" for C in self.Cs_])
-            held_out, params = rows.X[test], of_rows(scoring, test, len(y))
+            held_out = Rows(rows.X[test], rows.codes[test], None)
+            scores[fold] = self._scores(models, held_out, scorer, of_rows(scoring, test, len(y)))
             for at, model in enumerate(models):
-                trial = LogisticRegression(C=self.Cs_[at], solver=self.solver)
-                trial.classes_, trial.n_features_in_ = self.classes_, self.n_features_in_
-                trial._adopt(model.coef, model.intercept)
-                scores[fold, at] = scorer(trial, held_out, y[test], **params)
                 # A model's intercept comes first, and scikit-learn's last.
                 paths[fold, at] = np.roll(model._estimates, -model.has_intercept, axis=-1)
                 steps[fold, at] = model.n_iter
         return scores, paths, steps
 
+    def _scores(
+        self, models: list[Model], held_out: Rows, scorer: Any, params: dict[str, Any]
+    ) -> list[float]:
+        """One fold's, at each C."""
+        X, codes, _ = held_out
+        name, weights = given(self.scoring, None) or "accuracy", params.get("sample_weight")
+        is_plain = isinstance(name, str) and name in DIRECT and params.keys() <= {"sample_weight"}
+        if is_plain and len(codes) and (weights is None or weights.any()):
+            # One pass over the rows serves every C.
+            every = self._trial(
+                1.0,
+                np.vstack([model.coef for model in models]),
+                np.hstack([model.intercept for model in models]),
+            )
+            decisions = np.split(every._linear_predictor(X), len(models), axis=1)
+            return [
+                float(np.average(DIRECT[name](one, codes), weights=weights)) for one in decisions
+            ]
+        return [
+            scorer(self._trial(C, model.coef, model.intercept), X, self.classes_[codes], **params)
+            for C, model in zip(self.Cs_, models, strict=True)
+        ]
+
+    def _trial(self, C: float, coef: Any, intercept: Any) -> LogisticRegression:
+        trial = LogisticRegression(C=C, solver=self.solver, n_jobs=self.n_jobs)
+        trial.classes_, trial.n_features_in_ = self.classes_, self.n_features_in_
+        trial._adopt(coef, intercept)
+        return trial
+
     def _lay_out(self, C: float, scores: Any, paths: Any, steps: Any, is_legacy: bool) -> None:
         """Sets the attributes of the search. Their axis for `l1_ratios` has length 1."""
-        ratios = _given(self.l1_ratios, None)
+        ratios = given(self.l1_ratios, None)
         self.l1_ratios_ = np.array([None if ratios is None else 0.0])
         self.C_, self.l1_ratio_ = C, 0.0
         self.scores_, self.coefs_paths_, self.n_iter_ = (
@@ -214,14 +297,15 @@ class LogisticRegressionCV(LinearClassifier):
         self.n_iter_ = steps[None]
 
 
-def _given(value: Any, default: Any) -> Any:
-    """scikit-learn's `get_params` gives "warn" for a default that it means to change."""
-    return default if isinstance(value, str) and value == "warn" else value
+def _candidates(name: str, values: Any) -> Floats:
+    if not np.ndim(values):
+        return np.logspace(-4, 4, checks.count(name, values))
+    if not len(values):
+        raise InputValueError(f"`{name}` is empty")
+    return checks.vector(name, values).copy()
 
 
-def _candidates(Cs: Any) -> Floats:
-    if not np.ndim(Cs):
-        return np.logspace(-4, 4, checks.count("Cs", Cs))
-    if not len(Cs):
-        raise InputValueError("`Cs` is empty")
-    return checks.vector("Cs", Cs).copy()
+def _inverse(values: Any) -> Floats:
+    """A C from a ridge, or a ridge from a C. One of 0 is the other of infinity."""
+    with np.errstate(divide="ignore"):
+        return np.asarray(np.divide(1.0, values))

@@ -6,9 +6,28 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import log_expit, log_softmax
 
 from .._base.checks import Floats
 from .._base.errors import InputValueError
+
+
+def _hits(decisions: Floats, codes: NDArray[np.intp]) -> Any:
+    return codes == (decisions[:, 0] > 0 if decisions.shape[1] == 1 else decisions.argmax(axis=1))
+
+
+def _log_likelihoods(decisions: Floats, codes: NDArray[np.intp]) -> Any:
+    if decisions.shape[1] == 1:
+        logs = log_expit(decisions[:, 0] * (2 * codes - 1))
+    else:
+        logs = log_softmax(decisions, axis=1)[np.arange(len(codes)), codes]
+    # scikit-learn keeps each probability this far from 0 and 1.
+    margin = np.finfo(np.float64).eps
+    return np.clip(logs, np.log(margin), np.log1p(-margin))
+
+
+# Each row's score from its linear predictors. scikit-learn's scorers spend far longer on checks.
+DIRECT = {"accuracy": _hits, "neg_log_loss": _log_likelihoods}
 
 
 def knowing_classes(scorer: Any, classes: NDArray[Any]) -> Any:
