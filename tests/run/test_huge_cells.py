@@ -1,0 +1,147 @@
+"""A huge cell, such as a code for "missing", does not keep a fit from its optimum.
+
+The first column has a large positive coefficient, and the first row gets the huge cell. If the
+cell agrees with that, the row's loss is 0, and the right fit is that of the other rows. If it is
+against it, the coefficient is pinned at 0, and the right fit lacks that column too.
+"""
+
+import functools
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from numpy.testing import assert_allclose
+from scipy import special
+
+import trirls
+from exact import optimum
+from families import MEANS
+from problems import random_matrix
+
+SHAPES = {
+    "narrow dense": (2000, 5, 1.0),
+    "narrow sparse": (4000, 20, 0.2),
+    "wide dense": (400, 400, 1.0),
+    "wide sparse": (3000, 500, 0.04),
+}
+# A y for the first row, and the sign of a cell that takes its loss to 0. The rest have none.
+AGREEING = {"binomial": (1, 1), "probit": (0, -1), "cloglog": (1, 1), "poisson": (0, -1)}
+AGREEING |= {"multinomial": (2, 1)}
+FAMILIES = [*AGREEING, "gamma", "gaussian"]
+SIZES = [99_999_999, 3e38]
+
+
+@functools.cache
+def problem(shape, family):
+    rows, columns, density = SHAPES[shape]
+    X, rng = sp.csr_array(random_matrix(rows, columns, density)).toarray(), np.random.default_rng(1)
+    X[:, :2] = rng.normal(size=(rows, 2))
+    eta = X[:, 0] + 0.6 * X[:, 1] + 0.3 * X[:, 2:] @ rng.normal(size=columns - 2) / np.sqrt(columns)
+    if family == "multinomial":
+        y = np.argmax(np.outer(eta, [-1, 0, 1]) + rng.gumbel(size=(rows, 3)), axis=1)
+    else:
+        draws = {"poisson": rng.poisson, "gaussian": rng.normal}
+        draws["gamma"] = lambda mean: rng.gamma(3, mean / 3)
+        y = draws.get(family, lambda mean: rng.binomial(1, mean))(MEANS[family](eta))
+    y[0] = AGREEING.get(family, [1])[0]
+    return X, y
+
+
+@functools.cache
+def right(shape, family, first_column=0):
+    X, y = problem(shape, family)
+    return optimum(X[1:, first_column:], y[1:], family=family)
+
+
+def planted(shape, family, value, rows=0, columns=0):
+    X, y = problem(shape, family)
+    X = X.copy()
+    X[rows, columns] = value
+    return sp.csr_array(X) if "sparse" in shape else X, y
+
+
+def assert_optimum(model, value, intercept, coef):
+    assert model.converged
+    assert model.objective == pytest.approx(value, rel=2e-6)
+    assert_allclose(model.coef, coef, atol=3e-3)
+
+
+@pytest.mark.parametrize("size", SIZES)
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("family", AGREEING)
+def test_a_cell_that_agrees_leaves_the_fit_of_the_other_rows(family, shape, size):
+    X, y = planted(shape, family, AGREEING[family][1] * size)
+    assert_optimum(trirls.fit(X, y, family=family), *right(shape, family))
+
+
+@pytest.mark.parametrize("size", SIZES)
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("family", [name for name in FAMILIES if name != "multinomial"])
+def test_a_cell_against_the_coefficient_pins_it(family, shape, size):
+    X, y = planted(shape, family, -AGREEING.get(family, [1, 1])[1] * size)
+    value, intercept, coef = right(shape, family, first_column=1)
+    assert_optimum(trirls.fit(X, y, family=family), value, intercept, np.append(0, coef))
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("size", [1e5, 1e12, 3e38])
+@pytest.mark.parametrize("dtype", ["float32", "float64"])
+def test_cells_in_several_rows_and_columns(shape, size, dtype):
+    y = problem(shape, "binomial")[1]
+    X, _ = planted(shape, "binomial", size * (2.0 * y[:3] - 1), [0, 1, 2], [0, 0, 1])
+    X = X.astype(dtype)
+    assert_optimum(trirls.fit(X, y), *optimum(X[3:], y[3:]))
+
+
+@pytest.mark.parametrize("size", SIZES)
+@pytest.mark.parametrize("shape", SHAPES)
+def test_each_fold_reaches_its_optimum(shape, size):
+    X, y = planted(shape, "binomial", size)
+    folds = np.arange(len(y)) % 3
+    validation = trirls.cross_validate(X, y, folds=folds)
+    for fold in range(3):
+        training = np.flatnonzero(folds != fold)
+        _, intercept, coef = optimum(X[training[training > 0]], y[training[training > 0]])
+        expected = special.expit(X[folds == fold] @ coef + intercept)
+        assert_allclose(validation.predictions[folds == fold], expected, atol=3e-3)
+    assert_optimum(validation.model, *right(shape, "binomial"))
+
+
+@pytest.mark.parametrize("shape", ["narrow dense", "wide sparse"])
+def test_a_cell_agrees_with_one_label_and_pins_another(shape):
+    X, y = planted(shape, "binomial", 1e12)
+    model = trirls.fit(X, np.column_stack([y, np.append(0, y[1:])]))
+    expected = [right(shape, "binomial")[2], np.append(0, right(shape, "binomial", 1)[2])]
+    assert_allclose(model.coef, expected, atol=3e-3)
+
+
+@pytest.mark.parametrize("size", SIZES)
+@pytest.mark.parametrize("shape", ["narrow dense", "wide sparse"])
+@pytest.mark.parametrize("family", ["binomial", "poisson", "multinomial"])
+def test_on_a_cluster(client, family, shape, size):
+    import dask.array as da
+
+    import trirls.dask
+
+    X, y = planted(shape, family, AGREEING[family][1] * size)
+    X = da.from_array(sp.csr_matrix(X) if sp.issparse(X) else X, (len(y) // 2, -1), asarray=False)
+    assert_optimum(trirls.dask.fit(X, y, family=family, client=client), *right(shape, family))
+
+
+@pytest.mark.parametrize("shape", ["narrow dense", "wide sparse"])
+@pytest.mark.parametrize(
+    "size",
+    [
+        99_999_999,
+        pytest.param(3e38, marks=pytest.mark.xfail(strict=True, reason="both are pinned")),
+    ],
+)
+def test_two_cells_in_a_row_pin_only_the_sum_of_their_coefficients(shape, size):
+    X, y = problem(shape, "binomial")
+    value, intercept, coef = optimum(
+        np.column_stack([X[1:, 0] - X[1:, 1], X[1:, 2:]]),
+        y[1:],
+        np.append(20, np.full(X.shape[1] - 2, 10)),
+    )
+    model = trirls.fit(*planted(shape, "binomial", -size, columns=[0, 1]))
+    assert_optimum(model, value, intercept, np.r_[coef[0], -coef[0], coef[1:]])
