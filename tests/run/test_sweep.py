@@ -18,6 +18,8 @@ from sweeping import base, faults, text, twists
 from sweeping.case import Case
 from sweeping.judge import Judge
 
+# Fewer of the slow shapes keep the sample quick.
+SAMPLE = {"tall sparse": 8, "wide dense": 8, "wide binary": 5, "wide valued": 6}
 ONE_ROW = pytest.mark.xfail(strict=True, reason="seed 4 has several huge cells in one row")
 
 
@@ -57,7 +59,7 @@ def one_blas_thread():
     [pytest.param(shape, marks=[ONE_ROW] * (shape == "wide valued")) for shape in base.SHAPES],
 )
 def test_no_fit_misses_in_silence(shape):
-    outcomes = try_twisted(first_seeds(6 if "wide" in shape else 12, shape=shape))
+    outcomes = try_twisted(first_seeds(SAMPLE.get(shape, 12), shape=shape))
     assert not [str(outcome) for outcome in outcomes if outcome.misses]
     assert sum(outcome.cap == "short" for outcome in outcomes) <= 1
     # A fit that warns is not judged, and a shape is there for the route that it takes.

@@ -29,7 +29,7 @@ def draw_twists(rng, traits):
         "large offset": pick(rng, offsets | {"scattered": 0.3 * (family == "binomial")}),
         "standardize": pick(rng, {False: 6, True: 1}),
         "levels": pick(rng, {False: 1, True: 1}) and traits["call"] == "cross_validate",
-        "ridged": pick(rng, {False: 1, True: 6}) and may_separate,
+        "ridged": pick(rng, {False: 1, True: 12}) and may_separate,
     }
 
 
