@@ -1,8 +1,9 @@
 """Fast logistic regression for large sparse and dense data."""
 
 from . import _old_paths, datasets, metrics, plot, solvers
+from ._base.errors import InputTypeError, InputValueError
 from ._base.publishing import publish as _publish
-from ._base.warnings import ConvergenceWarning, SeparationWarning, UnseenLevelWarning
+from ._base.warnings import ConvergenceWarning, SeparationWarning, UnseenLevelWarning, UsageWarning
 from ._core import __version__
 from ._inputs.libsvm import read_libsvm
 from ._model.cross_validation import CrossValidation
@@ -20,6 +21,8 @@ from ._run.stepwise import stepwise
 __all__ = [
     "ConvergenceWarning",
     "CrossValidation",
+    "InputTypeError",
+    "InputValueError",
     "KernelModel",
     "Model",
     "SeparationWarning",
@@ -27,6 +30,7 @@ __all__ = [
     "Stepwise",
     "StepwiseStep",
     "UnseenLevelWarning",
+    "UsageWarning",
     "__version__",
     "cross_validate",
     "datasets",

@@ -5,6 +5,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._base.checks import Floats
+from ._features.filling import FoldGaps
 from ._inputs.matrix import Matrix
 from ._model.predictor import Predictor as _Record
 from ._model.predictor import Query
@@ -42,7 +43,7 @@ def cross_validate(
     data: Data,
     options: Options,
     ridges: list[float] | None,
-    folds: NDArray[np.uint32],
+    folds: NDArray[np.uint32] | tuple[NDArray[np.uint32], FoldGaps],
     metric: str,
     progress: Report | None,
 ) -> dict[str, Any]: ...

@@ -94,15 +94,16 @@ def labels(name: str, array: NDArray[Any]) -> NDArray[Any]:
     """A vector of labels that are all numbers or all text, with none missing."""
     if array.dtype.kind in "OT":
         items = array.tolist()
-        text = [kind for kind in (str, bytes) if any(isinstance(item, kind) for item in items)]
+        kinds = set(map(type, items))
+        text = [kind for kind in (str, bytes) if any(issubclass(own, kind) for own in kinds)]
         allowed = text[0] if text else (numbers.Real, np.bool_)
-        for row, item in enumerate(items):
-            if not isinstance(item, allowed):
-                raise InputValueError(
-                    f"{marked(name)} has {shown(item)} at `row`; "
-                    "it must be all numbers or all text",
-                    row,
-                )
+        if not all(issubclass(kind, allowed) for kind in kinds):
+            row = next(row for row, item in enumerate(items) if not isinstance(item, allowed))
+            raise InputValueError(
+                f"{marked(name)} has {shown(items[row])} at `row`; "
+                "it must be all numbers or all text",
+                row,
+            )
         array = np.array(items)
     if array.dtype.kind not in "biufUS":
         raise InputTypeError(

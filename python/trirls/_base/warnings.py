@@ -16,7 +16,11 @@ class SeparationWarning(ConvergenceWarning):
 
 
 class UnseenLevelWarning(UserWarning):
-    """A column has a level that the fit did not see. Its rows count as the reference level."""
+    """A column has a level that the fit did not see. The message says what its rows get."""
+
+
+class UsageWarning(UserWarning):
+    """A call did as it was told, but that is seldom what is meant. The message says what to pass."""
 
 
 def listing(names: Iterable[object]) -> str:

@@ -5,19 +5,17 @@ from bisect import bisect_right
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from itertools import accumulate, groupby, islice
+from itertools import accumulate, chain, groupby, islice
 from typing import Any, Self
 
 import numpy as np
 import scipy.sparse as sp
 
 from .._base.checks import Floats
-from .._base.errors import InputValueError, literal, shown
-from .._base.warnings import listing
-from .._inputs.frames import Frame, is_frame
-from .._inputs.matrix import Matrix, as_matrix
-from .levels import counted_rows
-from .terms import Categorical, Indicators, Numeric, Term
+from .._base.errors import InputValueError, shown
+from .._inputs.frames import Frame
+from .._inputs.gaps import Mask
+from .terms import NO_FEATURE, UNSEEN, Categorical, Indicators, Numeric, Term
 
 
 @dataclasses.dataclass(frozen=True)
@@ -25,23 +23,26 @@ class Encoding:
     """A list of terms. The features are those of the first term, then the second, and so on."""
 
     terms: tuple[Term, ...]
+    has_spares: bool = False
+    """Whether unseen levels set spare features: one for each text column, after all the others."""
 
     @classmethod
-    def build(cls, columns: Mapping[str, Sequence[str] | None], intercept: bool = True) -> Self:
+    def build(cls, columns: Mapping[str, Sequence[str] | None], intercept: bool = True, every_level: bool = False) -> Self:
         """From each column's levels, reference first, or None for a column of numbers.
 
         Without an intercept to stand for it, the first reference level gets an indicator too.
         """
         terms: list[Term] = []
-        skipped = int(intercept)
+        skipped = int(intercept and not every_level)
         for name, levels in columns.items():
             if levels is None:
                 terms.append(Numeric(name))
             else:
                 terms.append(Indicators(name, tuple(levels), tuple(levels[skipped:])))
-                skipped = 1
+                skipped = int(not every_level)
         encoding = cls(tuple(terms))
-        if len(set(names := encoding.feature_names)) < len(names):
+        # Two features can have one name only if a column's own name has an equals sign.
+        if any("=" in name for name in columns) and len(set(names := encoding.feature_names)) < len(names):
             repeated = Counter(names).most_common(1)[0][0]
             raise InputValueError(
                 f"`X`'s columns give two features the name {shown(repeated)}; rename a column"
@@ -53,7 +54,10 @@ class Encoding:
         """From a model's feature names. Any that is not an indicator names a column of numbers."""
         terms: list[Term] = []
         done = 0
-        for saved in sorted(categoricals, key=lambda column: max(column.features)):
+        placed = [max(column.features) for column in categoricals]
+        # A column with no feature stays after the one that it was saved after.
+        keys = list(accumulate(placed, lambda before, own: before if own < 0 else own))
+        for _, saved in sorted(zip(keys, categoricals, strict=True), key=lambda pair: pair[0]):
             term = Indicators.from_saved(saved)
             first = min((at for at in saved.features if at >= 0), default=done)
             if first < done or term.saved(first) != saved:
@@ -65,16 +69,21 @@ class Encoding:
     @cached_property
     def categoricals(self) -> tuple[Categorical, ...]:
         """With `feature_names`, the saved form."""
-        placed = zip(self.terms, self._starts, strict=False)
+        placed = zip(self.terms, self.starts, strict=False)
         return tuple(term.saved(first) for term, first in placed if isinstance(term, Indicators))
 
     @cached_property
+    def indicators(self) -> list[tuple[int, Indicators]]:
+        """The terms of the text columns, each with its place."""
+        return [(at, term) for at, term in enumerate(self.terms) if isinstance(term, Indicators)]
+
+    @cached_property
     def feature_names(self) -> tuple[str, ...]:
-        return tuple(name for term in self.terms for name in term.names)
+        return tuple(chain.from_iterable(term.names for term in self.terms))
 
     @property
     def width(self) -> int:
-        return self._starts[-1]
+        return self.starts[-1]
 
     @cached_property
     def is_numeric(self) -> bool:
@@ -88,38 +97,60 @@ class Encoding:
         return tuple(dict.fromkeys(source for term in terms for source in term.sources))
 
     @cached_property
-    def _starts(self) -> list[int]:
+    def starts(self) -> list[int]:
         """Each term's first feature, and then the number of features."""
         return [0, *accumulate(term.width for term in self.terms)]
 
     def select(self, features: Sequence[int]) -> Self:
         """For these features alone, given in order. A term with none of them is left out."""
-        starts = self._starts
+        starts = self.starts
         groups = groupby(features, lambda feature: bisect_right(starts, feature) - 1)
         return type(self)(
             tuple(self.terms[at].select([j - starts[at] for j in own]) for at, own in groups)
         )
 
-    def apply(self, frame: Frame, weights: Floats | None = None) -> Any:
+    def apply(self, frame: Frame, counted: Mask | bool = True) -> Any:
         """The features of a frame's rows: dense if all terms are numeric, or else a CSR array.
 
-        A row of weight 0 causes no warning of an unseen level.
+        It has the spare features only if a row sets one. A missing number is NaN. Only a `counted`
+        row is warned of for an unseen level.
         """
         if self.is_numeric:
             return frame.table(frame.find(self.columns))
         positions = iter(frame.find([source for term in self.terms for source in term.sources]))
-        shape = (frame.rows, len(self.terms))
-        index_type = np.int32 if max(shape[0] * shape[1], self.width) < 2**31 else np.int64
-        values, indices = np.empty(shape, order="F"), np.empty(shape, index_type, order="F")
-        counted = counted_rows(frame, weights)
-        for slot, term in enumerate(self.terms):
-            entries = term.entries(frame, list(islice(positions, len(term.sources))), counted)
-            indices[:, slot], values[:, slot] = entries.features, entries.values
-            indices[:, slot] += self._starts[slot]
-        stored = values != 0
-        indptr = np.zeros(frame.rows + 1, index_type)
-        np.cumsum(stored.sum(axis=1), out=indptr[1:])
-        return sp.csr_array((values[stored], indices[stored], indptr), (frame.rows, self.width))
+        rows, slots, width = frame.rows, len(self.terms), self.width
+        spares = {at: spare for spare, (at, _) in enumerate(self.indicators, width)}
+        index_type = np.int32 if max(rows * slots, width + slots) < 2**31 else np.int64
+        # A row for each term, since those are quick to write. -1 is no entry.
+        by_term, numbers = np.empty((slots, rows), index_type), {}
+        for slot, (term, own) in enumerate(zip(self.terms, by_term, strict=True)):
+            values, codes, features = term.entries(
+                frame, list(islice(positions, len(term.sources))), counted
+            )
+            if values is not None:
+                own[:], numbers[slot] = self.starts[slot], values
+                own[values == 0] = -1
+            elif codes is not None and features is not None:
+                table = np.where(features < 0, NO_FEATURE, features + self.starts[slot])
+                if self.has_spares:
+                    table[features == UNSEEN] = spares[slot]
+                table.astype(index_type).take(codes, out=own, mode="wrap")
+        if self.has_spares and by_term.max(initial=-1) >= width:
+            width += len(spares)
+        indices, data = by_term.T.ravel(), np.ones(rows * slots) if numbers else None
+        for slot, values in numbers.items():
+            np.asarray(data)[slot::slots] = values
+        if indices.min(initial=0) >= 0:
+            indptr = np.arange(0, (rows + 1) * slots, slots, index_type)
+        else:
+            stored, indptr = indices >= 0, np.zeros(rows + 1, index_type)
+            np.cumsum((by_term >= 0).sum(axis=0, dtype=index_type), out=indptr[1:])
+            indices, data = indices[stored], None if data is None else data[stored]
+        data = np.ones(len(indices)) if data is None else data
+        features_by_row = sp.csr_array((data, indices, indptr), (rows, width))
+        if width > self.width:
+            features_by_row.sort_indices()
+        return features_by_row
 
     def spread(self, name: str, values: Floats) -> Floats:
         """A value for each feature, from one for each feature or for each term."""
@@ -130,33 +161,4 @@ class Encoding:
                 f"`{name}` has {len(values)} values, but X has {len(self.terms)} columns, "
                 f"which give {self.width} features"
             )
-        return np.repeat(values, np.diff(self._starts))
-
-
-def features_of(
-    X: Any, encoding: Encoding | None, width: int, weights: Floats | None = None
-) -> Matrix:
-    """X as a fitted model's features. A frame goes by name if the model has names."""
-    if is_frame(X):
-        frame = Frame(X)
-        x = as_matrix(frame.table() if encoding is None else encoding.apply(frame, weights))
-    else:
-        x = as_matrix(X)
-        if encoding is not None and not encoding.is_numeric:
-            _check_expanded(x, encoding)
-    if x.shape[1] != width:
-        raise InputValueError(f"`X` has {x.shape[1]} columns, but the model has {width}")
-    return x
-
-
-def _check_expanded(x: Matrix, encoding: Encoding) -> None:
-    """An array must hold the features. One that holds a frame's columns may be just as wide."""
-    if x.shape[1] != len(encoding.columns) or x.pattern is not None:
-        return
-    indicators = [at for column in encoding.categoricals for at in column.features if at >= 0]
-    if x.shape[1] != encoding.width or not np.isin(x.by_columns()[:, indicators], (0, 1)).all():
-        names = listing(repr(column.name) for column in encoding.categoricals)
-        raise InputValueError(
-            f"`X` must be a data frame, or else hold the model's {encoding.width} features, "
-            f"with 0 or 1 for the levels of {literal(names)}"
-        )
+        return np.repeat(values, np.diff(self.starts))

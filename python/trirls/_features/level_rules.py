@@ -24,14 +24,19 @@ def looks_like_identifiers(levels: int, rows: int, *, in_file: bool = False) -> 
 
 
 def are_unseen(names: Iterable[str], levels: Sequence[str]) -> NDArray[np.bool_]:
-    """For each name, whether the fit did not see it. Such a level counts as `levels[0]`."""
+    """For each name, whether the fit did not see it."""
     seen = set(levels)
     return np.array([name not in seen for name in names], bool)
 
 
-def describe_unseen(names: Iterable[str], reference: str) -> str:
-    """What is said of a column with unseen levels. The levels come already quoted."""
-    return (
-        f"has levels that the fit did not see: {listing(names)}. "
-        f"They count as the reference level {reference}"
+def describe_unseen(names: Iterable[str], reference: str | None) -> str:
+    """What is said of a column with unseen levels. The levels come already quoted.
+
+    `reference` is the level that they count as, or None if the column is shrunk.
+    """
+    outcome = (
+        "get the effect that the penalty shrinks every level towards"
+        if reference is None
+        else f"count as the reference level {reference}"
     )
+    return f"has levels that the fit did not see: {listing(names)}. They {outcome}"

@@ -10,13 +10,17 @@ from numpy.typing import NDArray
 from .._base.checks import Floats
 from .._base.errors import InputTypeError, InputValueError, Message, shown
 from .._base.warnings import warn_at_caller
-from .._inputs.frames import Frame, level_name
+from .._inputs.frames import Frame, level_names
+from .filling import commonest, no_values, usable
 from .level_rules import looks_like_identifiers
+from .terms import MISSING_LEVEL
 
 # Text with more levels than this gets a warning, however often they repeat.
 _MANY_LEVELS = 1000
 # A number as people write one, with separators, a currency or a percent sign.
 _NUMERAL = r"[-+]?[$€£]?(\d+([,. ]\d{3})*([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)? ?[%€]?"
+_NUMERAL_START = r"[-+$€£.,\d\s]"
+_BATCH = 256
 _DECLARE = "give it a categorical dtype"
 
 
@@ -25,51 +29,103 @@ class Tally(NamedTuple):
 
     values: list[Any]
     firsts: NDArray[np.intp]
+    """All 0 for a categorical dtype, of which no message names a row."""
     counts: NDArray[np.intp]
     declared: bool
+    totals: Floats
+    """The weight of each value's rows."""
+    gaps: int
+    """How many of the rows that count have no value."""
+
+
+class Levels(NamedTuple):
+    names: list[str]
+    """The reference level comes first."""
+    filler: str | None
+    """The level that a missing cell takes, if any."""
 
 
 def tally(frame: Frame, weights: Floats | None) -> dict[str, Tally | None]:
     """By column. One of numbers has None."""
-    counted = counted_rows(frame, weights)
+    counted = None if weights is None else usable(weights, frame.rows) > 0
 
     def count(at: int) -> Tally:
-        values, codes, declared = frame.levels(at)
-        firsts = np.full(len(values), frame.rows)
-        np.minimum.at(firsts, codes, np.arange(frame.rows))
-        counts = np.bincount(codes if counted is None else codes[counted], minlength=len(values))
-        return Tally(values, firsts, counts, declared)
+        values, codes, declared, is_ordered = frame.levels(at)
+        # The first bin is for the gaps.
+        bins, size = np.add(codes, 1, dtype=np.intp), len(values) + 1
+        counts = present = np.bincount(bins, minlength=size)
+        totals: NDArray[Any] = counts.astype(np.float64)
+        if counted is not None:
+            counts = np.bincount(bins[counted], minlength=size)
+            totals = np.bincount(bins, usable(weights, frame.rows), size)
+        used = np.flatnonzero(present[1:]).tolist()
+        if not is_ordered:
+            used.sort(key=values.__getitem__)
+        order = np.array(used, np.intp) + 1
+        firsts = np.zeros(len(used), np.intp) if declared else _firsts(bins, present)[order]
+        values = list(map(values.__getitem__, used))
+        return Tally(values, firsts, counts[order], declared, totals[order], int(counts[0]))
 
     columns = zip(frame.names, frame.find(frame.names), strict=True)
     return {name: count(at) if frame.holds_levels(at) else None for name, at in columns}
 
 
-def learn_levels(tallies: Mapping[str, Tally | None]) -> dict[str, list[str] | None]:
-    """Each column's levels in the rows that count, the reference first."""
-    return {name: None if one is None else _levels(name, one) for name, one in tallies.items()}
+def _firsts(bins: NDArray[np.intp], present: NDArray[np.intp]) -> NDArray[np.intp]:
+    """Each bin's first row. Most columns show all their values early, so the rest is not read."""
+    firsts, end = np.full(len(present), -1), 0
+    while np.count_nonzero(firsts >= 0) < np.count_nonzero(present):
+        end = min(max(16 * end, 4096), len(bins))
+        # Of several values for one place, the last is the one that stays.
+        firsts[bins[:end][::-1]] = np.arange(end)[::-1]
+    return firsts
 
 
-def counted_rows(frame: Frame, weights: Floats | None) -> NDArray[np.bool_] | None:
+def learn_levels(
+    tallies: Mapping[str, Tally | None], missing: str = "error"
+) -> dict[str, Levels | None]:
+    """Each column's levels in the rows that count."""
+    return {
+        name: None if one is None else _levels(name, one, missing) for name, one in tallies.items()
+    }
+
+
+def counted_rows(rows: int, weights: Floats | None) -> NDArray[np.bool_] | None:
     """The rows that are not left out. Unusable weights are for the core to refuse."""
-    if weights is None or len(weights) != frame.rows or not np.any(weights > 0):
+    if weights is None or len(weights) != rows or not np.any(weights > 0):
         return None
     return weights > 0
 
 
-def _levels(name: str, column: Tally) -> list[str]:
-    if not column.declared:
+def _levels(name: str, column: Tally, missing: str) -> Levels:
+    used = np.flatnonzero(column.counts)
+    if not column.declared and len(used):
         _check_not_numbers(name, column)
         check_not_identifiers(name, column)
-    used = np.flatnonzero(column.counts)
-    return list(dict.fromkeys(level_name(column.values[at]) for at in used))
+    names = level_names(list(map(column.values.__getitem__, used.tolist())))
+    if missing == "level":
+        return Levels(list(dict.fromkeys(names + [MISSING_LEVEL] * (column.gaps > 0))), MISSING_LEVEL)
+    if not names:
+        raise no_values(name) if column.gaps else InputValueError("`weights` are all 0")
+    filler = commonest(names, column.totals[used]) if missing == "mean" else None
+    return Levels(list(dict.fromkeys(names)), filler)
 
 
 def _check_not_numbers(name: str, column: Tally) -> None:
     """One stray word makes a CSV reader give a whole column of numbers as text."""
-    match, counts = re.compile(_NUMERAL).fullmatch, column.counts
-    numeral = np.array([match(value.strip()) is not None for value in column.values])
-    if np.average(numeral, weights=counts) <= 0.5 and numeral[counts > 0].mean() <= 0.5:
-        return
+    values, counts = column.values, column.counts
+    # Each value is a suspect until its first character, or else the pattern, clears it.
+    initials, places = np.unique(np.array(values, "U1"), return_inverse=True)
+    numeral = np.array([bool(re.match(_NUMERAL_START, each)) for each in initials])[places]
+    suspects = np.flatnonzero(numeral)
+    suspects = suspects[np.argsort(-counts[suspects], kind="stable")]
+    match, done = re.compile(_NUMERAL).fullmatch, 0
+    while True:
+        if np.average(numeral, weights=counts) <= 0.5 and numeral[counts > 0].mean() <= 0.5:
+            return
+        if not len(batch := suspects[done : done + max(_BATCH, len(suspects) // 16)]):
+            break
+        numeral[batch] = [match(values[at].strip()) is not None for at in batch]
+        done += len(batch)
     if numeral.all():
         raise InputTypeError(
             f"`X` has numbers as text in `column`, such as {shown(column.values[0])}; "

@@ -3,6 +3,8 @@
 import dataclasses
 import re
 from collections.abc import Mapping, Sequence
+from functools import cached_property
+from itertools import repeat
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -10,19 +12,23 @@ from numpy.typing import NDArray
 
 from .._base.errors import InputTypeError, Message, literal, shown
 from .._base.warnings import UnseenLevelWarning, warn_at_caller
-from .._inputs.frames import Frame, level_name
-from .level_rules import are_unseen, describe_unseen
+from .._inputs.frames import Frame, level_names
+from .level_rules import describe_unseen
 
+MISSING_LEVEL = "(missing)"
+"""The level of a missing cell, under `missing="level"`."""
+NO_FEATURE, UNSEEN = -1, -2
 # What `level_name` makes of a number.
 _NUMBER_NAME = r"True|False|-?(0|[1-9]\d*)(\.\d+)?(e-\d+)?"
 
 
 class Entries(NamedTuple):
-    """A term's one entry in each row. A row with none has the value 0."""
+    """A term's one entry in each row: a number, or a 1 at the feature that the row's code picks."""
 
-    features: NDArray[np.intp] | int
-    """Counted from the term's first."""
-    values: NDArray[Any]
+    values: NDArray[Any] | None = None
+    codes: NDArray[Any] | None = None
+    features: NDArray[np.intp] | None = None
+    """For each code: counted from the term's first, or `NO_FEATURE`, or `UNSEEN`."""
 
 
 class Categorical(NamedTuple):
@@ -32,11 +38,14 @@ class Categorical(NamedTuple):
     levels: tuple[str, ...]
     features: tuple[int, ...]
     """For each level, the model's feature that indicates it, or -1 if none does."""
+    shrunk: bool = False
+    filler: str | None = None
 
     @classmethod
     def of(cls, plain: Mapping[str, Any]) -> Self:
         """From the dict that a saved state holds."""
-        return cls(plain["name"], tuple(plain["levels"]), tuple(plain["features"]))
+        levels, features = tuple(plain["levels"]), tuple(plain["features"])
+        return cls(plain["name"], levels, features, plain["shrunk"], plain["filler"])
 
 
 @dataclasses.dataclass(frozen=True)
@@ -62,10 +71,10 @@ class Numeric:
         return self
 
     def entries(
-        self, frame: Frame, positions: Sequence[int], counted: NDArray[np.bool_] | None
+        self, frame: Frame, positions: Sequence[int], counted: NDArray[np.bool_] | bool
     ) -> Entries:
         """From the frame's columns at `positions`, which are the term's sources."""
-        return Entries(0, frame.numbers(positions[0]))
+        return Entries(frame.numbers(positions[0]))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -76,18 +85,32 @@ class Indicators:
     levels: tuple[str, ...]
     """The reference level comes first."""
     indicated: tuple[str, ...]
+    shrunk: bool = False
+    """Whether every level is shrunk towards one effect, which an unseen level then has."""
+    filler: str | None = None
+    """The level that a missing cell takes, if any."""
 
     @classmethod
     def from_saved(cls, saved: Categorical) -> Self:
         pairs = sorted(zip(saved.features, saved.levels, strict=True))
-        return cls(saved.name, saved.levels, tuple(level for at, level in pairs if at >= 0))
+        indicated = tuple(level for at, level in pairs if at >= 0)
+        return cls(saved.name, saved.levels, indicated, saved.shrunk, saved.filler)
 
     def saved(self, first: int) -> Categorical:
         """For a model in which the term's features start at `first`."""
-        features = {level: first + at for at, level in enumerate(self.indicated)}
-        return Categorical(
-            self.column, self.levels, tuple(features.get(level, -1) for level in self.levels)
-        )
+        skipped = len(self.levels) - self.width
+        if self.indicated == self.levels[skipped:]:
+            features = (*repeat(-1, skipped), *range(first, first + self.width))
+        else:
+            features = tuple(-1 if at < 0 else first + at for at in self.places.values())
+        return Categorical(self.column, self.levels, features, self.shrunk, self.filler)
+
+    @cached_property
+    def places(self) -> dict[str, int]:
+        """Each level's feature, counted from the term's first, or `NO_FEATURE`."""
+        places = dict.fromkeys(self.levels, NO_FEATURE)
+        places.update(zip(self.indicated, range(self.width), strict=True))
+        return places
 
     @property
     def sources(self) -> tuple[str, ...]:
@@ -99,36 +122,41 @@ class Indicators:
 
     @property
     def names(self) -> tuple[str, ...]:
-        return tuple(indicator_name(self.column, level) for level in self.indicated)
+        return tuple(map(indicator_name(self.column, "").__add__, self.indicated))
 
     def select(self, features: Sequence[int]) -> Self:
         return dataclasses.replace(self, indicated=tuple(self.indicated[at] for at in features))
 
     def entries(
-        self, frame: Frame, positions: Sequence[int], counted: NDArray[np.bool_] | None
+        self, frame: Frame, positions: Sequence[int], counted: NDArray[np.bool_] | bool
     ) -> Entries:
-        """An unseen level counts as the reference, and is warned of if its row is `counted`."""
+        """An unseen level is warned of if its row is `counted`."""
         [at] = positions
         given = frame.levels(at)
-        names = [level_name(value) for value in given.values]
-        features = dict.fromkeys(self.levels, -1)
-        features.update(zip(self.indicated, range(self.width), strict=True))
-        unseen = are_unseen(names, self.levels)[given.codes]
-        if len(rows := np.flatnonzero(unseen if counted is None else unseen & counted)):
-            if not frame.holds_levels(at):
-                self._check_takes_numbers()
-            strangers = (repr(names[code]) for code in np.unique(given.codes[rows]))
-            message = Message(
-                f"Column {shown(self.column)} "
-                f"{literal(describe_unseen(strangers, repr(self.levels[0])))}, "
-                f"in {len(rows):,} of {frame.rows:,} rows, from `row`.",
-                row=int(rows[0]),
-            )
-            warn_at_caller(message, UnseenLevelWarning)
-        reference = features[self.levels[0]]
-        by_code = np.array([features.get(name, reference) for name in names], np.intp)
-        chosen = np.take(by_code, given.codes)
-        return Entries(chosen, chosen >= 0)
+        # The last of these is what the code of a gap finds.
+        names = [*level_names(given.values), self.filler]
+        features = np.fromiter(map(self.places.get, names, repeat(UNSEEN)), np.intp, len(names))  # type: ignore[arg-type]
+        if self.filler is None:
+            features[-1] = NO_FEATURE
+        unseen = features == UNSEEN
+        if counted is not False and unseen.any():
+            if len(rows := np.flatnonzero(unseen[given.codes] & counted)):
+                codes = np.unique(given.codes[rows])
+                if not frame.holds_levels(at) and codes[-1] >= 0:
+                    self._check_takes_numbers()
+                self._warn(sorted(repr(names[code]) for code in codes), rows, frame.rows)
+        if not self.shrunk:
+            features[unseen] = self.places[self.levels[0]]
+        return Entries(None, given.codes, features)
+
+    def _warn(self, strangers: list[str], rows: NDArray[np.intp], total: int) -> None:
+        reference = None if self.shrunk else repr(self.levels[0])
+        message = Message(
+            f"Column {shown(self.column)} {literal(describe_unseen(strangers, reference))}, "
+            f"in {len(rows):,} of {total:,} rows, from `row`.",
+            row=int(rows[0]),
+        )
+        warn_at_caller(message, UnseenLevelWarning)
 
     def _check_takes_numbers(self) -> None:
         if not any(map(re.compile(_NUMBER_NAME).fullmatch, self.levels)):

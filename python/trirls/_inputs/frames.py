@@ -1,29 +1,17 @@
-"""Reads the columns of a data frame, each as numbers or as levels.
-
-Numbers need only NumPy. Text and categorical dtypes are read through Narwhals.
-"""
+"""Reads the columns of a data frame, each as numbers or as levels."""
 
 from collections import Counter
 from collections.abc import Sequence
 from numbers import Integral
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base import checks, extras
+from .._base import checks
 from .._base.errors import InputTypeError, InputValueError, literal, shown
-
-_MISSING_TYPES = ("NoneType", "NAType", "NaTType")
-
-
-class Coded(NamedTuple):
-    """A column as its distinct values, and each row's place among them."""
-
-    values: list[Any]
-    codes: NDArray[Any]
-    declared: bool
-    """Whether the dtype is categorical, rather than text."""
+from .factorising import Coded, factorised
+from .gaps import Mask, gaps_in, is_missing
 
 
 def is_frame(X: Any) -> bool:
@@ -39,8 +27,14 @@ def level_name(value: Any) -> str:
     return str.__str__(value) if isinstance(value, str) else str(value)
 
 
+def level_names(values: list[Any]) -> list[str]:
+    return values if set(map(type, values)) <= {str} else list(map(level_name, values))
+
+
 class Frame:
-    """A data frame's columns, by position. Missing values are errors.
+    """A data frame's columns, by position.
+
+    A missing value is an error unless gaps are allowed. It is then NaN, or has the code -1.
 
     Attributes:
         names: Each column's name, as text.
@@ -48,12 +42,12 @@ class Frame:
         rows: How many there are.
     """
 
-    def __init__(self, X: Any) -> None:
+    def __init__(self, X: Any, allows_gaps: bool = False) -> None:
         if hasattr(type(X), "collect"):
             raise InputTypeError("`X` is a lazy frame; pass X.collect()")
         if hasattr(type(X), "compute"):
             X = X.compute()
-        self._native = X
+        self._native, self._allows_gaps = X, allows_gaps
         self._keys = list(X.column_names if hasattr(type(X), "column_names") else X.columns)
         self._dtypes = list(getattr(X, "dtypes", [None] * len(self._keys)))
         self._read: dict[int, NDArray[Any] | Coded] = {}
@@ -79,26 +73,33 @@ class Frame:
     def holds_levels(self, at: int) -> bool:
         return not _is_numeric(self._dtypes[at]) and isinstance(self._column(at), Coded)
 
+    def gaps(self, at: int) -> Mask:
+        column = self._column(at)
+        return column.codes < 0 if isinstance(column, Coded) else gaps_in(column)
+
     def levels(self, at: int) -> Coded:
-        """A column as levels. Their order is that of the dtype if it has one, or else sorted."""
         if isinstance(column := self._column(at), Coded):
             return column
         values, codes = np.unique(column, return_inverse=True)
-        return Coded(list(values), codes, declared=True)
+        codes[gaps_in(column)] = -1
+        return Coded(list(values[~gaps_in(values)]), codes, declared=True)
 
     def numbers(self, at: int) -> NDArray[Any]:
         if not isinstance(column := self._column(at), Coded):
             return column
-        words = np.array([not checks.is_real(type(value)) for value in column.values], bool)
-        if words.any():
-            row = int(np.argmax(words[column.codes]))
+        # The last of these is what the code -1 finds.
+        values = [*column.values, np.nan]
+        words = np.array([not checks.is_real(type(value)) for value in values])
+        if (found := words[column.codes]).any():
+            row = int(np.argmax(found))
             raise InputTypeError(
                 f"`X` has {shown(column.values[column.codes[row]])} at `row`, `column`, "
                 "but the model was fitted on numbers there",
                 row,
                 self._name(at),
             )
-        return self._finite(np.array(column.values, np.float64)[column.codes], at)
+        table = [0 if is_word else value for value, is_word in zip(values, words, strict=True)]
+        return self._finite(np.array(table, np.float64)[column.codes], at)
 
     def table(self, positions: list[int] | None = None) -> NDArray[Any]:
         """These columns, or all of them, as one array of numbers."""
@@ -134,10 +135,17 @@ class Frame:
         if at not in self._read:
             X, dtype = self._native, self._dtypes[at]
             series = X.iloc[:, at] if hasattr(type(X), "iloc") else X[self._keys[at]]
-            if dtype is None or _is_numeric(dtype) or str(dtype).lower() == "object":
-                self._read[at] = self._from_array(checks.as_array("X", series), at)
+            column = None if _is_numeric(dtype) else factorised(series)
+            if column is None:
+                is_plain = dtype is None or _is_numeric(dtype) or _holds_objects(dtype)
+                if not is_plain and self.rows:
+                    raise self._unsupported(at, dtype)
+                array = checks.as_array("X", series) if is_plain else np.empty(0)
+                self._read[at] = self._from_array(array, at)
+            elif not self._allows_gaps and column.codes.min(initial=0) < 0:
+                raise self._missing(int(np.argmin(column.codes)), at)
             else:
-                self._read[at] = self._from_series(series, at)
+                self._read[at] = column
         return self._read[at]
 
     def _from_array(self, array: NDArray[Any], at: int) -> NDArray[Any] | Coded:
@@ -158,35 +166,22 @@ class Frame:
             places = {value: code for code, value in enumerate(sorted(set(items)))}
             codes = np.fromiter(map(places.__getitem__, items), np.intp, len(items))
             return Coded(list(places), codes, declared=False)
-        raise self._odd_one_out(items, at)
-
-    def _from_series(self, native: Any, at: int) -> NDArray[Any] | Coded:
-        purpose = f"Reading column {self._name(at)!r}, of dtype {native.dtype},"
-        extras.require("narwhals", "frames", purpose)
-        import narwhals.stable.v2 as nw
-
-        series = nw.from_native(native, series_only=True).alias("column")
-        if series.null_count():
-            raise self._missing(int(np.argmax(series.is_null().to_numpy())), at)
-        if not self.rows:
-            return Coded([], np.empty(0, np.intp), declared=True)
-        if series.dtype == nw.Decimal:
-            return self._from_array(np.asarray(native), at)
-        if series.dtype not in (nw.String, nw.Categorical, nw.Enum):
-            raise self._unsupported(at, native.dtype)
-        values = series.unique().to_list()
-        # Polars' Categorical lists its values as the process happened to meet them.
-        if series.dtype == nw.Enum or str(native.dtype) == "category":
-            present = set(values)
-            values = [value for value in series.cat.get_categories().to_list() if value in present]
-        else:
-            values.sort()
-        codes = series.replace_strict(values, range(len(values)), return_dtype=nw.Int32)
-        return Coded(values, codes.to_numpy(), declared=series.dtype != nw.String)
+        if not self._allows_gaps or not (gaps := gaps_in(array)).any():
+            raise self._odd_one_out(items, at)
+        if gaps.all():
+            return Coded([], np.full(len(array), -1), declared=False)
+        # A value from the column stands in for the gaps, so that an error names the right row.
+        stand_in = np.argmin(gaps)
+        column = self._from_array(array[np.where(gaps, stand_in, np.arange(len(array)))], at)
+        if isinstance(column, Coded):
+            return column._replace(codes=np.where(gaps, -1, column.codes))
+        return np.where(gaps, np.nan, column)
 
     def _finite(self, array: NDArray[Any], at: int) -> NDArray[Any]:
-        if array.dtype.kind == "f" and not (finite := np.isfinite(array)).all():
-            row = int(np.argmin(finite))
+        if array.dtype.kind != "f":
+            return array
+        if not (sound := ~np.isinf(array) if self._allows_gaps else np.isfinite(array)).all():
+            row = int(np.argmin(sound))
             if np.isnan(array[row]):
                 raise self._missing(row, at)
             raise InputValueError(f"`X` has {array[row]} at `row`, `column`", row, self._name(at))
@@ -195,9 +190,7 @@ class Frame:
     def _odd_one_out(self, items: list[Any], at: int) -> Exception:
         """What is wrong with objects that are neither all numbers nor all text."""
         for row, item in enumerate(items):
-            if type(item).__name__ in _MISSING_TYPES or (
-                isinstance(item, float | np.floating) and np.isnan(item)
-            ):
+            if is_missing(item):
                 return self._missing(row, at)
             if not isinstance(item, str) and not checks.is_real(type(item)):
                 return self._unsupported(at, type(item).__name__, row)
@@ -213,7 +206,8 @@ class Frame:
 
     def _missing(self, row: int, at: int) -> ValueError:
         return InputValueError(
-            "`X` has a missing value at `row`, `column`; fill it in, or drop the row",
+            "`X` has a missing value at `row`, `column`; fill it in, drop the row, "
+            "or fit with `missing='drop'`, 'mean' or 'level'",
             row,
             self._name(at),
         )
@@ -230,6 +224,10 @@ class Frame:
     def _name(self, at: int) -> int | str:
         """A column as the caller knows it."""
         return int(key) if isinstance(key := self._keys[at], Integral) else self.names[at]
+
+
+def _holds_objects(dtype: Any) -> bool:
+    return str(dtype).lower().startswith(("object", "decimal", "null"))
 
 
 def _is_numeric(dtype: Any) -> bool:

@@ -7,9 +7,18 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from .._base.checks import Floats, as_array, as_real, is_sparse, labels, place, vector
-from .._base.errors import InputTypeError, InputValueError
+from .._base.errors import InputTypeError, InputValueError, Message, literal, shown
 from .._base.families import FAMILIES
+from .._base.warnings import listing
+from .frames import is_frame, level_name
 from .matrix import check_structure
+
+# Fewer whole numbers than this are taken for classes without a doubt.
+_MANY_CLASSES = 20
+# With more than this, numbers that lie close together are taken for classes too.
+_MOST_COUNTS = 300
+# The largest of some counts are rare: in no more rows than this.
+_RARE = 5
 
 
 class ClassRows(NamedTuple):
@@ -30,12 +39,45 @@ class Labels(NamedTuple):
         return isinstance(self.y, ClassRows) and not self.y.exclusive
 
 
-def as_labels(y: Any, rows: int, weights: Floats | None, family: str = "binomial") -> Labels:
-    y = checked_y(y, rows, family)
-    # A row of weight 0 is left out, and so is a label that only such rows have.
-    usable = y.ndim == 1 and weights is not None and len(weights) == rows and np.any(weights > 0)
-    counted = y[weights > 0] if weights is not None and usable else y
-    return encode(y, find_classes(counted, family), family)
+def only_column(y: Any) -> tuple[Any, bool]:
+    """A y of one column as a vector, and whether it was one."""
+    if is_frame(y) and hasattr(y, "shape") and y.shape[1:] == (1,):
+        if hasattr(y, "iloc") or hasattr(y, "to_series"):
+            return y.iloc[:, 0] if hasattr(y, "iloc") else y.to_series(), True
+    shape = y.shape if hasattr(y, "shape") else as_array("y", y).shape
+    if shape[1:] != (1,):
+        return y, False
+    if is_sparse(y):
+        check_structure("y", y)
+        return y.toarray()[:, 0], True
+    return (as_array("y", y) if hasattr(y, "shape") else np.asarray(y, object))[:, 0], True
+
+
+def are_flags(y: NDArray[Any]) -> bool:
+    return y.dtype.kind in "biuf" and bool(np.all((y == 0) | (y == 1)))
+
+
+def declared_order(y: Any) -> list[Any] | None:
+    """The labels in the order of a categorical dtype, or of the intervals that they are."""
+    dtype = getattr(y, "dtype", None)
+    if hasattr(categories := getattr(dtype, "categories", None), "to_list"):
+        return list(categories.to_list())  # type: ignore[union-attr]
+    if str(dtype).startswith("Categorical"):
+        # Polars' Categorical says that the labels are classes, but gives them no order.
+        return []
+    if str(dtype).startswith(("object", "interval")) and (cells := np.asarray(y)).ndim == 1:
+        if len(cells) and _is_interval(cells[0]):
+            return sorted(set(filter(_is_interval, cells)))
+    return None
+
+
+def _is_interval(label: Any) -> bool:
+    return type(label).__name__ == "Interval"
+
+
+def _as_label(label: Any) -> Any:
+    """An interval is kept as its text, which a model file can hold."""
+    return str(label) if _is_interval(label) else label
 
 
 def checked_y(y: Any, rows: int, family: str) -> Any:
@@ -55,6 +97,9 @@ def checked_y(y: Any, rows: int, family: str) -> Any:
         return vector("y", y)
     if y.ndim == 2:
         return y
+    if y.dtype.kind == "O" and len(y) and _is_interval(y[0]):
+        texts = {label: _as_label(label) for label in set(y)}
+        y = np.array(list(map(texts.__getitem__, y)), object)
     # NumPy turns a NaN in a list of words into the word "nan", so look at the list itself.
     y = labels("y", np.asarray(given, object) if y.dtype.kind in "US" and y is not given else y)
     is_joint = FAMILIES[family].is_joint
@@ -82,6 +127,74 @@ def find_classes(y: Any, family: str) -> NDArray[Any] | None:
     return np.unique(y)
 
 
+def arranged(
+    classes: NDArray[Any] | None, order: list[Any] | None, event: Any, y: Any, family: str
+) -> NDArray[Any] | None:
+    """Sorted classes in the model's order: intervals as they lie, and any `event` last."""
+    if classes is not None and order and _is_interval(order[0]):
+        places = {str(label): at for at, label in enumerate(order)}
+        classes = classes[np.argsort([places.get(label, len(order)) for label in classes.tolist()])]
+    if event is None:
+        return classes
+    if not FAMILIES[family].is_binary:
+        raise InputValueError(f"`event` does not apply to the {family} family")
+    if classes is None or y.ndim == 2 or len(classes) > 2:
+        raise InputValueError(
+            "`event` needs a `y` of two labels; to model one label against the rest, make `y` "
+            "say whether each row has it"
+        )
+    names, wanted = classes.tolist(), _as_label(event)
+    found = [at for at, name in enumerate(names) if name == wanted] or [
+        at for at, name in enumerate(names) if level_name(name) == level_name(wanted)
+    ]
+    if not found:
+        raise InputValueError(
+            f"`event` is {shown(wanted)}, but `y` has only {literal(listing(map(repr, names)))}"
+        )
+    return classes if found[0] else classes[::-1].copy()
+
+
+def doubt(
+    y: NDArray[Any],
+    repeats: NDArray[Any] | None,
+    classes: NDArray[Any] | None,
+    order: list[Any] | None,
+    family: str,
+) -> Message | None:
+    """Why the classes may not be what the caller meant. Each of y is in so many `repeats`."""
+    if classes is None or not FAMILIES[family].is_binary:
+        return None
+    if order is None:
+        return _doubt_counts(y, repeats, classes)
+    names = classes.tolist()
+    declared = [label for label in map(_as_label, order) if label in names] if len(names) == 2 else []
+    if len(declared) < 2 or declared[-1] == names[-1]:
+        return None
+    return Message(
+        f"The model is of {shown(names[-1])}, which sorts last, although the dtype of `y` puts "
+        f"{shown(declared[-1])} last. Name the label to model with `event=`."
+    )
+
+
+def _doubt_counts(
+    y: NDArray[Any], repeats: NDArray[Any] | None, classes: NDArray[Any]
+) -> Message | None:
+    if classes.dtype.kind not in "iuf" or len(classes) < _MANY_CLASSES or classes[0] < 0:
+        return None
+    span = float(classes[-1]) - float(classes[0]) + 1
+    if len(classes) > _MOST_COUNTS and span < 2 * len(classes):
+        return None
+    # Classes are usually numbered from 0 or 1 with none left out, and counts thin out instead.
+    is_numbering = classes[0] <= 1 and span == len(classes)
+    if is_numbering and np.bincount(np.searchsorted(classes, y), repeats)[-2:].min() > _RARE:
+        return None
+    return Message(
+        f"`y` has {len(classes):,} different numbers, from {classes[0]:g} to {classes[-1]:g}, and "
+        "each is fitted as a class against the rest. For counts, pass `family='poisson'`."
+        "`python: If they are classes, give y as text or with a categorical dtype.`"
+    )
+
+
 def encode(y: Any, classes: NDArray[Any] | None, family: str) -> Labels:
     if classes is None:
         return Labels(np.clip(y.astype(np.float64), 0, 1) if FAMILIES[family].has_classes else y)
@@ -91,7 +204,8 @@ def encode(y: Any, classes: NDArray[Any] | None, family: str) -> Labels:
         return Labels((y == classes[-1]).astype(np.float64), classes)
     if y.dtype.kind == "f":
         _check_whole(y)
-    codes = np.minimum(np.searchsorted(classes, y), len(classes) - 1)
+    order = np.argsort(classes)
+    codes = order[np.minimum(np.searchsorted(classes[order], y), len(classes) - 1)]
     members = sp.csc_array(
         (np.ones(len(y), bool), (np.arange(len(y)), codes)), (len(y), len(classes))
     )
@@ -110,11 +224,10 @@ def _check_whole(y: Floats) -> None:
 
 
 def _multilabel(y: Any) -> Labels:
-    hint = "; for one label a row, pass y.ravel()" * (y.shape[1] == 1)
     if is_sparse(y):
         check_structure("y", y)
     elif y.dtype.kind in "US":
-        raise InputTypeError(f"`y` has two dimensions, so it must hold only 0 and 1{hint}")
+        raise InputTypeError("`y` has two dimensions, so it must hold only 0 and 1")
     else:
         y = as_real("y", y)
         # SciPy takes neither half precision nor a foreign byte order.
@@ -126,7 +239,7 @@ def _multilabel(y: Any) -> Labels:
         bad = sp.coo_array(members)
         index = min(zip(bad.row[bad.data != 1], bad.col[bad.data != 1], strict=True))
         raise InputValueError(
-            f"`y` has {members[index]} at {place(index)}, but a 2-D y holds only 0 and 1{hint}",
+            f"`y` has {members[index]} at {place(index)}, but a 2-D y holds only 0 and 1",
             *index,
         )
     return Labels(_class_rows(members, exclusive=False), np.arange(y.shape[1]))

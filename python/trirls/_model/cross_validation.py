@@ -20,7 +20,8 @@ class CrossValidation:
     Attributes:
         model: The fit on all rows, at the best ridge.
         best_ridge: The best of `ridges`; among equals, the largest.
-        predictions: Each row's mean from the fit that did not see it, at the best ridge.
+        predictions: Each row's mean from the fit that did not see it, at the best ridge. NaN
+            for a row that `missing` dropped.
         log_loss: The weighted mean negative log-likelihood of those predictions.
         auc: Their mean AUC over the folds that hold both classes, or NaN if none does. With
             many classes, a fold's AUC is the mean over those that it holds.
@@ -29,7 +30,7 @@ class CrossValidation:
         metrics: The names along the last axis of `scores`.
         scores: Shape `(ridges, folds, metrics)`. NaN where a fold has no such score.
         mean_scores: Shape `(ridges, metrics)`: what `log_loss` and `auc` are at each ridge.
-        folds: Each row's fold, as an index into `scores`.
+        folds: Each row's fold, as an index into `scores`. A dropped row has 0, and is in no fit.
     """
 
     model: Model

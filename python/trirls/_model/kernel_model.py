@@ -4,9 +4,11 @@ import dataclasses
 from functools import cached_property
 from typing import Any
 
-from .._inputs.matrix import as_matrix
+from .._base.checks import Floats
+from .._inputs.gaps import Mask
+from .._inputs.matrix import Matrix, as_matrix
 from .model import Model
-from .predictor import Expansion, Predictor
+from .predictor import Expansion, Predictor, Query
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -17,7 +19,8 @@ class KernelModel(Model):
 
     Attributes:
         coef: One for each row of `basis`: shape `(m,)`, or `(k, m)` with k classes.
-        basis: Shape `(m, p)`. A CSR array if X was sparse.
+        basis: Shape `(m, p)`. A CSR array if X was sparse. With `coding=None`, the kernel
+            also sees an indicator for each reference level, which is not stored.
         kernel: `"rbf"`, `"poly"` or `"linear"`.
         gamma: As used, whether it was given or worked out.
         degree: As given to `fit_kernel`.
@@ -51,9 +54,30 @@ class KernelModel(Model):
         # `feature_names` names the columns of the basis, but a coefficient belongs to a row.
         return f"basis[{column}]"
 
+    @property
+    def _is_lifted(self) -> bool:
+        """Whether the kernel compares rows by an indicator for every level."""
+        return self._contrasts is not None and self._unseen_coef is None
+
+    def _as_fitted(self, x: Matrix) -> Matrix:
+        return self._contrasts.lift(x) if self._contrasts and self._is_lifted else x
+
+    @property
+    def _feature_coef(self) -> Any:
+        if self._is_lifted:
+            return self.coef @ self._as_fitted(as_matrix(self.basis)).by_columns()
+        return self.coef @ self.basis
+
     @cached_property
     def _record(self) -> Predictor:
         if self.kernel == "linear":
-            return Predictor.of(self.family, self.coef @ self.basis, self.intercept)
-        kernel = Expansion(self.kernel, self.gamma, self.degree, self.coef0, as_matrix(self.basis))
+            return Predictor.of(self.family, self._feature_coef, self.intercept)
+        basis = self._as_fitted(as_matrix(self.basis))
+        kernel = Expansion(self.kernel, self.gamma, self.degree, self.coef0, basis)
         return Predictor.of(self.family, self.coef, self.intercept)._replace(expansion=kernel)
+
+    def _query(
+        self, X: Any, offset: Any, threads: Any, weights: Floats | None = None
+    ) -> tuple[Query, Mask | None]:
+        query, dropped = super()._query(X, offset, threads, weights)
+        return query._replace(x=self._as_fitted(query.x)), dropped

@@ -15,16 +15,24 @@ from .. import _core
 from .._base import checks
 from .._base.arrays import freeze, frozen
 from .._base.checks import Floats, is_sparse
-from .._base.errors import InputValueError
+from .._base.errors import InputValueError, Message
 from .._base.families import FAMILIES
-from .._features.encoding import Encoding, features_of
+from .._base.warnings import UsageWarning, warn_at_caller
+from .._features.contrasts import Contrasts
+from .._features.encoding import Encoding
+from .._features.levels import counted_rows
+from .._features.new_rows import features_of, incomplete, opened, rows_of
 from .._features.terms import Categorical
+from .._inputs.gaps import Mask, patched
 from .._inputs.matrix import check_aligned
 from .._storage.state import VERSION, State, matrices_apart, matrices_joined, upgraded
 from .metadata import Metadata
 from .predictor import Predictor, Query
 from .step import Step
 from .summary import Estimates, Facts, Summary, describe, largest_terms, summarise
+
+# The fields that are saved under their names without the underscore.
+_PRIVATE = ("categoricals", "has_default_ridge", "means", "unseen_coef", "unseen_covariance")
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -60,6 +68,9 @@ class Model:
         prevalence: As given to `fit`.
         sampling: As given to `fit`, or None without `prevalence`.
         prior_shift: What the prior correction subtracted from the intercept.
+        coding: How levels were penalised: as given to `fit`, or else the default that applied.
+        missing: As given to `fit`. New rows are treated in the same way.
+        has_offset: Whether the fit had an offset that was not all 0.
         metadata: The caller's own JSON values, read-only. Set them with `dataclasses.replace`.
     """
 
@@ -88,8 +99,17 @@ class Model:
     prevalence: float | None
     sampling: str | None
     prior_shift: float
+    coding: str | None = None
+    missing: str = "error"
+    has_offset: bool = False
     metadata: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     _categoricals: tuple[Categorical, ...] = ()
+    _has_default_ridge: bool = False
+    # What fills a gap in each feature.
+    _means: Floats | None = None
+    # The coefficients of the encoding's spare features, and their rows of the whole covariance.
+    _unseen_coef: Floats | None = None
+    _unseen_covariance: Floats | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "metadata", Metadata(self.metadata))
@@ -130,6 +150,13 @@ class Model:
 
         if (errors := self.std_error) is None:
             return None
+        if self._has_default_ridge:
+            message = Message(
+                f"These p-values are from a fit with the default ridge of {self.ridge:g}, which "
+                "shrinks the coefficients and makes them unsuitable as tests. Fit with `ridge=0` "
+                "for those, or give `ridge` to show that it is meant."
+            )
+            warn_at_caller(message, UsageWarning)
         with np.errstate(all="ignore"):
             tail = -np.abs(self._estimates / errors)
         return np.asarray(
@@ -180,7 +207,8 @@ class Model:
 
         Args:
             X: As for `fit`.
-            offset: Per row. The training offsets are never reused.
+            offset: Per row. The training offsets are never reused, so a model that had them
+                warns without one.
             posterior: Average over the posterior of the coefficients. Needs `covariance="model"`.
             king_zeng: Apply King and Zeng's probability correction. Needs `covariance=`.
             threads: As for `fit`.
@@ -194,9 +222,14 @@ class Model:
         if self.covariance is None or (posterior and self.covariance_kind != "model"):
             asked = "posterior" if posterior else "king_zeng"
             raise InputValueError(f"`{asked}` needs a model fitted with `covariance='model'`")
-        query = self._query(X, offset, threads)
-        out, covariance = np.empty(query.x.shape[0]), checks.contiguous(self.covariance, np.float64)
-        self._predictor.average(query, covariance.reshape(-1), bool(posterior), out)
+        query, dropped = self._query(X, offset, threads)
+        covariance, extra = self.covariance, self._unseen_covariance
+        if extra is not None and query.x.shape[1] > self._n_features:
+            covariance = np.block([[covariance, extra[:, : len(covariance)].T], [extra]])
+        out, flat = np.empty(query.x.shape[0]), checks.contiguous(covariance, np.float64).ravel()
+        self._predictor_for(query).average(query, flat, bool(posterior), out)
+        if dropped is not None:
+            out[dropped] = np.nan
         return out
 
     def classify(
@@ -221,7 +254,7 @@ class Model:
                 )
             return self._rank("decision", X, 1, offset, threads)[0][:, 0]
         labels = self._labels
-        events = (self.predict(X, offset=offset, threads=threads) >= threshold).view(np.int8)
+        events = (self._apply(self._mean, X, offset, threads, for_labels=True) >= threshold).view(np.int8)
         return events if self.multilabel else labels[events]
 
     def rank(
@@ -234,7 +267,7 @@ class Model:
         if checks.count("k", k) > len(self._labels):
             raise InputValueError(f"`k` must be at most the {len(self._labels)} classes, not {k}")
         if self._is_single:
-            event = self.predict(X, offset=offset, threads=threads)[:, None]
+            event = self._apply(self._mean, X, offset, threads, for_labels=True)[:, None]
             order = np.where(event >= 0.5, [1, 0], [0, 1])[:, :k]
             return self._labels[order], np.where(order, event, 1 - event)
         return self._rank(self._mean, X, k, offset, threads)
@@ -290,6 +323,9 @@ class Model:
             ridge=self.ridge,
             converged=self.converged,
             steps=self.n_iter,
+            coding=self.coding if self._categoricals else None,
+            has_contrasts=self._contrasts is not None,
+            missing=self.missing,
             bias=self.bias,
             prevalence=self.prevalence,
             sampling=self.sampling,
@@ -328,35 +364,91 @@ class Model:
         return None if names is None else Encoding.from_saved(names, self._categoricals)
 
     @cached_property
+    def _contrasts(self) -> Contrasts | None:
+        if self._encoding is None:
+            return None
+        return Contrasts.of(self._encoding, self.coding, self.has_intercept)
+
+    @property
+    def _feature_coef(self) -> Any:
+        return self.coef
+
+    @cached_property
     def _record(self) -> Predictor:
-        return Predictor.of(self.family, self.coef, self.intercept)
+        return Predictor.of(self.family, self._feature_coef, self.intercept)
 
     @cached_property
     def _predictor(self) -> _core.Predictor:
         """Checked and prepared once. It is no field, so it is never saved."""
         return _core.Predictor(self._record)
 
-    def _query(self, X: Any, offset: Any, threads: Any, weights: Floats | None = None) -> Query:
-        check_aligned(X, offset=offset)
-        return Query(
-            features_of(X, self._encoding, self._n_features, weights),
-            checks.optional_vector("offset", offset),
-            checks.optional_count("threads", threads),
-        )
+    @cached_property
+    def _predictor_with_spares(self) -> _core.Predictor:
+        coef = np.concatenate([self._feature_coef, np.asarray(self._unseen_coef)], axis=-1)
+        return _core.Predictor(Predictor.of(self.family, coef, self.intercept))
 
-    def _apply(self, output: str, X: Any, offset: Any, threads: Any) -> Floats:
-        query = self._query(X, offset, threads)
+    def _predictor_for(self, query: Query) -> _core.Predictor:
+        has_spares = self._unseen_coef is not None and query.x.shape[1] > self._n_features
+        return self._predictor_with_spares if has_spares else self._predictor
+
+    def _query(
+        self, X: Any, offset: Any, threads: Any, weights: Floats | None = None
+    ) -> tuple[Query, Mask | None]:
+        """Also the rows that have no prediction, for a missing value, if there are any."""
+        check_aligned(X, offset=offset)
+        source = opened(X, self.missing)
+        counted, dropped = counted_rows(rows_of(source), weights), None
+        if self.missing != "error":
+            dropped = np.zeros(rows_of(source), bool)
+            if self.missing == "drop":
+                dropped = incomplete(source, self._encoding)
+            offset, lacking = patched("offset", offset)
+            # An offset of the wrong length is for the core to refuse.
+            if lacking is not None and len(lacking) == len(dropped):
+                dropped |= lacking
+            counted = ~dropped if counted is None else counted & ~dropped
+        x = features_of(
+            source,
+            self._encoding if self._contrasts is None else self._contrasts.shown,
+            self._n_features,
+            self.missing,
+            self._means,
+            True if counted is None else counted,
+        )
+        query = Query(
+            x, checks.optional_vector("offset", offset), checks.optional_count("threads", threads)
+        )
+        self._check_offset(offset)
+        return query, dropped if dropped is not None and dropped.any() else None
+
+    def _check_offset(self, offset: Any) -> None:
+        if self.has_offset and offset is None:
+            message = Message(
+                "The model was fitted with an offset, but these rows have none, so theirs counts "
+                "as 0. Pass `offset`, with zeros if that is meant."
+            )
+            warn_at_caller(message, UsageWarning)
+
+    def _apply(
+        self, output: str, X: Any, offset: Any, threads: Any, for_labels: bool = False
+    ) -> Floats:
+        query, dropped = self._query(X, offset, threads)
+        if for_labels:
+            _check_none_dropped(dropped)
         out = np.empty((query.x.shape[0], *np.shape(self.intercept)))
-        self._predictor.predict(query, output, out.reshape(-1))
+        self._predictor_for(query).predict(query, output, out.reshape(-1))
+        if dropped is not None:
+            out[dropped] = np.nan
         return out
 
     def _rank(
         self, output: str, X: Any, k: int, offset: Any, threads: Any
     ) -> tuple[NDArray[Any], Floats]:
-        query = self._query(X, offset, threads)
+        query, dropped = self._query(X, offset, threads)
+        _check_none_dropped(dropped)
         shape = (query.x.shape[0], k)
         best, values = np.empty(shape, np.int64), np.empty(shape)
-        self._predictor.rank(query, output, k, best.reshape(-1), values.reshape(-1))
+        self._predictor_for(query).rank(query, output, k, best.reshape(-1), values.reshape(-1))
         return self._labels[best], values
 
     def __repr__(self) -> str:
@@ -365,7 +457,8 @@ class Model:
     def __getstate__(self) -> State:
         fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
         fields["history"] = [dataclasses.asdict(step) for step in self.history]
-        fields["categoricals"] = [column._asdict() for column in fields.pop("_categoricals")]
+        fields |= {name: fields.pop(f"_{name}") for name in _PRIVATE}
+        fields["categoricals"] = [column._asdict() for column in self._categoricals]
         fields["metadata"] = dict(self.metadata)
         return {"version": VERSION, **matrices_apart(fields)}
 
@@ -375,10 +468,20 @@ class Model:
         version = fields.pop("version")
         fields = matrices_joined(upgraded(fields, version))
         fields["history"] = tuple(Step(**step) for step in fields["history"])
-        fields["_categoricals"] = tuple(map(Categorical.of, fields.pop("categoricals")))
+        fields["categoricals"] = tuple(map(Categorical.of, fields["categoricals"]))
+        fields |= {f"_{name}": fields.pop(name) for name in _PRIVATE}
         if fields["feature_names"] is not None:
             fields["feature_names"] = tuple(fields["feature_names"])
         type(self).__init__(self, **{name: freeze(value) for name, value in fields.items()})
+
+
+def _check_none_dropped(dropped: Mask | None) -> None:
+    if dropped is not None:
+        raise InputValueError(
+            "there is a missing value at `row`, and a label cannot be NaN; "
+            "leave such rows out, or call predict",
+            np.argmax(dropped),
+        )
 
 
 def predict(

@@ -14,6 +14,11 @@ from .._base.errors import Message
 from .._base.families import FAMILIES
 
 _BIASES = {"firth": "Firth's penalty", "king-zeng": "King and Zeng's correction"}
+_MISSING = {
+    "drop": "Rows with a missing value were left out, and predict NaN.",
+    "mean": "A missing value is filled in with its column's mean or commonest level.",
+    "level": "A missing number is filled in with its column's mean, and missing text is a level.",
+}
 
 
 class Facts(NamedTuple):
@@ -31,6 +36,10 @@ class Facts(NamedTuple):
     ridge: float | Floats
     converged: bool
     steps: int
+    coding: str | None
+    """None without text columns."""
+    has_contrasts: bool
+    missing: str
     bias: str | None
     prevalence: float | None
     sampling: str | None
@@ -229,9 +238,17 @@ def _notes(facts: Facts, shown: int) -> Iterator[str]:
         yield f"Showing the {shown:,} largest of {total:,} coefficients. Pass `top=` for more."
     if not facts.converged:
         yield "The fit did not converge, so these figures are not to be trusted."
+    if facts.missing in _MISSING:
+        yield _MISSING[facts.missing]
     if facts.kernel:
         yield "Each coefficient weighs the kernel at one row of the basis. None is an effect."
         return
+    if facts.has_contrasts:
+        yield "Levels are shown as differences from the first. The ridge treats them all alike."
+    elif facts.coding == "full":
+        yield "Every level has a coefficient of its own."
+    elif facts.coding == "reference" and np.any(facts.ridge):
+        yield "The ridge shrinks each level towards the first, which is the reference."
     if FAMILIES[facts.family].is_joint:
         yield "Coefficients are centred: each feature's sum to 0 over the classes."
     if facts.covariance_kind is None:

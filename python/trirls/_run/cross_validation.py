@@ -1,5 +1,6 @@
 """Cross-validation, and the choice of a ridge."""
 
+import dataclasses
 from typing import Any, Unpack
 
 import numpy as np
@@ -9,14 +10,16 @@ from .. import _core
 from .._base import checks
 from .._base.errors import InputValueError, Message, literal
 from .._base.warnings import ConvergenceWarning, listing, warn_at_caller
+from .._features.filling import FILLING_RULES, in_folds
 from .._inputs.folds import assign
 from .._inputs.matrix import check_aligned
 from .._model.cross_validation import CrossValidation
-from .options import DEFAULT_RIDGE, Keywords, ridge_list
+from .block import Block
+from .options import DEFAULT_RIDGE, Keywords, Options, ridge_list
 from .progress import reporting
 from .results import FitResult
 from .shortfalls import Failure, Shortfalls
-from .training import Training
+from .training import Training, for_ridges, read
 
 _METRICS = ("log_loss", "auc")
 
@@ -54,11 +57,47 @@ def cross_validate(
     if isinstance(ridge, str):
         checks.choice("ridge", ridge, ["auto"])
     candidates = None if isinstance(ridge, str) else ridge_list("ridge", ridge)
-    training = Training.of(X, y, keywords)
-    data, schema, options = training.data, training.schema, training.options
-    numbers, names = assign(folds, groups, seed, data.y, data.x.shape[0])
+    options = Options.of(keywords)
+    block = read(X, y, keywords, options)
+    # No ridge that "auto" tries is 0.
+    parts = for_ridges(block, options, keywords.get("start"), candidates or [1.0])
+    parts[0][0].schema.warn()
+    numbers, names = assign(folds, groups, seed, parts[0][0].data.y, block.rows, block.dropped)
+    results = [
+        _run(block, training, candidates and [candidates[at] for at in own], numbers, names, metric)
+        for training, own in parts
+    ]
+    if len(results) == 1:
+        return results[0]
+    return _joined(results, np.argsort([at for _, own in parts for at in own]))
+
+
+def _joined(results: list[CrossValidation], order: NDArray[np.intp]) -> CrossValidation:
+    """Of the same folds at other ridges, the larger ones first, so that they win among equals."""
+    by_auc = results[0].metric == "auc"
+    best = min(results, key=lambda result: -result.auc if by_auc else result.log_loss)
+    tables: dict[str, Any] = {
+        name: np.concatenate([getattr(result, name) for result in results])[order]
+        for name in ("ridges", "scores", "mean_scores")
+    }
+    return dataclasses.replace(best, **tables)
+
+
+def _run(
+    block: Block,
+    training: Training,
+    candidates: list[float] | None,
+    numbers: NDArray[np.uint32],
+    names: NDArray[Any],
+    metric: str,
+) -> CrossValidation:
+    data, schema, options, gaps = training.data, training.schema, training.options, None
+    if options.missing in FILLING_RULES:
+        x, gaps = in_folds(block.source, schema.encoding, data.x, data.weights, numbers)
+        data = data._replace(x=x)
     with reporting(options.progress) as report:
-        found = _core.cross_validate(data, options, candidates, numbers, metric, report)
+        folds = numbers if gaps is None else (numbers, gaps)
+        found = _core.cross_validate(data, options, candidates, folds, metric, report)
     ridges, best, refit = found["ridges"], found["best"], FitResult(**found["fit"])
     failures = _fold_failures(training, found["failures"], ridges, names)
     results = [(refit, "the refit on all rows")]
@@ -66,10 +105,13 @@ def cross_validate(
     if found["is_unbounded"]:
         _warn_unbounded(ridges, best)
     predictions = found["predictions"]
+    predictions = predictions if schema.is_single else predictions.reshape(len(numbers), -1)
+    if block.dropped is not None:
+        predictions[block.dropped] = np.nan
     return CrossValidation(
-        model=refit.model(schema, options, ridges[best]),
+        model=refit.model(schema, options, (candidates or ridges)[best]),
         best_ridge=ridges[best],
-        predictions=predictions if schema.is_single else predictions.reshape(len(numbers), -1),
+        predictions=predictions,
         log_loss=found["log_loss"][best],
         auc=found["auc"][best],
         ridges=np.array(ridges),

@@ -13,7 +13,7 @@ from .options import DEFAULT_RIDGE, DEFAULT_SOLVER, Keywords, Options, ridge_lis
 from .progress import reporting
 from .results import FitResult
 from .shortfalls import Shortfalls
-from .training import Training
+from .training import Training, for_ridges, read
 
 
 def fit(
@@ -26,6 +26,9 @@ def fit(
     offset: ArrayLike | None = None,
     intercept: bool = Options.intercept,
     standardize: bool = Options.standardize,
+    coding: str | None = None,
+    missing: str = Options.missing,
+    event: Any = None,
     tol: float | None = None,
     max_iter: int = Options.max_iter,
     start: Model | None = None,
@@ -57,6 +60,14 @@ def fit(
         intercept: Whether to fit one.
         standardize: Penalise as if each column had unit variance. `coef` stays in the units of
             X, and X stays sparse.
+        coding: How the ridge treats a text column. By default it treats every level alike, and
+            `coef` holds differences from the first. `"full"` is that fit with a coefficient for
+            each level. `"reference"` shrinks towards the first level, and is the default with
+            `keep` or with one ridge per feature.
+        missing: `"error"`; `"drop"` to leave such rows out; `"mean"` to fill in the mean or the
+            commonest level; or `"level"`, where missing text is a level of its own. The last
+            three leave out a row that lacks its y, weight or offset. New rows follow the rule too.
+        event: Of two labels, the one to model, if not the one that sorts last.
         tol: Stop when the objective is estimated to be this close to its least value,
             relatively. The default is full precision if X is small or has few enough columns to
             factor the Hessian cheaply, and otherwise 1e-6.
@@ -80,6 +91,7 @@ def fit(
     Warns:
         ConvergenceWarning: If the fit stops short. `converged` is then False.
         SeparationWarning: If no finite optimum exists. It names the features.
+        UsageWarning: If y looks like counts, or its dtype puts another label last than the event.
     """
     keywords = Keywords(
         family=family,
@@ -87,6 +99,9 @@ def fit(
         offset=offset,
         intercept=intercept,
         standardize=standardize,
+        coding=coding,
+        missing=missing,
+        event=event,
         tol=tol,
         max_iter=max_iter,
         start=start,
@@ -100,7 +115,9 @@ def fit(
         progress=progress,
     )
     scale, factors = split_ridge(ridge)
-    [model], shortfalls = run(Training.of(X, y, keywords, factors), [scale])
+    training = Training.of(X, y, keywords, factors, is_penalised=scale != 0)
+    training.schema.warn()
+    [model], shortfalls = run(training, [scale])
     shortfalls.warn()
     return model
 
@@ -112,10 +129,16 @@ def path(X: Any, y: Any, ridges: ArrayLike, **keywords: Unpack[Keywords]) -> lis
     are the starting points for those at smaller ones.
     """
     ridges = ridge_list("ridges", ridges)
-    places = [f"ridge {ridge:g}" for ridge in ridges]
-    models, shortfalls = run(Training.of(X, y, keywords), ridges, places)
-    shortfalls.warn()
-    return models
+    options = Options.of(keywords)
+    parts = for_ridges(read(X, y, keywords, options), options, keywords.get("start"), ridges)
+    parts[0][0].schema.warn()
+    found: dict[int, Model] = {}
+    for training, own in parts:
+        chosen = [ridges[at] for at in own]
+        models, shortfalls = run(training, chosen, [f"ridge {ridge:g}" for ridge in chosen])
+        shortfalls.warn()
+        found.update(zip(own, models, strict=True))
+    return [found[at] for at in range(len(ridges))]
 
 
 def run(

@@ -65,6 +65,7 @@ def fit_kernel(
         landmarks=landmarks,
         ridge=ridge,
         seed=seed,
+        doubts_y=True,
     )
     shortfalls.warn()
     return model
@@ -82,8 +83,9 @@ def run_kernel(
     landmarks: int | None,
     ridge: float | None,
     seed: int,
+    doubts_y: bool = False,
 ) -> tuple[KernelModel, Shortfalls]:
-    """`fit_kernel`, but it leaves the warnings to the caller."""
+    """`fit_kernel`, but it leaves the warnings of a shortfall to the caller."""
     kernel = _KERNELS[checks.choice("kernel", kernel, _KERNELS)]
     if ridge is None:
         ridge = DEFAULT_RIDGE if kernel == "linear" else 1.0
@@ -96,6 +98,8 @@ def run_kernel(
     rng = np.random.default_rng(checks.count("seed", seed, least=0))
     training = Training.of(X, y, keywords)
     schema, options = training.schema, training.options
+    if doubts_y:
+        schema.warn()
     x, weights = training.data.x, training.data.weights
     if weights is not None:
         _core.check_weights(weights, x.shape[0])
@@ -110,10 +114,16 @@ def run_kernel(
             training.data, options, ridge, (kernel, gamma, degree, coef0), chosen, report
         )
     result = FitResult(**found)
-    model = result.model(schema, options, ridge)
+    model = result.model(schema, options, ridge, by_feature=rows is None)
+    if rows is None:
+        # The linear kernel with a unit vector is that column of X.
+        basis = sp.csr_array(sp.identity(model._n_features))
+    else:
+        basis = _take(x, rows)
+        basis = basis if schema.contrasts is None else basis[:, schema.contrasts.kept]
     kernel_model = KernelModel(
         **{field.name: getattr(model, field.name) for field in dataclasses.fields(model)},
-        basis=freeze(_take(x, rows)),
+        basis=freeze(basis),
         kernel=kernel,
         gamma=gamma,
         degree=degree,
@@ -122,9 +132,6 @@ def run_kernel(
     return kernel_model, Shortfalls.of(schema, options, [(result, "")])
 
 
-def _take(x: Matrix, rows: list[int] | None) -> Any:
-    if rows is None:
-        # The linear kernel with a unit vector is that column of X.
-        return sp.csr_array(sp.identity(x.shape[1]))
+def _take(x: Matrix, rows: list[int]) -> Any:
     taken = x.by_columns()[rows].astype(np.float64)
     return taken if x.pattern is None else sp.csr_array(taken)

@@ -6,22 +6,25 @@ from functools import partial
 from typing import Any, Self, TypedDict
 
 import numpy as np
-import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from .._base import checks
 from .._base.checks import Floats
 from .._base.errors import InputTypeError, InputValueError, shown
 from .._base.families import FAMILIES
-from .._model.kernel_model import KernelModel
+from .._features.filling import RULES
 from .._model.model import Model
 from .._model.predictor import Predictor
 from .._model.step import Step
 from ..solvers import _as_settings, _Solver
 from .progress import checked_progress
-from .schema import Schema
 
-DEFAULT_RIDGE = 10.0
+
+class _DefaultRidge(float):
+    """Equal to the number, but never what a caller gave."""
+
+
+DEFAULT_RIDGE: float = _DefaultRidge(10.0)
 DEFAULT_SOLVER = "tr-irls"
 
 
@@ -33,6 +36,9 @@ class Keywords(TypedDict, total=False):
     offset: ArrayLike | None
     intercept: bool
     standardize: bool
+    coding: str | None
+    missing: str
+    event: Any
     tol: float | None
     max_iter: int
     start: Model | None
@@ -66,10 +72,19 @@ class Options:
     sampling: str = "prior"
     threads: int | None = None
     progress: bool | Callable[[Step], object] | None = None
+    coding: str | None = None
+    missing: str = "error"
+    event: Any = None
+    is_penalised: bool = True
+    """False if the ridge is 0."""
+    is_stepwise: bool = False
 
     @classmethod
-    def of(cls, keywords: Keywords, ridge_factors: Floats | None = None) -> Self:
-        """All that can be checked before the data are read. `matched` does the rest."""
+    def of(cls, keywords: Keywords, ridge_factors: Floats | None = None, **flags: bool) -> Self:
+        """All that can be checked before the data are read. `matched` does the rest.
+
+        `flags` are the fields that no keyword sets.
+        """
         if unknown := keywords.keys() - Keywords.__annotations__.keys():
             raise InputTypeError(f"unexpected keyword argument {shown(min(unknown))}")
         given = {
@@ -77,28 +92,35 @@ class Options:
             for name, value in keywords.items()
             if name not in _DATA_KEYWORDS
         }
-        options = cls(ridge_factors=ridge_factors, **given)
+        options = cls(ridge_factors=ridge_factors, **given, **flags)
         if options.prevalence is None and options.sampling != cls.sampling:
             raise InputValueError("`sampling` applies only with `prevalence`")
         return options
 
-    def matched(self, schema: Schema, start: Any) -> Self:
-        """With the ridge's factors and the starting model laid out by the data's features."""
-        factors = self.ridge_factors
-        if factors is not None and schema.encoding is not None:
-            factors = schema.encoding.spread("ridge", factors)
-        start = None if start is None else _starting_point(start, schema)
-        if self.keep and schema.is_single:
-            raise InputValueError("`keep` applies only to a y with many classes or labels")
-        return dataclasses.replace(self, ridge_factors=factors, start=start)
+    @property
+    def needs_one_model(self) -> bool:
+        """Whether an option is set that a model for each of several labels cannot take."""
+        asked = (self.covariance, self.bias, self.prevalence, self.event)
+        return not FAMILIES[self.family].is_binary or any(each is not None for each in asked)
 
 
+def _label(name: str, value: Any) -> Any:
+    if np.ndim(value):
+        raise InputTypeError(f"`{name}` must be one label, not {shown(value)}")
+    return value
+
+
+READING_OPTIONS = ("coding", "missing", "event", "is_penalised", "is_stepwise")
+"""These shape the data that the core is given, and do nothing else."""
 # These are checked against the data, and each of the others by itself.
 _DATA_KEYWORDS = ("weights", "offset", "start")
 _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "family": partial(checks.choice, allowed=FAMILIES),
     "intercept": checks.flag,
     "standardize": checks.flag,
+    "coding": partial(checks.optional_choice, allowed=("reference", "full")),
+    "missing": partial(checks.choice, allowed=RULES),
+    "event": _label,
     "tol": checks.optional_number,
     "max_iter": checks.count,
     "solver": lambda _, solver: _as_settings(solver),
@@ -112,33 +134,20 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
 }
 
 
-def _starting_point(start: Model, schema: Schema) -> Predictor:
-    checks.instance("start", start, Model)
-    if isinstance(start, KernelModel):
-        raise InputValueError("`start` must be a linear model, not one from fit_kernel")
-    ours, theirs = schema.feature_names or (), start.feature_names or ()
-    places = {name: at for at, name in enumerate(theirs)}
-    shared = np.array([(places[name], at) for at, name in enumerate(ours) if name in places])
-    if ours == theirs or not len(shared):
-        if start._n_features != schema.features:
-            raise InputValueError(
-                f"`start` has {start._n_features} features, but X has {schema.features} columns"
-            )
-        return start._record
-    # Features that the start lacks begin at 0.
-    moves = sp.csr_array((np.ones(len(shared)), tuple(shared.T)), (len(theirs), len(ours)))
-    return Predictor.of(start.family, start.coef @ moves, start.intercept)
+def is_default(ridge: Any) -> bool:
+    """Whether the caller gave no ridge. `split_ridge` and `ridge_list` keep the answer."""
+    return isinstance(ridge, _DefaultRidge)
 
 
 def split_ridge(ridge: Any) -> tuple[float, Floats | None]:
     """One ridge, or one for each feature, as a scale and its factors."""
     if np.ndim(ridge):
         return 1.0, checks.vector("ridge", ridge)
-    return checks.number("ridge", ridge), None
+    return ridge if is_default(ridge) else checks.number("ridge", ridge), None
 
 
 def ridge_list(name: str, ridges: Any) -> list[float]:
     """One ridge or several, each for a fit of its own."""
     if not np.ndim(ridges):
-        return [checks.number(name, ridges)]
+        return [ridges if is_default(ridges) else checks.number(name, ridges)]
     return [float(ridge) for ridge in checks.vector(name, ridges)]

@@ -2,15 +2,17 @@
 
 import dataclasses
 import math
-from typing import Any
+from typing import Any, Self
 
+import numpy as np
 import scipy.sparse as sp
 
 from .._base.arrays import freeze
 from .._base.checks import Floats
+from .._base.families import FAMILIES
 from .._model.model import Model
 from .._model.step import Step
-from .options import Options
+from .options import Options, is_default
 from .schema import Schema
 
 
@@ -50,9 +52,31 @@ class FitResult:
         side = math.isqrt(len(self.covariance))
         return self.covariance.reshape(side, side)
 
-    def model(self, schema: Schema, options: Options, ridge: float) -> Model:
-        """It takes over the result's arrays."""
-        coef, models, factors = self.coef, len(self.intercept), options.ridge_factors
+    def model(
+        self, schema: Schema, options: Options, ridge: float, by_feature: bool = True
+    ) -> Model:
+        """It takes over the result's arrays. `by_feature` is False for a kernel's coefficients."""
+        encoding, means, factors = schema.encoding, schema.means, options.ridge_factors
+        unseen_coef = unseen_covariance = None
+        models = len(self.intercept)
+        if (contrasts := schema.contrasts) is not None:
+            encoding = contrasts.shown
+            means, factors = (
+                None if each is None else each[contrasts.kept] for each in (means, factors)
+            )
+            if by_feature:
+                self = self._recounted(schema, options, schema.features - encoding.width)
+                coef, intercept, unseen = contrasts.express(
+                    self.coef.reshape(-1, models), self.intercept
+                )
+                unseen_coef, covariance = unseen[:, 0] if schema.is_single else unseen.T, None
+                if (whole := self.covariance_matrix) is not None:
+                    covariance, unseen_covariance = contrasts.express_covariance(whole, models)
+                    covariance = covariance.ravel()
+                self = dataclasses.replace(
+                    self, coef=coef.ravel(), intercept=intercept, covariance=covariance
+                )
+        coef = self.coef
         if options.keep:
             coef = sp.csr_array(coef, (models, schema.features))
         elif not schema.is_single:
@@ -62,9 +86,9 @@ class FitResult:
             intercept=float(self.intercept[0]) if schema.is_single else freeze(self.intercept),
             classes=schema.classes,
             multilabel=schema.multilabel,
-            feature_names=schema.feature_names,
+            feature_names=None if encoding is None else encoding.feature_names,
             family=options.family,
-            ridge=ridge if factors is None else freeze(ridge * factors),
+            ridge=float(ridge) if factors is None else freeze(ridge * factors),
             converged=not self.failures,
             history=tuple(Step(*record) for record in self.history),
             objective=self.objective,
@@ -83,5 +107,31 @@ class FitResult:
             prevalence=options.prevalence,
             sampling=None if options.prevalence is None else options.sampling,
             prior_shift=self.prior_shift,
-            _categoricals=() if schema.encoding is None else schema.encoding.categoricals,
+            coding=schema.coding,
+            missing=options.missing,
+            has_offset=schema.has_offset,
+            _categoricals=() if encoding is None else encoding.categoricals,
+            _has_default_ridge=is_default(ridge),
+            _means=freeze(means),
+            _unseen_coef=freeze(unseen_coef),
+            _unseen_covariance=freeze(unseen_covariance),
+        )
+
+    def _recounted(self, schema: Schema, options: Options, extra: int) -> Self:
+        """Without so many indicators of reference levels, which add nothing to the rank of X."""
+        models = len(self.intercept) - FAMILIES[options.family].is_joint
+        fewer = dataclasses.replace(self, parameters=self.parameters - extra * models)
+        if self.dispersion is None or not self.dispersion > 0:
+            return fewer
+        # Pearson's estimate divides by the degrees of freedom, and the rest follows it.
+        ratio = (schema.rows - self.parameters) / (schema.rows - fewer.parameters)
+        covariance, evidence, factors = self.covariance, self.log_evidence, options.ridge_factors
+        if covariance is not None and options.covariance == "model":
+            covariance = covariance * ratio
+        if evidence is not None:
+            free = options.intercept + (0 if factors is None else int(np.sum(factors == 0)))
+            penalty = (self.objective - self.deviance / 2) / self.dispersion
+            evidence += penalty * (1 - 1 / ratio) + free * math.log(ratio) / 2
+        return dataclasses.replace(
+            fewer, dispersion=self.dispersion * ratio, covariance=covariance, log_evidence=evidence
         )

@@ -1,13 +1,26 @@
 """The form of the training data, without its rows."""
 
 import dataclasses
+from collections.abc import Mapping
 from typing import Any, Self
 
+import numpy as np
 from numpy.typing import NDArray
 
+from .._base.checks import Floats
 from .._base.families import FAMILIES
+from .._base.warnings import UsageWarning, warn_at_caller
+from .._features.contrasts import Contrasts
 from .._features.encoding import Encoding
-from .._inputs.labels import ClassRows, Labels
+from .._features.filling import means_of
+from .._features.levels import Levels
+from .._features.new_rows import features_of
+from .._inputs import labels
+from .._inputs.labels import ClassRows
+from .._inputs.matrix import Matrix
+from .block import Block
+from .coding import coded
+from .options import Options
 
 
 @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
@@ -15,12 +28,17 @@ class Schema:
     """The features and classes that a fit learns from its data.
 
     Attributes:
-        features: How many there are.
+        features: How many are fitted.
         rows: How many have a weight that is not 0.
         classes: The labels, or None if y is numbers.
         is_single: Whether there is one vector of coefficients, rather than one for each class.
         multilabel: Whether a row may have any number of the classes.
         encoding: How a frame's columns become the features, or None if they have no names.
+        coding: As given, or else the default.
+        contrasts: How the model's features follow from the fitted ones, if they differ.
+        means: What fills a gap in each feature, if anything does.
+        has_offset: Whether any row has an offset that is not 0.
+        doubt: Why y may not be read as the caller meant it.
     """
 
     features: int
@@ -29,17 +47,49 @@ class Schema:
     is_single: bool
     multilabel: bool
     encoding: Encoding | None
+    coding: str | None
+    contrasts: Contrasts | None
+    means: Floats | None
+    has_offset: bool
+    doubt: str | None
 
     @classmethod
-    def of(cls, features: int, rows: int, labels: Labels, encoding: Encoding | None) -> Self:
-        """`labels` may be those of any of the rows."""
+    def of(
+        cls,
+        options: Options,
+        *,
+        rows: int,
+        columns: int,
+        levels: Mapping[str, Levels | None] | None,
+        sums: Floats | None,
+        y: Any,
+        repeats: NDArray[Any] | None = None,
+        is_column: bool,
+        order: list[Any] | None,
+        has_offset: bool,
+    ) -> Self:
+        """`y` is of the rows that count, or stands for them with each label so many `repeats`."""
+        family = options.family
+        coding, encoding, contrasts = (
+            (options.coding, None, None) if levels is None else coded(levels, options)
+        )
+        if is_column and not options.needs_one_model and labels.are_flags(y):
+            y = y[:, None]
+        classes = labels.arranged(labels.find_classes(y, family), order, options.event, y, family)
+        sample = labels.encode(y[:0], classes, family)
+        is_meant = options.event is not None or options.keep is not None or y.ndim == 2
         return cls(
-            features=features,
+            features=columns if encoding is None else encoding.width,
             rows=rows,
-            classes=labels.classes,
-            is_single=not isinstance(labels.y, ClassRows),
-            multilabel=labels.multilabel,
+            classes=classes,
+            is_single=not isinstance(sample.y, ClassRows),
+            multilabel=sample.multilabel,
             encoding=encoding,
+            coding=coding,
+            contrasts=contrasts,
+            means=None if sums is None else means_of(sums, encoding),
+            has_offset=has_offset,
+            doubt=None if is_meant else labels.doubt(y, repeats, classes, order, family),
         )
 
     @property
@@ -49,3 +99,17 @@ class Schema:
     def is_one_model(self, family: str) -> bool:
         """False if each class is fitted by itself, against the rest."""
         return self.is_single or FAMILIES[family].is_joint
+
+    def x_of(self, block: Block) -> Matrix:
+        # Only a row of weight 0 can have an unseen level, so none is warned of.
+        return features_of(
+            block.source, self.encoding, self.features, block.missing, self.means, counted=False
+        )
+
+    def y_of(self, block: Block, family: str) -> Floats | ClassRows:
+        y = np.reshape(block.y, (-1, 1)) if self.multilabel and block.is_column else block.y
+        return labels.encode(y, self.classes, family).y
+
+    def warn(self) -> None:
+        if self.doubt is not None:
+            warn_at_caller(self.doubt, UsageWarning)

@@ -36,7 +36,8 @@ def stepwise(
 ) -> Stepwise:
     """Adds or drops one column at a time, for as long as that improves the criterion.
 
-    Takes the keywords of `fit` as well. Each candidate starts from the current model.
+    Takes the keywords of `fit` as well. Each candidate starts from the current model. `coding` is
+    `"reference"` by default, so that a level that is dropped joins the reference.
 
     Args:
         X: As for `fit`. Each column is a term of its own, as is each indicator of a data
@@ -108,7 +109,8 @@ class _Search:
         self, X: Any, y: Any, ridge: Any, names: Sequence[str] | None, keywords: Keywords
     ) -> None:
         self.ridge, factors = split_ridge(ridge)
-        self.training = Training.of(X, y, keywords, factors)
+        self.training = Training.of(X, y, keywords, factors, is_stepwise=True)
+        self.training.schema.warn()
         x, options = self.training.data.x, self.training.options
         # Scoring checks every entry, and names a bad one by its column in the whole of X.
         nothing = _core.Predictor(Predictor("gaussian", np.zeros(x.shape[1]), None, np.zeros(1)))
@@ -156,7 +158,9 @@ class _Search:
             options = dataclasses.replace(options, ridge_factors=options.ridge_factors[columns])
         data = self.training.data._replace(x=as_matrix(self.X[:, columns]))
         encoding = None if self.encoding is None else self.encoding.select(columns)
-        schema = dataclasses.replace(self.training.schema, features=len(columns), encoding=encoding)
+        schema, means = self.training.schema, self.training.schema.means
+        means = None if means is None else means[columns]
+        schema = dataclasses.replace(schema, features=len(columns), encoding=encoding, means=means)
         [model], shortfalls = run(Training(data, schema, options), [self.ridge])
         return model, shortfalls
 

@@ -15,7 +15,8 @@ from .state_checks import KERNEL_SCALARS, SCALARS, check_fields, check_values
 
 _FORMAT = "trirls-model"
 _KINDS = ("linear", "kernel")
-_FLOATS = (*SCALARS, *KERNEL_SCALARS, *_state.MATRICES, "intercept", "ridge", "covariance")
+_ARRAYS = ("intercept", "ridge", "covariance", "means", "unseen_coef", "unseen_covariance")
+_FLOATS = (*SCALARS, *KERNEL_SCALARS, *_state.MATRICES, *_ARRAYS)
 
 Arrays = dict[str, NDArray[Any]]
 

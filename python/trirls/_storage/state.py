@@ -17,7 +17,7 @@ from .._base.errors import InputTypeError, InputValueError, shown
 
 State = dict[str, Any]
 
-VERSION = 2
+VERSION = 3
 MATRICES = ("coef", "basis")
 """The fields that may be sparse. The state then holds a dict of `CSR_ARRAYS` and `shape`."""
 _DEEPEST = 32
@@ -45,11 +45,43 @@ LAYOUTS = {
         kernel=["basis", "kernel", "gamma", "degree", "coef0"],
         step=["objective", "deviance", "cg_steps", "passes", "seconds"],
     ),
+    3: Layout(
+        model="""
+            coef intercept classes multilabel feature_names family ridge converged history objective
+            deviance null_deviance log_likelihood n_rows n_parameters dispersion covariance
+            covariance_kind log_evidence has_intercept standardize bias prevalence sampling
+            prior_shift metadata categoricals coding missing has_offset has_default_ridge means
+            unseen_coef unseen_covariance
+        """.split(),  # noqa: SIM905
+        kernel=["basis", "kernel", "gamma", "degree", "coef0"],
+        step=["objective", "deviance", "cg_steps", "passes", "seconds"],
+    ),
 }
+
+
+def _to_version_3(fields: State) -> State:
+    """Version 2 shrank towards the reference level, and did not record how a fit was called."""
+    columns = fields["categoricals"]
+    # A damaged file is refused later, by the checks on today's version.
+    if isinstance(columns, list):
+        added = {"shrunk": False, "filler": None}
+        columns = [added | each if isinstance(each, dict) else each for each in columns]
+    return fields | {
+        "categoricals": columns,
+        "coding": "reference" if isinstance(columns, list) and columns else None,
+        "missing": "error",
+        "has_offset": False,
+        "has_default_ridge": False,
+        "means": None,
+        "unseen_coef": None,
+        "unseen_covariance": None,
+    }
+
 
 # Each takes the fields of its version to those of the next.
 UPGRADES: dict[int, Callable[[State], State]] = {
     1: lambda fields: fields | {"categoricals": [], "metadata": {}},
+    2: _to_version_3,
 }
 
 

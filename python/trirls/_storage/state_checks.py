@@ -9,7 +9,8 @@ import numpy as np
 from .._base.arrays import CSR_ARRAYS
 from .._base.families import FAMILIES
 from .._features.encoding import Encoding
-from .._features.terms import Categorical, indicator_name
+from .._features.filling import FILLING_RULES, RULES
+from .._features.terms import MISSING_LEVEL, Categorical, indicator_name
 from .state import Layout, State, as_json
 
 _OPTIONAL_SCALARS = ("dispersion", "log_evidence", "prevalence")
@@ -18,12 +19,14 @@ SCALARS = (
     *_OPTIONAL_SCALARS,
 )
 KERNEL_SCALARS = ("gamma", "coef0")
-_FLAGS = ("multilabel", "converged", "has_intercept", "standardize")
+_FLAGS = ("multilabel", "converged", "has_intercept", "standardize", "has_offset", "has_default_ridge")
 _CHOICES = {
     "family": tuple(FAMILIES),
     "covariance_kind": (None, "model", "sandwich"),
     "bias": (None, "firth", "king-zeng"),
     "sampling": (None, "prior", "weighting"),
+    "coding": (None, "reference", "full"),
+    "missing": RULES,
 }
 # The core's limits.
 _MOST_COLUMNS = 2**32 - 2
@@ -52,6 +55,8 @@ def check_values(state: State, is_kernel: bool) -> None:
         "ridge must be one value or one for each feature, at least 0",
     )
     _check_features(state["feature_names"], state["categoricals"], width)
+    _check_fillers(state, width)
+    _check_unseen(state, shape, is_kernel)
     _need(isinstance(state["metadata"], dict), "metadata must be a mapping")
     as_json(state["metadata"])
 
@@ -231,6 +236,8 @@ def _check_features(names: Any, categoricals: Any, width: int) -> None:
             isinstance(column, dict)
             and column.keys() == set(Categorical._fields)
             and isinstance(column["name"], str)
+            and type(column["shrunk"]) is bool
+            and isinstance(column["filler"], str | None)
             and _are_names(column["levels"])
             and isinstance(column["features"], list)
             and 0 < len(set(column["levels"])) == len(column["levels"]) == len(column["features"])
@@ -245,3 +252,52 @@ def _check_features(names: Any, categoricals: Any, width: int) -> None:
     columns = [*numeric.values(), *(column["name"] for column in categoricals)]
     _need(len(set(columns)) == len(columns), "a column is used twice")
     Encoding.from_saved(names, [Categorical.of(column) for column in categoricals])
+
+
+def _check_fillers(state: State, width: int) -> None:
+    rule, means = state["missing"], state["means"]
+    _need(
+        _is_floats(means, (width,)) and np.isfinite(means).all()
+        if rule in FILLING_RULES
+        else means is None,
+        "means must be finite, one for each feature, and only where gaps are filled in",
+    )
+    for column in state["categoricals"]:
+        allowed = {"mean": column["levels"], "level": [MISSING_LEVEL]}.get(rule, [None])
+        _need(column["filler"] in allowed, "categoricals and missing disagree")
+
+
+def _check_unseen(state: State, shape: tuple[int, ...], is_kernel: bool) -> None:
+    columns, coding = state["categoricals"], state["coding"]
+    coef, covariance = state["unseen_coef"], state["unseen_covariance"]
+    _need(
+        coding is None or all(column["shrunk"] == (coding == "full") for column in columns),
+        "categoricals and coding disagree",
+    )
+    if coding is not None or not any(column["shrunk"] for column in columns):
+        _need(coef is None and covariance is None, "unseen effects go with differences of levels")
+        return
+    places = [max(column["features"]) for column in columns if max(column["features"]) >= 0]
+    _need(places == sorted(places), "categoricals must be in the order of their features")
+    for at, column in enumerate(columns):
+        features = column["features"]
+        skipped = int(features[0] < 0)
+        first = features[-1] + 1 - len(features) + skipped
+        _need(
+            features[skipped:] == list(range(first, features[-1] + 1))
+            and skipped == (at > 0 or state["has_intercept"]),
+            "each level but the reference must have a feature, in order",
+        )
+    _need(not isinstance(state["coef"], dict), "differences of levels are dense")
+    _need(
+        _is_floats(coef, (*shape[:-1], len(columns))) or (is_kernel and coef is None),
+        "unseen_coef must have a value for each model and each of categoricals",
+    )
+    _need(not is_kernel or coef is None or state["kernel"] == "linear", "a kernel has no effects")
+    if state["covariance"] is None or len(shape) > 1:
+        _need(covariance is None, "unseen_covariance goes with the covariance of one model")
+    else:
+        _need(
+            _is_floats(covariance, (len(columns), len(state["covariance"]) + len(columns))),
+            "unseen_covariance must have a row for each of categoricals",
+        )

@@ -1,0 +1,45 @@
+"""Chooses how the levels of a frame's text columns are coded and penalised."""
+
+import dataclasses
+from collections.abc import Mapping
+
+import numpy as np
+
+from .._features.contrasts import Contrasts
+from .._features.encoding import Encoding
+from .._features.levels import Levels
+from .._features.terms import Indicators
+from .options import Options
+
+
+def default_coding(options: Options, differences: Encoding) -> str | None:
+    """For a caller who gave none. `differences` has the features of the reference coding."""
+    factors = options.ridge_factors
+    # Each of these acts on single coefficients, so the fitted ones must be those that are shown.
+    by_feature = factors is not None and len(factors) == differences.width
+    return "reference" if by_feature or options.keep or options.is_stepwise else None
+
+
+def coded(
+    columns: Mapping[str, Levels | None], options: Options
+) -> tuple[str | None, Encoding, Contrasts | None]:
+    """The coding, the features to fit, and the contrasts if the model is to show other ones."""
+    names = {name: None if own is None else own.names for name, own in columns.items()}
+    encoding = Encoding.build(names, options.intercept, every_level=options.coding == "full")
+    if encoding.is_numeric:
+        return options.coding, encoding, None
+    coding = options.coding or default_coding(options, encoding)
+    if coding == "full":
+        encoding = Encoding.build(names, every_level=True)
+    shrunk = np.full(len(columns), coding == "full" or (coding is None and options.is_penalised))
+    if coding is None and (factors := options.ridge_factors) is not None:
+        encoding.spread("ridge", factors)
+        shrunk &= factors > 0
+    terms = tuple(
+        dataclasses.replace(term, shrunk=bool(is_shrunk), filler=own.filler)
+        if isinstance(term, Indicators) and own is not None
+        else term
+        for term, own, is_shrunk in zip(encoding.terms, columns.values(), shrunk, strict=True)
+    )
+    contrasts = Contrasts.of(Encoding(terms), coding, options.intercept)
+    return coding, Encoding(terms) if contrasts is None else contrasts.fitted, contrasts
