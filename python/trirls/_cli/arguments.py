@@ -6,6 +6,7 @@ from typing import Any
 
 from .._base.families import FAMILIES
 from .._core import __version__
+from .._features.filling import RULES
 from .._run.kernel import _KERNELS
 from ..solvers import NAMES
 from . import values
@@ -136,9 +137,9 @@ def _predict(command: argparse.ArgumentParser) -> None:
     add("--ignore", **_COLUMNS, help="for a model with no column names: those that are not in X")
     add(
         "--missing",
-        choices=["error", "drop", "mean"],
-        help="drop gives an empty prediction, and mean uses the training means "
-        "(default: as in training)",
+        choices=RULES,
+        help="drop gives an empty prediction, mean uses the training means, and level needs a "
+        "model fitted with it (default: as in training)",
     )
     _file(command)
 
@@ -170,8 +171,9 @@ def _training_columns(command: argparse.ArgumentParser) -> None:
     column("--offset", help="added to each row's linear predictor")
     add(
         "--missing",
-        choices=["error", "drop", "mean"],
-        help="stop, drop the row, or fill in the mean or commonest level (default: error)",
+        choices=RULES,
+        help="stop, drop the row, fill in the mean or commonest level, or fill in the mean and "
+        "make missing text a level (default: error)",
     )
     add("--exact-text", **_SWITCH, help="keep spellings such as Yes and yes apart")
 
@@ -182,6 +184,13 @@ def _model(command: argparse.ArgumentParser, **ridge: Any) -> None:
     add("--ridge", metavar="R", **ridge)
     add("--intercept", action=argparse.BooleanOptionalAction, help="(default: fit one)")
     add("--standardize", **_SWITCH, help="penalise as if each column had unit variance")
+    add(
+        "--coding",
+        choices=["reference", "full"],
+        help="shrink levels towards the first, or give each its own coefficient "
+        "(default: shrink all alike, and show differences from the first)",
+    )
+    add("--event", metavar="LABEL", help="the label to model (default: the one that sorts last)")
     add("--covariance", choices=["model", "sandwich"], help="work out standard errors")
     add("--keep", type=values.whole(1), metavar="N", help="store each class's N largest only")
     add = command.add_argument_group("rare events").add_argument

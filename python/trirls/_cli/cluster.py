@@ -54,8 +54,6 @@ def _place(row: int) -> str:
 
 
 def _parquet(client: Any, paths: list[str], reading: Reading) -> Dataset:
-    if reading.missing == "mean":
-        raise UsageError("--missing mean does not apply with --scheduler")
     frames = require("dask.dataframe", "dask", "--scheduler")
     table = frames.read_parquet(paths[0] if len(paths) == 1 else paths)
     if reading.target is None:
@@ -72,8 +70,6 @@ def _parquet(client: Any, paths: list[str], reading: Reading) -> Dataset:
     # Dask keeps categories of text, with their order, but reads the others as numbers.
     lost = [name for name in features if name in declared and table[name].dtype != "category"]
     table = table[list(dict.fromkeys([*features, *names.values()]))]
-    if reading.missing == "drop":
-        table = table.dropna()
     note(
         "with --scheduler, the columns are fitted as they are stored: spellings are not merged, "
         "words such as NA are not missing, and no column is left out or read as numbers. "

@@ -2,6 +2,7 @@
 
 import dataclasses
 import sys
+import warnings
 from argparse import Namespace
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -11,7 +12,7 @@ import numpy as np
 from .. import plot
 from .._base.families import FAMILIES
 from .._base.files import replacing
-from .._base.warnings import listing
+from .._base.warnings import UnseenLevelWarning, listing
 from .._model.loading import load
 from .._model.model import Model
 from .._run.cross_validation import cross_validate
@@ -83,7 +84,10 @@ def _predict(options: Namespace) -> None:
     request = predictions.Request(**_given(options, _fields(predictions.Request)))
     request.check(model)
     data = read_new(options.file, _reading(options), model)
-    with in_terms_of(data, display_name(options.file)):
+    model = data.model or model
+    with in_terms_of(data, display_name(options.file)), warnings.catch_warnings():
+        # The reader has told of these, with their lines.
+        warnings.simplefilter("ignore", UnseenLevelWarning)
         if output is None:
             predictions.write(sys.stdout.buffer, model, data, request)
         else:

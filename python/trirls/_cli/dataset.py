@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.checks import Floats
+from .._model.model import Model
 
 MISSING_WORDS = ("NA", "N/A", "#N/A", "NaN", "NULL", "?")
 TARGET_NAMES = ("y", "target", "label", "class", "outcome")
@@ -65,6 +66,7 @@ class Dataset:
         recipe: Plain values from which another file can be read in the same way.
         kept: For each row of the file, whether it is in X. None if all are.
         ids: Columns to copy to the predictions, with a cell for each row of the file.
+        model: The one to predict with, if `--missing` has changed the rule of the one in the file.
     """
 
     X: Any
@@ -78,6 +80,7 @@ class Dataset:
     recipe: dict[str, Any] = dataclasses.field(default_factory=dict)
     kept: NDArray[np.bool_] | None = None
     ids: dict[str, list[str]] = dataclasses.field(default_factory=dict)
+    model: Model | None = None
 
 
 def blanked(lines: list[_Line], skip: Collection[int], blank: _Line) -> list[_Line]:

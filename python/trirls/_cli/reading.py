@@ -84,8 +84,7 @@ def _opened(path: str, reading: Reading, expects_libsvm: bool = False) -> Iterat
         format = reading.format or _format(data, expects_libsvm)
         _check_options(reading, format)
         if format != "libsvm":
-            for module in ("polars", "narwhals"):
-                require(module, "tables", "Reading a table")
+            require("polars", "tables", "Reading a table")
         yield data, format
     except ValueError as error:
         raise ValueError(f"{display_name(path)}: {error}") from None

@@ -97,7 +97,9 @@ class Contrasts:
         every = sp.csr_array(sp.kron(sp.identity(models), each, "csr"))
         whole = every @ (every @ covariance).T
         whole = (whole + whole.T) / 2
-        return (whole[:terms, :terms].copy(), whole[terms:].copy()) if models == 1 else (whole, None)
+        return (
+            (whole[:terms, :terms].copy(), whole[terms:].copy()) if models == 1 else (whole, None)
+        )
 
     def lift(self, x: Matrix) -> Matrix:
         """Rows of shown features, with or without the spare ones, as rows of fitted features."""

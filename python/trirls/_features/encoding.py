@@ -27,7 +27,12 @@ class Encoding:
     """Whether unseen levels set spare features: one for each text column, after all the others."""
 
     @classmethod
-    def build(cls, columns: Mapping[str, Sequence[str] | None], intercept: bool = True, every_level: bool = False) -> Self:
+    def build(
+        cls,
+        columns: Mapping[str, Sequence[str] | None],
+        intercept: bool = True,
+        every_level: bool = False,
+    ) -> Self:
         """From each column's levels, reference first, or None for a column of numbers.
 
         Without an intercept to stand for it, the first reference level gets an indicator too.
@@ -42,7 +47,9 @@ class Encoding:
                 skipped = int(not every_level)
         encoding = cls(tuple(terms))
         # Two features can have one name only if a column's own name has an equals sign.
-        if any("=" in name for name in columns) and len(set(names := encoding.feature_names)) < len(names):
+        if any("=" in name for name in columns) and len(set(names := encoding.feature_names)) < len(
+            names
+        ):
             repeated = Counter(names).most_common(1)[0][0]
             raise InputValueError(
                 f"`X`'s columns give two features the name {shown(repeated)}; rename a column"

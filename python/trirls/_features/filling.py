@@ -83,7 +83,9 @@ def in_folds(
     rows = np.concatenate([rows for _, rows, _ in slots])
     columns = np.array([feature for feature, _, _ in slots])[numbers]
     if x.pattern is None:
-        places = np.ravel_multi_index((rows, columns), x.shape, order="F" if x.column_major else "C")
+        places = np.ravel_multi_index(
+            (rows, columns), x.shape, order="F" if x.column_major else "C"
+        )
     else:
         old = x.by_columns().tocoo()
         cells = (np.append(old.row, rows), np.append(old.col, columns))

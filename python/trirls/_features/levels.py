@@ -11,7 +11,8 @@ from .._base.checks import Floats
 from .._base.errors import InputTypeError, InputValueError, Message, shown
 from .._base.warnings import warn_at_caller
 from .._inputs.frames import Frame, level_names
-from .filling import commonest, no_values, usable
+from .encoding import Encoding
+from .filling import commonest, means_of, no_values, sums_of, usable
 from .level_rules import looks_like_identifiers
 from .terms import MISSING_LEVEL
 
@@ -89,11 +90,16 @@ def learn_levels(
     }
 
 
-def counted_rows(rows: int, weights: Floats | None) -> NDArray[np.bool_] | None:
-    """The rows that are not left out. Unusable weights are for the core to refuse."""
-    if weights is None or len(weights) != rows or not np.any(weights > 0):
-        return None
-    return weights > 0
+def fillers_of(frame: Frame, weights: Floats | None) -> dict[str, float | str | None]:
+    """What `missing="mean"` puts in each column's gaps."""
+    levels = learn_levels(tally(frame, weights), "mean")
+    encoding = Encoding.build(
+        {name: None if own is None else own.names[:1] for name, own in levels.items()},
+        every_level=True,
+    )
+    means = means_of(sums_of(frame, weights), encoding).tolist()
+    pairs = zip(levels.items(), means, strict=True)
+    return {name: mean if own is None else own.filler for (name, own), mean in pairs}
 
 
 def _levels(name: str, column: Tally, missing: str) -> Levels:
@@ -103,7 +109,9 @@ def _levels(name: str, column: Tally, missing: str) -> Levels:
         check_not_identifiers(name, column)
     names = level_names(list(map(column.values.__getitem__, used.tolist())))
     if missing == "level":
-        return Levels(list(dict.fromkeys(names + [MISSING_LEVEL] * (column.gaps > 0))), MISSING_LEVEL)
+        return Levels(
+            list(dict.fromkeys(names + [MISSING_LEVEL] * (column.gaps > 0))), MISSING_LEVEL
+        )
     if not names:
         raise no_values(name) if column.gaps else InputValueError("`weights` are all 0")
     filler = commonest(names, column.totals[used]) if missing == "mean" else None

@@ -13,7 +13,12 @@ from .labels import ClassRows
 
 
 def assign(
-    folds: Any, groups: Any, seed: Any, y: Floats | ClassRows, rows: int, dropped: Mask | None = None
+    folds: Any,
+    groups: Any,
+    seed: Any,
+    y: Floats | ClassRows,
+    rows: int,
+    dropped: Mask | None = None,
 ) -> tuple[NDArray[np.uint32], NDArray[Any]]:
     """Each row's fold, numbered from 0, and what the caller calls each fold.
 
@@ -52,7 +57,9 @@ def _assign(
     return numbers.astype(np.uint32), np.arange(count)
 
 
-def _coded(name: str, values: Any, rows: int, kept: Mask | None) -> tuple[NDArray[Any], NDArray[np.intp]]:
+def _coded(
+    name: str, values: Any, rows: int, kept: Mask | None
+) -> tuple[NDArray[Any], NDArray[np.intp]]:
     values = checks.as_array(name, values)
     if values.shape != (rows,):
         raise InputValueError(

@@ -39,6 +39,22 @@ class Labels(NamedTuple):
         return isinstance(self.y, ClassRows) and not self.y.exclusive
 
 
+def as_labels(y: Any, rows: int, weights: Floats | None, family: str = "binomial") -> Labels:
+    y = checked_y(y, rows, family)
+    counted = counted_rows(rows, weights) if y.ndim == 1 else None
+    return encode(y, find_classes(y if counted is None else y[counted], family), family)
+
+
+def counted_rows(rows: int, weights: Floats | None) -> NDArray[np.bool_] | None:
+    """The rows that are not left out, and whose labels count.
+
+    Unusable weights are for the core to refuse.
+    """
+    if weights is None or len(weights) != rows or not np.any(weights > 0):
+        return None
+    return weights > 0
+
+
 def only_column(y: Any) -> tuple[Any, bool]:
     """A y of one column as a vector, and whether it was one."""
     if is_frame(y) and hasattr(y, "shape") and y.shape[1:] == (1,):
@@ -167,7 +183,9 @@ def doubt(
     if order is None:
         return _doubt_counts(y, repeats, classes)
     names = classes.tolist()
-    declared = [label for label in map(_as_label, order) if label in names] if len(names) == 2 else []
+    declared = (
+        [label for label in map(_as_label, order) if label in names] if len(names) == 2 else []
+    )
     if len(declared) < 2 or declared[-1] == names[-1]:
         return None
     return Message(
@@ -224,10 +242,11 @@ def _check_whole(y: Floats) -> None:
 
 
 def _multilabel(y: Any) -> Labels:
+    hint = "; for one label a row, pass y.ravel()" * (y.shape[1] == 1)
     if is_sparse(y):
         check_structure("y", y)
     elif y.dtype.kind in "US":
-        raise InputTypeError("`y` has two dimensions, so it must hold only 0 and 1")
+        raise InputTypeError(f"`y` has two dimensions, so it must hold only 0 and 1{hint}")
     else:
         y = as_real("y", y)
         # SciPy takes neither half precision nor a foreign byte order.
@@ -239,7 +258,7 @@ def _multilabel(y: Any) -> Labels:
         bad = sp.coo_array(members)
         index = min(zip(bad.row[bad.data != 1], bad.col[bad.data != 1], strict=True))
         raise InputValueError(
-            f"`y` has {members[index]} at {place(index)}, but a 2-D y holds only 0 and 1",
+            f"`y` has {members[index]} at {place(index)}, but a 2-D y holds only 0 and 1{hint}",
             *index,
         )
     return Labels(_class_rows(members, exclusive=False), np.arange(y.shape[1]))

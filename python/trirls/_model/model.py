@@ -6,7 +6,7 @@ import os
 from collections.abc import Mapping
 from functools import cached_property
 from types import MappingProxyType
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -20,10 +20,10 @@ from .._base.families import FAMILIES
 from .._base.warnings import UsageWarning, warn_at_caller
 from .._features.contrasts import Contrasts
 from .._features.encoding import Encoding
-from .._features.levels import counted_rows
 from .._features.new_rows import features_of, incomplete, opened, rows_of
 from .._features.terms import Categorical
 from .._inputs.gaps import Mask, patched
+from .._inputs.labels import counted_rows
 from .._inputs.matrix import check_aligned
 from .._storage.state import VERSION, State, matrices_apart, matrices_joined, upgraded
 from .metadata import Metadata
@@ -254,7 +254,9 @@ class Model:
                 )
             return self._rank("decision", X, 1, offset, threads)[0][:, 0]
         labels = self._labels
-        events = (self._apply(self._mean, X, offset, threads, for_labels=True) >= threshold).view(np.int8)
+        events = (self._apply(self._mean, X, offset, threads, for_labels=True) >= threshold).view(
+            np.int8
+        )
         return events if self.multilabel else labels[events]
 
     def rank(
@@ -420,6 +422,14 @@ class Model:
         )
         self._check_offset(offset)
         return query, dropped if dropped is not None and dropped.any() else None
+
+    def _filling_with(self, fillers: Mapping[str, Any]) -> Self:
+        """As if fitted with `missing="mean"`, given each column's mean or commonest level."""
+        columns = tuple(each._replace(filler=fillers[each.name]) for each in self._categoricals)
+        indicators = {at for each in columns for at in each.features}
+        names = enumerate(self.feature_names or ())
+        means = np.array([0.0 if at in indicators else fillers[name] for at, name in names])
+        return dataclasses.replace(self, missing="mean", _means=means, _categoricals=columns)
 
     def _check_offset(self, offset: Any) -> None:
         if self.has_offset and offset is None:

@@ -30,7 +30,11 @@ def _starting_point(start: Model, schema: Schema) -> Predictor:
     checks.instance("start", start, Model)
     if isinstance(start, KernelModel):
         raise InputValueError("`start` must be a linear model, not one from fit_kernel")
-    ours, theirs, contrasts = schema.feature_names or (), start.feature_names or (), schema.contrasts
+    ours, theirs, contrasts = (
+        schema.feature_names or (),
+        start.feature_names or (),
+        schema.contrasts,
+    )
     coef, intercept = start.coef, start.intercept
     if (ours == theirs and contrasts is None) or set(ours).isdisjoint(theirs):
         width = schema.features if contrasts is None else contrasts.shown.width

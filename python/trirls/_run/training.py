@@ -7,8 +7,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from .._base.checks import Floats
-from .._features.levels import counted_rows
-from .._inputs.labels import ClassRows
+from .._inputs.labels import ClassRows, counted_rows
 from .._inputs.matrix import Matrix
 from .block import Block, all_dropped
 from .matching import matched
@@ -52,7 +51,7 @@ class Training:
     def of_block(cls, block: Block, options: Options, start: Any) -> Self:
         weights = block.weights
         rows = block.rows if weights is None else int(np.count_nonzero(weights))
-        if block.dropped is not None and not rows:
+        if block.missing != "error" and not rows:
             raise all_dropped()
         # A row of weight 0 is left out, and so is a label that only such rows have.
         counted = counted_rows(block.rows, weights) if block.y.ndim == 1 else None

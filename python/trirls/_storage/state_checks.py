@@ -19,7 +19,14 @@ SCALARS = (
     *_OPTIONAL_SCALARS,
 )
 KERNEL_SCALARS = ("gamma", "coef0")
-_FLAGS = ("multilabel", "converged", "has_intercept", "standardize", "has_offset", "has_default_ridge")
+_FLAGS = (
+    "multilabel",
+    "converged",
+    "has_intercept",
+    "standardize",
+    "has_offset",
+    "has_default_ridge",
+)
 _CHOICES = {
     "family": tuple(FAMILIES),
     "covariance_kind": (None, "model", "sandwich"),

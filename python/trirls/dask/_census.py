@@ -7,17 +7,15 @@ from typing import Any, NamedTuple
 import distributed
 import numpy as np
 
-from .._base import checks
+from .._base.checks import Floats
 from .._base.errors import InputTypeError, InputValueError
 from .._base.families import FAMILIES
-from .._features.encoding import Encoding
 from .._features.levels import Tally, check_not_identifiers, learn_levels, tally
-from .._inputs.frames import Frame, is_frame
-from .._inputs.labels import checked_y, encode, find_classes
-from .._inputs.matrix import check_aligned
+from .._inputs.frames import Frame
+from .._run.block import Block, all_dropped
 from .._run.options import Options
 from .._run.schema import Schema
-from ._blocks import Rows, length, numbered_from
+from ._blocks import Rows, numbered_from
 
 # A block with more levels is judged alone, before the client is sent them all.
 _MOST_UNCHECKED_LEVELS = 100_000
@@ -31,6 +29,12 @@ class Census(NamedTuple):
     columns: int
     labels: Any
     """A few rows of y, from which the same classes would be found."""
+    repeats: Any
+    """How many rows have each of `labels`, if those are whole numbers or text."""
+    is_column: bool
+    order: list[Any] | None
+    has_offset: bool
+    sums: Floats | None
     tallies: dict[str, Tally | None] | None
     is_named: bool
     categories: dict[str, list[Any]]
@@ -41,33 +45,38 @@ def learn(
     client: distributed.Client, blocks: list[Any], X: Any, options: Options
 ) -> tuple[Schema, list[Census]]:
     """The form of the whole of the data, and each block's census."""
-    censuses = client.gather(client.map(take, blocks, family=options.family, pure=False))
+    censuses = client.gather(
+        client.map(take, blocks, family=options.family, missing=options.missing, pure=False)
+    )
     return _schema(censuses, X, options), censuses
 
 
-def take(rows: Rows, family: str) -> Census:
+def take(rows: Rows, family: str, missing: str) -> Census:
     with numbered_from(rows.first):
-        check_aligned(rows.X, y=rows.y, weights=rows.weights, offset=rows.offset)
-        weights = checks.optional_vector("weights", rows.weights)
+        block = Block.of(rows.X, rows.y, rows.weights, rows.offset, family, missing)
+        y, frame = block.y, block.source if isinstance(block.source, Frame) else None
         # A bad weight is for the core to name.
-        counts = np.ones(length(rows.X), bool) if weights is None else weights != 0
-        y, counted = checked_y(rows.y, len(counts), family), int(counts.sum())
-        labels = np.empty((0, y.shape[1])) if y.ndim == 2 else _typical(y[counts], family)
-        if not is_frame(rows.X):
-            return Census(rows.first, counted, rows.X.shape[-1], labels, None, False, {})
-        frame = Frame(rows.X)
-        tallies = tally(frame, weights)
-        for name, one in tallies.items():
+        counts = np.ones(block.rows, bool) if block.weights is None else block.weights != 0
+        labels, repeats = (
+            (np.empty((0, y.shape[1])), np.empty(0)) if y.ndim == 2 else _typical(y[counts], family)
+        )
+        tallies = None if frame is None else tally(frame, block.weights)
+        for name, one in (tallies or {}).items():
             if one and not one.declared and len(one.values) > _MOST_UNCHECKED_LEVELS:
                 check_not_identifiers(name, one)
         return Census(
-            rows.first,
-            counted,
-            len(frame.names),
-            labels,
-            tallies,
-            frame.is_named,
-            _categories(rows.X),
+            first=rows.first,
+            counted=int(counts.sum()),
+            columns=block.columns,
+            labels=labels,
+            repeats=repeats,
+            is_column=block.is_column,
+            order=block.order,
+            has_offset=block.has_offset,
+            sums=block.sums,
+            tallies=tallies,
+            is_named=frame is not None and frame.is_named,
+            categories={} if frame is None else _categories(rows.X),
         )
 
 
@@ -80,18 +89,21 @@ def _categories(X: Any) -> dict[str, list[Any]]:
     }
 
 
-def _typical(y: Any, family: str) -> Any:
+def _typical(y: Any, family: str) -> tuple[Any, Any]:
     if not FAMILIES[family].has_classes:
-        return y[:1]
-    values = np.unique(y)
+        return y[:1], np.ones(len(y[:1]))
+    values, repeats = np.unique(y, return_counts=True)
     is_whole = values.dtype.kind != "f" or np.all(values == np.round(values))
-    return values if is_whole or len(values) < 3 else values[[0, 1, -1]]
+    chosen = slice(None) if is_whole or len(values) < 3 else [0, 1, -1]
+    return values[chosen], repeats[chosen]
 
 
 def _schema(censuses: Sequence[Census], X: Any, options: Options) -> Schema:
     head, counted = censuses[0], [census for census in censuses if census.counted]
     if not counted:
-        raise InputValueError("`weights` are all 0")
+        raise (
+            InputValueError("`weights` are all 0") if options.missing == "error" else all_dropped()
+        )
     for census in censuses:
         if census.columns != head.columns:
             raise InputValueError(
@@ -100,38 +112,55 @@ def _schema(censuses: Sequence[Census], X: Any, options: Options) -> Schema:
             )
     if len({census.labels.dtype.kind in "US" for census in counted}) > 1:
         raise InputValueError("`y` has text in some blocks and numbers in others")
-    encoding = None
-    if head.tallies is not None and (head.is_named or any(head.tallies.values())):
+    levels = None
+    if head.tallies is not None:
         tallies = {name: _merged(name, counted, X) for name in head.tallies}
-        encoding = Encoding.build(learn_levels(tallies), options.intercept)
-    y = np.concatenate([census.labels for census in counted])
+        if head.is_named or any(tallies.values()):
+            levels = learn_levels(tallies, options.missing)
+    sums = [census.sums for census in counted if census.sums is not None]
+    orders = [census.order for census in counted if census.order is not None]
     return Schema.of(
-        head.columns if encoding is None else encoding.width,
-        sum(census.counted for census in counted),
-        encode(y[:0], find_classes(y, options.family), options.family),
-        encoding,
+        options,
+        rows=sum(census.counted for census in counted),
+        columns=head.columns,
+        levels=levels,
+        sums=np.sum(sums, axis=0) if sums else None,
+        y=np.concatenate([census.labels for census in counted]),
+        repeats=np.concatenate([census.repeats for census in counted]),
+        is_column=head.is_column,
+        order=max(orders, key=len) if orders else None,
+        has_offset=any(census.has_offset for census in counted),
     )
 
 
 def _merged(name: str, censuses: Sequence[Census], X: Any) -> Tally | None:
     parts = [(census.first, (census.tallies or {}).get(name)) for census in censuses]
-    if not any(part for _, part in parts):
+    # A block with nothing but gaps in a column does not show whether it is numbers or text.
+    if not all(part for _, part in parts) and not any(part and part.values for _, part in parts):
         return None
     firsts: dict[Any, int] = {}
     counts: dict[Any, int] = {}
+    totals: dict[Any, float] = {}
     for first, part in parts:
         if part is None:
             raise InputTypeError(
                 "`X` has numbers in `column` from `row`, but text elsewhere", first, name
             )
-        for value, row, count in zip(part.values, part.firsts, part.counts, strict=True):
+        for value, row, count, total in zip(
+            part.values, part.firsts, part.counts, part.totals, strict=True
+        ):
             firsts.setdefault(value, first + row)
             counts[value] = counts.get(value, 0) + count
+            totals[value] = totals.get(value, 0) + total
     orders = [census.categories.get(name, []) for census in censuses]
     values = _in_order(counts, _categories(X).get(name, []), orders)
-    tallies = (np.array([table[value] for value in values]) for table in (firsts, counts))
     return Tally(
-        values, next(tallies), next(tallies), all(part and part.declared for _, part in parts)
+        values=values,
+        firsts=np.array([firsts[value] for value in values]),
+        counts=np.array([counts[value] for value in values]),
+        declared=all(part.declared for _, part in parts if part and part.values),
+        totals=np.array([totals[value] for value in values]),
+        gaps=sum(part.gaps for _, part in parts if part),
     )
 
 

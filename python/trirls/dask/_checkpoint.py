@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from .._base.errors import InputValueError, shown
 from .._base.files import replacing
+from .._run.options import READING_OPTIONS
 from .._run.training import Training
 
 Block = dict[str, NDArray[Any]]
@@ -32,7 +33,7 @@ _ALWAYS = (
     "start",
     "keep",
 )
-_NEVER = ("threads", "progress")
+_NEVER = ("threads", "progress", *READING_OPTIONS)
 
 
 def fingerprint(training: Training, ridge: float) -> str:

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from .._base import checks
 from .._base.errors import InputTypeError, InputValueError
 from .._model.model import Model
+from .._run.matching import matched
 from .._run.options import DEFAULT_RIDGE, Keywords, Options, split_ridge
 from .._run.schema import Schema
 from .._run.shortfalls import Shortfalls
@@ -51,20 +52,21 @@ def fit(
             "`checkpoint` must name a directory, and applies only to `split='classes'`"
         )
     scale, factors = split_ridge(ridge)
-    options = Options.of(keywords, factors)
+    options = Options.of(keywords, factors, is_penalised=scale != 0)
     X, y = _blocks.readable("X", X), _blocks.readable("y", y)
     columns = {"X": X, "y": y, "weights": keywords.get("weights"), "offset": keywords.get("offset")}
     is_local = not any(map(dask.is_dask_collection, columns.values()))
     # The callback stays on this machine.
     portable = keywords | {"progress": None}
-    local = Training.of(X, y, portable, factors) if is_local else None
+    local = Training.of(X, y, portable, factors, is_penalised=scale != 0) if is_local else None
     if split == "auto":
         split = "rows" if local is None or local.schema.is_one_model(options.family) else "classes"
     with _connected(client) as client, client.as_current():
         if split == "rows":
             blocks = _blocks.persist(client, columns)
             schema, censuses = _census.learn(client, blocks, X, options)
-            options = options.matched(schema, keywords.get("start"))
+            options = matched(options, schema, keywords.get("start"))
+            schema.warn()
             shards = _rows.place(client, blocks, censuses, schema, options, scale)
             # The shards replace the blocks, which the workers may now forget.
             del blocks
@@ -73,11 +75,12 @@ def fit(
             if local is None:
                 others = {name: value for name, value in portable.items() if name not in columns}
                 whole = _blocks.persist(client, columns, whole=True)[0]
-                shared = client.submit(_training, whole, others, factors, pure=False)
+                shared = client.submit(_training, whole, others, factors, scale != 0, pure=False)
             else:
                 shared = _scattered(client, local)
-            schema, matched = client.submit(_without_rows, shared, pure=False).result()
-            options = dataclasses.replace(matched, progress=options.progress)
+            schema, theirs = client.submit(_without_rows, shared, pure=False).result()
+            options = dataclasses.replace(theirs, progress=options.progress)
+            schema.warn()
             result = _classes.fit(client, shared, schema, options, scale, checkpoint)
     Shortfalls.of(schema, options, [(result, "")]).warn()
     return result.model(schema, options, scale)
@@ -91,9 +94,11 @@ def _scattered(client: distributed.Client, training: Training) -> distributed.Fu
     return shared
 
 
-def _training(rows: _blocks.Rows, keywords: Keywords, factors: checks.Floats | None) -> Training:
+def _training(
+    rows: _blocks.Rows, keywords: Keywords, factors: checks.Floats | None, is_penalised: bool
+) -> Training:
     keywords = keywords | {"weights": rows.weights, "offset": rows.offset}
-    return Training.of(rows.X, rows.y, keywords, factors)
+    return Training.of(rows.X, rows.y, keywords, factors, is_penalised=is_penalised)
 
 
 def _without_rows(training: Training) -> tuple[Schema, Options]:

@@ -1,5 +1,6 @@
 """Lazy predictions, chunk by chunk."""
 
+import dataclasses
 from itertools import accumulate, pairwise
 from typing import Any
 
@@ -31,7 +32,9 @@ def predict(model: Model, X: Any, *, offset: Any = None, threads: int | None = 1
     threads, blocks = checks.optional_count("threads", threads), delayed_blocks("X", X, 1)
     sizes = X.chunks[0] if hasattr(X, "chunks") else [np.nan] * len(blocks)
     offsets = [None] * len(blocks) if offset is None else _offsets(offset, sizes)
-    shared = dask.delayed(model, traverse=False)
+    # The warning belongs here, once, and not in each worker's log.
+    model._check_offset(offset)
+    shared = dask.delayed(dataclasses.replace(model, has_offset=False), traverse=False)
     firsts = [0, *accumulate(sizes)]
     chunks = [
         da.from_delayed(

@@ -11,10 +11,8 @@ import numpy as np
 from dask.sizeof import sizeof
 
 from .. import _core
-from .._base import checks
 from .._base.checks import Floats
-from .._features.encoding import features_of
-from .._inputs.labels import checked_y, encode
+from .._run.block import Block
 from .._run.options import Options
 from .._run.results import FitResult
 from .._run.schema import Schema
@@ -27,16 +25,9 @@ class Shard:
 
     def __init__(self, rows: Rows, schema: Schema, options: Options, ridge: float) -> None:
         with numbered_from(rows.first):
-            weights = checks.optional_vector("weights", rows.weights)
-            # Levels that only rows of weight 0 have are expected to be unseen.
-            counted = None if weights is None or weights.any() else np.eye(1, len(weights))[0]
-            x = features_of(
-                rows.X, schema.encoding, schema.features, weights if counted is None else counted
-            )
-            y = encode(
-                checked_y(rows.y, x.shape[0], options.family), schema.classes, options.family
-            ).y
-            self.data = Data(x, y, weights, checks.optional_vector("offset", rows.offset))
+            family = options.family
+            block = Block.of(rows.X, rows.y, rows.weights, rows.offset, family, options.missing)
+            self.data = Data.of(block, schema, family)
         threads = options.threads or distributed.get_worker().state.nthreads
         self.options = dataclasses.replace(options, threads=threads)
         self.first, self.all_rows, self.ridge = rows.first, schema.rows, ridge

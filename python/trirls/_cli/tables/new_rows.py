@@ -1,12 +1,14 @@
 """Reads a table to predict. The model says what each column is, so nothing is guessed again."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import polars as pl
 
+from ..._features.filling import FILLING_RULES
 from ..._features.level_rules import are_unseen, describe_unseen
+from ..._features.terms import Categorical
 from ..._model.model import Model
 from ..dataset import Dataset, Reading
 from ..messages import UsageError, counted, note, quoted, some
@@ -47,10 +49,11 @@ def read(
     cells = _cells(table, features, offsets, reading, model, recipe)
     columns = {name: cells[column.name] for name, column in features.items()}
     needed = list(cells.values())
-    if reading.missing == "mean":
-        columns = _filled(columns, recipe.get("fillers", {}))
+    rule = reading.missing or model.missing
+    if rule in FILLING_RULES:
+        model = _filling(model, rule, columns, recipe.get("fillers", {}))
         needed = [cells[column.name] for column in offsets]
-    elif reading.missing != "drop":
+    elif rule != "drop":
         advice = "--missing drop leaves their predictions empty, and --missing mean fills them in"
         missing.check_complete(table, needed, advice)
     kept = ~missing.rows_with_gaps(needed, len(table.lines))
@@ -61,8 +64,11 @@ def read(
         )
     X = pl.DataFrame(columns).filter(pl.Series(kept))
     places = Table([], table.lines[kept], table.separator)
+    for saved in model._categoricals:
+        _note_unseen(X[saved.name], saved, places)
     return Dataset(
-        X=X.with_columns(_seen(X[name], levels, places) for name, levels in model.levels.items()),
+        X=X,
+        model=model,
         place=places.place,
         offset=cells[offsets[0].name].to_numpy()[kept] if offsets else None,
         kept=kept,
@@ -136,28 +142,34 @@ def _cells(
     return cells
 
 
-def _filled(columns: dict[str, pl.Series], fillers: Mapping[str, Any]) -> dict[str, pl.Series]:
+def _filling(
+    model: Model, rule: str, columns: dict[str, pl.Series], fillers: Mapping[str, Any]
+) -> Model:
+    """The model, made to fill in gaps by this rule. `fillers` are those of its training file."""
     gappy = {name: column for name, column in columns.items() if column.has_nulls()}
-    if unknown := gappy.keys() - fillers.keys():
-        raise ValueError(
-            f"the model holds no training mean for {some(sorted(unknown))}, since trirls fit did "
-            "not make it from a table; pass --missing drop"
-        )
-    if gappy:
-        note(f"filled in missing values as in training: {missing.tally(gappy.values())}")
-    return columns | {name: column.fill_null(fillers[name]) for name, column in gappy.items()}
+    if not gappy:
+        return model
+    if rule != model.missing:
+        if rule == "level":
+            raise UsageError("--missing level needs a model that was fitted with it")
+        if columns.keys() - fillers.keys():
+            raise ValueError(
+                f"the model holds no training mean for {some(sorted(gappy))}, since trirls fit did "
+                "not make it from a table; pass --missing drop"
+            )
+        model = model._filling_with(fillers)
+    note(f"filled in missing values as in training: {missing.tally(gappy.values())}")
+    return model
 
 
-def _seen(column: pl.Series, levels: Sequence[str], places: Table) -> pl.Series:
+def _note_unseen(column: pl.Series, saved: Categorical, places: Table) -> None:
     """The library's rule for an unseen level, told once for the file and with a line number."""
+    column = column if saved.filler is None else column.fill_null(saved.filler)
     names = column.unique(maintain_order=True)
-    strangers = names.filter(pl.Series(are_unseen(names, levels))).to_list()
-    if not strangers:
-        return column
-    unseen = column.is_in(strangers)
-    note(
-        f"column {quoted(column.name)} "
-        f"{describe_unseen(map(quoted, strangers), quoted(levels[0]))}, in "
-        f"{counted(int(unseen.sum()), 'row')} from {places.place(first(unseen))}"
-    )
-    return column.set(unseen, levels[0])
+    if strangers := names.filter(pl.Series(are_unseen(names, saved.levels))).to_list():
+        unseen = column.is_in(strangers)
+        reference = None if saved.shrunk else quoted(saved.levels[0])
+        note(
+            f"column {quoted(column.name)} {describe_unseen(map(quoted, strangers), reference)}, "
+            f"in {counted(int(unseen.sum()), 'row')} from {places.place(first(unseen))}"
+        )

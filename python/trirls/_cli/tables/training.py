@@ -6,7 +6,10 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from ..._base.errors import InputValueError
 from ..._base.families import FAMILIES
+from ..._features.levels import fillers_of
+from ..._inputs.frames import Frame
 from ..dataset import TARGET_NAMES, Dataset, Reading, whole_if_possible
 from ..messages import UsageError, counted, note, option, quoted, some
 from ..pandas_metadata import is_unnamed_index
@@ -53,16 +56,14 @@ def read(data: Any, format: str, reading: Reading, family: str) -> Dataset:
         if name not in numeric
     }
     arguments: dict[str, Any] = {role: _array(columns[name]) for role, name in roles.items()}
-    fillers = {name: _typical(columns[name], arguments.get("weights")) for name in features}
-    filled = [columns[name].fill_null(fillers[name]) for name in features]
-    X = pl.DataFrame([_feature(each, table.levels.get(each.name, [])) for each in filled])
+    X = pl.DataFrame([_feature(columns[name], table.levels.get(name, [])) for name in features])
     for feature in X:
-        kinds.remark_on(feature)
+        kinds.remark_on(feature.drop_nulls())
     places = Table([], table.lines[kept], table.separator)
     recipe = {
         **{role: roles.get(_ROLES[role]) for role in ("target", "weights", "offset")},
         "missing": reading.missing or "error",
-        "fillers": fillers,
+        "fillers": _fillers(X, arguments.get("weights")),
         "na": None if reading.na is None else list(reading.na),
         "exact_text": reading.exact_text,
         "header": reading.header,
@@ -187,7 +188,8 @@ def _kept_rows(
             f"{missing.tally(needed)}"
         )
     if filled := missing.tally(each.filter(pl.Series(~gaps)) for each in every if each.has_nulls()):
-        note(f"filled in missing values, by the mean or the commonest level: {filled}")
+        text = "a level of their own" if rule == "level" else "the commonest level"
+        note(f"filled in missing values, by the mean or {text}: {filled}")
     return ~gaps
 
 
@@ -195,7 +197,7 @@ def _feature(column: pl.Series, declared: list[str]) -> pl.Series:
     if column.dtype != pl.String:
         return column
     # The first level is the reference. Codes go by value, so that 9 comes before 10.
-    levels = column.unique().sort()
+    levels = column.drop_nulls().unique().sort()
     if not (codes := levels.cast(pl.Float64, strict=False)).has_nulls():
         levels = levels.gather(np.argsort(codes.to_numpy(), kind="stable"))
     present = dict.fromkeys(levels)
@@ -207,15 +209,16 @@ def _array(column: pl.Series) -> NDArray[Any]:
     return column.to_numpy().astype(str) if column.dtype == pl.String else column.to_numpy()
 
 
-def _typical(column: pl.Series, weights: NDArray[Any] | None) -> float | str:
-    """The mean, or the commonest level. A weight of 2 is still the row twice."""
-    if not column.count():
-        raise ValueError(f"column {quoted(column.name)} has no values in the rows that are kept")
-    present, values = column.is_not_null().to_numpy(), column.drop_nulls()
-    # The fit reports weights that are unusable.
-    usable = weights is not None and weights.min() >= 0 and weights[present].any()
-    shares = weights[present] if weights is not None and usable else np.ones(len(values))
-    if column.dtype != pl.String:
-        return float(values.to_numpy() @ (shares / shares.sum()))
-    totals = pl.DataFrame({"level": values, "share": shares}).group_by("level").sum()
-    return str(totals.sort("share", "level", descending=[True, False])["level"][0])
+def _fillers(X: pl.DataFrame, weights: NDArray[Any] | None) -> dict[str, Any]:
+    """For `predict --missing mean`, whatever the rule of the fit."""
+    for column in X:
+        if not column.count():
+            raise ValueError(
+                f"column {quoted(column.name)} has no values in the rows that are kept"
+            )
+    frame = Frame(X, allows_gaps=True)
+    try:
+        return fillers_of(frame, None if weights is None else weights.astype(np.float64))
+    except InputValueError:
+        # The fit reports what is wrong with the weights.
+        return fillers_of(frame, None)
