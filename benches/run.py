@@ -8,6 +8,7 @@ import cluster
 import estimators
 import families
 import files
+import frames
 import kernel_models
 import load
 import many_models
@@ -35,6 +36,7 @@ BENCHMARKS = {
     "poisson": families.poisson,
     "errors": families.errors,
     "kernel": kernel_models.kernel,
+    "frame": frames.frame,
     "libsvm": files.libsvm,
     "cluster-rows": cluster.rows,
     "cluster-classes": cluster.classes,

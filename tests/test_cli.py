@@ -333,3 +333,42 @@ def test_ctrl_c_is_quiet(run, monkeypatch):
     finally:
         signal.signal(signal.SIGINT, before)
     assert os.listdir() == ["t2.csv"]
+
+
+TOWNS = np.array(["Ayr", "Bath", "Bath", "Cork"])[ROW % 4]
+GAPPY = pl.DataFrame({"y": Y, "x": ROW % 5 + 0.5, "town": TOWNS}).with_columns(
+    pl.when(pl.Series(ROW != 3)).then("x"), pl.when(pl.Series(ROW % 9 != 4)).then("town")
+)
+
+
+@pytest.mark.parametrize(
+    "keywords",
+    [
+        {"missing": "mean"},
+        {"missing": "level", "coding": "full"},
+        {"missing": "drop", "coding": "reference", "event": 0},
+    ],
+)
+def test_coding_missing_and_event_are_the_librarys(run, keywords):
+    GAPPY.write_csv("gappy.csv")
+    (new := GAPPY.with_columns(pl.col("town").replace("Cork", "Hull"))).write_csv("new.csv")
+    flags = " ".join(f"--{name} {value}" for name, value in keywords.items())
+    model = trirls.fit(GAPPY.drop("y"), Y, **keywords)
+    assert_allclose(run(f"fit gappy.csv -o m --json {flags}").json["coef"], model.coef, atol=1e-7)
+    with pytest.warns(trirls.UnseenLevelWarning):
+        expected = model.predict(new)
+    outcome = run("predict m new.csv")
+    assert_allclose(outcome.numbers(), expected, atol=1e-7)
+    assert outcome.err.count("did not see") == 1
+    cv = trirls.cross_validate(GAPPY.drop("y"), Y, folds=2, **keywords)
+    found = run(f"cv gappy.csv --folds 2 --json {flags}").json
+    assert found["log_loss"] == pytest.approx(cv.log_loss, rel=1e-5)
+
+
+def test_a_model_of_format_2_fills_gaps_from_its_recipe(run):
+    old = trirls.load(Path(__file__).parent / "models" / "format-2-command-line.npz")
+    old.save("m")
+    write("new.csv", "x,town\n,Cork\n1,\n")
+    filled = pl.DataFrame({"x": [GAPPY["x"].mean(), 1], "town": ["Cork", "Bath"]})
+    assert_allclose(run("predict m new.csv").numbers(), old.predict(filled))
+    run("predict m new.csv --missing level").assert_fails("fitted with it", status=2)

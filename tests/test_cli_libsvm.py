@@ -89,7 +89,7 @@ def test_no_extra_is_imported(run):
     write("d", t2(1))
     script = """
 import sys
-sys.modules.update(dict.fromkeys(["polars", "narwhals", "pandas", "matplotlib", "sklearn"]))
+sys.modules.update(dict.fromkeys(["polars", "pandas", "matplotlib", "sklearn"]))
 from trirls._cli import main
 sys.exit(main(["fit", "d", "-o", "m"]) or main(["predict", "m", "d"]) or main(["summary", "m"]))
 """

@@ -394,3 +394,54 @@ def test_a_checkpoints_fingerprint_is_that_of_the_first_release():
     assert digest(keep=1, tol=0.5, solver="newton").startswith("9344564593ba858b")
     assert digest(threads=2, progress=True, sampling="prior") == digest()
     assert digest(prevalence=0.1) != digest()
+
+
+def gappy_rows():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame({"x": rng.normal(size=240), "town": rng.choice(["a", "b", "b", "c"], 240)})
+    score = X["x"] + (X["town"] == "a") + rng.logistic(size=240)
+    X = X.mask(rng.random(X.shape) < 0.1)
+    # One block has no value at all in the column of text.
+    X.loc[:59, "town"] = None
+    return X, score.to_numpy(), rng.integers(1, 4, 240).astype(float)
+
+
+@pytest.mark.filterwarnings("ignore::trirls.UnseenLevelWarning")
+@pytest.mark.parametrize(
+    ("split", "keywords"),
+    [
+        ("rows", {"missing": "drop", "event": 0, "covariance": "model", "ridge": 3}),
+        ("rows", {"missing": "mean", "intercept": False, "standardize": True}),
+        ("rows", {"missing": "level", "coding": "full"}),
+        ("rows", {"missing": "mean", "ridge": 0}),
+        ("classes", {"missing": "level"}),
+        ("classes", {"missing": "drop", "ridge": 0}),
+    ],
+)
+def test_coding_missing_and_event_match_the_local_fit(split, keywords):
+    X, score, weights = gappy_rows()
+    y = np.digitize(score, [0] if split == "rows" else [0, 1])
+    ours = trirls.dask.fit(dd.from_pandas(X, 4), y, weights=weights, split=split, **keywords)
+    local = trirls.fit(X, y, weights=weights, **keywords)
+    assert_same(ours, local)
+    new = X.replace("c", "unseen")
+    assert_allclose(ours.predict(new), local.predict(new), atol=1e-6)
+
+
+def test_an_array_with_gaps_and_a_y_of_one_column():
+    X, score, _ = gappy_rows()
+    X, y = X[["x"]].to_numpy(), (score > 0)[:, None] * 1
+    for keywords in ({}, {"covariance": "model"}):
+        ours = trirls.dask.fit(chunked(X), chunked(y), missing="mean", **keywords)
+        assert_same(ours, trirls.fit(np.nan_to_num(X, nan=np.nanmean(X)), y, **keywords))
+        assert ours.multilabel == (not keywords)
+
+
+def test_usage_is_warned_of_on_the_client():
+    y = pd.Series(pd.Categorical(np.array(["no", "yes"])[Y], ["yes", "no"]))
+    with pytest.warns(trirls.UsageWarning, match="puts 'no' last"):
+        model = trirls.dask.fit(chunked(T2), y, offset=np.ones(20), covariance="model")
+    with pytest.warns(trirls.UsageWarning, match="fitted with an offset"):
+        trirls.dask.predict(model, chunked(T2))
+    with pytest.warns(trirls.UsageWarning, match="default ridge"):
+        model.summary()

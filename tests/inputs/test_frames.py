@@ -3,11 +3,11 @@
 import datetime
 import decimal
 import pickle
-import sys
 
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
@@ -24,6 +24,7 @@ TOWNS = np.array(["York", "Bath", "Cork"])[ROW % 3].tolist()
 DATA = {"town": TOWNS, "x": X0}
 NAMES = ("town=Cork", "town=York", "x")
 EXPANDED = np.column_stack([ROW % 3 == 2, ROW % 3 == 0, X0])
+EVERY = np.column_stack([ROW % 3 == 1, EXPANDED])
 
 
 @pytest.fixture(params=[pd.DataFrame, pl.DataFrame], ids=["pandas", "polars"])
@@ -55,18 +56,35 @@ def one_column(series):
         pl.DataFrame({"x": X0, "z": Z}).cast({"x": pl.Decimal(5, 1), "z": pl.Int128}),
     ],
 )
-def test_numbers_of_any_dtype_need_no_extra(X, monkeypatch):
-    monkeypatch.setitem(sys.modules, "narwhals", None)
+def test_numbers_of_any_dtype(X):
     model = trirls.fit(X, pd.Series(Y, dtype="Int64"), ridge=1)
     assert_fit(model, T2_RIDGE_1)
     assert (model.feature_names, model.source_columns, model.levels) == (("x", "z"), ("x", "z"), {})
     assert_allclose(model.predict(X[["z", "x"]]), model.predict(T2))
 
 
-def test_text_names_the_missing_extra(monkeypatch):
-    monkeypatch.setitem(sys.modules, "narwhals", None)
-    with pytest.raises(ModuleNotFoundError, match=r"column 'town'.*\[frames\]"):
-        trirls.fit(pl.DataFrame(DATA), Y)
+@pytest.mark.skipif(not hasattr(pa, "string_view"), reason="needs Arrow's string_view")
+def test_arrows_string_view_is_text():
+    views = pa.chunked_array([TOWNS[:7], TOWNS[7:]], pa.string_view())
+    table = pa.table({"town": views, "x": X0})
+    frame = pd.DataFrame({"town": pd.arrays.ArrowExtensionArray(views), "x": X0})
+    coded = pa.table({"town": pa.array(TOWNS, pa.string_view()).dictionary_encode(), "x": X0})
+    for X in (table, frame, coded):
+        model = trirls.fit(X, Y)
+        assert model.feature_names == NAMES
+        assert_allclose(model.predict(X), trirls.fit(EVERY, Y).predict(EVERY))
+
+
+@pytest.mark.parametrize("dtype", [object, "string[python]", "string[pyarrow]"])
+def test_text_that_differs_after_a_nul_stays_apart(dtype):
+    X = one_column(pd.Series(["a\0b", "a\0c"] * 10, dtype=dtype))
+    assert trirls.fit(X, Y).levels == {"c": ("a\0b", "a\0c")}
+
+
+def test_a_late_stray_word_among_many_numbers_is_placed():
+    cells = changed([str(row % 3000) for row in range(9000)], 8000, "1x")
+    with pytest.raises(TypeError, match="'1x' at row 8000"):
+        trirls.fit(pl.DataFrame({"c": cells}), np.arange(9000) % 2)
 
 
 def test_a_frame_of_one_dtype_is_not_copied():
@@ -75,7 +93,8 @@ def test_a_frame_of_one_dtype_is_not_copied():
 
 
 def test_text_becomes_indicators(frame):
-    model, expected = trirls.fit(frame(DATA), Y, ridge=1), trirls.fit(EXPANDED, Y, ridge=1)
+    model = trirls.fit(frame(DATA), Y, ridge=1, coding="reference")
+    expected = trirls.fit(EXPANDED, Y, ridge=1)
     assert (model.feature_names, model.source_columns) == (NAMES, ("town", "x"))
     assert model.levels == {"town": ("Bath", "Cork", "York")}
     assert_fit(model, [*expected.coef, expected.intercept])
@@ -117,7 +136,7 @@ def test_without_an_intercept_the_first_column_keeps_every_level(frame):
 
 @pytest.mark.parametrize("intercept", [True, False])
 def test_an_unseen_level_counts_as_the_reference_and_warns(frame, intercept):
-    model = trirls.fit(frame(DATA), Y, intercept=intercept)
+    model = trirls.fit(frame(DATA), Y, intercept=intercept, coding="reference")
     with pytest.warns(trirls.UnseenLevelWarning, match="'town'.*'Hull'.*'Bath'.*row 1") as caught:
         reference, unseen = model.predict(frame({"town": ["Bath", "Hull"], "x": [1, 1]}))
     assert unseen == reference
@@ -245,7 +264,7 @@ WORDS = np.array(["no", "yes"])[Y].tolist()
     [
         *(pd.Series(Y, dtype=dtype) for dtype in ("Int64", "boolean", "Float64", "category")),
         *(pd.Series(WORDS, dtype=dtype) for dtype in ("string", object, "category")),
-        *(pl.Series(WORDS, dtype=t) for t in (pl.String, pl.Categorical, pl.Enum(["yes", "no"]))),
+        *(pl.Series(WORDS, dtype=t) for t in (pl.String, pl.Categorical, pl.Enum(["no", "yes"]))),
         pl.Series(Y).cast(pl.Boolean),
     ],
 )
@@ -270,7 +289,7 @@ def test_a_missing_value_in_a_series_is_refused(name, series):
 def test_a_ridge_for_each_feature_or_each_column(frame):
     expected = trirls.fit(EXPANDED, Y, ridge=[1, 1, 5])
     for ridge in ([1, 1, 5], [1, 5]):
-        model = trirls.fit(frame(DATA), Y, ridge=ridge)
+        model = trirls.fit(frame(DATA), Y, ridge=ridge, coding="reference")
         assert_fit(model, [*expected.coef, expected.intercept])
         assert_array_equal(model.ridge, [1, 1, 5])
     with pytest.raises(ValueError, match="4 values, but X has 2 columns, which give 3 features"):
@@ -289,30 +308,30 @@ def test_a_start_is_matched_by_name(frame, keywords):
 
 def test_path_and_cross_validation(frame):
     X = frame(DATA)
-    for ours, theirs in zip(*(trirls.path(x, Y, [1, 3]) for x in (X, EXPANDED)), strict=True):
-        assert_allclose(ours.predict(X), theirs.predict(EXPANDED))
-    ours, theirs = (trirls.cross_validate(x, Y, ridge=[1, 3], folds=4) for x in (X, EXPANDED))
+    for ours, theirs in zip(*(trirls.path(x, Y, [1, 3]) for x in (X, EVERY)), strict=True):
+        assert_allclose(ours.predict(X), theirs.predict(EVERY))
+    ours, theirs = (trirls.cross_validate(x, Y, ridge=[1, 3], folds=4) for x in (X, EVERY))
     assert_allclose(ours.predictions, theirs.predictions)
-    assert_allclose(ours.model.predict(X), theirs.model.predict(EXPANDED))
+    assert_allclose(ours.model.predict(X), theirs.model.predict(EVERY))
 
 
 def test_a_kernel_fit(frame):
-    ours, theirs = (trirls.fit_kernel(X, Y, ridge=1) for X in (frame(DATA), EXPANDED))
+    ours, theirs = (trirls.fit_kernel(X, Y, ridge=1) for X in (frame(DATA), EVERY))
     assert ours.feature_names == NAMES
-    assert_allclose(ours.predict(frame(DATA)[["x", "town"]]), theirs.predict(EXPANDED), rtol=1e-5)
+    assert_allclose(ours.predict(frame(DATA)[["x", "town"]]), theirs.predict(EVERY), rtol=1e-5)
 
 
 def test_every_way_to_predict(frame):
     X = frame(DATA)
-    ours, theirs = (trirls.fit(x, Y, covariance="model") for x in (X, EXPANDED))
+    ours, theirs = (trirls.fit(x, Y, covariance="model") for x in (X, EVERY))
     for keyword in ("posterior", "king_zeng"):
         assert_allclose(
-            ours.predict(X, **{keyword: True}), theirs.predict(EXPANDED, **{keyword: True})
+            ours.predict(X, **{keyword: True}), theirs.predict(EVERY, **{keyword: True})
         )
-    ours, theirs = (trirls.fit(x, ROW // 7, family="multinomial") for x in (X, EXPANDED))
-    assert_allclose(ours.decision(X, offset=ROW), theirs.decision(EXPANDED, offset=ROW))
-    assert_array_equal(ours.classify(X), theirs.classify(EXPANDED))
-    assert_allclose(ours.rank(X, 2)[1], theirs.rank(EXPANDED, 2)[1])
+    ours, theirs = (trirls.fit(x, ROW // 7, family="multinomial") for x in (X, EVERY))
+    assert_allclose(ours.decision(X, offset=ROW), theirs.decision(EVERY, offset=ROW))
+    assert_array_equal(ours.classify(X), theirs.classify(EVERY))
+    assert_allclose(ours.rank(X, 2)[1], theirs.rank(EVERY, 2)[1])
 
 
 def test_stepwise_keeps_only_the_columns_that_it_chose(frame, tmp_path):
@@ -335,7 +354,8 @@ def test_stepwise_keeps_only_the_columns_that_it_chose(frame, tmp_path):
 def test_an_encoding_built_from_known_levels_applies_to_any_part(frame):
     encoding = Encoding.build({"town": ["Bath", "Cork", "York"], "x": None})
     assert pickle.loads(pickle.dumps(encoding)) == encoding
-    assert encoding == Encoding.build(learn_levels(tally(Frame(frame(DATA)), None)))
+    learned = learn_levels(tally(Frame(frame(DATA)), None))
+    assert (learned["town"].names, learned["x"]) == (["Bath", "Cork", "York"], None)
     parts = [encoding.apply(Frame(frame(DATA)[a:b])) for a, b in [(0, 1), (1, 1), (1, 20)]]
     assert_array_equal(sp.vstack(parts).toarray(), EXPANDED)
     assert sum(part.nnz for part in parts) == np.count_nonzero(EXPANDED)

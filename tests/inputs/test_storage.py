@@ -119,7 +119,7 @@ def test_inputs_are_unchanged(store):
         "ridge": np.ones(2),
     }
     before = pickle.dumps(copy.deepcopy(inputs))
-    trirls.fit(**inputs, standardize=True).predict(inputs["X"])
+    trirls.fit(**inputs, standardize=True).predict(inputs["X"], offset=inputs["offset"])
     assert pickle.dumps(copy.deepcopy(inputs)) == before
     assert inputs["ridge"].flags.writeable
 

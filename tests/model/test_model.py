@@ -118,9 +118,9 @@ def test_a_pickle_of_format_1_still_opens():
         (3,),
     )
     assert one.history[-1].objective == pytest.approx(one.objective)
-    assert_allclose(
-        many.predict(T2), trirls.fit(T2, np.arange(20) % 3, keep=1).predict(T2), rtol=1e-6
-    )
+    # That version left the intercept as it was before the other coefficients were cut.
+    cut, whole = (trirls.fit(T2, np.arange(20) % 3, keep=keep) for keep in (1, None))
+    assert_allclose(many.decision(T2), T2 @ cut.coef.T + whole.intercept, rtol=1e-6)
 
 
 def test_a_pickle_from_a_later_format_is_refused():
@@ -166,7 +166,7 @@ def test_a_pickle_of_format_1_moves_to_the_model_file(tmp_path):
     for old in pickle.loads(
         (Path(__file__).parents[1] / "models" / "format-1.pickle").read_bytes()
     ):
-        assert (old.metadata, old.levels, old.__getstate__()["version"]) == ({}, {}, 2)
+        assert (old.metadata, old.levels, old.__getstate__()["version"]) == ({}, {}, 3)
         old.save(tmp_path / "model")
         assert_array_equal(trirls.load(tmp_path / "model").predict(T2), old.predict(T2))
 

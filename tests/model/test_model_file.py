@@ -14,7 +14,7 @@ import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
 
 import trirls
-from models.kinds import FRAME, KINDS, NOTES, fitted, stored
+from models.kinds import FRAME, KINDS, NOTES, SINCE_FORMAT_3, fitted, stored
 from problems import T2, T2_RIDGE_1, Y, assert_fit
 from trirls._base.files import replacing
 from trirls._storage import model_file, state
@@ -54,14 +54,30 @@ def test_every_kind_comes_back_whole(kind, path):
     assert os.listdir(path.parent) == ["model"]
 
 
-@pytest.mark.parametrize("kind", KINDS)
-def test_files_of_format_2_still_open(kind):
-    old, new, X = trirls.load(stored(kind, 2)), fitted(kind), KINDS[kind][0]
+@pytest.mark.parametrize(
+    ("kind", "version"),
+    [(kind, 3) for kind in KINDS] + [(kind, 2) for kind in KINDS if kind not in SINCE_FORMAT_3],
+)
+def test_stored_files_still_open(kind, version):
+    old, X = trirls.load(stored(kind, version)), KINDS[kind][0]
+    new = fitted(kind, coding="reference") if version == 2 and X is FRAME else fitted(kind)
+    if (kind, version) == ("keep", 2):
+        # That version left the intercept as it was before the other coefficients were cut.
+        new = dataclasses.replace(new, intercept=fitted("one-vs-rest").intercept)
     assert_allclose(old.predict(X), new.predict(X), rtol=1e-5)
     assert old.deviance == pytest.approx(new.deviance, rel=1e-5)
     assert_array_equal(old.classes, new.classes)
     assert_array_equal(old.ridge, new.ridge)
-    for name in ("family", "feature_names", "levels", "metadata", "bias", "covariance_kind"):
+    for name in (
+        "family",
+        "feature_names",
+        "levels",
+        "metadata",
+        "bias",
+        "covariance_kind",
+        "coding",
+        "missing",
+    ):
         assert getattr(old, name) == getattr(new, name)
     if new.covariance is not None:
         assert_allclose(old.std_error, new.std_error, rtol=1e-5)
@@ -210,7 +226,7 @@ VAST = npy(np.zeros(2)).replace(b"(2,), }" + b" " * 12, b"(2000000000000,), }")
 @pytest.mark.parametrize(
     ("kind", "changes", "message"),
     [
-        ("binomial", {"version": 3, "kind": "new"}, "version 3; upgrade"),
+        ("binomial", {"version": 4, "kind": "new"}, "version 4; upgrade"),
         ("binomial", {"version": 1}, "no valid version"),
         ("binomial", {"format": "other"}, "not a trirls model"),
         ("binomial", {"header.json": None}, "not a trirls model"),

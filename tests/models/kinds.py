@@ -21,6 +21,7 @@ THREE = np.array(["ash", "elm", "oak"])[(ROW // 3 + Y) % 3]
 TAGS = np.column_stack([Y, ROW % 4 == 0, ROW % 5 < 2])
 AMOUNTS = 1 + ROW % 4 + 2 * Y
 FRAME = pd.DataFrame({"x": T2[:, 0], "town": np.array(["Åre", "Bath", "Cork"])[ROW % 3]})
+GAPPY = FRAME.mask(np.column_stack([ROW == 1, ROW % 7 == 4]))
 NOTES = {"target": "sold", "means": {"x": 0.5}, "ignore": ["id"]}
 
 # Each is X, y and the keywords.
@@ -38,18 +39,25 @@ LINEAR = {
     "multinomial": (T2, THREE, {"family": "multinomial", "covariance": "model"}),
     "keep": (T2, THREE, {"keep": 1}),
     "frame": (FRAME, WORDS, {}),
+    "frame-mean": (GAPPY, WORDS, {"missing": "mean", "event": "no", "covariance": "model"}),
+    "frame-level": (GAPPY, THREE, {"missing": "level", "coding": "full"}),
+    "frame-drop": (GAPPY, WORDS, {"missing": "drop", "coding": "reference"}),
 }
 KERNEL = {
     "kernel-dense": (T2, WORDS, {"kernel": "rbf"}),
     "kernel-sparse": (sp.csr_array(T2), THREE, {"kernel": "poly", "degree": 2, "gamma": 0.5}),
     "kernel-frame": (FRAME, THREE, {"kernel": "linear", "family": "multinomial"}),
+    "kernel-frame-rbf": (FRAME, WORDS, {"kernel": "rbf"}),
 }
 KINDS = LINEAR | KERNEL
+SINCE_FORMAT_3 = ("frame-mean", "frame-level", "frame-drop", "kernel-frame-rbf")
 
 
-def fitted(kind):
+def fitted(kind, **others):
     X, y, keywords = KINDS[kind]
-    model = (trirls.fit if kind in LINEAR else trirls.fit_kernel)(X, y, **{"ridge": 1} | keywords)
+    model = (trirls.fit if kind in LINEAR else trirls.fit_kernel)(
+        X, y, **{"ridge": 1} | keywords | others
+    )
     return dataclasses.replace(model, metadata=NOTES) if kind == "frame" else model
 
 

@@ -16,11 +16,12 @@ from trirls._run.options import Keywords
 NAMES = {
     "trirls": """
         ConvergenceWarning CrossValidation KernelModel Model SeparationWarning Step Stepwise
-        StepwiseStep UnseenLevelWarning __version__
+        InputTypeError InputValueError StepwiseStep UnseenLevelWarning UsageWarning __version__
         cross_validate(X, y, *, ridge=10.0, folds=10, groups=None, seed=0, metric="log_loss",
             **keywords)
         fit(X, y, *, family="binomial", ridge=10.0, weights=None, offset=None, intercept=True,
-            standardize=False, tol=None, max_iter=100, start=None, solver="tr-irls", keep=None,
+            standardize=False, coding=None, missing="error", event=None, tol=None, max_iter=100,
+            start=None, solver="tr-irls", keep=None,
             covariance=None, bias=None, prevalence=None, sampling="prior", threads=None,
             progress=None)
         fit_kernel(X, y, *, kernel="rbf", gamma=None, degree=3, coef0=1.0, landmarks=None,
@@ -85,6 +86,7 @@ MEMBERS = {
         feature_names has_intercept history intercept levels log_evidence log_likelihood metadata
         multilabel n_iter n_parameters n_rows null_deviance objective p_value prevalence
         prior_shift ridge sampling source_columns standardize std_error
+        coding has_offset missing
         classify(X, threshold=0.5, *, offset=None, threads=None)
         decision(X, *, offset=None, threads=None)
         interval(level=0.95)
@@ -147,7 +149,7 @@ FLAGS = {
         --bias --prevalence --sampling --solver --tol --max-iter --start --threads --progress
         --no-progress --kernel --gamma --degree --coef0 --landmarks --seed --format --separator
         --decimal --encoding --no-header --skip --na --index-base --multilabel --scheduler
-        --checkpoint
+        --checkpoint --coding --event
         --sheet --header
     """,
     "predict": """
@@ -161,7 +163,7 @@ FLAGS = {
         --no-intercept --standardize --covariance --keep --bias --prevalence --sampling --solver
         --tol --max-iter --start --threads --progress --no-progress --format --separator --decimal
         --encoding --no-header --skip --na --index-base --multilabel
-        --sheet --header
+        --sheet --header --coding --event
     """,
     "summary": "--top --level --plot --json",
     "demo": "",

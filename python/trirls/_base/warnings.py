@@ -20,7 +20,7 @@ class UnseenLevelWarning(UserWarning):
 
 
 class UsageWarning(UserWarning):
-    """A call did as it was told, but that is seldom what is meant. The message says what to pass."""
+    """A call did as it was told, but that is seldom meant. The message says what to pass."""
 
 
 def listing(names: Iterable[object]) -> str:

@@ -48,7 +48,8 @@ class Contrasts:
     def kept(self) -> NDArray[np.intp]:
         """Each shown feature's place among the fitted ones."""
         added = np.diff(self.fitted.starts) - np.diff(self.shown.starts)
-        return np.arange(self.shown.width) + np.repeat(added.cumsum(), np.diff(self.shown.starts))
+        shifts: NDArray[np.intp] = np.repeat(added.cumsum(), np.diff(self.shown.starts))
+        return shifts + np.arange(self.shown.width)
 
     @cached_property
     def matrix(self) -> Any:

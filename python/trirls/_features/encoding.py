@@ -63,7 +63,9 @@ class Encoding:
         done = 0
         placed = [max(column.features) for column in categoricals]
         # A column with no feature stays after the one that it was saved after.
-        keys = list(accumulate(placed, lambda before, own: before if own < 0 else own))
+        keys = placed.copy()
+        for at in range(1, len(keys)):
+            keys[at] = keys[at - 1] if placed[at] < 0 else placed[at]
         for _, saved in sorted(zip(keys, categoricals, strict=True), key=lambda pair: pair[0]):
             term = Indicators.from_saved(saved)
             first = min((at for at in saved.features if at >= 0), default=done)
@@ -148,7 +150,7 @@ class Encoding:
         for slot, values in numbers.items():
             np.asarray(data)[slot::slots] = values
         if indices.min(initial=0) >= 0:
-            indptr = np.arange(0, (rows + 1) * slots, slots, index_type)
+            indptr = np.arange(0, (rows + 1) * slots, slots, dtype=index_type)
         else:
             stored, indptr = indices >= 0, np.zeros(rows + 1, index_type)
             np.cumsum((by_term >= 0).sum(axis=0, dtype=index_type), out=indptr[1:])

@@ -21,7 +21,7 @@ FILLING_RULES = ("mean", "level")
 # A feature, the rows in which it has a gap, and what each fold puts there.
 _Slot = tuple[int, NDArray[np.intp], Floats]
 FoldGaps = tuple[NDArray[np.uintp], NDArray[np.uint32], Floats]
-"""As the core takes them: each gap's place and slot, and a row of the slots' values for each fold."""
+"""As the core takes them: each gap's place and slot, and each fold's row of the slots' values."""
 
 
 def usable(weights: Floats | None, rows: int) -> Floats:
@@ -62,7 +62,7 @@ def no_values(column: int | str) -> InputValueError:
 
 def commonest(names: Sequence[str], totals: Floats) -> str:
     """Of equals, the one that sorts first."""
-    return min(names[at] for at in np.flatnonzero(totals == totals.max()))
+    return min(names[at] for at in np.flatnonzero(totals == totals.max()).tolist())
 
 
 def in_folds(

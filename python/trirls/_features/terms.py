@@ -139,12 +139,12 @@ class Indicators:
         if self.filler is None:
             features[-1] = NO_FEATURE
         unseen = features == UNSEEN
-        if counted is not False and unseen.any():
-            if len(rows := np.flatnonzero(unseen[given.codes] & counted)):
-                codes = np.unique(given.codes[rows])
-                if not frame.holds_levels(at) and codes[-1] >= 0:
-                    self._check_takes_numbers()
-                self._warn(sorted(repr(names[code]) for code in codes), rows, frame.rows)
+        may_warn = counted is not False and unseen.any()
+        if may_warn and len(rows := np.flatnonzero(unseen[given.codes] & counted)):
+            codes = np.unique(given.codes[rows])
+            if not frame.holds_levels(at) and codes[-1] >= 0:
+                self._check_takes_numbers()
+            self._warn(sorted(repr(names[code]) for code in codes), rows, frame.rows)
         if not self.shrunk:
             features[unseen] = self.places[self.levels[0]]
         return Entries(None, given.codes, features)

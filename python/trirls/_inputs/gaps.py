@@ -45,7 +45,7 @@ def patched(name: str, value: Any) -> tuple[Any, Mask | None]:
         array = np.asarray(value, object)
     if not array.ndim or not (gaps := gaps_in(array)).any():
         return value, None
-    rows = gaps.reshape(len(array), -1).any(axis=1)
+    rows = np.asarray(gaps.reshape(len(array), -1).any(axis=1))
     array = array.copy()
     array[rows] = 0 if rows.all() else array[np.argmin(rows)]
     return array, rows

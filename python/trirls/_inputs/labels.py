@@ -10,7 +10,7 @@ from .._base.checks import Floats, as_array, as_real, is_sparse, labels, place, 
 from .._base.errors import InputTypeError, InputValueError, Message, literal, shown
 from .._base.families import FAMILIES
 from .._base.warnings import listing
-from .frames import is_frame, level_name
+from .frames import level_name
 from .matrix import check_structure
 
 # Fewer whole numbers than this are taken for classes without a doubt.
@@ -57,16 +57,17 @@ def counted_rows(rows: int, weights: Floats | None) -> NDArray[np.bool_] | None:
 
 def only_column(y: Any) -> tuple[Any, bool]:
     """A y of one column as a vector, and whether it was one."""
-    if is_frame(y) and hasattr(y, "shape") and y.shape[1:] == (1,):
-        if hasattr(y, "iloc") or hasattr(y, "to_series"):
-            return y.iloc[:, 0] if hasattr(y, "iloc") else y.to_series(), True
     shape = y.shape if hasattr(y, "shape") else as_array("y", y).shape
     if shape[1:] != (1,):
         return y, False
+    # A series keeps its dtype, and so any order of its categories.
+    if hasattr(y, "iloc") or hasattr(y, "to_series"):
+        return y.iloc[:, 0] if hasattr(y, "iloc") else y.to_series(), True
     if is_sparse(y):
         check_structure("y", y)
         return y.toarray()[:, 0], True
-    return (as_array("y", y) if hasattr(y, "shape") else np.asarray(y, object))[:, 0], True
+    # A list stays one, so that a NaN among words does not become the word "nan".
+    return as_array("y", y)[:, 0] if hasattr(y, "shape") else [row[0] for row in y], True
 
 
 def are_flags(y: NDArray[Any]) -> bool:
@@ -81,9 +82,9 @@ def declared_order(y: Any) -> list[Any] | None:
     if str(dtype).startswith("Categorical"):
         # Polars' Categorical says that the labels are classes, but gives them no order.
         return []
-    if str(dtype).startswith(("object", "interval")) and (cells := np.asarray(y)).ndim == 1:
-        if len(cells) and _is_interval(cells[0]):
-            return sorted(set(filter(_is_interval, cells)))
+    cells = np.asarray(y).ravel() if str(dtype).startswith(("object", "interval")) else ()
+    if len(cells) and _is_interval(cells[0]):
+        return sorted(set(filter(_is_interval, cells)))
     return None
 
 

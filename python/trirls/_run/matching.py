@@ -35,7 +35,8 @@ def _starting_point(start: Model, schema: Schema) -> Predictor:
         start.feature_names or (),
         schema.contrasts,
     )
-    coef, intercept = start.coef, start.intercept
+    coef: Any = start.coef
+    intercept: Any = start.intercept
     if (ours == theirs and contrasts is None) or set(ours).isdisjoint(theirs):
         width = schema.features if contrasts is None else contrasts.shown.width
         if start._n_features != width:
@@ -54,6 +55,6 @@ def _starting_point(start: Model, schema: Schema) -> Predictor:
     places = {name: at for at, name in enumerate(theirs)}
     shared = [(places[name], at) for at, name in enumerate(ours) if name in places]
     # Features that the start lacks begin at 0.
-    cells = tuple(np.array(shared, np.intp).reshape(-1, 2).T)
+    cells: Any = tuple(np.array(shared, np.intp).reshape(-1, 2).T)
     moves = sp.csr_array((np.ones(len(shared)), cells), (len(theirs), len(ours)))
     return Predictor.of(start.family, coef @ moves, intercept)

@@ -80,7 +80,7 @@ class Options:
     is_stepwise: bool = False
 
     @classmethod
-    def of(cls, keywords: Keywords, ridge_factors: Floats | None = None, **flags: bool) -> Self:
+    def of(cls, keywords: Keywords, ridge_factors: Floats | None = None, **flags: Any) -> Self:
         """All that can be checked before the data are read. `matched` does the rest.
 
         `flags` are the fields that no keyword sets.

@@ -66,7 +66,7 @@ class FitResult:
             )
             if by_feature:
                 self = self._recounted(schema, options, schema.features - encoding.width)
-                coef, intercept, unseen = contrasts.express(
+                table, intercept, unseen = contrasts.express(
                     self.coef.reshape(-1, models), self.intercept
                 )
                 unseen_coef, covariance = unseen[:, 0] if schema.is_single else unseen.T, None
@@ -74,9 +74,9 @@ class FitResult:
                     covariance, unseen_covariance = contrasts.express_covariance(whole, models)
                     covariance = covariance.ravel()
                 self = dataclasses.replace(
-                    self, coef=coef.ravel(), intercept=intercept, covariance=covariance
+                    self, coef=table.ravel(), intercept=intercept, covariance=covariance
                 )
-        coef = self.coef
+        coef: Any = self.coef
         if options.keep:
             coef = sp.csr_array(coef, (models, schema.features))
         elif not schema.is_single:
