@@ -81,6 +81,28 @@ def test_text_that_differs_after_a_nul_stays_apart(dtype):
     assert trirls.fit(X, Y).levels == {"c": ("a\0b", "a\0c")}
 
 
+@pytest.mark.parametrize(
+    "form",
+    [
+        lambda cells: pd.Series(cells, dtype=object),
+        lambda cells: pd.Series([cell and cell[:1] + cell[1:] for cell in cells], dtype=object),
+        lambda cells: pd.Series(cells, dtype="string[pyarrow]"),
+        lambda cells: pl.Series(cells),
+        lambda cells: pl.Series(cells, dtype=pl.Categorical),
+    ],
+)
+@pytest.mark.parametrize("missing", ["error", "drop"])
+def test_a_long_column_gives_each_level_its_own_rate(form, missing):
+    rng = np.random.default_rng(0)
+    words = ["Zug", "Åre", "ayr", "Bath", "", "".join(["Z", "ug"])] + [None] * (missing == "drop")
+    cells = [words[at] for at in rng.integers(len(words), size=20_000)]
+    y = rng.random(20_000) < [0.1 + len(cell or "") / 9 + (cell == "Zug") / 5 for cell in cells]
+    model = trirls.fit(X := one_column(form(cells)), y, ridge=0, missing=missing)
+    assert model.levels == {"c": ("", "Bath", "Zug", "ayr", "Åre")}
+    rates = pd.Series(y).groupby(pd.Series(cells, dtype=object)).mean()
+    assert_allclose(model.predict(X), [rates.get(cell, np.nan) for cell in cells], rtol=1e-5)
+
+
 def test_a_late_stray_word_among_many_numbers_is_placed():
     cells = changed([str(row % 3000) for row in range(9000)], 8000, "1x")
     with pytest.raises(TypeError, match="'1x' at row 8000"):

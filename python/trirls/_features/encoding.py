@@ -146,16 +146,20 @@ class Encoding:
                 table.astype(index_type).take(codes, out=own, mode="wrap")
         if self.has_spares and by_term.max(initial=-1) >= width:
             width += len(spares)
-        indices, data = by_term.T.ravel(), np.ones(rows * slots) if numbers else None
+        indices = by_term.T.ravel()
+        data: Any = np.ones(rows * slots) if numbers else None
         for slot, values in numbers.items():
-            np.asarray(data)[slot::slots] = values
+            data[slot::slots] = values
         if indices.min(initial=0) >= 0:
             indptr = np.arange(0, (rows + 1) * slots, slots, dtype=index_type)
         else:
             stored, indptr = indices >= 0, np.zeros(rows + 1, index_type)
             np.cumsum((by_term >= 0).sum(axis=0, dtype=index_type), out=indptr[1:])
             indices, data = indices[stored], None if data is None else data[stored]
-        data = np.ones(len(indices)) if data is None else data
+        if data is None:
+            # Singles hold 1 exactly. Checkpoints of the reference coding were made from doubles.
+            is_shrunk = any(term.shrunk for _, term in self.indicators)
+            data = np.ones(len(indices), np.float32 if is_shrunk else np.float64)
         features_by_row = sp.csr_array((data, indices, indptr), (rows, width))
         if width > self.width:
             features_by_row.sort_indices()

@@ -51,7 +51,7 @@ def tally(frame: Frame, weights: Floats | None) -> dict[str, Tally | None]:
     counted = None if weights is None else usable(weights, frame.rows) > 0
 
     def count(at: int) -> Tally:
-        values, codes, declared, is_ordered = frame.levels(at)
+        values, codes, declared, order = frame.levels(at)
         # The first bin is for the gaps.
         bins, size = np.add(codes, 1, dtype=np.intp), len(values) + 1
         counts = present = np.bincount(bins, minlength=size)
@@ -59,13 +59,14 @@ def tally(frame: Frame, weights: Floats | None) -> dict[str, Tally | None]:
         if counted is not None:
             counts = np.bincount(bins[counted], minlength=size)
             totals = np.bincount(bins, usable(weights, frame.rows), size)
-        used = np.flatnonzero(present[1:]).tolist()
-        if not is_ordered:
-            used.sort(key=values.__getitem__)
-        order = np.array(used, np.intp) + 1
-        firsts = np.zeros(len(used), np.intp) if declared else _firsts(bins, present)[order]
-        values = list(map(values.__getitem__, used))
-        return Tally(values, firsts, counts[order], declared, totals[order], int(counts[0]))
+        if order is None:
+            order = np.array(sorted(np.flatnonzero(present[1:]).tolist(), key=values.__getitem__))
+        order = order.astype(np.intp)
+        used = order[present[1:][order] > 0]
+        values, own = list(map(values.__getitem__, used.tolist())), used + 1
+        frame.tallied[at] = values, used
+        firsts = np.zeros(len(used), np.intp) if declared else _firsts(bins, present)[own]
+        return Tally(values, firsts, counts[own], declared, totals[own], int(counts[0]))
 
     columns = zip(frame.names, frame.find(frame.names), strict=True)
     return {name: count(at) if frame.holds_levels(at) else None for name, at in columns}
@@ -107,15 +108,16 @@ def _levels(name: str, column: Tally, missing: str) -> Levels:
     if not column.declared and len(used):
         _check_not_numbers(name, column)
         check_not_identifiers(name, column)
-    names = level_names(list(map(column.values.__getitem__, used.tolist())))
-    if missing == "level":
-        return Levels(
-            list(dict.fromkeys(names + [MISSING_LEVEL] * (column.gaps > 0))), MISSING_LEVEL
-        )
-    if not names:
+    values = column.values
+    values = values if len(used) == len(values) else list(map(values.__getitem__, used.tolist()))
+    names = level_names(values)
+    if not names and missing != "level":
         raise no_values(name) if column.gaps else InputValueError("`weights` are all 0")
     filler = commonest(names, column.totals[used]) if missing == "mean" else None
-    return Levels(list(dict.fromkeys(names)), filler)
+    if missing == "level":
+        filler, names = MISSING_LEVEL, names + [MISSING_LEVEL] * (column.gaps > 0)
+    # Distinct values can have one name only if they were not all text.
+    return Levels(names if names is values else list(dict.fromkeys(names)), filler)
 
 
 def _check_not_numbers(name: str, column: Tally) -> None:

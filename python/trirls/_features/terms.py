@@ -98,12 +98,17 @@ class Indicators:
 
     def saved(self, first: int) -> Categorical:
         """For a model in which the term's features start at `first`."""
-        skipped = len(self.levels) - self.width
-        if self.indicated == self.levels[skipped:]:
+        if (skipped := self._skipped) is not None:
             features = (*repeat(-1, skipped), *range(first, first + self.width))
         else:
             features = tuple(-1 if at < 0 else first + at for at in self.places.values())
         return Categorical(self.column, self.levels, features, self.shrunk, self.filler)
+
+    @cached_property
+    def _skipped(self) -> int | None:
+        """How many levels have no feature, if they come first and the rest are in order."""
+        skipped = len(self.levels) - self.width
+        return skipped if self.indicated == self.levels[skipped:] else None
 
     @cached_property
     def places(self) -> dict[str, int]:
@@ -133,6 +138,12 @@ class Indicators:
         """An unseen level is warned of if its row is `counted`."""
         [at] = positions
         given = frame.levels(at)
+        values, codes = frame.tallied.get(at, ((), None))
+        if self.filler is None and tuple(values) == self.levels and self._skipped is not None:
+            # These rows gave the levels, so none has to be looked up.
+            features = np.full(len(given.values) + 1, NO_FEATURE)
+            features[codes] = np.maximum(np.arange(len(values)) - self._skipped, NO_FEATURE)
+            return Entries(None, given.codes, features)
         # The last of these is what the code of a gap finds.
         names = [*level_names(given.values), self.filler]
         features = np.fromiter(map(self.places.get, names, repeat(UNSEEN)), np.intp, len(names))  # type: ignore[arg-type]

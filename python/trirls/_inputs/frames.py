@@ -40,6 +40,7 @@ class Frame:
         names: Each column's name, as text.
         is_named: Whether any name was text to begin with, unlike pandas' default of 0, 1, 2.
         rows: How many there are.
+        tallied: For each column whose values have been counted, those in order, and their codes.
     """
 
     def __init__(self, X: Any, allows_gaps: bool = False) -> None:
@@ -54,6 +55,7 @@ class Frame:
         self.names = tuple(map(str, self._keys))
         self.is_named = any(isinstance(key, str) for key in self._keys)
         self.rows = len(X)
+        self.tallied: dict[int, tuple[list[Any], NDArray[np.intp]]] = {}
 
     def find(self, names: Sequence[str]) -> list[int]:
         """The positions of these columns."""
