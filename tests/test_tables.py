@@ -255,15 +255,17 @@ GAPPY = "y,x,t,w\n1,1,a,3\n0,,b,1\n1,5,NA,1\n,9,b,1\n0,-,b,1\n"
 
 def test_missing_values_are_dropped_or_filled():
     assert features(GAPPY, missing="drop", ignore=["t"])["x"].to_list() == [1, 5]
-    assert features(GAPPY, missing="mean").drop("w").rows() == [
-        (1, "a"),
-        (3, "b"),
-        (5, "b"),
-        (3, "b"),
-    ]
-    assert features(GAPPY, missing="mean", weights="w").row(2) == (5, "a")
-    assert features(GAPPY, missing="mean", weights="w").row(1) == (2, "b")
-    assert features(GAPPY, missing="mean", na=["5.0"]).row(2) == (1, "NA", 1)
+
+    def filled(**reading):
+        reading = Reading(target="y", missing="mean", **reading)
+        data = training.read(GAPPY.encode(), "csv", reading, "binomial")
+        fillers = data.recipe["fillers"]
+        return data.X.with_columns(pl.col(name).fill_null(fillers[name]) for name in fillers)
+
+    assert filled().drop("w").rows() == [(1, "a"), (3, "b"), (5, "b"), (3, "b")]
+    assert filled(weights="w").row(2) == (5, "a")
+    assert filled(weights="w").row(1) == (2, "b")
+    assert filled(na=["5.0"]).row(2) == (1, "NA", 1)
 
 
 def test_predict_gives_a_row_for_each_row(run):
@@ -291,7 +293,8 @@ def test_predict_takes_each_columns_kind_from_the_model(run):
     run("fit d.csv -o m")
     write("new.csv", "t,x\n01,1\n2.0,1\n3,1\n")
     outcome = run("predict m new.csv")
-    expected = trirls.load("m").predict(pl.DataFrame({"t": ["01", "2", "01"], "x": [1, 1, 1]}))
+    with pytest.warns(trirls.UnseenLevelWarning):
+        expected = trirls.load("m").predict(pl.DataFrame({"t": ["01", "2", "3"], "x": [1, 1, 1]}))
     assert_allclose(outcome.numbers(), expected)
     assert "did not see: '3'" in outcome.err
     assert "line 4" in outcome.err

@@ -20,12 +20,14 @@ def test_a_logistic_table():
 
 
 def test_ratios_only_where_they_apply():
-    assert "ratio" not in str(trirls.fit(T, Y, family="probit", covariance="model").summary())
+    assert "ratio" not in str(
+        trirls.fit(T, Y, family="probit", ridge=1, covariance="model").summary()
+    )
     assert "rate ratio" in str(trirls.fit(T, Y, family="poisson").summary())
 
 
 def test_a_ridge_makes_p_values_unsuitable():
-    assert "unsuitable" in str(trirls.fit(T, Y, covariance="model").summary())
+    assert "unsuitable" in str(trirls.fit(T, Y, ridge=10, covariance="model").summary())
 
 
 def test_a_wide_model_shows_its_largest_terms():
@@ -40,7 +42,7 @@ def test_a_wide_model_shows_its_largest_terms():
     [{}, {"keep": 2}, {"family": "multinomial", "covariance": "model"}, {"intercept": False}],
 )
 def test_many_classes(options):
-    model = trirls.fit(*random_classes(200, 2, 3), **options)
+    model = trirls.fit(*random_classes(200, 2, 3), ridge=10, **options)
     assert ["2", "x1", f"{model.coef[2, 1]:.4g}"] in [line[:3] for line in lines(model.summary())]
 
 
