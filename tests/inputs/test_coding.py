@@ -152,6 +152,11 @@ def test_a_slight_ridge_is_close_to_none(keywords):
     assert_allclose(slight.std_error, none.std_error, rtol=1e-4)
 
 
+def test_a_ridge_too_slight_for_the_covariance_is_warned_of():
+    with pytest.warns(RuntimeWarning, match="lost precision|are NaN"):
+        trirls.fit(FRAME, Y, ridge=1e-12, covariance="model")
+
+
 def test_a_ridge_of_0_among_others_changes_nothing():
     plain = trirls.fit(FRAME, Y, ridge=0, coding="reference", covariance="model")
     shrunk, free, _ = trirls.path(FRAME, Y, [5, 0, 50], covariance="model")

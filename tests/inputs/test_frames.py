@@ -73,6 +73,8 @@ def test_arrows_string_view_is_text():
         model = trirls.fit(X, Y)
         assert model.feature_names == NAMES
         assert_allclose(model.predict(X), trirls.fit(EVERY, Y).predict(EVERY))
+    assert trirls.fit(T2, frame["town"]).classes.tolist() == ["Bath", "Cork", "York"]
+    assert trirls.fit(pa.table({"z": pa.array(Z).dictionary_encode()}), Y).feature_names == ("z",)
 
 
 @pytest.mark.parametrize("dtype", [object, "string[python]", "string[pyarrow]"])

@@ -37,6 +37,9 @@ def as_array(name: str, value: Any) -> NDArray[Any]:
         raise InputValueError(f"{marked(name)} is masked at {place(index)}", *index[:2])
     if is_128_bit(getattr(value, "dtype", None)):
         value = value.cast(float)
+    if hasattr(value, "iloc") and str(getattr(value, "dtype", "")) == "string_view[pyarrow]":
+        # pandas cannot convert this type itself.
+        value = value.array.__arrow_array__().cast("large_string")
     try:
         return np.asarray(value)
     except ValueError:

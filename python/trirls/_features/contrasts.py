@@ -14,9 +14,14 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from .._base.checks import Floats
+from .._base.errors import Message
+from .._base.warnings import warn_at_caller
 from .._inputs.matrix import Matrix, as_matrix
 from .encoding import Encoding
 from .terms import Indicators
+
+# A variance below this share of the terms that cancel in it has only about four correct digits.
+_LEAST_SHARE = 1e-12
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -98,6 +103,14 @@ class Contrasts:
         every = sp.csr_array(sp.kron(sp.identity(models), each, "csr"))
         whole = every @ (every @ covariance).T
         whole = (whole + whole.T) / 2
+        # Only the ridge determines what a column's levels share, so a slight one leaves that vast.
+        cancelled = (abs(every) @ np.sqrt(np.abs(np.diag(covariance)))) ** 2
+        if np.any(np.diag(whole) < _LEAST_SHARE * cancelled):
+            message = Message(
+                "The ridge is so slight that the standard errors of the levels have lost "
+                "precision. Fit with `ridge=0`, or with `coding='reference'`."
+            )
+            warn_at_caller(message, RuntimeWarning)
         return (
             (whole[:terms, :terms].copy(), whole[terms:].copy()) if models == 1 else (whole, None)
         )

@@ -129,7 +129,7 @@ class Encoding:
         positions = iter(frame.find([source for term in self.terms for source in term.sources]))
         rows, slots, width = frame.rows, len(self.terms), self.width
         spares = {at: spare for spare, (at, _) in enumerate(self.indicators, width)}
-        index_type = np.int32 if max(rows * slots, width + slots) < 2**31 else np.int64
+        index_type: Any = np.int32 if max(rows * slots, width + slots) < 2**31 else np.int64
         # A row for each term, since those are quick to write. -1 is no entry.
         by_term, numbers = np.empty((slots, rows), index_type), {}
         for slot, (term, own) in enumerate(zip(self.terms, by_term, strict=True)):
@@ -146,7 +146,7 @@ class Encoding:
                 table.astype(index_type).take(codes, out=own, mode="wrap")
         if self.has_spares and by_term.max(initial=-1) >= width:
             width += len(spares)
-        indices = by_term.T.ravel()
+        indices: Any = by_term.T.ravel()
         data: Any = np.ones(rows * slots) if numbers else None
         for slot, values in numbers.items():
             data[slot::slots] = values

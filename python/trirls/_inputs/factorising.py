@@ -32,7 +32,11 @@ def factorised(series: Any) -> Coded | None:
         return _from_pandas(series)
     if hasattr(series, "to_physical"):
         return _from_polars(series)
-    return _from_arrow(series) if hasattr(series, "combine_chunks") else None
+    if not hasattr(series, "combine_chunks"):
+        return None
+    # In an Arrow table, a dictionary of numbers is only a way to store them.
+    is_text = str(getattr(series.type, "value_type", series.type)) in _ARROW_TEXT
+    return _from_arrow(series) if is_text else None
 
 
 def _from_pandas(series: Any) -> Coded | None:

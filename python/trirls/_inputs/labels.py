@@ -82,7 +82,7 @@ def declared_order(y: Any) -> list[Any] | None:
     if str(dtype).startswith("Categorical"):
         # Polars' Categorical says that the labels are classes, but gives them no order.
         return []
-    cells = np.asarray(y).ravel() if str(dtype).startswith(("object", "interval")) else ()
+    cells: Any = np.asarray(y).ravel() if str(dtype).startswith(("object", "interval")) else ()
     if len(cells) and _is_interval(cells[0]):
         return sorted(set(filter(_is_interval, cells)))
     return None
