@@ -7,10 +7,10 @@ import subprocess
 import sys
 import textwrap
 import time
+import uuid
 from itertools import pairwise
 from pathlib import Path
 
-import dask
 import dask.array as da
 import dask.dataframe as dd
 import distributed
@@ -36,7 +36,10 @@ pytestmark = pytest.mark.usefixtures("client")
 def chunked(X, parts=3):
     ends = np.linspace(0, X.shape[0], parts + 1).astype(int)
     blocks = [X[first:last] for first, last in pairwise(ends)]
-    return da.concatenate([da.from_delayed(dask.delayed(b), b.shape, meta=b[:0]) for b in blocks])
+    # Older versions of Dask cannot concatenate SciPy's sparse arrays.
+    name = f"chunked-{uuid.uuid4().hex}"
+    graph = {(name, at, 0): block for at, block in enumerate(blocks)}
+    return da.Array(graph, name, (tuple(np.diff(ends).tolist()), X.shape[1:]), meta=X[:0])
 
 
 def assert_same(ours, local, rtol=1e-6):
