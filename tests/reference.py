@@ -77,7 +77,9 @@ def optimum(problem):
     for _ in range(200):
         A, c = problem.least_squares(b)
         scale = np.sqrt(np.where(np.diag(A) > 0, np.diag(A), 1))
-        step = np.linalg.lstsq(A / np.outer(scale, scale), (c - A @ b) / scale)[0] / scale
+        step = (
+            np.linalg.lstsq(A / np.outer(scale, scale), (c - A @ b) / scale, rcond=None)[0] / scale
+        )
         value, decrease = problem.objective(b), step @ A @ step
         while problem.objective(b + step) > value * (1 + 1e-14):
             step /= 2

@@ -89,7 +89,7 @@ def test_noise_scores_no_better_than_chance(ridge):
 @pytest.mark.parametrize("ridge", [1e-7, 1e-3, 1])
 def test_a_feature_that_only_a_held_out_row_has_is_not_remembered(ridge):
     y = np.random.default_rng(0).integers(2, size=60_000)
-    X = sp.hstack([sp.eye_array(60_000, 5000), random_matrix(60_000, 3)], format="csr")
+    X = sp.hstack([sp.csr_array(sp.eye(60_000, 5000)), random_matrix(60_000, 3)], format="csr")
     cv = trirls.cross_validate(X, y, ridge=ridge)
     assert_allclose(cv.predictions[:5000], 0.5, atol=0.03)
     assert metrics.auc(y[:5000], cv.predictions[:5000]) == pytest.approx(0.5, abs=0.03)

@@ -107,7 +107,7 @@ def test_standardize_is_a_ridge_in_proportion_to_variance(shape):
 @pytest.mark.parametrize("ridge", [0, 1.0])
 def test_wide_columns_of_any_scale_need_no_preprocessing(ridge):
     X, y = random_problem(9000, 500, 0.04)
-    X = X @ sp.diags_array(10 ** np.random.default_rng(0).uniform(-6, 12, 500))
+    X = X @ sp.diags(10 ** np.random.default_rng(0).uniform(-6, 12, 500))
     problem = Problem(X, y, ridge)
     assert trirls.fit(X, y, ridge=ridge).objective <= problem.objective(optimum(problem)) * (
         1 + 1e-6

@@ -63,6 +63,6 @@ def test_swapping_the_labels_negates_the_fit(problem):
 @given(problems())
 def test_standardized_predictions_ignore_units(problem):
     X, y, options, rng = problem
-    rescaled = X @ sp.diags_array(10 ** rng.uniform(-30, 30, X.shape[1]))
+    rescaled = X @ sp.diags(10 ** rng.uniform(-30, 30, X.shape[1]))
     one, other = (trirls.fit(Z, y, standardize=True, **options).predict(Z) for Z in (X, rescaled))
     assert_allclose(one, other, atol=1e-6)

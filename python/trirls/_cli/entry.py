@@ -46,6 +46,8 @@ def _run(argv: Sequence[str] | None) -> int:
     with warnings.catch_warnings():
         for category in (UserWarning, RuntimeWarning):
             warnings.simplefilter("default", category)
+        # Some deprecations between these two libraries are also a UserWarning.
+        warnings.filterwarnings("ignore", "", DeprecationWarning, "matplotlib|pyparsing")
         warnings.showwarning = lambda message, *_, **__: say("warning", with_flags(message))
         commands.COMMANDS[options.command](options)
     return 0
