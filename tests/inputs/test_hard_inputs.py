@@ -137,7 +137,8 @@ def test_offsets(fit):
     model = fit(T, offset=ROW % 3)
     assert_fit(model, (0.9399727679, -1.9124320546))
     assert_allclose(model.predict([[1]], offset=[2]), 0.7364388341, rtol=1e-6)
-    assert_allclose(model.decision(T), T @ model.coef + model.intercept)
+    with pytest.warns(trirls.UsageWarning, match="offset"):
+        assert_allclose(model.decision(T), T @ model.coef + model.intercept)
     assert model.null_deviance == pytest.approx(31.11680700)
 
 

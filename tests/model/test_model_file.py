@@ -217,7 +217,7 @@ def rewritten(kind, path, changes, compression=zipfile.ZIP_STORED):
 
 def town(**changes):
     column = {"name": "town", "levels": ["Bath", "Cork", "Åre"], "features": [-1, 1, 2]}
-    return {"categoricals": [column | changes]}
+    return {"categoricals": [column | {"shrunk": True, "filler": None} | changes]}
 
 
 VAST = npy(np.zeros(2)).replace(b"(2,), }" + b" " * 12, b"(2000000000000,), }")
@@ -292,7 +292,23 @@ def test_any_value_anywhere_is_refused_or_gives_a_model_that_works(kind, path):
             continue
         assert "coef" in str(model.summary())
         if change != {"categoricals": []} or kind != "frame":
-            assert np.isfinite(model.predict(KINDS[kind][0])).all()
+            assert np.isfinite(model.predict(KINDS[kind][0], offset=np.zeros(20))).all()
+
+
+@pytest.mark.parametrize(
+    ("kind", "changes", "message"),
+    [
+        ("frame", {"unseen_coef.npy": np.zeros(2)}, "unseen_coef must have"),
+        ("frame", {"coding": "full"}, "unseen effects go with"),
+        ("frame", {"missing": "mean"}, "means must be"),
+        ("frame-mean", {"missing": "level"}, "categoricals and missing disagree"),
+        ("frame-mean", {"unseen_covariance.npy": np.zeros((1, 1))}, "unseen_covariance must"),
+        ("frame-level", {"coding": "reference"}, "categoricals and coding disagree"),
+    ],
+)
+def test_codings_and_fillers_that_disagree_are_refused(kind, changes, message, path):
+    with pytest.raises(ValueError, match=message):
+        trirls.load(rewritten(kind, path, changes))
 
 
 def test_a_small_file_cannot_ask_for_much_memory(path):

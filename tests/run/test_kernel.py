@@ -32,7 +32,7 @@ def explicit(function, X, y, new, **options):
     kept = values > 1e-13 * values[-1]
     turn = vectors[:, kept] / np.sqrt(values[kept])
     model = trirls.fit(function(X, X) @ turn, y, tol=1e-15, **options)
-    return model.objective, model.predict(function(new, X) @ turn)
+    return model.objective, model.predict(function(new, X) @ turn, offset=np.zeros(len(new)))
 
 
 @pytest.mark.parametrize("landmarks", [None, 150])
@@ -51,9 +51,10 @@ def test_matches_explicit_features(kernel, shape, storage, landmarks):
     assert model.converged
     assert model.objective == pytest.approx(objective, rel=1e-9)
     for other in (np.asarray, sp.csr_array):
-        assert_allclose(model.predict(other(new)), means, atol=1e-6)
+        assert_allclose(model.predict(other(new), offset=np.zeros(50)), means, atol=1e-6)
     basis = sp.csr_array(model.basis).toarray()
-    assert_allclose(model.decision(new), function(new, basis) @ model.coef + model.intercept)
+    scores = model.decision(new, offset=np.zeros(50))
+    assert_allclose(scores, function(new, basis) @ model.coef + model.intercept)
 
 
 @pytest.mark.parametrize("rows", [300, 2500])
