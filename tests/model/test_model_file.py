@@ -278,6 +278,7 @@ def test_a_sound_archive_of_an_unsound_model_is_refused(kind, changes, message, 
 
 
 @pytest.mark.parametrize("kind", ["multinomial", "keep", "frame", "kernel-sparse"])
+@pytest.mark.filterwarnings("ignore:These p-values:trirls.UsageWarning")
 def test_any_value_anywhere_is_refused_or_gives_a_model_that_works(kind, path):
     with np.load(stored(kind)) as file:
         header = json.loads(file["header.json"])
