@@ -11,6 +11,7 @@ use super::owned::Owned;
 use crate::data::{ClassRows, Csr, Data, Dense, Floats, Indices, Matrix, Order, Response};
 use crate::fit::{Options, Prevalence, Solver};
 use crate::kernel::KernelBasis;
+use crate::penalty::Strength;
 use crate::predict::{CoefView, Predictor};
 use crate::select::Gaps;
 
@@ -158,6 +159,12 @@ fn named_solver(pair: &Bound<PyAny>) -> PyResult<Solver> {
 pub(super) struct OptionsArg {
     family: String,
     ridge_factors: Option<Vector>,
+    #[pyo3(default)]
+    lasso_factors: Option<Vector>,
+    #[pyo3(default)]
+    lower: Option<Vector>,
+    #[pyo3(default)]
+    upper: Option<Vector>,
     intercept: bool,
     standardize: bool,
     tol: Option<f64>,
@@ -179,6 +186,9 @@ impl OptionsArg {
         Ok(Options {
             family: family(&self.family)?,
             ridge_factors: self.ridge_factors.as_deref(),
+            lasso_factors: self.lasso_factors.as_deref(),
+            lower: self.lower.as_deref(),
+            upper: self.upper.as_deref(),
             start: self.start.as_ref().map(|start| start.borrow(None)).transpose()?,
             intercept,
             standardize,
@@ -245,5 +255,16 @@ impl<'py> FromPyObject<'_, 'py> for FoldsArg {
 impl FoldsArg {
     pub fn gaps(&self) -> Option<Gaps<'_>> {
         self.gaps.as_ref().map(|(places, slots, means)| Gaps { places, slots, means })
+    }
+}
+
+/// From a ridge and a lasso, or from a ridge alone.
+impl<'py> FromPyObject<'_, 'py> for Strength {
+    type Error = PyErr;
+
+    fn extract(strength: Borrowed<'_, 'py, PyAny>) -> PyResult<Self> {
+        let (ridge, lasso) =
+            strength.extract().or_else(|_| strength.extract().map(|ridge| (ridge, 0.0)))?;
+        Ok(Self { ridge, lasso })
     }
 }

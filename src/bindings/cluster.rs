@@ -14,7 +14,7 @@ use super::monitor::{PythonMonitor, detached};
 use super::results;
 use crate::cluster::{self, Cluster};
 use crate::design::{self, Extent};
-use crate::fit::Options;
+use crate::penalty::Strength;
 use crate::runtime::{Monitor, Progress, supervise};
 
 /// Each column's least and greatest value, in turn.
@@ -49,10 +49,10 @@ impl Shard {
         py: Python,
         data: DataArg,
         options: OptionsArg,
-        ridge: f64,
+        ridge: Strength,
         extents: Option<Vector>,
     ) -> PyResult<Self> {
-        let (options, extents) = (Options { ridge, ..options.borrow()? }, as_extents(extents));
+        let (options, extents) = (options.borrow()?.at(ridge), as_extents(extents));
         let cell = Cell::try_new(data, |data| {
             py.detach(|| {
                 cluster::Shard::new(data.borrow(), &options, extents.as_deref()).map(Mutex::new)
@@ -117,7 +117,7 @@ pub(super) fn fit_cluster<'py>(
     py: Python<'py>,
     surveys: Vec<Vec<u8>>,
     options: OptionsArg,
-    ridge: f64,
+    ridge: Strength,
     extents: Option<Vector>,
     ask: Py<PyAny>,
     progress: Option<Py<PyAny>>,
@@ -125,7 +125,7 @@ pub(super) fn fit_cluster<'py>(
     let surveys = surveys.iter().map(|bytes| postcard::from_bytes(bytes)).collect::<Result<_, _>>();
     let surveys =
         surveys.map_err(|_| PyValueError::new_err("a worker has another version of trirls"))?;
-    let (options, extents) = (Options { ridge, ..options.borrow()? }, as_extents(extents));
+    let (options, extents) = (options.borrow()?.at(ridge), as_extents(extents));
     let monitor = Mutex::new(PythonMonitor { callback: progress, raised: None });
     let cluster = PythonCluster { ask, monitor };
     let fit = py.detach(|| cluster::fit(surveys, &options, extents.as_deref(), &cluster));

@@ -14,7 +14,7 @@ mod module {
     use crate::bindings::owned::Owned;
     use crate::bindings::{names, results};
     use crate::family::Family;
-    use crate::fit::{self, Options};
+    use crate::fit;
     use crate::io::{self, LibsvmOptions};
     use crate::penalty::Strength;
     use crate::select::{self, Candidates};
@@ -39,38 +39,49 @@ mod module {
         py: Python<'_>,
         data: DataArg,
         options: OptionsArg,
-        ridges: Vec<f64>,
+        ridges: Vec<Strength>,
         progress: Option<Py<PyAny>>,
     ) -> PyResult<Vec<Bound<'_, PyDict>>> {
         let (data, options) = (data.borrow(), options.borrow()?);
-        let fits = detached(py, progress, |monitor| fit::path(&data, &options, &ridges, monitor))?;
+        let fits = detached(py, progress, |monitor| {
+            fit::fit_strengths(&data, &options, &ridges, monitor)
+        })?;
         fits.into_iter().map(|fit| results::fit(py, fit)).collect()
     }
 
-    /// With no `ridges`, it searches for the best.
     #[pyfunction]
+    fn lasso_grid(
+        py: Python,
+        data: DataArg,
+        options: OptionsArg,
+        ridge: f64,
+        count: usize,
+    ) -> PyResult<Vec<f64>> {
+        let (data, options) = (data.borrow(), options.borrow()?.at(Strength { ridge, lasso: 0.0 }));
+        detached(py, None, |monitor| select::lasso_grid(&data, &options, count, monitor))
+    }
+
+    /// With no `ridges`, it searches for the best, beside this `lasso`.
+    #[pyfunction]
+    #[pyo3(signature = (data, options, ridges, folds, metric, progress, lasso = 0.0, one_error = false))]
+    #[expect(clippy::too_many_arguments)]
     fn cross_validate<'py>(
         py: Python<'py>,
         data: DataArg,
         options: OptionsArg,
-        ridges: Option<Vec<f64>>,
+        ridges: Option<Vec<Strength>>,
         folds: FoldsArg,
         metric: &str,
         progress: Option<Py<PyAny>>,
+        lasso: f64,
+        one_error: bool,
     ) -> PyResult<Bound<'py, PyDict>> {
-        let (data, options, metric) = (data.borrow(), options.borrow()?, names::metric(metric)?);
-        let strengths = ridges.as_deref().map(Strength::of_ridges);
-        let candidates = strengths.as_deref().map_or(Candidates::Ridges, Candidates::Given);
+        let (data, options, metric) =
+            (data.borrow(), fit::Options { lasso, ..options.borrow()? }, names::metric(metric)?);
+        let rule = select::Rule { metric, is_one_error: one_error };
+        let candidates = ridges.as_deref().map_or(Candidates::Ridges, Candidates::Given);
         let result = detached(py, progress, |monitor| {
-            select::choose(
-                &data,
-                &options,
-                &folds.numbers,
-                folds.gaps(),
-                candidates,
-                metric,
-                monitor,
-            )
+            select::choose(&data, &options, &folds.numbers, folds.gaps(), candidates, rule, monitor)
         })?;
         results::cross_validation(py, result)
     }
@@ -80,12 +91,12 @@ mod module {
         py: Python<'_>,
         data: DataArg,
         options: OptionsArg,
-        ridge: f64,
+        ridge: Strength,
         kernel: (String, f64, u64, f64),
         landmarks: Option<Vec<usize>>,
         progress: Option<Py<PyAny>>,
     ) -> PyResult<(Bound<'_, PyDict>, Option<Vec<usize>>)> {
-        let (data, options) = (data.borrow(), Options { ridge, ..options.borrow()? });
+        let (data, options) = (data.borrow(), options.borrow()?.at(ridge));
         let kernel = names::kernel(&kernel.0, kernel.1, kernel.2, kernel.3)?;
         let fitted = detached(py, progress, |monitor| {
             fit::fit_kernel(&data, &options, kernel, landmarks.as_deref(), monitor)

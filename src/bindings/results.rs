@@ -24,6 +24,7 @@ fn stop(stop: Stop) -> &'static str {
         Stop::Overflow => "overflow",
         Stop::OneClass => "one_class",
         Stop::Separated => "separated",
+        Stop::Swamped => "swamped",
         Stop::GaveUp => "gave_up",
     }
 }
@@ -67,6 +68,7 @@ pub(super) fn cross_validation(py: Python<'_>, cv: CrossValidation) -> PyResult<
     let failures =
         cv.failures.iter().map(|&(ridge, fold, class, cause)| (ridge, fold, class, stop(cause)));
     result.set_item("ridges", cv.ridges)?;
+    result.set_item("lassos", cv.lassos)?;
     result.set_item("is_unbounded", cv.is_unbounded)?;
     result.set_item("log_losses", cv.log_losses)?;
     result.set_item("aucs", cv.aucs)?;

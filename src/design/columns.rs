@@ -34,12 +34,16 @@ impl Columns {
         self.transforms.iter().flatten().any(|transform| transform.scale != 1.0)
     }
 
+    /// Counting from the first after the leading column.
+    #[inline]
+    pub fn get(&self, at: usize) -> Column {
+        let Transform { shift, scale } =
+            self.transforms.as_ref().map_or(Transform::IDENTITY, |all| all[at]);
+        Column { feature: self.source[at] as usize, shift, scale }
+    }
+
     pub fn iter(&self) -> impl Iterator<Item = Column> {
-        self.source.iter().enumerate().map(|(at, &feature)| {
-            let Transform { shift, scale } =
-                self.transforms.as_ref().map_or(Transform::IDENTITY, |all| all[at]);
-            Column { feature: feature as usize, shift, scale }
-        })
+        (0..self.used()).map(|at| self.get(at))
     }
 
     /// The design's coefficients for a model of X.
@@ -54,6 +58,12 @@ impl Columns {
         self.iter()
             .zip(&packed[1..])
             .map(|(column, &value)| (column.feature, column.unscale(value)))
+    }
+
+    /// As [`Self::unpack`], for the coefficients that are not 0.
+    pub fn nonzeros(&self, packed: &[f64]) -> impl Iterator<Item = (usize, f64)> {
+        let used = packed[1..].iter().enumerate().filter(|(_, value)| **value != 0.0);
+        used.map(|(at, &value)| (self.get(at).feature, self.get(at).unscale(value)))
     }
 
     /// The intercept for X, from the design's coefficients.

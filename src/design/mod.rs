@@ -8,6 +8,7 @@ mod columns;
 mod conditioning;
 mod dense;
 mod operator;
+mod outliers;
 pub mod passes;
 mod prepared;
 mod scoring;
@@ -23,9 +24,11 @@ use std::ops::Range;
 use faer::MatMut;
 
 use crate::block::Block;
+use crate::runtime::Team;
 pub use columns::{Column, Columns};
 pub use conditioning::{Conditioning, Extent, power_of_two_below};
 pub use operator::Operator;
+pub use outliers::has_outliers;
 pub use prepared::Prepared;
 pub use prepared::extents;
 pub use scoring::Scorer;
@@ -53,6 +56,7 @@ pub struct Shape {
     pub row_square: f64,
     /// Whether every entry is 0 or 1.
     pub binary: bool,
+    pub is_sparse: bool,
     /// Whether leaving rows out of a product saves time.
     pub skips_rows: bool,
 }
@@ -117,6 +121,19 @@ pub trait Products<T>: Sync {
     fn bands(&self, count: usize) -> Vec<Range<usize>>;
 }
 
+/// Single-precision products with a few rows from anywhere in X, for blocks whose width is a power
+/// of two up to 16.
+pub trait RowProducts: Sync {
+    /// `out = X[rows] v`, for as many of `rows` as there is room for. The rest start to load.
+    fn gather_rows(&self, rows: &[u32], v: &Block<f32>, out: &mut [f32]);
+
+    /// `out += X[rows]ᵀ u`, with `leading` in the leading column.
+    fn scatter_rows(&self, rows: &[u32], leading: f32, u: &[f32], out: &mut Block<f32>);
+
+    /// `out += scales ⊙ X[rows]ᵀ u`
+    fn scatter_scaled(&self, rows: &[u32], scales: &Block<f32>, u: &[f32], out: &mut Block<f32>);
+}
+
 /// A matrix that a model can be fitted to.
 pub trait Design: Products<f32> + Products<f64> {
     fn shape(&self) -> Shape;
@@ -126,6 +143,14 @@ pub trait Design: Products<f32> + Products<f64> {
 
     /// Each column's sum of squares, if that is already known.
     fn column_squares(&self) -> Option<&[f64]> {
+        None
+    }
+
+    /// A copy of these columns alone. They are in rising order, and the first is the leading one.
+    fn subset(&self, columns: &[u32], team: &Team) -> Box<dyn Design>;
+
+    /// `None` unless its rows are sparse.
+    fn row_products(&self) -> Option<&dyn RowProducts> {
         None
     }
 

@@ -4,6 +4,7 @@
 mod binary;
 mod choice;
 mod continuous;
+pub mod dual;
 mod loss;
 mod math;
 mod poisson;

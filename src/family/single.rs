@@ -16,7 +16,7 @@ const LN_2_LOW: f32 = -2.121_944_4e-4;
 
 /// The odds against the likelier outcome.
 #[inline(always)]
-fn odds(eta: f32) -> f32 {
+pub(super) fn odds(eta: f32) -> f32 {
     let x = if eta.abs() < FURTHEST { eta.abs() } else { FURTHEST };
     let rounded = ROUNDER - x * LOG2_E;
     let twos = rounded - ROUNDER;
@@ -29,7 +29,7 @@ fn odds(eta: f32) -> f32 {
 
 /// The loss and its first two derivatives, worked out as for double precision.
 #[inline(always)]
-fn terms(eta: f32, y: f32, odds: f32) -> [f32; 3] {
+pub(super) fn terms(eta: f32, y: f32, odds: f32) -> [f32; 3] {
     let (likelier, ratio) = (1.0 / (1.0 + odds), odds / (2.0 + odds));
     let (z, z2) = (ratio * ratio, (ratio * ratio) * (ratio * ratio));
     let even = 2.0 + z2 * (2.0 / 5.0 + z2 * (2.0 / 9.0 + z2 * (2.0 / 13.0)));

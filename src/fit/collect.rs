@@ -12,6 +12,7 @@ use super::schedule::Finished;
 use crate::block::{Buffer, try_zeros};
 use crate::error::{Result, ensure};
 use crate::likelihood::Target;
+use crate::penalty::Strength;
 use crate::runtime::{Step, Team};
 use crate::solver::{Solution, Stop};
 
@@ -72,21 +73,25 @@ struct Record {
 
 pub struct Collector<'a> {
     problem: &'a Problem<'a>,
+    strength: Strength,
+    is_sparse: bool,
     table: Mutex<Vec<f64>>,
     records: Mutex<Vec<Record>>,
 }
 
 impl<'a> Collector<'a> {
-    pub fn new(problem: &'a Problem<'a>) -> Self {
-        let dense = if problem.options.keep.is_none() { problem.summary.models } else { 0 };
+    pub fn new(problem: &'a Problem<'a>, strength: Strength) -> Self {
+        let is_sparse =
+            problem.options.keep.is_some() || !problem.options.penalty().is_smooth(strength);
+        let dense = if is_sparse { 0 } else { problem.summary.models };
         let table = try_zeros(dense.saturating_mul(problem.summary.columns.features()));
-        Self { problem, table: Mutex::new(table), records: Mutex::default() }
+        Self { problem, strength, is_sparse, table: Mutex::new(table), records: Mutex::default() }
     }
 
     pub fn add(&self, mut models: Vec<Finished>, team: &Team) {
         keep::cut_down(self.problem, &mut models, team);
-        let (columns, keep) = (self.problem.summary.columns, self.problem.options.keep);
-        if keep.is_none() {
+        let columns = self.problem.summary.columns;
+        if !self.is_sparse {
             let lanes = models
                 .iter()
                 .map(|model| (model.target.class, &*model.solution.coef))
@@ -102,7 +107,8 @@ impl<'a> Collector<'a> {
         }
         for Finished { target, mut solution, diagnostics, .. } in models {
             let packed = std::mem::replace(&mut solution.coef, Buffer::zeros(0));
-            let kept = keep.map_or(Vec::new(), |_| nonzeros(columns.unpack(&packed)));
+            let kept =
+                if self.is_sparse { self.nonzeros(&packed, &mut solution) } else { Vec::new() };
             let record = Record {
                 class: target.class,
                 intercept: columns.intercept(&packed) - self.problem.summary.correction.shift,
@@ -112,6 +118,29 @@ impl<'a> Collector<'a> {
             };
             self.records.lock().expect("no panic while it is held").push(record);
         }
+    }
+
+    /// By feature. An empty one whose bounds exclude 0 is at the nearer of them, and is penalised.
+    fn nonzeros(&self, packed: &[f64], solution: &mut Solution) -> Vec<(i64, f64)> {
+        let (columns, penalty) = (self.problem.summary.columns, self.problem.options.penalty());
+        let mut coefs = columns.nonzeros(packed).collect_vec();
+        if penalty.has_bounds() && columns.used() < columns.features() {
+            let mut is_used = try_zeros::<u8>(columns.features());
+            columns.iter().for_each(|column| is_used[column.feature] = 1);
+            for feature in is_used.iter().positions(|&is_used| is_used == 0) {
+                let [lower, upper] = penalty.bounds_on(feature);
+                let coef = 0_f64.clamp(lower, upper);
+                solution.objective += (0.5 * penalty.ridge_on(feature, self.strength) * coef.abs()
+                    + penalty.lasso_on(feature, self.strength))
+                    * coef.abs();
+                coefs.extend((coef != 0.0).then_some((feature, coef)));
+            }
+        }
+        coefs
+            .into_iter()
+            .map(|(feature, coef)| (feature as i64, coef))
+            .sorted_unstable_by_key(|entry| entry.0)
+            .collect()
     }
 
     pub fn finish(self) -> Result<Fit> {
@@ -133,9 +162,9 @@ impl<'a> Collector<'a> {
         let (loss, saturated_loss) =
             (sum(|one| one.loss), self.problem.source.sums(Target::default()).saturated_loss);
         Ok(Fit {
-            coef: match options.keep {
-                None => Coef::Dense(self.table.into_inner().expect("no panic while it was held")),
-                Some(_) => Coef::Sparse(stack(&records, summary.columns.features())),
+            coef: match self.is_sparse {
+                false => Coef::Dense(self.table.into_inner().expect("no panic while it was held")),
+                true => Coef::Sparse(stack(&records, summary.columns.features())),
             },
             intercept,
             stops,
@@ -161,12 +190,6 @@ impl<'a> Collector<'a> {
             saturated_loss,
         })
     }
-}
-
-fn nonzeros(coefs: impl Iterator<Item = (usize, f64)>) -> Vec<(i64, f64)> {
-    let coefs =
-        coefs.filter(|&(_, coef)| coef != 0.0).map(|(feature, coef)| (feature as i64, coef));
-    coefs.sorted_unstable_by_key(|&(feature, _)| feature).collect()
 }
 
 fn stack(records: &[Record], features: usize) -> CsMatI<f64, i64> {

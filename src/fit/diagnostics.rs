@@ -41,7 +41,8 @@ pub(super) fn examine(
     solutions: &mut [Solution],
     team: &Team,
 ) -> Diagnostics {
-    let (Problem { options, summary, source, .. }, Lane { target, strength }) = (problem, lanes[0]);
+    let (Problem { options, summary, source, .. }, Lane { target, strength, .. }) =
+        (problem, lanes[0]);
     let (mut found, is_final) = (Diagnostics::default(), target.held_out.is_none());
     if solutions[0].stop == Stop::Overflow {
         return found;
@@ -50,19 +51,37 @@ pub(super) fn examine(
     let corrects = problem.rows.filter(|_| options.bias == Some(Bias::KingZeng));
     let covariance = options.covariance.filter(|_| is_final);
     let disperses = is_final && options.family.properties().has_dispersion;
-    if is_final {
+    if is_final && !options.penalty().is_smooth(strength) {
+        found.parameters = free_coefficients(problem, solutions);
+    } else if is_final {
         let each = match options.penalty().frees_all(strength) {
             true => rank(problem, solutions, team),
             false => coefficients(problem),
         };
         found.parameters = each * problem.classes().map_or(1, |classes| classes - 1);
     }
-    if !(may_separate || corrects.is_some() || disperses || covariance.is_some()) {
+    let may_swamp =
+        problem.rows.filter(|_| summary.is_extreme() && options.solver == Solver::TrIrls);
+    if !(may_separate
+        || may_swamp.is_some()
+        || corrects.is_some()
+        || disperses
+        || covariance.is_some())
+    {
         return found;
     }
     let coefs = solutions.iter().map(|solution| &*solution.coef).collect_vec();
-    let (targets, ridge) =
-        (targets_of(lanes), problem.penalty(&lanes[..1], team).ridge.column(summary.shape.columns));
+    let (targets, penalty) = (targets_of(lanes), problem.penalty(&lanes[..1], team));
+    let mut ridge = penalty.ridge.column(summary.shape.columns);
+    let is_swamped = may_swamp.is_some_and(|rows| {
+        inference::is_swamped(&rows.fitted(&targets, &coefs, ridge.clone(), team))
+    });
+    // Only a coefficient that nothing holds back can take part in a separation.
+    for column in
+        (1..ridge.nrows()).filter(|&at| coefs.iter().any(|coef| penalty.restrains(at, coef[at])))
+    {
+        ridge[column] = ridge[column].max(1.0);
+    }
     let information = source.information(&targets, &coefs, ridge.clone(), team);
 
     if may_separate
@@ -71,6 +90,9 @@ pub(super) fn examine(
         let features = summary.columns.iter().map(|column| column.feature).collect_vec();
         found.separating = columns.into_iter().map(|column| features[column - 1]).collect();
         solutions.iter_mut().for_each(|solution| solution.stop = Stop::Separated);
+    }
+    if is_swamped && solutions[0].stop != Stop::Separated {
+        solutions.iter_mut().for_each(|solution| solution.stop = Stop::Swamped);
     }
     if disperses {
         let freedom = source.sums(target).count - found.parameters as f64;
@@ -108,6 +130,14 @@ pub(super) fn examine(
 /// In one linear predictor.
 fn coefficients(problem: &Problem) -> usize {
     problem.summary.columns.features() + usize::from(problem.options.intercept)
+}
+
+/// The degrees of freedom of a lasso: the coefficients that are neither 0 nor at a bound.
+fn free_coefficients(problem: &Problem, solutions: &[Solution]) -> usize {
+    let (penalty, columns) = (problem.options.penalty(), problem.summary.columns);
+    let coefs = solutions.iter().flat_map(|solution| columns.nonzeros(&solution.coef));
+    let intercepts = usize::from(problem.options.intercept) * (solutions.len() - 1).max(1);
+    intercepts + coefs.filter(|(feature, coef)| !penalty.bounds_on(*feature).contains(coef)).count()
 }
 
 /// Of the design on the rows that count. Past the limit on factoring, its columns that are not 0.
@@ -155,7 +185,8 @@ fn describe(
     kind: Covariance,
     found: &mut Diagnostics,
 ) {
-    let (Problem { options, summary, source, .. }, Lane { target, strength }) = (problem, lanes[0]);
+    let (Problem { options, summary, source, .. }, Lane { target, strength, .. }) =
+        (problem, lanes[0]);
     let layout = Layout {
         columns: summary.columns,
         intercept: options.intercept,

@@ -21,16 +21,25 @@ pub fn path(
     ridges: &[f64],
     monitor: &mut dyn Monitor,
 ) -> Result<Vec<Fit>> {
-    ensure!(!ridges.is_empty(), "`ridges` is empty");
-    let strengths = Strength::of_ridges(ridges);
-    supervise(options.threads, data.work().saturating_mul(ridges.len()), monitor, |team| {
-        let local = support::prepare(*data, options, &strengths, None, team)?;
-        fit_path(&Problem::local(&local, options), &strengths, team)
+    fit_strengths(data, options, &Strength::of_ridges(ridges, options.lasso), monitor)
+}
+
+pub fn fit_strengths(
+    data: &Data,
+    options: &Options,
+    strengths: &[Strength],
+    monitor: &mut dyn Monitor,
+) -> Result<Vec<Fit>> {
+    ensure!(!strengths.is_empty(), "`ridges` is empty");
+    supervise(options.threads, data.work().saturating_mul(strengths.len()), monitor, |team| {
+        let local = support::prepare(*data, options, strengths, None, team)?;
+        fit_path(&Problem::local(&local, options), strengths, team)
     })
 }
 
 pub fn fit_path(problem: &Problem, strengths: &[Strength], team: &Team) -> Result<Vec<Fit>> {
-    let collectors = strengths.iter().map(|_| Collector::new(problem)).collect_vec();
+    let collectors =
+        strengths.iter().map(|&strength| Collector::new(problem, strength)).collect_vec();
     Schedule::new(problem, &problem.targets(None), strengths).run(team, &|finished| {
         for (strength, models) in finished.into_iter().into_group_map_by(|model| model.strength) {
             collectors[strength].add(models, team);

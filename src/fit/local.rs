@@ -10,7 +10,7 @@ use super::{Options, Solver};
 use crate::block::Block;
 use crate::data::{Data, Response};
 use crate::design::passes::transpose_times;
-use crate::design::{Conditioning, Extent, Operator, Power, Prepared, power_of_two_below};
+use crate::design::{Conditioning, Design, Extent, Operator, Power, Prepared, power_of_two_below};
 use crate::error::Result;
 use crate::family::{Family, Outcome, RowSums};
 use crate::inference::{Fitted, Information};
@@ -160,7 +160,18 @@ impl<'a> Local<'a> {
         team: &'s Team,
     ) -> Glm<'s, T> {
         let design = if null { &self.empty.design } else { &self.prepared.design };
-        Glm::new(&**design, self.family, self.targets(targets), intercepts, team)
+        self.glm_on(&**design, targets, intercepts, team)
+    }
+
+    /// The same for any design with these rows.
+    pub fn glm_on<'s, T: RowPrecision>(
+        &'s self,
+        design: &'s dyn Design,
+        targets: &[Target],
+        intercepts: &[f64],
+        team: &'s Team,
+    ) -> Glm<'s, T> {
+        Glm::new(design, self.family, self.targets(targets), intercepts, team)
     }
 
     /// Each target's loss at its lane of the coefficients.

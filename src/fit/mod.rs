@@ -14,11 +14,14 @@ mod problem;
 mod published;
 mod route;
 mod schedule;
+mod screening;
 mod solver;
 mod source;
 mod stage;
 pub(crate) mod support;
+mod units;
 mod variances;
+mod working_set;
 
 pub use collect::{Coef, Fit};
 pub use jobs::{fit, path};
@@ -28,10 +31,11 @@ pub use solver::Solver;
 pub use variances::variances;
 pub(crate) use {
     collect::Collector,
-    jobs::fit_path,
+    jobs::{fit_path, fit_strengths},
     local::{Local, conditioning},
     prevalence::Correction,
     problem::Problem,
     schedule::{Finished, Schedule},
     source::{Source, SourceSummary},
+    working_set::greatest_lasso,
 };

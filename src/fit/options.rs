@@ -38,6 +38,14 @@ pub struct Options<'a> {
     pub ridge: f64,
     /// Multiplies the ridge, feature by feature.
     pub ridge_factors: Option<&'a [f64]>,
+    /// The penalty also has this times the size of each coefficient.
+    pub lasso: f64,
+    /// Multiplies the lasso, feature by feature.
+    pub lasso_factors: Option<&'a [f64]>,
+    /// The least that each coefficient may be.
+    pub lower: Option<&'a [f64]>,
+    /// The greatest that each coefficient may be.
+    pub upper: Option<&'a [f64]>,
     /// Whether to fit an intercept.
     pub intercept: bool,
     /// Whether to penalise as if each column had unit variance.
@@ -70,6 +78,10 @@ impl Default for Options<'_> {
             family: Family::default(),
             ridge: 10.0,
             ridge_factors: None,
+            lasso: 0.0,
+            lasso_factors: None,
+            lower: None,
+            upper: None,
             intercept: true,
             standardize: false,
             tol: None,
@@ -87,11 +99,16 @@ impl Default for Options<'_> {
 
 impl<'a> Options<'a> {
     pub(crate) fn penalty(&self) -> PenaltySpec<'a> {
-        PenaltySpec { ridge_factors: self.ridge_factors, standardize: self.standardize }
+        let Self { ridge_factors, lasso_factors, lower, upper, standardize, .. } = *self;
+        PenaltySpec { ridge_factors, lasso_factors, lower, upper, standardize }
     }
 
     pub(crate) fn strength(&self) -> Strength {
-        Strength { ridge: self.ridge }
+        Strength { ridge: self.ridge, lasso: self.lasso }
+    }
+
+    pub(crate) fn at(self, Strength { ridge, lasso }: Strength) -> Self {
+        Self { ridge, lasso, ..self }
     }
 
     /// Whether a fit at this strength could lack a finite optimum.

@@ -29,7 +29,7 @@ impl Correction {
             ensure!(
                 [0.0, 1.0].contains(y) || matches!(prevalence, Prevalence::Prior(_)),
                 row = row,
-                "`y` has {y} at `row`, but sampling 'weighting' needs labels"
+                "`y` has {y} at `row`, but `sampling` 'weighting' needs labels"
             );
         }
         Ok(correction)
@@ -70,7 +70,7 @@ impl Correction {
         if let Prevalence::Prior(_) = prevalence {
             ensure!(
                 options.family == Family::Binomial && options.intercept,
-                "`sampling` 'prior' needs the binomial family and an intercept; use sampling 'weighting'"
+                "`sampling` 'prior' needs the binomial family and an intercept; use `sampling` 'weighting'"
             );
             return Ok(Self { shift: (other_weight / event_weight).ln(), ..Self::NONE });
         }

@@ -1,17 +1,14 @@
 //! Training rows with the options for fitting them.
 
-use std::sync::{Arc, Mutex, OnceLock};
+use std::sync::OnceLock;
 
-use super::route::Route;
+use super::route::{Role, Route};
 use super::source::{Source, SourceSummary};
 use super::{Local, Options};
 use crate::likelihood::Target;
 use crate::penalty::{ColumnMoments, Penalty, Strength};
 use crate::runtime::Team;
 use crate::solver::KernelOperator;
-
-/// Enough for the usual numbers of folds.
-const MOST_KNOWN_MEANS: usize = 12;
 
 pub struct Problem<'a> {
     pub source: &'a dyn Source,
@@ -23,8 +20,6 @@ pub struct Problem<'a> {
     pub kernel: Option<&'a dyn KernelOperator>,
     /// Of the design on all the rows, once some model has needed it.
     pub(super) rank: OnceLock<usize>,
-    /// The last few answers of [`Self::means`].
-    means: Mutex<Vec<(Target, Arc<[f64]>)>>,
 }
 
 /// One model of a block, or one class of a multinomial.
@@ -32,6 +27,18 @@ pub struct Problem<'a> {
 pub struct Lane {
     pub target: Target,
     pub strength: Strength,
+    /// Whether a rough fit will do, as the strength has plainly lost a cross-validation.
+    pub is_loose: bool,
+}
+
+impl Lane {
+    pub(super) fn role(&self) -> Role {
+        match self.target.held_out {
+            None => Role::Final,
+            Some(_) if self.is_loose => Role::LostFold,
+            Some(_) => Role::Fold,
+        }
+    }
 }
 
 pub(super) fn targets_of(lanes: &[Lane]) -> Vec<Target> {
@@ -48,7 +55,6 @@ impl<'a> Problem<'a> {
             options,
             kernel: None,
             rank: OnceLock::new(),
-            means: Mutex::default(),
         }
     }
 
@@ -68,22 +74,14 @@ impl<'a> Problem<'a> {
 
     pub(super) fn route(&self) -> Route<'a, &'a Local<'a>> {
         let (shape, is_kernel) = (self.summary.shape, self.kernel.is_some());
-        Route { options: self.options, shape, classes: self.classes(), is_kernel, rows: self.rows }
-    }
-
-    /// The weighted mean of each of the design's columns, over a target's rows.
-    pub(super) fn means(&self, target: Target, team: &Team) -> Arc<[f64]> {
-        let known = || self.means.lock().expect("no panic while it is held");
-        if let Some((_, means)) = known().iter().find(|(old, _)| *old == target) {
-            return means.clone();
+        Route {
+            options: self.options,
+            shape,
+            classes: self.classes(),
+            is_kernel,
+            rows: self.rows,
+            sweeps: false,
         }
-        let ([sums, _], weight) =
-            (self.source.moments(&[target], team), self.source.totals(&[target], team)[0].weight);
-        let (means, mut known) =
-            (Arc::<[f64]>::from_iter(sums.iter().map(|sum| sum / weight)), known());
-        known.truncate(MOST_KNOWN_MEANS - 1);
-        known.insert(0, (target, means.clone()));
-        means
     }
 
     pub(super) fn penalty(&self, lanes: &[Lane], team: &Team) -> Penalty<f64> {

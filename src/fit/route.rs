@@ -6,6 +6,7 @@ use super::{Bias, Options, Solver};
 use crate::block::padded_width;
 use crate::design::Shape;
 use crate::penalty::RidgeRange;
+use crate::solver::MOST_ROUNDS;
 use crate::solver::cost::{Costs, SystemKind};
 
 const DEFAULT_TOLERANCE: f64 = 1e-6;
@@ -13,6 +14,8 @@ const DEFAULT_TOLERANCE: f64 = 1e-6;
 pub(super) const FULL_PRECISION: f64 = 1e-14;
 /// Firth's Hessian is only approximate, so the last step leaves more of the gap.
 const FIRTH_TOLERANCE: f64 = 1e-5 * FULL_PRECISION;
+/// For a fold at a strength that has plainly lost.
+const LOOSE_TOLERANCE: f64 = 1e-2;
 const PUBLISHED_TOLERANCE: f64 = 1e-9;
 
 /// In single precision, the line search cannot resolve a smaller relative gap.
@@ -21,6 +24,9 @@ const FINEST_F32_TOLERANCE: f64 = 2e-7;
 const F32_ROUNDING: f64 = 1e-10;
 /// With a higher floor, single precision would not get far enough to repay starting twice.
 const HIGHEST_F32_FLOOR: f64 = 1e-4;
+
+/// On one model, sweeps on one thread are about as quick as IRLS on this many.
+const SWEEP_THREADS: f64 = 4.0;
 
 /// Sixteen single-precision lanes fill a cache line.
 const MOST_LANES: usize = 16;
@@ -41,6 +47,16 @@ pub(super) struct Route<'a, R> {
     pub is_kernel: bool,
     /// `None` if they are on a cluster.
     pub rows: Option<R>,
+    /// Whether dual sweeps may come first. See [`Self::favours_sweeps`].
+    pub sweeps: bool,
+}
+
+/// What a model is fitted for.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Role {
+    Final,
+    Fold,
+    LostFold,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -53,6 +69,8 @@ pub(super) struct Layout {
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum StageMethod<R> {
+    /// Dual coordinate sweeps, from zero.
+    Sweeps(R),
     /// IRLS with everything in single precision, and a check in double precision at its end.
     IrlsF32(R),
     Irls,
@@ -70,6 +88,26 @@ pub(super) struct Stage<R> {
 }
 
 impl<R: Copy> Route<'_, R> {
+    /// Whether a job of so many models should begin with sweeps, where single precision suits.
+    ///
+    /// A sweep cannot be shared among threads as a pass of IRLS can, so it needs models for them.
+    pub fn favours_sweeps(&self, models: usize, threads: usize) -> bool {
+        let Options { family, solver, start, max_iter, bias, .. } = *self.options;
+        let is_plain =
+            family.properties().runs_in_f32 && solver == Solver::TrIrls && bias.is_none();
+        let is_wide =
+            !self.costs(models.min(MOST_LANES)).is_narrow(&[RidgeRange { least: 1.0, most: 1.0 }]);
+        (is_plain
+            && is_wide
+            && start.is_none()
+            && max_iter > 2 * MOST_ROUNDS
+            && self.shape.is_sparse
+            && self.rows.is_some()
+            && !self.is_kernel)
+            && threads <= models.max((SWEEP_THREADS * (models as f64).sqrt()) as usize)
+            && crate::solver::knob("K_ON", 1.0) > 0.0
+    }
+
     /// For a job of so many separate models.
     pub fn layout(&self, models: usize, threads: usize) -> Layout {
         if let Some(classes) = self.classes {
@@ -84,17 +122,42 @@ impl<R: Copy> Route<'_, R> {
         let (column_bytes, x_bytes) = (56 * self.shape.columns, 12 * self.shape.entries);
         let lane_bytes = column_bytes + 24 * self.shape.rows;
         let cached = MOST_LANES * column_bytes <= CACHE_BYTES;
-        let widest = if cached || models <= 12 { MOST_LANES } else { MOST_LANES / 2 };
+        let widest = if cached
+            || models <= 12
+            || (self.sweeps && crate::solver::knob("K_WIDE", 0.0) > 0.0)
+        {
+            MOST_LANES
+        } else {
+            MOST_LANES / 2
+        };
         let affordable = (BLOCK_BYTES.max(x_bytes) / lane_bytes).clamp(1, widest);
         let lanes = (1..=affordable).rfind(|&lanes| padded_width(lanes) == lanes).unwrap_or(1);
         // A block with threads of its own needs fewer barriers, and fewer totals to add up.
-        let workers =
-            (models / lanes.min(MOST_LANES / 2)).min(JOB_BYTES.max(x_bytes) / (lanes * lane_bytes));
+        let workers = if self.sweeps { models } else { models / lanes.min(MOST_LANES / 2) }
+            .min(JOB_BYTES.max(x_bytes) / (lanes * lane_bytes));
         Layout { lanes, workers: workers.clamp(1, threads) }
     }
 
+    /// The same with a lasso or bounds, where y has so many classes.
+    ///
+    /// A block works on the union of its lanes' columns. Folds choose much the same, and classes do not.
+    pub fn path_layout(&self, models: usize, classes: usize, threads: usize) -> Layout {
+        match self.classes {
+            Some(classes) => Layout { lanes: classes, workers: 1 },
+            None if classes == 1 => Layout {
+                lanes: self.layout(1, 1).lanes.min(12),
+                workers: (crate::solver::knob("K_WORKERS", 1.0) as usize).min(models).max(1),
+            },
+            None if self.rows.is_none() => Layout { workers: 1, ..self.layout(models, 1) },
+            None => Layout {
+                lanes: (models / classes).clamp(1, 12),
+                workers: classes.clamp(1, threads),
+            },
+        }
+    }
+
     /// For one model with these ridges, whatever else shares its block.
-    pub fn tolerance(&self, ridges: RidgeRange, is_fold: bool) -> f64 {
+    pub fn tolerance(&self, ridges: RidgeRange, role: Role) -> f64 {
         let alone = self.costs(1);
         match self.options.tol {
             Some(tol) => tol,
@@ -102,9 +165,13 @@ impl<R: Copy> Route<'_, R> {
             None if self.options.bias == Some(Bias::Firth) => FIRTH_TOLERANCE,
             None if alone.is_small() => FULL_PRECISION,
             // A fold gets full precision only where even a full block would be factored.
-            None if self.costs(if is_fold { MOST_LANES } else { 1 }).is_narrow(&[ridges]) => {
+            None if self
+                .costs(if role != Role::Final { MOST_LANES } else { 1 })
+                .is_narrow(&[ridges]) =>
+            {
                 FULL_PRECISION
             }
+            None if role == Role::LostFold => crate::solver::knob("K_LOOSE", LOOSE_TOLERANCE),
             None => DEFAULT_TOLERANCE,
         }
     }
@@ -119,9 +186,12 @@ impl<R: Copy> Route<'_, R> {
         if self.options.bias == Some(Bias::Firth) {
             return vec![last(StageMethod::Firth(rows))];
         }
-        let single =
-            self.f32_floor(ridges).map(|floor| Stage { method: StageMethod::IrlsF32(rows), floor });
-        single.into_iter().chain([last(StageMethod::Irls)]).collect()
+        let Some(floor) = self.f32_floor(ridges) else { return vec![last(StageMethod::Irls)] };
+        let sweeps = self.sweeps.then_some(Stage { method: StageMethod::Sweeps(rows), floor });
+        sweeps
+            .into_iter()
+            .chain([Stage { method: StageMethod::IrlsF32(rows), floor }, last(StageMethod::Irls)])
+            .collect()
     }
 
     /// Single precision halves the memory that a pass touches. `None` if it does not suit.
@@ -136,7 +206,7 @@ impl<R: Copy> Route<'_, R> {
 
     fn costs(&self, width: usize) -> Costs {
         let Self { shape, classes, is_kernel, .. } = *self;
-        Costs { shape, classes, width, latency: 0.0, is_kernel }
+        Costs { shape, classes, width, latency: 0.0, is_kernel, is_smooth: true }
     }
 }
 
@@ -161,9 +231,10 @@ mod tests {
             busy_columns: columns,
             row_square: row_length as f64,
             binary: true,
+            is_sparse: row_length < columns,
             skips_rows: true,
         };
-        Route { options, shape, classes: None, is_kernel: false, rows: Some(()) }
+        Route { options, shape, classes: None, is_kernel: false, rows: Some(()), sweeps: false }
     }
 
     fn ridge(ridge: f64) -> RidgeRange {
@@ -191,7 +262,7 @@ mod tests {
         for (name, route, strength, methods, tolerance) in table {
             let stages = route.stages(&[ridge(strength)]);
             assert_eq!(Vec::from_iter(stages.iter().map(|stage| stage.method)), methods, "{name}");
-            assert_eq!(route.tolerance(ridge(strength), false), tolerance, "{name}");
+            assert_eq!(route.tolerance(ridge(strength), Role::Final), tolerance, "{name}");
         }
     }
 
@@ -201,8 +272,8 @@ mod tests {
         let route = route(&options, 5_000, 300, 300);
         assert_eq!(route.stages(&[ridge(10.0)]).len(), 1);
         assert_eq!(route.stages(&[ridge(10.0); 16]).len(), 2);
-        assert_eq!(route.tolerance(ridge(10.0), false), FULL_PRECISION);
-        assert_eq!(route.tolerance(ridge(10.0), true), DEFAULT_TOLERANCE);
+        assert_eq!(route.tolerance(ridge(10.0), Role::Final), FULL_PRECISION);
+        assert_eq!(route.tolerance(ridge(10.0), Role::Fold), DEFAULT_TOLERANCE);
     }
 
     #[test]

@@ -12,7 +12,8 @@ use super::block::fit_block;
 use super::diagnostics::{Diagnostics, examine};
 use super::null_model;
 use super::problem::{Lane, Problem};
-use super::route::Layout;
+use super::route::{Layout, Route};
+use super::working_set::PathFit;
 use crate::block::Buffer;
 use crate::likelihood::Target;
 use crate::penalty::Strength;
@@ -28,6 +29,8 @@ pub struct Finished {
     pub target: Target,
     /// An index into the schedule's strengths.
     pub strength: usize,
+    /// As in [`Lane`].
+    pub is_loose: bool,
     pub solution: Solution,
     pub diagnostics: Diagnostics,
 }
@@ -36,6 +39,7 @@ pub struct Schedule<'a> {
     problem: &'a Problem<'a>,
     targets: &'a [Target],
     strengths: &'a [Strength],
+    has_lost: Option<&'a (dyn Fn(&[Target]) -> bool + Sync)>,
     done: AtomicUsize,
     total: usize,
 }
@@ -46,6 +50,7 @@ impl<'a> Schedule<'a> {
             problem,
             targets,
             strengths,
+            has_lost: None,
             done: AtomicUsize::new(0),
             total: targets.len() * strengths.len(),
         }
@@ -56,30 +61,65 @@ impl<'a> Schedule<'a> {
         Self { done: AtomicUsize::new(models.start), total: models.end, ..self }
     }
 
+    /// Lets `has_lost` say, of some targets, that weaker strengths are no longer worth much effort.
+    pub fn judged_by(self, has_lost: &'a (dyn Fn(&[Target]) -> bool + Sync)) -> Self {
+        Self { has_lost: Some(has_lost), ..self }
+    }
+
     /// Gives `finish` each block's models as soon as they are fitted.
     pub fn run(&self, team: &Team, finish: &(dyn Fn(Vec<Finished>) + Sync)) {
         let (problem, mut targets) = (self.problem, self.finish_hopeless(team, finish));
-        let Layout { lanes, workers } = problem.route().layout(targets.len(), team.threads());
-        let mut group_size = lanes;
         if problem.classes().is_some() {
             targets.sort_by_key(|target| (target.held_out, target.class));
         } else {
             // Classes of like size need like numbers of steps, and the slowest should go first.
             targets.sort_by_key(|target| Reverse(problem.source.class_size(target.class)));
-            let blocks = targets.len().div_ceil(lanes).next_multiple_of(workers).max(1);
-            group_size = targets.len().div_ceil(blocks).max(1);
         }
-        let groups = targets.chunks(group_size).collect_vec();
-        let (next, share) = (AtomicUsize::new(0), team.share(workers));
+        let order = (0..self.strengths.len())
+            .sorted_by(|&a, &b| self.strengths[a].strongest_first(&self.strengths[b]));
+        let (smooth, kinked): (Vec<_>, Vec<_>) =
+            order.partition(|&at| problem.options.penalty().is_smooth(self.strengths[at]));
+        if !kinked.is_empty() {
+            let layout =
+                problem.route().path_layout(targets.len(), problem.summary.models, team.threads());
+            self.deal(&targets, layout, team, &|group, team| {
+                self.run_path(team, group, &kinked, finish)
+            });
+        }
+        if !smooth.is_empty() {
+            let sweeps = problem.route().favours_sweeps(targets.len(), team.threads());
+            let layout = Route { sweeps, ..problem.route() }.layout(targets.len(), team.threads());
+            self.deal(&targets, layout, team, &|group, team| {
+                let most = if sweeps { 1 } else { MOST_STRENGTHS_PER_BLOCK };
+                let most = crate::solver::knob("K_PER", most as f64) as usize;
+                self.run_group(
+                    team,
+                    group,
+                    &smooth,
+                    (layout.lanes / group.len()).min(most),
+                    sweeps,
+                    finish,
+                );
+            });
+        }
+    }
+
+    /// Cuts the targets into groups, which the workers take in turn.
+    fn deal(
+        &self,
+        targets: &[Target],
+        Layout { lanes, workers }: Layout,
+        team: &Team,
+        work: &(dyn Fn(&[Target], &Team) + Sync),
+    ) {
+        let blocks = targets.len().div_ceil(lanes).next_multiple_of(workers).max(1);
+        let size = self.problem.classes().unwrap_or(targets.len().div_ceil(blocks).max(1));
+        let (groups, next, share) =
+            (targets.chunks(size).collect_vec(), AtomicUsize::new(0), team.share(workers));
         team.map(0..workers, |_| {
             recycling(|| {
                 while let Some(group) = groups.get(next.fetch_add(1, Ordering::Relaxed)) {
-                    self.run_group(
-                        &share,
-                        group,
-                        (lanes / group.len()).min(MOST_STRENGTHS_PER_BLOCK),
-                        finish,
-                    );
+                    work(group, &share);
                 }
             })
         });
@@ -104,43 +144,36 @@ impl<'a> Schedule<'a> {
                 self.without_optimum(target, team),
                 Diagnostics::of_one_class(self.problem, target),
             );
-            finish(vec![Finished { target, strength, solution, diagnostics }]);
+            finish(vec![Finished { target, strength, is_loose: false, solution, diagnostics }]);
             self.done.fetch_add(1, Ordering::Relaxed);
         }
         rest
     }
 
-    /// Fits a few targets from the greatest strength down, each starting from its own last fit.
+    /// Fits a few targets at these strengths in turn, each starting from its own last fit.
     fn run_group(
         &self,
         team: &Team,
         group: &[Target],
+        order: &[usize],
         strengths_per_block: usize,
+        mut sweeps: bool,
         finish: &dyn Fn(Vec<Finished>),
     ) {
-        let order = (0..self.strengths.len())
-            .sorted_by(|&a, &b| self.strengths[a].strongest_first(&self.strengths[b]))
-            .collect_vec();
-        let mut starts = self.given_starts(group);
-        let mut runs = order.chunks(strengths_per_block).peekable();
+        let (mut starts, mut runs) =
+            (self.given_starts(group), order.chunks(strengths_per_block).peekable());
+        let mut is_loose = false;
         while let Some(run) = runs.next() {
-            let cells = iproduct!(run.iter().copied(), group.iter().copied()).collect_vec();
-            let lanes = cells
-                .iter()
-                .map(|&(strength, target)| Lane { target, strength: self.strengths[strength] })
-                .collect_vec();
+            let lanes = self.lanes(run, group, is_loose);
             let from = starts.as_ref().map(|all| {
                 all.iter().map(|start| &**start).cycle().take(lanes.len()).collect_vec()
             });
-            let watched = lanes.iter().filter(|_| team.is_watched());
-            let saturated = watched
-                .map(|lane| self.problem.source.sums(lane.target).saturated_loss)
-                .collect_vec();
-            let mut solutions = fit_block(
+            let solutions = fit_block(
                 self.problem,
                 &lanes,
                 from.as_deref(),
-                &|steps| self.report(team, steps, &saturated),
+                &mut sweeps,
+                &self.reporter(team, &lanes),
                 team,
             );
             if runs.peek().is_some() {
@@ -151,29 +184,74 @@ impl<'a> Schedule<'a> {
                         .collect(),
                 );
             }
-            let model = if self.problem.classes().is_some() { lanes.len() } else { 1 };
-            let examined = |(lanes, solutions)| {
-                let diagnostics = examine(self.problem, lanes, solutions, team);
-                once(diagnostics).chain(repeat_with(Diagnostics::default)).take(model)
-            };
-            let diagnostics = lanes
-                .chunks(model)
-                .zip(solutions.chunks_mut(model))
-                .flat_map(examined)
-                .collect_vec();
-            self.done.fetch_add(lanes.len(), Ordering::Relaxed);
-            let finished = izip!(cells, solutions, diagnostics);
-            finish(
-                finished
-                    .map(|((strength, target), solution, diagnostics)| Finished {
-                        target,
-                        strength,
-                        solution,
-                        diagnostics,
-                    })
-                    .collect(),
-            );
+            finish(self.examined(run, &lanes, solutions, team));
+            is_loose = is_loose
+                || (runs.peek().is_some() && self.has_lost.is_some_and(|has_lost| has_lost(group)));
         }
+    }
+
+    /// The same for strengths with a lasso or bounds.
+    fn run_path(
+        &self,
+        team: &Team,
+        group: &[Target],
+        order: &[usize],
+        finish: &dyn Fn(Vec<Finished>),
+    ) {
+        let starts = self.given_starts(group);
+        let starts = starts.as_ref().map(|all| all.iter().map(|start| &**start).collect_vec());
+        let mut path =
+            PathFit::new(self.problem, group, starts.as_deref(), self.strengths[order[0]], team);
+        for (turn, &at) in order.iter().enumerate() {
+            let (lanes, next) = (
+                self.lanes(&[at], group, false),
+                order.get(turn + 1).map(|&next| self.strengths[next]),
+            );
+            let solutions = path.solve(self.strengths[at], next, &self.reporter(team, &lanes));
+            finish(self.examined(&[at], &lanes, solutions, team));
+        }
+    }
+
+    fn lanes(&self, strengths: &[usize], group: &[Target], is_loose: bool) -> Vec<Lane> {
+        iproduct!(strengths, group)
+            .map(|(&at, &target)| Lane { target, strength: self.strengths[at], is_loose })
+            .collect()
+    }
+
+    fn examined(
+        &self,
+        strengths: &[usize],
+        lanes: &[Lane],
+        mut solutions: Vec<Solution>,
+        team: &Team,
+    ) -> Vec<Finished> {
+        let model = self.problem.classes().unwrap_or(1);
+        let examined = |(lanes, solutions)| {
+            once(examine(self.problem, lanes, solutions, team))
+                .chain(repeat_with(Diagnostics::default))
+                .take(model)
+        };
+        let diagnostics =
+            lanes.chunks(model).zip(solutions.chunks_mut(model)).flat_map(examined).collect_vec();
+        self.done.fetch_add(lanes.len(), Ordering::Relaxed);
+        let strengths =
+            strengths.iter().flat_map(|&at| std::iter::repeat_n(at, lanes.len() / strengths.len()));
+        izip!(lanes, strengths, solutions, diagnostics)
+            .map(|(lane, strength, solution, diagnostics)| Finished {
+                target: lane.target,
+                strength,
+                is_loose: lane.is_loose,
+                solution,
+                diagnostics,
+            })
+            .collect()
+    }
+
+    fn reporter(&self, team: &Team, lanes: &[Lane]) -> impl Fn(&[(usize, Step)]) {
+        let watched = lanes.iter().filter(|_| team.is_watched());
+        let saturated =
+            watched.map(|lane| self.problem.source.sums(lane.target).saturated_loss).collect_vec();
+        move |steps| self.report(team, steps, &saturated)
     }
 
     fn given_starts(&self, group: &[Target]) -> Option<Vec<Vec<f64>>> {
@@ -213,6 +291,12 @@ impl<'a> Schedule<'a> {
     /// A model that predicts the one class that its target has.
     fn without_optimum(&self, target: Target, team: &Team) -> Solution {
         let mut coef = Buffer::zeros(self.problem.summary.shape.columns);
+        for (coef, column) in izip!(&mut coef[1..], self.problem.summary.columns.iter())
+            .filter(|_| self.problem.options.penalty().has_bounds())
+        {
+            let [lower, upper] = self.problem.options.penalty().bounds_on(column.feature);
+            *coef = 0_f64.clamp(lower, upper) * column.scale;
+        }
         coef[0] =
             null_model::intercepts(self.problem, &self.problem.source.totals(&[target], team))[0];
         Solution {

@@ -23,6 +23,13 @@ pub struct SourceSummary<'a> {
     pub weight_scale: f64,
 }
 
+impl SourceSummary<'_> {
+    /// Whether X has values so large that rounding can mislead a fit.
+    pub fn is_extreme(&self) -> bool {
+        self.columns.is_scaled() || self.shape.row_square > 1e12
+    }
+}
+
 /// Sums are in the solver's units, except [`Source::sums`]. There is a lane for each target.
 pub trait Source: Sync {
     fn summary(&self) -> SourceSummary<'_>;

@@ -10,15 +10,14 @@ use super::route::StageMethod;
 use super::{Local, published};
 use crate::block::{Block, Buffer, Real, padded_lanes, pick};
 use crate::family::softmax;
-use crate::likelihood::{Firth, HessianAccuracy, Likelihood, join};
-use crate::penalty::Penalty;
+use crate::likelihood::{Dual, Firth, HessianAccuracy, Likelihood, Precisions, join};
+use crate::penalty::{Penalty, Ridge};
 use crate::runtime::{Step, Team};
 use crate::solver::cost::SystemKind;
-use crate::solver::{Irls, Method, Objective, Observer, Solution, Stop, descend};
+use crate::solver::{Irls, Method, Objective, Observer, Solution, Stop, Sweeps, descend, run};
 
 /// A fit's own objective may differ from the exact one by this share.
 const MOST_DISAGREEMENT: f64 = 1e-5;
-const HUGE_ROW_SQUARE: f64 = 1e12;
 
 /// A block's lanes, with all that its stages share.
 pub(super) struct BlockFit<'a> {
@@ -43,8 +42,8 @@ pub(super) struct Task<'a> {
 
 pub(super) struct Outcome {
     pub solutions: Vec<Solution>,
-    /// Whether the stops can be believed, down to the stage's floor.
-    pub is_sound: bool,
+    /// The models whose stops cannot be believed, even down to the stage's floor.
+    pub unfinished: Vec<usize>,
 }
 
 impl<'a> BlockFit<'a> {
@@ -65,6 +64,7 @@ impl<'a> BlockFit<'a> {
         let plain =
             || problem.source.likelihood(&targets_of(lanes), &self.null.intercepts, false, team);
         let mut solutions = match method {
+            StageMethod::Sweeps(rows) => return self.sweep(rows, task),
             StageMethod::IrlsF32(rows) => return self.run_in_f32(rows, task),
             StageMethod::Irls => self
                 .run_in_f64(plain(), task, |objective| Box::new(Irls::new(objective, tolerances))),
@@ -78,16 +78,86 @@ impl<'a> BlockFit<'a> {
             }),
         };
         // Where η has swung through huge values, its running total can part from the coefficients.
-        let is_extreme = problem.summary.columns.is_scaled()
-            || problem.summary.shape.row_square > HUGE_ROW_SQUARE;
-        if let (StageMethod::Irls, Some(rows), true) = (method, problem.rows, is_extreme) {
-            for model in self.confirm(rows, &mut solutions) {
+        if let (StageMethod::Irls, Some(rows), true) =
+            (method, problem.rows, problem.summary.is_extreme())
+        {
+            for model in self.confirm(rows, &mut solutions, &(0..self.models).collect_vec()) {
                 if solutions[model].stop == Stop::Converged {
-                    solutions[model].stop = Stop::Stalled;
+                    solutions[model].stop = Stop::Swamped;
                 }
             }
         }
-        Outcome { solutions, is_sound: true }
+        Outcome { solutions, unfinished: Vec::new() }
+    }
+
+    fn sweep(&self, rows: &'a Local<'a>, task: Task) -> Outcome {
+        let design = &*rows.prepared.design;
+        let lanes = (0..self.models.next_power_of_two())
+            .map(|lane| lane.min(self.models - 1))
+            .collect_vec();
+        let targets = targets_of(&pick(&self.lanes, &lanes));
+        let precisions = match &self.penalty.ridge {
+            Ridge::Uniform { lanes: ridges, .. } => {
+                Precisions::Uniform(lanes.iter().map(|&lane| ridges[lane].recip()).collect())
+            }
+            Ridge::Full(ridges) => {
+                let mut table = Block::zeros(ridges.rows(), lanes.len());
+                for (to, from) in
+                    izip!(table.chunks_mut(lanes.len()), ridges.chunks(ridges.width())).skip(1)
+                {
+                    izip!(to, &lanes).for_each(|(to, &lane)| *to = from[lane].recip() as f32);
+                }
+                Precisions::Full(table)
+            }
+        };
+        let intercepts =
+            self.problem.options.intercept.then(|| pick(&self.null.intercepts, &lanes));
+        let products = design.row_products().expect("the route asks for sparse rows");
+        let dual = Dual::new(
+            design,
+            products,
+            rows.targets(&targets),
+            precisions,
+            intercepts.as_deref(),
+            self.team,
+        );
+        // A fold's own figures are never reported.
+        let is_exact = targets.iter().all(|target| target.held_out.is_none());
+        let mut sweeps = Sweeps::new(
+            dual,
+            rows.rows(),
+            &pick(task.tolerances, &lanes),
+            is_exact,
+            self.team.is_watched(),
+        );
+        let solutions = self.with_last_record_late(task.observe, |observe| {
+            let mut solutions = run(&mut sweeps, self.models, task.max_iter, observe);
+            drop(sweeps);
+            let reported =
+                (0..self.models).filter(|&model| !is_exact && targets[model].held_out.is_none());
+            self.confirm(rows, &mut solutions, &reported.collect_vec());
+            solutions
+        });
+        let unfinished = solutions.iter().positions(|one| one.stop != Stop::Converged).collect();
+        Outcome { solutions, unfinished }
+    }
+
+    /// A check corrects each model's last record, so `fit` has its records passed on a step late.
+    fn with_last_record_late(
+        &self,
+        observe: Observer,
+        fit: impl FnOnce(Observer) -> Vec<Solution>,
+    ) -> Vec<Solution> {
+        let latest = RefCell::new(vec![None; self.models]);
+        let solutions = fit(&|steps| {
+            let before = |&(lane, step): &(usize, Step)| {
+                Some((lane, latest.borrow_mut()[lane].replace(step)?))
+            };
+            observe(&steps.iter().filter_map(before).collect_vec());
+        });
+        let last = |(lane, one): (usize, &Solution)| Some((lane, *one.history.last()?));
+        observe(&solutions.iter().enumerate().filter_map(last).collect_vec());
+        solutions
     }
 
     fn run_in_f64(
@@ -112,44 +182,47 @@ impl<'a> BlockFit<'a> {
         if let Some(starts) = task.starts {
             self.start(&mut objective, starts, Some(&method.accuracy(&vec![true; starts.len()])));
         }
-        // The check corrects each model's last record, so records are passed on a step late.
-        let latest = RefCell::new(vec![None; self.models]);
-        let delay = |steps: &[(usize, Step)]| {
-            let before = |&(lane, step): &(usize, Step)| {
-                Some((lane, latest.borrow_mut()[lane].replace(step)?))
-            };
-            (task.observe)(&steps.iter().filter_map(before).collect_vec());
-        };
-        let mut solutions = descend(objective, &mut method, self.models, task.max_iter, &delay);
-        let is_sound = self.confirm(rows, &mut solutions).is_empty()
-            && solutions.iter().all(|one| matches!(one.stop, Stop::Converged | Stop::MaxIter));
-        let last = |(lane, one): (usize, &Solution)| Some((lane, *one.history.last()?));
-        (task.observe)(&solutions.iter().enumerate().filter_map(last).collect_vec());
-        Outcome { solutions, is_sound }
+        let mut unfinished = Vec::new();
+        let solutions = self.with_last_record_late(task.observe, |observe| {
+            let mut solutions =
+                descend(objective, &mut method, self.models, task.max_iter, observe);
+            drop(method);
+            let astray = self.confirm(rows, &mut solutions, &(0..self.models).collect_vec());
+            let has_failed =
+                |model: usize| !matches!(solutions[model].stop, Stop::Converged | Stop::MaxIter);
+            unfinished = (0..self.models)
+                .filter(|model| astray.contains(model) || has_failed(*model))
+                .collect();
+            solutions
+        });
+        Outcome { solutions, unfinished }
     }
 
-    /// Gives the solutions their exact losses and objectives, worked out afresh from their
-    /// coefficients. Gives the models that are not where their fit believed.
-    fn confirm(&self, rows: &Local, solutions: &mut [Solution]) -> Vec<usize> {
-        let coefs = padded_lanes(&solutions.iter().map(|solution| &*solution.coef).collect_vec());
-        let losses = rows.losses(&targets_of(&self.lanes), &Block::from_lanes(&coefs), self.team);
+    /// Gives these models their exact losses and objectives, worked out afresh from their
+    /// coefficients. Gives those that are not where their fit believed.
+    fn confirm(&self, rows: &Local, solutions: &mut [Solution], models: &[usize]) -> Vec<usize> {
+        if models.is_empty() {
+            return Vec::new();
+        }
+        let lanes = padded_lanes(models);
+        let coefs =
+            Block::from_lanes(&lanes.iter().map(|&lane| &*solutions[lane].coef).collect_vec());
+        let losses = rows.losses(&targets_of(&pick(&self.lanes, &lanes)), &coefs, self.team);
         let penalties =
-            solutions.iter().enumerate().map(|(lane, one)| self.penalty.value(&one.coef, lane));
+            models.iter().map(|&model| self.penalty.value(&solutions[model].coef, model));
         let penalties = join(self.problem.classes().is_some(), penalties.collect());
-        let is_astray = |(solution, loss, penalty): (&mut Solution, f64, f64)| {
-            let (objective, believed) = (loss + penalty, solution.objective);
+        let mut astray = Vec::new();
+        for (&model, loss, penalty) in izip!(models, losses, penalties) {
+            let (solution, objective) = (&mut solutions[model], loss + penalty);
+            let slack = MOST_DISAGREEMENT * objective.max(1e-12 * solution.null_loss);
+            let agrees = (objective - solution.objective).abs() <= slack;
+            astray.extend((!agrees).then_some(model));
             (solution.loss, solution.objective) = (loss, objective);
             if let Some(last) = solution.history.last_mut() {
                 (last.loss, last.objective) = (loss, objective);
             }
-            let agrees = (objective - believed).abs()
-                <= MOST_DISAGREEMENT * objective.max(1e-12 * solution.null_loss);
-            !agrees
-        };
-        izip!(solutions, losses, penalties)
-            .map(is_astray)
-            .positions(|is_astray| is_astray)
-            .collect()
+        }
+        astray
     }
 
     fn with_firth(

@@ -39,13 +39,17 @@ pub fn any_fit(options: &Options, data: &DataShape, strengths: &[Strength]) -> R
         family,
         ridge: _,
         ridge_factors: _,
+        lasso: _,
+        lasso_factors: _,
+        lower: _,
+        upper: _,
         intercept: _,
         standardize: _,
         tol,
         max_iter,
         start,
-        solver: _,
-        keep: _,
+        solver,
+        keep,
         covariance,
         bias,
         prevalence,
@@ -72,6 +76,26 @@ pub fn any_fit(options: &Options, data: &DataShape, strengths: &[Strength]) -> R
         bias != Some(Bias::Firth) || !matches!(prevalence, Some(Prevalence::Weighting(_))),
         "`bias` 'firth' does not allow for `sampling` 'weighting'; use `sampling` 'prior', or `bias` 'king-zeng'"
     );
+    let smooth_only = [
+        (
+            covariance.is_some(),
+            "`covariance`",
+            "refit the features that remain without them, though its errors ignore that choice",
+        ),
+        (
+            bias.is_some(),
+            "`bias`",
+            "a lasso already keeps the coefficients finite, so drop one or the other",
+        ),
+        (solver != Solver::TrIrls, "`solver`", "use the default, tr-irls"),
+    ];
+    for (_, option, advice) in smooth_only.into_iter().filter(|(is_given, ..)| *is_given) {
+        require_smooth(options, strengths, option, advice)?;
+    }
+    ensure!(
+        keep.is_none() || !options.penalty().has_bounds(),
+        "`keep` would set coefficients to 0, whatever their `bounds`; use a `lasso` in its place"
+    );
     let size = data.coefficients(family);
     ensure!(
         covariance.is_none() || size <= MOST_COEFFICIENTS,
@@ -91,6 +115,19 @@ pub fn any_fit(options: &Options, data: &DataShape, strengths: &[Strength]) -> R
         let (theirs, ours) = (start.intercept.len(), data.models);
         ensure!(theirs == ours, "`start` holds {theirs} models, but y needs {ours}");
     }
+    Ok(())
+}
+
+fn require_smooth(
+    options: &Options,
+    strengths: &[Strength],
+    what: &str,
+    advice: &str,
+) -> Result<()> {
+    ensure!(
+        strengths.iter().all(|&strength| options.penalty().is_smooth(strength)),
+        "{what} does not allow for a `lasso` or `bounds`; {advice}"
+    );
     Ok(())
 }
 
@@ -124,6 +161,10 @@ fn published_solver(options: &Options, rows: &Local, strengths: &[Strength]) -> 
         family,
         ridge: _,
         ridge_factors: _,
+        lasso: _,
+        lasso_factors: _,
+        lower: _,
+        upper: _,
         intercept: _,
         standardize: _,
         tol,
@@ -200,6 +241,10 @@ pub(super) fn kernel(options: &Options) -> Result<()> {
         family,
         ridge,
         ridge_factors,
+        lasso: _,
+        lasso_factors: _,
+        lower: _,
+        upper: _,
         intercept: _,
         standardize,
         tol: _,
@@ -212,6 +257,12 @@ pub(super) fn kernel(options: &Options) -> Result<()> {
         prevalence: _,
         threads: _,
     } = *options;
+    require_smooth(
+        options,
+        &[options.strength()],
+        "a kernel model",
+        "use `landmarks` for a smaller model",
+    )?;
     let given = [
         ("a `ridge` for each feature", ridge_factors.is_some()),
         ("`standardize`", standardize),
@@ -242,6 +293,10 @@ pub(super) fn variances(options: &Options, fitted: Family, models: usize) -> Res
         family: _,
         ridge: _,
         ridge_factors: _,
+        lasso: _,
+        lasso_factors: _,
+        lower: _,
+        upper: _,
         intercept: _,
         standardize: _,
         tol: _,
@@ -254,6 +309,12 @@ pub(super) fn variances(options: &Options, fitted: Family, models: usize) -> Res
         prevalence: _,
         threads: _,
     } = *options;
+    require_smooth(
+        options,
+        &[options.strength()],
+        "std_errors",
+        "refit the features that remain without them",
+    )?;
     let has_one_eta = match fitted {
         Family::Binomial
         | Family::Probit
@@ -277,6 +338,10 @@ pub fn cluster(options: &Options, data: &DataShape) -> Result<()> {
         family,
         ridge: _,
         ridge_factors: _,
+        lasso: _,
+        lasso_factors: _,
+        lower: _,
+        upper: _,
         intercept: _,
         standardize: _,
         tol: _,

@@ -57,7 +57,11 @@ pub fn variances(
             let wanted = padded_lanes(block);
             let (lanes, origin) = (
                 vec![
-                    Lane { target: Target::default(), strength: options.strength() };
+                    Lane {
+                        target: Target::default(),
+                        strength: options.strength(),
+                        is_loose: false
+                    };
                     wanted.len()
                 ],
                 vec![0.0; wanted.len()],

@@ -5,6 +5,7 @@ mod fitted;
 mod information;
 pub mod posterior;
 mod separation;
+mod swamping;
 
 use faer::{Col, Mat, MatRef};
 
@@ -12,6 +13,7 @@ use crate::linalg::Factorisation;
 pub use covariance::{Covariance, Layout, covariance, log_volume};
 pub use fitted::Fitted;
 pub use separation::ranked;
+pub use swamping::is_swamped;
 
 /// What the training rows say about one model at its optimum.
 pub trait Information {

@@ -1,6 +1,7 @@
 //! Sums over rows: value, gradient and Hessian. Nothing here sees the penalty.
 
 mod coupled;
+mod dual;
 mod fading;
 mod firth;
 mod glm;
@@ -16,10 +17,11 @@ use faer::{Mat, MatRef};
 use crate::block::Block;
 use crate::design::Shape;
 pub use coupled::coupled;
+pub use dual::{Certificate, Dual, Precisions, certify};
 pub use fading::{RowGroup, RowMoments};
 pub use firth::Firth;
 pub use glm::Glm;
-pub use rows::{RowPrecision, losses};
+pub use rows::{RowPrecision, gradient_at, losses};
 pub use targets::{Observations, Target, Targets, Totals};
 
 /// How faithful the Hessian must be.

@@ -7,7 +7,7 @@ use super::{LineValue, Targets, join};
 use crate::block::strips::{self, Sums};
 use crate::block::{Block, Buffer, Real};
 use crate::design::tiles::{tasks, visit_tiles};
-use crate::design::{Design, Power, Products};
+use crate::design::{Design, Power, Products, Transposer};
 use crate::family::{Family, Terms, single, softmax};
 use crate::runtime::Team;
 
@@ -68,18 +68,42 @@ pub fn losses(
         let rows = shape.tile(tile);
         let eta = &mut eta[..rows.count() * width];
         design.gather(&rows, Power::First, coef, eta);
-        for (row, offset) in izip!(
-            eta.chunks_mut(width),
-            targets.offset().map_or(&[][..], |all| &all[rows.span.clone()])
-        ) {
-            row.iter_mut().for_each(|eta| *eta += offset);
-        }
+        targets.add_offset(rows.span.start, eta);
         pass.run(scratch, rows.span.start, eta, eta);
     });
     pass.total(scratches.into_iter().map(|(scratch, _)| scratch))
         .iter()
         .map(|loss| loss.value)
         .collect()
+}
+
+/// The gradient for the columns of `design`, where the linear predictor is `eta` plus the offset.
+pub fn gradient_at(
+    design: &dyn Design,
+    family: Family,
+    targets: &Targets,
+    eta: &mut Block<f64>,
+    transposer: &mut Transposer<f64>,
+    out: &mut Block<f64>,
+    team: &Team,
+) {
+    let (shape, width, pass) =
+        (design.shape(), out.width(), RowPass { family, targets, trial: None });
+    let (scratch, tiles) =
+        (|| pass.scratch(Some(shape.tile_rows)), eta.chunks_mut(shape.tile_rows * width));
+    transposer.pass(
+        team,
+        (design, Power::First),
+        out,
+        scratch,
+        tiles,
+        |scratch, tile, eta, sink| {
+            let rows = shape.tile(tile);
+            targets.add_offset(rows.span.start, eta);
+            pass.run(scratch, rows.span.start, eta, eta);
+            sink.add(&rows, &scratch.slope[..eta.len()]);
+        },
+    );
 }
 
 /// What every tile of a pass shares.

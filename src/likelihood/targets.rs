@@ -98,6 +98,15 @@ impl<'a> Targets<'a> {
         self.observations.offset
     }
 
+    /// Adds the offset to every lane of the rows from `first` on.
+    pub fn add_offset(&self, first: usize, eta: &mut [f64]) {
+        for (row, offset) in
+            izip!(eta.chunks_mut(self.width), self.offset().map_or(&[][..], |all| &all[first..]))
+        {
+            row.iter_mut().for_each(|eta| *eta += offset);
+        }
+    }
+
     pub fn retain(&mut self, lanes: &[usize]) {
         self.flags.iter_mut().for_each(|flags| flags.retain(lanes));
         if !self.factors.is_empty() {

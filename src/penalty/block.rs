@@ -1,19 +1,27 @@
-//! One block's penalty: ½ Σ ridge_j b_j² in each lane.
+//! One block's penalty: ½ Σ ridge_j b_j² + Σ lasso_j |b_j| in each lane, with b_j between bounds.
 //!
-//! A kernel model's is ½ ridge bᵀKb. So the methods here take each vector with its image, which is
-//! K times it for a kernel model, and otherwise the vector itself.
+//! A kernel model's is ½ ridge bᵀKb. So some methods take each vector with its image, which is K
+//! times it for a kernel model, and otherwise the vector itself.
 
 use std::ops::Range;
 
-use super::Ridge;
-use crate::block::{Real, strips};
+use itertools::iproduct;
+
+use super::{Ridge, Strength, Term};
+use crate::block::{Block, Real, strips};
 use crate::likelihood::LineValue;
 
 pub struct Penalty<T> {
     pub ridge: Ridge<T>,
+    /// Laid out as the ridge is.
+    pub lasso: Option<Ridge<T>>,
+    /// For each column, the same in every lane.
+    pub bounds: Option<Vec<[f64; 2]>>,
 }
 
 /// One lane's penalty along a direction, from its value and derivatives at the start.
+///
+/// The lasso is taken along its chord, which is never below it for steps of up to 1.
 #[derive(Debug, Clone, Copy)]
 pub struct PenaltyLine(pub LineValue);
 
@@ -30,7 +38,7 @@ impl PenaltyLine {
 
 impl<T> From<Ridge<T>> for Penalty<T> {
     fn from(ridge: Ridge<T>) -> Self {
-        Self { ridge }
+        Self { ridge, lasso: None, bounds: None }
     }
 }
 
@@ -41,20 +49,88 @@ impl<T: Real> Penalty<T> {
 
     /// A copy in another precision.
     pub fn convert<U: Real>(&self) -> Penalty<U> {
-        self.ridge.map(|ridge| ridge).into()
+        let lasso = self.lasso.as_ref().map(|table| table.map(|lasso| lasso));
+        Penalty { ridge: self.ridge.map(|ridge| ridge), lasso, bounds: self.bounds.clone() }
     }
 
     pub fn retain(&mut self, lanes: &[usize]) {
         self.ridge.retain(lanes);
+        self.lasso.iter_mut().for_each(|lasso| lasso.retain(lanes));
+    }
+
+    /// Whether it has neither a lasso nor bounds.
+    pub fn is_smooth(&self) -> bool {
+        self.lasso.is_none() && self.bounds.is_none()
+    }
+
+    #[inline]
+    pub fn term(&self, column: usize, lane: usize) -> Term {
+        let [lower, upper] =
+            self.bounds.as_ref().map_or([f64::NEG_INFINITY, f64::INFINITY], |all| all[column]);
+        let lasso = self.lasso.as_ref().map_or(0.0, |lasso| lasso.get(column, lane));
+        Term { ridge: self.ridge.get(column, lane), lasso, lower, upper }
+    }
+
+    /// Whether a lasso or a bound keeps the first lane's coefficient from growing for ever.
+    pub fn restrains(&self, column: usize, coef: f64) -> bool {
+        let Term { lasso, lower, upper, .. } = self.term(column, 0);
+        lasso > 0.0
+            || coef == lower
+            || coef == upper
+            || if coef > 0.0 { upper } else { lower }.is_finite()
+    }
+
+    /// From that at a ridge and a lasso of 1: that at a strength, on some columns or all.
+    pub fn at_strength(&self, strength: Strength, columns: Option<&[u32]>) -> Self {
+        let pick = |all: &Vec<[f64; 2]>| {
+            columns.map_or_else(
+                || all.clone(),
+                |some| some.iter().map(|&at| all[at as usize]).collect(),
+            )
+        };
+        Self {
+            ridge: self.ridge.subset(columns, strength.ridge),
+            lasso: self.lasso.as_ref().map(|lasso| lasso.subset(columns, strength.lasso)),
+            bounds: self.bounds.as_ref().map(pick),
+        }
+    }
+
+    /// Each lane's rise in the lasso over a whole step along `direction`.
+    pub fn lasso_changes(&self, coef: &Block<T>, direction: &Block<T>) -> Vec<f64> {
+        let mut changes = vec![0.0; coef.width()];
+        for (column, lane) in
+            iproduct!(1..self.lasso.as_ref().map_or(0, |_| coef.rows()), 0..coef.width())
+        {
+            let (from, step) =
+                (coef.row(column)[lane].as_f64(), direction.row(column)[lane].as_f64());
+            changes[lane] += self.term(column, lane).lasso_change(from, step);
+        }
+        changes
+    }
+
+    /// Undoes rounding past the bounds, and gives each lane's lasso.
+    pub fn confine(&self, coef: &mut Block<T>) -> Vec<f64> {
+        let mut values = vec![0.0; coef.width()];
+        for (column, lane) in
+            iproduct!(1..if self.is_smooth() { 0 } else { coef.rows() }, 0..coef.width())
+        {
+            let (term, coef) = (self.term(column, lane), &mut coef.row_mut(column)[lane]);
+            *coef = T::from_f64(coef.as_f64().clamp(term.lower, term.upper));
+            values[lane] += term.lasso_change(0.0, coef.as_f64());
+        }
+        values
     }
 
     /// One lane's value at these coefficients.
     pub fn value(&self, coef: &[f64], lane: usize) -> f64 {
-        let term = |(column, coef): (usize, &f64)| self.ridge.get(column, lane) * coef * coef;
-        0.5 * coef.iter().enumerate().map(term).sum::<f64>()
+        let value = |(column, &coef): (usize, &f64)| {
+            let term = self.term(column, lane);
+            0.5 * term.ridge * coef * coef + term.lasso_change(0.0, coef)
+        };
+        coef.iter().enumerate().map(value).sum()
     }
 
-    /// Adds one strip's terms of twice the value.
+    /// Adds one strip's terms of twice the ridge's value.
     pub fn add_doubled_value(
         &self,
         range: &Range<usize>,
@@ -65,7 +141,7 @@ impl<T: Real> Penalty<T> {
         strips::add_triple(total, self.ridge.strip(range), coef, image);
     }
 
-    /// Adds one strip's terms of the slope and the curvature along a direction.
+    /// Adds one strip's terms of the ridge's slope and the curvature along a direction.
     pub fn add_line(
         &self,
         range: &Range<usize>,

@@ -3,7 +3,11 @@
 mod block;
 mod ridge;
 mod spec;
+mod strength;
+mod term;
 
 pub use block::{Penalty, PenaltyLine};
 pub use ridge::{Ridge, RidgeRange};
-pub use spec::{ColumnMoments, PenaltySpec, Strength};
+pub use spec::{ColumnMoments, PenaltySpec};
+pub use strength::Strength;
+pub use term::Term;

@@ -74,6 +74,25 @@ impl<T: Real> Ridge<T> {
         }
     }
 
+    /// The least over the lanes, if each has one value.
+    pub fn least_if_uniform(&self) -> Option<f64> {
+        let Self::Uniform { lanes, .. } = self else { return None };
+        lanes.iter().copied().reduce(f64::min)
+    }
+
+    /// These rows alone, each times a factor.
+    pub fn subset(&self, rows: Option<&[u32]>, factor: f64) -> Self {
+        let scaled = |value: f64| if value == 0.0 { 0.0 } else { (value * factor).min(1e300) };
+        let (Self::Full(block), Some(rows)) = (self, rows) else { return self.map(scaled) };
+        let mut subset = Block::zeros(rows.len(), block.width());
+        for (to, &row) in subset.chunks_mut(block.width()).zip(rows) {
+            to.iter_mut()
+                .zip(block.row(row as usize))
+                .for_each(|(to, from)| *to = T::from_f64(scaled(from.as_f64())));
+        }
+        Self::Full(subset)
+    }
+
     /// A function of every value but the intercept's, which stays 0.
     pub fn map<U: Real>(&self, function: impl Fn(f64) -> f64) -> Ridge<U> {
         match self {

@@ -2,7 +2,8 @@
 
 use itertools::Itertools;
 
-use super::folds::{self, Candidate, Folds, Metric};
+use super::candidates::{Candidate, Metric, best, within_one_error};
+use super::folds::Folds;
 use super::held_out::{FoldScorer, FoldScores};
 use super::{Gaps, grid};
 use crate::data::Data;
@@ -20,12 +21,22 @@ pub enum Candidates<'a> {
     Ridges,
 }
 
+/// How the winner is picked.
+#[derive(Debug, Clone, Copy)]
+pub struct Rule {
+    pub metric: Metric,
+    /// Whether it is the strongest candidate within one standard error of the best.
+    pub is_one_error: bool,
+}
+
 /// Held-out scores at each ridge, and the fit at the best one.
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct CrossValidation {
     /// Those that were tried.
     pub ridges: Vec<f64>,
+    /// The lasso that went with each.
+    pub lassos: Vec<f64>,
     /// Whether a search for the ridge stopped at an end of its grid, with the score still improving.
     pub is_unbounded: bool,
     /// For each ridge, each fold's mean loss. NaN where a fold has no weight.
@@ -64,8 +75,8 @@ pub fn cross_validate(
         options,
         folds,
         None,
-        Candidates::Given(&Strength::of_ridges(ridges)),
-        metric,
+        Candidates::Given(&Strength::of_ridges(ridges, options.lasso)),
+        Rule { metric, is_one_error: false },
         monitor,
     )
 }
@@ -76,7 +87,7 @@ pub fn choose(
     folds: &[u32],
     gaps: Option<Gaps>,
     candidates: Candidates,
-    metric: Metric,
+    Rule { metric, is_one_error }: Rule,
     monitor: &mut dyn Monitor,
 ) -> Result<CrossValidation> {
     let rows = data.x.shape().0;
@@ -98,22 +109,24 @@ pub fn choose(
         |team| {
             let local = support::prepare(*data, options, strengths, Some(folds), team)?;
             let problem = Problem::local(&local, options);
-            let (scorer, collector) =
-                (FoldScorer::new(&local, options, folds, count), Collector::new(&problem));
-            let mut folds = Folds { problem: &problem, rows: &local, scorer, gaps, team, done: 0 };
+            let scorer = FoldScorer::new(&local, options, folds, count);
+            let mut folds =
+                Folds { problem: &problem, rows: &local, scorer, gaps, metric, team, done: 0 };
             // With nothing to choose, the fit on all rows can share the folds' passes.
             let shares_passes = strengths.len() == 1 && gaps.is_none();
+            let shared = shares_passes.then(|| Collector::new(&problem, strengths[0]));
             let (tried, is_unbounded) = match candidates {
-                Candidates::Given(all) => {
-                    (folds.run(all, shares_passes.then_some(&collector))?, false)
-                }
+                Candidates::Given(all) => (folds.run(all, shared.as_ref())?, false),
                 Candidates::Ridges => grid::search(&mut folds, metric)?,
             };
             ensure!(
                 metric != Metric::Auc || !tried[0].auc().is_nan(),
                 "`metric` 'auc' needs a family of classes, and a fold that holds both classes"
             );
-            let best = folds::best(&tried, metric);
+            let best =
+                if is_one_error { within_one_error(&tried, metric) } else { best(&tried, metric) };
+            let collector =
+                shared.unwrap_or_else(|| Collector::new(&problem, tried[best].strength));
             if !shares_passes {
                 let (whole, strength) = (problem.targets(None), [tried[best].strength]);
                 let refit = Schedule::new(&problem, &whole, &strength)
@@ -132,6 +145,7 @@ pub fn choose(
             let failed = fits().filter(|(_, fit)| fit.stop != Stop::Converged);
             Ok(CrossValidation {
                 ridges: tried.iter().map(|one| one.strength.ridge).collect(),
+                lassos: tried.iter().map(|one| one.strength.lasso).collect(),
                 is_unbounded,
                 log_losses: by_fold(|fold| fold.loss / fold.weight),
                 aucs: by_fold(|fold| fold.auc),

@@ -1,4 +1,4 @@
-//! Searches for the best ridge on a grid of half powers of ten.
+//! The grids of strengths to try. That of ridges is half powers of ten.
 //!
 //! A ridge matters beside what one entry of a column adds to the curvature, which is its weight
 //! times its square. So the grid reaches from the smallest column's mean of that to the largest's.
@@ -7,16 +7,18 @@ use std::ops::RangeInclusive;
 
 use itertools::Itertools;
 
-use super::folds::{Candidate, Folds, Metric, best};
+use super::candidates::{Candidate, Metric, best};
+use super::folds::Folds;
 use crate::block::try_zeros;
+use crate::data::Data;
 use crate::design::Scorer;
-use crate::error::Result;
-use crate::fit::Local;
+use crate::error::{Result, ensure};
+use crate::fit::{Local, Options, Problem, greatest_lasso, support};
 use crate::penalty::Strength;
-use crate::runtime::Team;
+use crate::runtime::{Monitor, Team, supervise};
 
 /// Stands for the grid in the checks that come before X is read.
-pub(super) const TYPICAL: [Strength; 8] = [Strength { ridge: 1.0 }; 8];
+pub(super) const TYPICAL: [Strength; 8] = [Strength { ridge: 1.0, lasso: 0.0 }; 8];
 /// How many points the grid reaches below the smallest column, and above the largest.
 const BELOW: i32 = 1;
 const ABOVE: i32 = 6;
@@ -27,10 +29,6 @@ const POINTS_PER_EXTENSION: i32 = 5;
 /// A smaller relative change in the score is not worth following.
 const LEAST_IMPROVEMENT: f64 = 1e-4;
 
-fn strength(point: i32) -> Strength {
-    Strength { ridge: 10_f64.powf(f64::from(point) / 2.0) }
-}
-
 fn point(candidate: &Candidate) -> i32 {
     (2.0 * candidate.strength.ridge.log10()).round() as i32
 }
@@ -39,10 +37,13 @@ fn point(candidate: &Candidate) -> i32 {
 pub(super) fn search(folds: &mut Folds, metric: Metric) -> Result<(Vec<Candidate>, bool)> {
     let powers = entry_powers(folds.rows, folds.problem.options.standardize, folds.team)?;
     let (low, high) = (2 * powers.start() - BELOW, 2 * powers.end() + ABOVE);
+    let lasso = folds.problem.options.lasso;
     let stride = (high - low) / MOST_POINTS + 1;
     let mut add = |tried: &mut Vec<Candidate>, points: Vec<i32>| -> Result<()> {
         let new = points.into_iter().filter(|&at| tried.iter().all(|old| point(old) != at));
-        let strengths = new.map(strength).collect_vec();
+        let strengths = new
+            .map(|point| Strength { ridge: 10_f64.powf(f64::from(point) / 2.0), lasso })
+            .collect_vec();
         if !strengths.is_empty() {
             tried.extend(folds.run(&strengths, None)?);
             tried.sort_by_key(point);
@@ -59,6 +60,39 @@ pub(super) fn search(folds: &mut Folds, metric: Metric) -> Result<(Vec<Candidate
     }
     let is_unbounded = open_end(&tried, metric).is_some();
     Ok((tried, is_unbounded))
+}
+
+/// So many lassos, falling evenly in their logarithm from the least that gives all zeros.
+///
+/// They end at a thousandth of that, or a hundredth if the columns outnumber the rows, where a
+/// weaker lasso would only fit the noise.
+pub fn lasso_grid(
+    data: &Data,
+    options: &Options,
+    count: usize,
+    monitor: &mut dyn Monitor,
+) -> Result<Vec<f64>> {
+    ensure!((1..=100_000).contains(&count), "`lassos` must number from 1 to 100,000, not {count}");
+    let greatest = supervise(options.threads, data.work(), monitor, |team| {
+        let rows = support::prepare(
+            *data,
+            options,
+            &[Strength { lasso: 1.0, ..options.strength() }],
+            None,
+            team,
+        )?;
+        Ok(greatest_lasso(&Problem::local(&rows, options), options.ridge, team))
+    })?;
+    ensure!(
+        greatest > 0.0,
+        "`lasso` has no grid, as every coefficient that has one is 0 even without it; give its values"
+    );
+    let (rows, columns) = data.x.shape();
+    let fall: f64 = if columns > rows { 1e-2 } else { 1e-3 };
+    // Rounding must not let a coefficient in at the first.
+    let lasso =
+        |at: usize| greatest * (1.0 + 1e-10) * fall.powf(at as f64 / (count - 1).max(1) as f64);
+    Ok((0..count).map(lasso).collect())
 }
 
 /// The end at which the score is best and still improving, and the sign of the way beyond it.

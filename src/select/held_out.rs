@@ -22,6 +22,8 @@ pub(super) struct FoldScorer<'a> {
 /// All that is kept of one class's fit at one strength with one fold held out.
 pub(super) struct FoldFit {
     pub strength: usize,
+    /// Whether it was fitted only roughly.
+    pub is_loose: bool,
     pub fold: u32,
     pub class: usize,
     pub stop: Stop,
@@ -61,25 +63,30 @@ impl<'a> FoldScorer<'a> {
         let columns = problem.summary.columns;
         let parts = team.map(models.chunks(models.len().div_ceil(team.threads()).max(1)), |part| {
             let mut coef = Buffer::zeros(columns.features());
-            let fit = |Finished { target, strength, solution, diagnostics }: &Finished| {
-                let fold = target.held_out.expect("a held-out fold");
-                columns.unpack(&solution.coef).for_each(|(feature, value)| coef[feature] = value);
-                let intercept = columns.intercept(&solution.coef);
-                let score = |&row: &usize| {
-                    let mut eta =
-                        [intercept + self.rows.data.offset.map_or(0.0, |offset| offset[row])];
-                    x.add_scores(row..row + 1, &coef, &mut eta);
-                    eta[0]
+            let fit =
+                |Finished { target, strength, is_loose, solution, diagnostics }: &Finished| {
+                    let fold = target.held_out.expect("a held-out fold");
+                    coef.fill(0.0);
+                    columns
+                        .nonzeros(&solution.coef)
+                        .for_each(|(feature, value)| coef[feature] = value);
+                    let intercept = columns.intercept(&solution.coef);
+                    let score = |&row: &usize| {
+                        let mut eta =
+                            [intercept + self.rows.data.offset.map_or(0.0, |offset| offset[row])];
+                        x.add_scores(row..row + 1, &coef, &mut eta);
+                        eta[0]
+                    };
+                    FoldFit {
+                        strength: *strength,
+                        is_loose: *is_loose && solution.tolerance > 1e-6,
+                        fold,
+                        class: target.class,
+                        stop: solution.stop,
+                        separating: diagnostics.separating.clone(),
+                        eta: self.members[fold as usize].iter().map(score).collect(),
+                    }
                 };
-                FoldFit {
-                    strength: *strength,
-                    fold,
-                    class: target.class,
-                    stop: solution.stop,
-                    separating: diagnostics.separating.clone(),
-                    eta: self.members[fold as usize].iter().map(score).collect(),
-                }
-            };
             part.iter().map(fit).collect_vec()
         });
         parts.into_iter().flatten().collect()

@@ -31,6 +31,12 @@ pub enum SystemKind {
     ExactCholesky,
     /// The only way for a kernel model.
     KernelCg,
+    /// For a lasso or bounds: projected CG, which needs only products with the Hessian.
+    ProximalCg,
+    /// For the same: coordinate descent on a Hessian that may be sampled, and is kept and corrected.
+    ProximalGram,
+    /// The same with a new Hessian for each step.
+    ExactProximalGram,
 }
 
 /// All that the cost of a step depends on, but for the ridges.
@@ -43,6 +49,8 @@ pub struct Costs {
     /// What any call to the likelihood costs beyond its arithmetic.
     pub latency: f64,
     pub is_kernel: bool,
+    /// Whether there is neither a lasso nor any bound.
+    pub is_smooth: bool,
 }
 
 pub fn suits_f32(ridges: &[RidgeRange]) -> bool {
@@ -57,6 +65,7 @@ impl Costs {
             width: objective.lanes.len(),
             latency: objective.likelihood.latency(),
             is_kernel: objective.image.is_some(),
+            is_smooth: objective.penalty.is_smooth(),
         }
     }
 
@@ -101,6 +110,8 @@ impl Costs {
     pub fn choose(&self, ridges: &[RidgeRange]) -> SystemKind {
         if self.is_kernel {
             SystemKind::KernelCg
+        } else if !self.is_smooth {
+            self.choose_proximal()
         } else if self.is_narrow(ridges) {
             SystemKind::Cholesky
         } else if suits_f32(ridges) && !self.is_small() {
@@ -110,12 +121,31 @@ impl Costs {
         }
     }
 
+    fn choose_proximal(&self) -> SystemKind {
+        let classes = self.classes.unwrap_or(1);
+        let forming = self.shape.gram_cost * ((classes - 1) as f64 / 2.0).max(1.0);
+        match self.shape.columns * classes {
+            ..=300 if self.is_small() => SystemKind::ExactProximalGram,
+            size if size as f64 <= crate::solver::dual::knob("K_GRAM", 1300.0)
+                && forming <= UNPENALISED_CG_COST * (1.0 + self.latency) =>
+            {
+                SystemKind::ProximalGram
+            }
+            _ => SystemKind::ProximalCg,
+        }
+    }
+
     /// A more faithful way, for a fit that is in trouble with this one.
     pub fn fallback(&self, failing: SystemKind) -> Option<SystemKind> {
         let can_factor = self.factoring() < MOST_EXACT_ITERATIONS as f64;
         match failing {
             SystemKind::SampledCg | SystemKind::ExactCg if can_factor => Some(SystemKind::Cholesky),
             SystemKind::SampledCg => Some(SystemKind::ExactCg),
+            SystemKind::ProximalCg => {
+                self.factoring().is_finite().then_some(SystemKind::ProximalGram)
+            }
+            SystemKind::ProximalGram => Some(SystemKind::ExactProximalGram),
+            SystemKind::ExactProximalGram => None,
             SystemKind::ExactCg
             | SystemKind::Cholesky
             | SystemKind::ExactCholesky

@@ -9,10 +9,13 @@ use itertools::izip;
 use super::cost::{Costs, SystemKind};
 use super::line_search::{self, RESOLUTION, StepLength};
 use super::release::{Settled, release};
-use super::system::{Cg, Cholesky, KernelCg, NewtonStep, NewtonSystem, SampledCg};
+use super::system::{
+    Cg, Cholesky, KernelCg, NewtonStep, NewtonSystem, ProximalCg, ProximalGram, SampledCg,
+};
 use super::{Advance, Method, Objective, Stop};
 use crate::block::{Real, pick};
 use crate::likelihood::HessianAccuracy;
+use crate::penalty::RidgeRange;
 
 /// A relative decrease below this is noise in the gradient.
 const NOISE: f64 = 1e-24;
@@ -20,6 +23,9 @@ const NOISE: f64 = 1e-24;
 const MOST_CURVATURE_RATIO: f64 = 1.25;
 /// A step that promises a smaller relative decrease is nearly always taken in full.
 const SAFE_DECREASE: f64 = 3e-3;
+/// With a lasso, a last step is left out if it would gain under this share of a loose goal.
+const IDLE_SHARE: f64 = 0.1;
+const LEAST_IDLE_GOAL: f64 = 1e-8;
 /// A lane that gains less while its curvature fades is creeping down an exponential tail.
 const CREEPING: f64 = 1e-6;
 /// A fit that takes more steps is crawling, and needs better ones.
@@ -52,6 +58,9 @@ pub(super) fn build_system<T: Real>(
         SystemKind::ExactCg => Box::new(Cg::<f64>::new(objective)),
         SystemKind::Cholesky => Box::new(Cholesky::new(objective)),
         SystemKind::ExactCholesky => Box::new(Cholesky::exact(objective)),
+        SystemKind::ProximalCg => Box::new(ProximalCg),
+        SystemKind::ProximalGram => Box::new(ProximalGram::new(objective, true)),
+        SystemKind::ExactProximalGram => Box::new(ProximalGram::new(objective, false)),
         SystemKind::KernelCg => Box::new(KernelCg::new(objective)),
     }
 }
@@ -64,15 +73,12 @@ impl<T: Real> Irls<T> {
     }
 
     pub fn with_system(kind: SystemKind, objective: &Objective<T>, tolerances: &[f64]) -> Self {
-        let tests =
-            izip!(objective.penalty.ridge.ranges(), tolerances).map(|(ridges, &tolerance)| Test {
-                tolerance,
-                is_penalised: ridges.least > 0.0,
-                last_decrease: f64::INFINITY,
-                last_step: 0.0,
-                may_creep: false,
-            });
-        Self { kind, system: build_system(kind, objective), tests: tests.collect(), steps: 0 }
+        Self {
+            kind,
+            system: build_system(kind, objective),
+            tests: Test::each(objective, tolerances),
+            steps: 0,
+        }
     }
 
     /// For one least squares problem, to the limit of precision, which an exact step nearly reaches.
@@ -80,6 +86,11 @@ impl<T: Real> Irls<T> {
         let kind = Costs::of(objective).choose(&objective.penalty.ridge.ranges());
         let kind = if kind == SystemKind::Cholesky { SystemKind::ExactCholesky } else { kind };
         Self::with_system(kind, objective, &[NOISE])
+    }
+
+    /// Starts its tests again, for a new penalty. The system keeps what it knows of the Hessian.
+    pub fn restart(&mut self, objective: &Objective<T>, tolerances: &[f64]) {
+        (self.tests, self.steps) = (Test::each(objective, tolerances), 0);
     }
 
     pub fn accuracy(&self, live: &[bool]) -> HessianAccuracy {
@@ -94,14 +105,26 @@ impl<T: Real> Irls<T> {
         goals: &[f64],
     ) -> Vec<StepLength> {
         let moving = || izip!(&self.tests, steps, goals).filter(|(_, step, _)| step.decrease > 0.0);
-        if moving().count() == 0 {
+        // On a path, a step that gains next to nothing would double the cost of each strength.
+        let is_smooth = objective.penalty.is_smooth();
+        let is_idle = |(test, step, &goal): (&Test, &NewtonStep, &f64)| {
+            self.kind != SystemKind::ExactProximalGram
+                && !is_smooth
+                && goal >= LEAST_IDLE_GOAL
+                && test.last_step == 1.0
+                && step.decrease + step.gap_bound <= IDLE_SHARE * goal
+        };
+        if moving().all(is_idle) {
+            objective.keep_evaluation();
             return vec![StepLength { step: 0.0, curvature_ratio: 1.0 }; live.len()];
         }
         let goes_on = moving().any(|(_, step, &goal)| step.decrease > goal);
         let full =
             moving().all(|(test, step, _)| test.last_step == 1.0 || step.decrease < SAFE_DECREASE);
-        let lengths =
-            line_search::search(objective, (goes_on && full).then(|| self.accuracy(live)).as_ref());
+        let lengths = line_search::search(
+            objective,
+            ((goes_on && full) || !is_smooth).then(|| self.accuracy(live)).as_ref(),
+        );
         self.system.observe(&lengths);
         lengths
     }
@@ -142,6 +165,17 @@ impl<T: Real> Irls<T> {
 }
 
 impl Test {
+    fn each<T: Real>(objective: &Objective<T>, tolerances: &[f64]) -> Vec<Self> {
+        let test = |(ridges, &tolerance): (RidgeRange, _)| Self {
+            tolerance,
+            is_penalised: ridges.least > 0.0,
+            last_decrease: f64::INFINITY,
+            last_step: 0.0,
+            may_creep: false,
+        };
+        izip!(objective.penalty.ridge.ranges(), tolerances).map(test).collect()
+    }
+
     fn verdict(
         &mut self,
         step: &NewtonStep,

@@ -49,7 +49,7 @@ impl Search {
         let lower = downhill || at.value <= self.start + promised + RESOLUTION * self.start;
         let flat = at.slope.abs() <= FLAT_ENOUGH * -self.line.slope;
         let unresolved = -self.line.slope <= RESOLUTION * RESOLUTION.sqrt() * self.start;
-        if lower && (flat || unresolved || step >= LONGEST_STEP) {
+        if lower && (flat || unresolved || step >= LONGEST_STEP.min(self.line.longest)) {
             (self.short, self.done) = ((step, loss), true);
             return;
         }

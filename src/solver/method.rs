@@ -18,6 +18,8 @@ pub enum Stop {
     OneClass,
     /// Some features predict some rows perfectly, so no finite optimum exists.
     Separated,
+    /// A few cells are so large that double precision cannot resolve the optimum.
+    Swamped,
     /// A rule in the solver's settings ended it short of the optimum.
     GaveUp,
 }

@@ -2,18 +2,21 @@
 
 pub mod cost;
 mod descent;
+pub mod dual;
 mod irls;
 pub mod line_search;
 mod method;
 mod objective;
+mod order;
 mod release;
 pub mod system;
 #[cfg(test)]
 mod tests;
 mod variances;
 
-pub use descent::{Observer, Solution, descend};
+pub use descent::{Descent, Observer, Solution, descend, run};
+pub use dual::{MOST_ROUNDS, Sweeps, knob};
 pub use irls::Irls;
 pub use method::{Advance, Method, Stop};
-pub use objective::{KernelOperator, Line, Objective};
+pub use objective::{KernelOperator, LaneState, Line, Objective};
 pub use variances::inverse_diagonal;

@@ -58,6 +58,8 @@ pub struct Line {
     /// The objective's slope at the start.
     pub slope: f64,
     penalty: PenaltyLine,
+    /// The longest step that stays within the bounds, and on the lasso's chord.
+    pub longest: f64,
     /// Of the direction, squared.
     length: f64,
 }
@@ -124,11 +126,13 @@ impl<'a, T: Real> Objective<'a, T> {
     }
 
     /// Makes a multinomial's direction sum to 0 over the classes, and empties the padding.
+    /// Only under a ridge alone does the optimum sum to 0, so otherwise it does only the latter.
     pub fn centre_direction(&mut self, classes: usize) {
+        let share = f64::from(self.penalty.is_smooth());
         for row in self.direction.chunks_mut(self.lanes.len()) {
             let (row, padding) = row.split_at_mut(classes);
             let mean = row.iter().map(|coef| coef.as_f64()).sum::<f64>() / classes as f64;
-            row.iter_mut().for_each(|coef| *coef -= T::from_f64(mean));
+            row.iter_mut().for_each(|coef| *coef -= T::from_f64(share * mean));
             padding.fill(T::ZERO);
         }
     }
@@ -200,10 +204,14 @@ impl<'a, T: Real> Objective<'a, T> {
             },
         );
         let [losses, slopes, curvatures, lengths] = self.join(sums);
+        let [lassos] = self.join([self.penalty.lasso_changes(&self.coef, &self.direction)]);
+        let slopes = izip!(slopes, lassos).map(|(ridge, lasso)| ridge + lasso);
+        let longest = if self.penalty.is_smooth() { f64::INFINITY } else { 1.0 };
         let lines = izip!(&self.lanes, losses, slopes, curvatures, lengths).map(
             |(lane, loss, slope, curvature, length)| Line {
                 slope: loss + slope,
                 penalty: PenaltyLine(LineValue { value: lane.penalty, slope, curvature }),
+                longest,
                 length,
             },
         );
@@ -227,12 +235,27 @@ impl<'a, T: Real> Objective<'a, T> {
             let image = self.image.as_ref().map_or(&*coef, |image| &image.coef[range.clone()]);
             penalty.add_doubled_value(&range, coef, image, total);
         });
-        let [penalties] = self.join(sums);
-        for (lane, loss, twice_penalty) in izip!(&mut self.lanes, losses, penalties) {
-            (lane.loss, lane.penalty) = (loss.value, 0.5 * twice_penalty);
+        let lassos = self.penalty.confine(&mut self.coef);
+        let ([ridges], [lassos]) = (self.join(sums), self.join([lassos]));
+        for (lane, loss, twice_ridge, lasso) in izip!(&mut self.lanes, losses, ridges, lassos) {
+            (lane.loss, lane.penalty) = (loss.value, 0.5 * twice_ridge + lasso);
         }
         self.likelihood.advance(steps);
         self.evaluated &= steps.iter().all(|&step| step == 1.0);
+    }
+
+    /// Changes the penalty, and nothing else.
+    pub fn set_penalty(&mut self, penalty: Penalty<T>) {
+        let value =
+            |lane| penalty.value(&Vec::from_iter(self.coef.lane(lane).map(T::as_f64)), lane);
+        let [values] = self.join([(0..self.lanes.len()).map(value).collect()]);
+        izip!(&mut self.lanes, values).for_each(|(lane, value)| lane.penalty = value);
+        self.penalty = penalty;
+    }
+
+    /// Lets the last evaluation serve again, as nothing has moved since.
+    pub fn keep_evaluation(&mut self) {
+        self.evaluated = true;
     }
 
     /// Makes the next evaluation start afresh, as it must if the accuracy changes.

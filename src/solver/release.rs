@@ -94,10 +94,12 @@ fn free_moves<T: Real>(
     for (at, curvature) in held.iter().map(|&at| (at, curvature(&steady, at))) {
         let pull = steady[at].gradient - mean(&steady, at) * steady[0].gradient
             + ridge(at) * coef.row(at)[lane].as_f64();
+        let from = coef.row(at)[lane].as_f64();
+        let change = penalty.term(at, lane).prox(from, pull, curvature) - from;
         let is_worthwhile =
-            curvature > 0.0 && 0.5 * pull * (pull / curvature) > least_gain * lanes[lane].value();
-        if is_worthwhile && pull.signum() == faded[at].gradient.signum() {
-            moves.extend([(at, -pull / curvature), (0, mean(&steady, at) * pull / curvature)]);
+            curvature > 0.0 && 0.5 * curvature * change * change > least_gain * lanes[lane].value();
+        if is_worthwhile && change.signum() != faded[at].gradient.signum() {
+            moves.extend([(at, change), (0, -mean(&steady, at) * change)]);
         }
     }
     moves

@@ -15,6 +15,9 @@ use crate::runtime::Team;
 
 /// Few enough that a tile is still in cache when it is read again.
 const TILE_ENTRIES: usize = 8_192;
+/// With this many features, a matrix product needs more rows to repay reading its coefficients.
+const MANY_FEATURES: usize = 200;
+const MOST_TILE_ENTRIES: usize = 65_536;
 /// How many multiply-adds a matrix product does in the time that a pass streams one entry.
 const MATMUL_SPEEDUP: f64 = 10.0;
 
@@ -39,7 +42,10 @@ pub struct DenseDesign<'a> {
 impl<'a> DenseDesign<'a> {
     pub fn new(x: Dense<'a>, conditioned: Conditioned, intercept: bool, team: &Team) -> Self {
         let (rows, features) = x.shape;
-        let tile_rows = (TILE_ENTRIES / features.max(1)).clamp(64, TILE_ROWS).next_multiple_of(32);
+        let tile_rows = (if features >= MANY_FEATURES { MOST_TILE_ENTRIES } else { TILE_ENTRIES }
+            / features.max(1))
+        .clamp(64, TILE_ROWS)
+        .next_multiple_of(32);
         let shape = Shape {
             rows,
             columns: features + 1,
@@ -49,6 +55,7 @@ impl<'a> DenseDesign<'a> {
             busy_columns: features + 1,
             row_square: 0.0,
             binary: false,
+            is_sparse: false,
             skips_rows: x.order == Order::RowMajor,
         };
         let order = (0..tile_rows as u16).collect();
@@ -127,6 +134,20 @@ impl<'a> DenseDesign<'a> {
         }
     }
 
+    /// The rows as they lie in X, without the leading column, if they need no change.
+    fn in_place<T: Real>(&self, rows: &Rows, power: Power) -> Option<MatRef<'_, T>> {
+        let x = self.matrix();
+        let values: &[T] = with_floats!(x.values, |values| (values.first().map(size_of_val)
+            == Some(size_of::<T>()))
+        .then(|| bytemuck::cast_slice(values)))?;
+        let all = match x.order {
+            Order::RowMajor => MatRef::from_row_major_slice(values, x.shape.0, x.shape.1),
+            Order::ColumnMajor => MatRef::from_column_major_slice(values, x.shape.0, x.shape.1),
+        };
+        Some(all.subrows(rows.span.start, rows.span.len()))
+            .filter(|_| rows.picks.is_none() && power == Power::First && self.patch().is_none())
+    }
+
     /// Whether a product can run straight on X's own lines, without a copy for faer.
     fn streams(&self, rows: &Rows, width: usize) -> bool {
         width == 1 && (self.x.order == Order::RowMajor || rows.picks.is_none())
@@ -159,6 +180,18 @@ impl<T: Real> Products<T> for DenseDesign<'_> {
             add_product(&self.x, rows, power, false, &patch.cleared(&v[1..], 1), out);
             return patch.gather(rows, power, &v[1..], 1, out);
         }
+        if let Some(x) = self.in_place::<T>(rows, power) {
+            out.chunks_mut(v.width()).for_each(|row| row.copy_from_slice(v.row(0)));
+            let slopes = MatRef::from_row_major_slice(&v[v.width()..], x.ncols(), v.width());
+            return matmul(
+                MatMut::from_row_major_slice_mut(out, x.nrows(), v.width()),
+                Accum::Add,
+                x,
+                slopes,
+                T::ONE,
+                Par::Seq,
+            );
+        }
         let out = MatMut::from_row_major_slice_mut(out, rows.count(), v.width());
         let v = MatRef::from_row_major_slice(v, v.rows(), v.width());
         matmul(out, Accum::Replace, self.raised::<T>(rows, power).view(), v, T::ONE, Par::Seq);
@@ -176,6 +209,21 @@ impl<T: Real> Products<T> for DenseDesign<'_> {
                 Some(patch) => patch.scatter(rows, power, u, 1, &mut out[1..], plain),
                 None => plain(&mut out[1..]),
             };
+        }
+        if let Some(x) = self.in_place::<T>(rows, power) {
+            let (intercepts, slopes) = out.split_at_mut(width);
+            for row in u.chunks(width).filter(|_| self.constant != 0.0) {
+                intercepts.iter_mut().zip(row).for_each(|(total, &term)| *total += term);
+            }
+            let u = MatRef::from_row_major_slice(u, x.nrows(), width);
+            return matmul(
+                MatMut::from_row_major_slice_mut(slopes, x.ncols(), width),
+                Accum::Add,
+                x.transpose(),
+                u,
+                T::ONE,
+                Par::Seq,
+            );
         }
         let out = MatMut::from_row_major_slice_mut(out, columns, width);
         let u = MatRef::from_row_major_slice(u, rows.count(), width);
@@ -206,6 +254,36 @@ impl Design for DenseDesign<'_> {
 
     fn column_squares(&self) -> Option<&[f64]> {
         self.column_squares.first().map(|_| &self.column_squares[..])
+    }
+
+    fn subset(&self, columns: &[u32], team: &Team) -> Box<dyn Design> {
+        let (x, features) = (self.matrix(), columns.len() - 1);
+        let mut values = Buffer::zeros(x.shape.0 * features);
+        let share = x.shape.0.div_ceil(team.parts(values.len()));
+        team.map(
+            (0..).step_by(share).zip(values.chunks_mut(share * features.max(1))),
+            |(first, values)| {
+                for (row, values) in (first..).zip(values.chunks_mut(features)) {
+                    values
+                        .iter_mut()
+                        .zip(&columns[1..])
+                        .for_each(|(to, &column)| *to = x.get(row, column as usize - 1));
+                    for (column, value) in self.patch().into_iter().flat_map(|patch| patch.row(row))
+                    {
+                        columns[1..]
+                            .binary_search(&(column as u32 + 1))
+                            .into_iter()
+                            .for_each(|at| values[at] = value);
+                    }
+                }
+            },
+        );
+        let x = Dense {
+            shape: (x.shape.0, features),
+            order: Order::RowMajor,
+            values: Floats::F64(&[]),
+        };
+        Box::new(DenseDesign::new(x, Conditioned::All(values), self.constant != 0.0, team))
     }
 
     fn visit_row(&self, row: usize, visit: &mut dyn FnMut(usize, f64)) {

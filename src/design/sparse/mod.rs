@@ -2,6 +2,7 @@
 
 mod packing;
 mod products;
+mod shuffled;
 mod simd;
 
 pub(super) use packing::{Obstacle, Packing};

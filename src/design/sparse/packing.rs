@@ -52,6 +52,63 @@ impl Packing {
         Ok(Self { indices, source, classes, fullest })
     }
 
+    /// For these of its columns, which are as for [`crate::design::Design::subset`].
+    ///
+    /// Also gives where each row then starts and, if asked, the place that each entry had before.
+    pub fn subset(
+        &self,
+        starts: &[usize],
+        columns: &[u32],
+        wants_places: bool,
+        team: &Team,
+    ) -> (Self, Buffer<usize>, Vec<Buffer<usize>>) {
+        let mut numbers = Buffer::<u32>::zeros(self.source.len() + 1);
+        (0..).zip(columns).for_each(|(number, &column)| numbers[column as usize] = number);
+        let (numbers, old, rows) = (&*numbers, &*self.indices, starts.len() - 1);
+        let (mut new_starts, share) =
+            (Buffer::zeros(rows + 1), rows.div_ceil(team.parts(old.len())));
+        // Each task has room for all its entries, of which only the pages that it fills are touched.
+        let parts = team.map(
+            (0..).step_by(share).zip(new_starts[1..].chunks_mut(share)),
+            |(first, ends)| {
+                let room = starts[first + ends.len()] - starts[first] + 1;
+                let (mut kept, mut places) =
+                    (Buffer::zeros(room), Buffer::zeros(if wants_places { room } else { 1 }));
+                let (mut count, indices, slots) = (0, &mut *kept, &mut *places);
+                for (end, span) in ends.iter_mut().zip(starts[first..].windows(2)) {
+                    for (place, &index) in (span[0]..).zip(&old[span[0]..span[1]]) {
+                        indices[count] = numbers[index as usize];
+                        slots[count * usize::from(wants_places)] = place;
+                        count += usize::from(numbers[index as usize] != 0);
+                    }
+                    *end = count;
+                }
+                kept.truncate(count);
+                places.truncate(count * usize::from(wants_places));
+                (kept, places)
+            },
+        );
+        let (mut indices, mut filled) =
+            (Buffer::zeros(parts.iter().map(|(kept, _)| kept.len()).sum()), 0);
+        for ((kept, _), ends) in parts.iter().zip(new_starts[1..].chunks_mut(share)) {
+            indices[filled..][..kept.len()].copy_from_slice(kept);
+            ends.iter_mut().for_each(|end| *end += filled);
+            filled += kept.len();
+        }
+        let bounds = self.classes.iter().scan(0, |last, size| {
+            *last += size;
+            Some(columns.partition_point(|&column| column as usize <= *last))
+        });
+        let classes = std::iter::once(1)
+            .chain(bounds)
+            .tuple_windows()
+            .map(|(start, end)| end - start)
+            .collect();
+        let source = columns[1..].iter().map(|&column| self.source[column as usize - 1]).collect();
+        let packing = Self { indices, source, classes, fullest: self.fullest };
+        (packing, new_starts, parts.into_iter().map(|(_, places)| places).collect())
+    }
+
     pub fn indices(&self) -> &[u32] {
         &self.indices
     }

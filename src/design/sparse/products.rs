@@ -5,10 +5,11 @@ use std::ops::Range;
 use faer::MatMut;
 
 use super::packing::Packing;
+use super::shuffled::{self, AllRows};
 use super::simd::{self, Entries, Ones, Squared, Visit};
 use crate::block::{Block, Buffer, Real};
 use crate::data::Floats;
-use crate::design::{Design, Power, Products, Rows, Shape};
+use crate::design::{Design, Power, Products, RowProducts, Rows, Shape};
 use crate::runtime::Team;
 
 /// Longer rows hide a mispredicted loop exit, and are better read in the order they are stored.
@@ -99,6 +100,7 @@ impl<'a> SparseDesign<'a> {
             busy_columns: 1 + packing.columns_with(BUSY_ENTRIES),
             row_square: squares / rows as f64,
             binary: matches!(values, Values::Ones),
+            is_sparse: true,
             skips_rows: true,
         };
         let rows_ahead = (ENTRIES_AHEAD * rows).div_ceil(entries.max(1));
@@ -122,6 +124,17 @@ impl<'a> SparseDesign<'a> {
             rows_ahead: self.rows_ahead,
             lane,
             width,
+        }
+    }
+
+    fn all_rows<E>(&self, values: E) -> AllRows<'_, E> {
+        let (indices, columns) = (self.packing.indices(), self.packing.source().len() + 1);
+        AllRows {
+            starts: &self.starts,
+            indices,
+            columns,
+            values,
+            rows_ahead: self.rows_ahead.min(6),
         }
     }
 
@@ -220,6 +233,40 @@ impl<T: Real> Products<T> for SparseDesign<'_> {
     }
 }
 
+/// Evaluates `$body` with a block's width as the constant `L`, and the values as `$entries`.
+macro_rules! with_block {
+    ($block:expr, $values:expr, |$entries:ident| $body:expr) => {{
+        assert!($block.width().is_power_of_two() && $block.width() <= 16);
+        with_entries!($values, |$entries| for_lanes!($block.width(), $body, 1 => 1, 2 => 2, 4 => 4, 8 => 8, _ => 16))
+    }};
+}
+
+impl RowProducts for SparseDesign<'_> {
+    fn gather_rows(&self, rows: &[u32], v: &Block<f32>, out: &mut [f32]) {
+        with_block!(v, &self.values, |values| {
+            // SAFETY: a `Packing`'s indices are private, and at most its number of columns.
+            unsafe { shuffled::gather::<_, L>(self.all_rows(values), rows, v, out) }
+        });
+    }
+
+    fn scatter_rows(&self, rows: &[u32], leading: f32, u: &[f32], out: &mut Block<f32>) {
+        with_block!(out, &self.values, |values| {
+            // SAFETY: a `Packing`'s indices are private, and at most its number of columns.
+            unsafe { shuffled::scatter::<_, L>(self.all_rows(values), rows, leading, u, out) }
+        });
+    }
+
+    fn scatter_scaled(&self, rows: &[u32], scales: &Block<f32>, u: &[f32], out: &mut Block<f32>) {
+        with_block!(out, &self.values, |values| shuffled::scatter_scaled::<_, L>(
+            self.all_rows(values),
+            rows,
+            scales,
+            u,
+            out
+        ));
+    }
+}
+
 impl Design for SparseDesign<'_> {
     fn shape(&self) -> Shape {
         self.shape
@@ -227,6 +274,42 @@ impl Design for SparseDesign<'_> {
 
     fn order(&self, tile: usize) -> &[u16] {
         &self.order[self.shape.tile(tile).span]
+    }
+
+    fn subset(&self, columns: &[u32], team: &Team) -> Box<dyn Design> {
+        let (packing, starts, places) =
+            self.packing.subset(&self.starts, columns, !self.shape.binary, team);
+        let (entries, intercept) = (packing.indices().len(), self.constant != 0.0);
+        if self.shape.binary {
+            return Box::new(SparseDesign::new(
+                starts,
+                packing,
+                Values::Ones,
+                entries as f64,
+                intercept,
+                team,
+            ));
+        }
+        let mut values = Buffer::<f64>::zeros(entries);
+        with_entries!(&self.values, |old| {
+            values
+                .iter_mut()
+                .zip(places.iter().flat_map(|part| &**part))
+                .for_each(|(to, &at)| *to = Entries::get(old, at));
+        });
+        let squares = values.iter().map(|value| value * value).sum();
+        Box::new(SparseDesign::new(
+            starts,
+            packing,
+            Values::Owned(values),
+            squares,
+            intercept,
+            team,
+        ))
+    }
+
+    fn row_products(&self) -> Option<&dyn RowProducts> {
+        Some(self)
     }
 
     fn ones_in_each_row(&self) -> Option<Vec<f32>> {

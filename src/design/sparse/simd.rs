@@ -8,7 +8,7 @@ use crate::block::{Real, prefetch, with_width};
 
 const ROWS_AHEAD: usize = 2;
 /// A larger block is assumed not to stay in cache.
-const CACHE_BYTES: usize = 2 << 20;
+pub(super) const CACHE_BYTES: usize = 2 << 20;
 /// Past this many entries of a row, the processor has caught on by itself.
 const MOST_AHEAD: usize = 512;
 
@@ -20,6 +20,10 @@ pub(super) trait Entries: Copy + Sync {
     /// Starts to load sixteen values.
     #[inline(always)]
     fn prefetch(self, _at: usize) {}
+
+    /// Starts to load one value, and those beside it.
+    #[inline(always)]
+    fn prefetch_one(self, _at: usize) {}
 }
 
 /// Every value is 1: nothing is read, and the multiplications compile away.
@@ -57,6 +61,11 @@ impl<V: Real> Entries for &[V] {
     fn prefetch(self, at: usize) {
         prefetch(self.as_ptr().wrapping_add(at));
         prefetch(self.as_ptr().wrapping_add(at + 8));
+    }
+
+    #[inline(always)]
+    fn prefetch_one(self, at: usize) {
+        prefetch(self.as_ptr().wrapping_add(at));
     }
 }
 
@@ -153,7 +162,7 @@ impl<'a, E: Entries> Visit<'a, E> {
 }
 
 #[inline(always)]
-fn add_scaled<T: Real, const L: usize>(total: &mut [T; L], term: [T; L], scale: T) {
+pub(super) fn add_scaled<T: Real, const L: usize>(total: &mut [T; L], term: [T; L], scale: T) {
     let mut sum = *total;
     for lane in 0..L {
         sum[lane] += term[lane] * scale;
@@ -162,8 +171,74 @@ fn add_scaled<T: Real, const L: usize>(total: &mut [T; L], term: [T; L], scale: 
 }
 
 #[inline(always)]
-fn lanes<T: Real, const L: usize>(items: &[T], at: usize) -> [T; L] {
+pub(super) fn lanes<T: Real, const L: usize>(items: &[T], at: usize) -> [T; L] {
     items[at..at + L].try_into().expect("L items")
+}
+
+/// One row's product with the lanes that `load` gives for each column.
+/// `between` is called with every fourth place in the row.
+#[inline(always)]
+pub(super) fn row_times<T: Real, const L: usize>(
+    intercept: [T; L],
+    indices: &[u32],
+    values: impl Entries,
+    load: impl Fn(u32) -> [T; L],
+    between: impl Fn(usize),
+) -> [T; L] {
+    // Four sums hide the latency of addition.
+    let (mut a, mut b, mut c, mut d) = (intercept, [T::ZERO; L], [T::ZERO; L], [T::ZERO; L]);
+    let (fours, rest) = indices.as_chunks::<4>();
+    for (at, four) in fours.iter().enumerate() {
+        between(4 * at);
+        let values = values.slice(4 * at..4 * at + 4);
+        add_scaled(&mut a, load(four[0]), values.get(0));
+        add_scaled(&mut b, load(four[1]), values.get(1));
+        add_scaled(&mut c, load(four[2]), values.get(2));
+        add_scaled(&mut d, load(four[3]), values.get(3));
+    }
+    for (at, &index) in rest.iter().enumerate() {
+        add_scaled(&mut d, load(index), values.get(4 * fours.len() + at));
+    }
+    add_scaled(&mut a, b, T::ONE);
+    add_scaled(&mut c, d, T::ONE);
+    add_scaled(&mut a, c, T::ONE);
+    a
+}
+
+/// Adds `term` times each of a row's entries to the lanes at `place` of its column.
+///
+/// # Safety
+/// `place` must give lanes that may be read and written, for each of `indices`.
+#[inline(always)]
+pub(super) unsafe fn add_row<T: Real, const L: usize>(
+    term: [T; L],
+    indices: &[u32],
+    values: impl Entries,
+    place: impl Fn(u32) -> *mut [T; L],
+) {
+    let updated = |place: *mut [T; L], scale: T| {
+        // SAFETY: the caller vouches for the place.
+        let mut total = unsafe { place.read() };
+        add_scaled(&mut total, term, scale);
+        total
+    };
+    // SAFETY: as for reading.
+    let store = |place: *mut [T; L], total: [T; L]| unsafe { place.write(total) };
+    // A row's columns differ, so several can be read before any is written.
+    let (fours, rest) = indices.as_chunks::<4>();
+    for (at, four) in fours.iter().enumerate() {
+        let values = values.slice(4 * at..4 * at + 4);
+        let [a, b, c, d] = [place(four[0]), place(four[1]), place(four[2]), place(four[3])];
+        let (p, q) = (updated(a, values.get(0)), updated(b, values.get(1)));
+        let (r, s) = (updated(c, values.get(2)), updated(d, values.get(3)));
+        store(a, p);
+        store(b, q);
+        store(c, r);
+        store(d, s);
+    }
+    for (at, &index) in rest.iter().enumerate() {
+        store(place(index), updated(place(index), values.get(4 * fours.len() + at)));
+    }
 }
 
 /// `out = X v`, with the leading column.
@@ -185,23 +260,7 @@ pub(super) unsafe fn gather<T: Real, E: Entries, const L: usize>(
         visit.look_ahead(turn);
         visit.look_ahead_in::<T, L>(turn, first, stride);
         let (slot, indices, values) = visit.row(turn);
-        // Four sums hide the latency of addition.
-        let (mut a, mut b, mut c, mut d) = (intercept, [T::ZERO; L], [T::ZERO; L], [T::ZERO; L]);
-        let (fours, rest) = indices.as_chunks::<4>();
-        for (at, four) in fours.iter().enumerate() {
-            let values = values.slice(4 * at..4 * at + 4);
-            add_scaled(&mut a, load(four[0]), values.get(0));
-            add_scaled(&mut b, load(four[1]), values.get(1));
-            add_scaled(&mut c, load(four[2]), values.get(2));
-            add_scaled(&mut d, load(four[3]), values.get(3));
-        }
-        for (at, &index) in rest.iter().enumerate() {
-            add_scaled(&mut d, load(index), values.get(4 * fours.len() + at));
-        }
-        add_scaled(&mut a, b, T::ONE);
-        add_scaled(&mut c, d, T::ONE);
-        add_scaled(&mut a, c, T::ONE);
-        out[slot..slot + L].copy_from_slice(&a);
+        out[slot..slot + L].copy_from_slice(&row_times(intercept, indices, values, load, |_| ()));
     }
 }
 
@@ -219,14 +278,6 @@ pub(super) unsafe fn scatter<T: Real, E: Entries, const L: usize>(
     let stride = visit.stride::<L>(out.len());
     let first = out[visit.lane..].as_mut_ptr();
     let place = |index: u32| first.wrapping_add(index as usize * stride).cast::<[T; L]>();
-    let updated = |place: *mut [T; L], term: [T; L], scale: T| {
-        // SAFETY: the index is below `columns`, and `stride` checked that `out` holds that many rows.
-        let mut total = unsafe { place.read() };
-        add_scaled(&mut total, term, scale);
-        total
-    };
-    // SAFETY: as for reading, and no reference into `out` is alive.
-    let store = |place: *mut [T; L], total: [T; L]| unsafe { place.write(total) };
     let mut sum = [T::ZERO; L];
     for turn in 0..visit.rows.len() {
         let (slot, indices, values) = visit.row(turn);
@@ -234,23 +285,13 @@ pub(super) unsafe fn scatter<T: Real, E: Entries, const L: usize>(
         visit.look_ahead_in::<T, L>(turn, first, stride);
         let term = lanes(u, slot);
         add_scaled(&mut sum, term, T::ONE);
-        // A row's columns differ, so several can be read before any is written.
-        let (fours, rest) = indices.as_chunks::<4>();
-        for (at, four) in fours.iter().enumerate() {
-            let values = values.slice(4 * at..4 * at + 4);
-            let [a, b, c, d] = [place(four[0]), place(four[1]), place(four[2]), place(four[3])];
-            let (p, q) = (updated(a, term, values.get(0)), updated(b, term, values.get(1)));
-            let (r, s) = (updated(c, term, values.get(2)), updated(d, term, values.get(3)));
-            store(a, p);
-            store(b, q);
-            store(c, r);
-            store(d, s);
-        }
-        for (at, &index) in rest.iter().enumerate() {
-            store(place(index), updated(place(index), term, values.get(4 * fours.len() + at)));
-        }
+        // SAFETY: each index is below `columns`, and `stride` checked that `out` holds that many
+        // rows. No reference into `out` is alive.
+        unsafe { add_row(term, indices, values, place) };
     }
-    store(place(0), updated(place(0), sum, constant));
+    let mut total = lanes(out, visit.lane);
+    add_scaled(&mut total, sum, constant);
+    out[visit.lane..][..L].copy_from_slice(&total);
 }
 
 /// Gives `visit` the place in the row, and in the band, of each of a row's columns that is in it.

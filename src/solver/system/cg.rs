@@ -8,7 +8,7 @@ use std::ops::Range;
 use itertools::izip;
 
 use super::simd::{
-    DIAGONAL_SHARE, WORST_CONDITION, descend, measure, precondition, redirect, reduce, widen,
+    DIAGONAL_SHARE, descend, measure, precondition, redirect, reduce, widen, worst_condition,
 };
 use super::truncated::{self, Krylov};
 use super::{CgState, NewtonStep, NewtonSystem};
@@ -163,7 +163,7 @@ impl<T: Precision> Cg<T> {
                         izip!(fragile, &*squares, self.ridge.strip(&range))
                     {
                         let is_capped = inverse > T::ZERO
-                            && T::from_f64(WORST_CONDITION) * inverse * ridge < T::ONE;
+                            && worst_condition::<T>(ridge > T::ZERO) * inverse * ridge < T::ONE;
                         *count += if is_capped { T::ONE } else { T::ZERO };
                     }
                 }

@@ -4,6 +4,7 @@
 mod cg;
 mod cholesky;
 mod kernel;
+mod proximal;
 mod simd;
 mod truncated;
 
@@ -13,6 +14,7 @@ use crate::likelihood::HessianAccuracy;
 pub use cg::{Cg, Precision, SampledCg};
 pub use cholesky::Cholesky;
 pub use kernel::KernelCg;
+pub use proximal::{ProximalCg, ProximalGram};
 pub use truncated::Krylov;
 
 pub trait NewtonSystem<T> {

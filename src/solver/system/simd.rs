@@ -11,11 +11,18 @@ pub(super) const DIAGONAL_SHARE: f64 = 0.01;
 const MEAN_SHARE: f64 = 0.3;
 /// Where no ridge bounds it, H⁻¹ is taken to be at most this many times the preconditioner's.
 /// Less lets a fit stop early on large columns that are nearly collinear.
-pub(super) const WORST_CONDITION: f64 = 1e10;
+const WORST_CONDITION: f64 = 1e10;
+/// The same where there is a ridge, which gives way only when it is lost to rounding.
+const WORST_PENALISED_CONDITION: f64 = 1e26;
 
 /// Cuts slices to one length, which lets the compiler drop their bounds checks.
 macro_rules! cut {
     ($len:expr; $($slice:ident),+) => { $(let $slice = &$slice[..$len];)+ };
+}
+
+#[inline(always)]
+pub(super) fn worst_condition<T: Real>(is_penalised: bool) -> T {
+    T::from_f64(if is_penalised { WORST_PENALISED_CONDITION } else { WORST_CONDITION })
 }
 
 /// The first residual: minus the objective's gradient, scaled.
@@ -55,7 +62,7 @@ pub(super) fn measure<T: Real>(norm: &mut [T], bound: &mut [T], inputs: [&[T]; 5
     let (norm, bound) = (&mut norm[..residual.len()], &mut bound[..residual.len()]);
     for j in 0..residual.len() {
         let centred = residual[j] - means[j] * first[j];
-        let worst = T::from_f64(WORST_CONDITION) * inverse[j];
+        let worst = worst_condition::<T>(inverse_ridge[j] < T::infinity()) * inverse[j];
         norm[j] += centred * inverse[j] * centred;
         bound[j] +=
             centred * (if inverse_ridge[j] < worst { inverse_ridge[j] } else { worst }) * centred;

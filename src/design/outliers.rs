@@ -1,0 +1,34 @@
+//! Whether a few cells hold nearly all of some column's sum of squares.
+
+use itertools::Itertools;
+
+use super::Design;
+use super::passes::column_squares;
+use crate::runtime::Team;
+
+const SAMPLED_ROWS: usize = 64;
+/// A column's mean square may be this many times its typical one.
+const MOST_EXCESS: f64 = 3e3;
+
+/// What is typical is judged from a sample of the rows.
+pub fn has_outliers(design: &dyn Design, team: &Team) -> bool {
+    let shape = design.shape();
+    if shape.binary {
+        return false;
+    }
+    let (stride, mut cells) = (shape.rows.div_ceil(SAMPLED_ROWS), Vec::new());
+    for row in (0..shape.rows).step_by(stride) {
+        design.visit_row(row, &mut |column, x| cells.extend((x != 0.0).then_some((column, x * x))));
+    }
+    let median = |mut squares: Vec<f64>| {
+        let middle = squares.len().checked_sub(1)? / 2;
+        Some(*squares.select_nth_unstable_by(middle, f64::total_cmp).1)
+    };
+    let overall = median(cells.iter().map(|cell| cell.1).collect()).unwrap_or(0.0);
+    let mut seen = cells.into_iter().into_group_map();
+    column_squares(team, design).iter().enumerate().skip(1).any(|(column, &total)| {
+        let sampled = seen.remove(&column).unwrap_or_default();
+        let count = ((sampled.len() + 1) * stride) as f64;
+        total > MOST_EXCESS * count * median(sampled).unwrap_or(overall)
+    })
+}

@@ -1,0 +1,429 @@
+//! Fits a lasso or bounds along a path, on a working set of the columns.
+//!
+//! The other coefficients are held at 0, and IRLS runs on a compact copy of the set. One pass over
+//! all of X then shows whether any other column would move. A model has converged only if none would.
+
+use itertools::{Itertools, izip};
+use self_cell::self_cell;
+
+use super::Local;
+use super::null_model::NullModels;
+use super::problem::{Lane, Problem, targets_of};
+use super::screening::Pulls;
+use super::units::Units;
+use crate::block::{Block, Buffer, padded_lanes};
+use crate::design::passes::times;
+use crate::design::{Design, Power, Transposer, has_outliers};
+use crate::likelihood::{Derivatives, HessianAccuracy, Target, gradient_at};
+use crate::penalty::{Penalty, RidgeRange, Strength};
+use crate::runtime::{Step, Team};
+use crate::solver::cost::{Costs, SystemKind};
+use crate::solver::{
+    Advance, Descent, Irls, LaneState, Method, Objective, Observer, Solution, Stop, knob, run,
+};
+
+/// With so few columns, choosing among them saves less than it costs.
+const FEW_COLUMNS: usize = 256;
+/// A set that leaves out columns which want to move is solved only this well before it grows.
+const ROUGH_TOLERANCE: f64 = 3e-3;
+/// After so many new sets at one strength, a set only grows, so that it cannot cycle.
+const MOST_PRUNINGS: usize = 12;
+
+struct Solver<'a> {
+    objective: Objective<'a>,
+    irls: Irls<f64>,
+}
+
+/// What a solver borrows.
+struct Set<'a> {
+    /// `None` if the solver has every column.
+    design: Option<Box<dyn Design>>,
+    problem: &'a Problem<'a>,
+    team: &'a Team,
+}
+
+self_cell!(
+    struct Working<'a> {
+        owner: Set<'a>,
+        #[not_covariant]
+        dependent: Solver,
+    }
+);
+
+/// One block of models on its way down a path.
+pub(super) struct PathFit<'a> {
+    problem: &'a Problem<'a>,
+    team: &'a Team,
+    units: Units,
+    null: NullModels,
+    /// The penalty on every column, at a ridge and a lasso of 1.
+    unit: Penalty<f64>,
+    screen: Option<Screen<'a>>,
+    working: Working<'a>,
+    /// Stale curvature could hide a column's gap behind its outliers.
+    needs_exact_hessians: bool,
+    strength: Strength,
+    tolerances: Vec<f64>,
+    /// Why each lane stopped on the working set, if it has.
+    stops: Vec<Option<Stop>>,
+    /// Over all of X, except for those of the present solver.
+    passes: f64,
+}
+
+/// What is known of the columns outside the working set.
+struct Screen<'a> {
+    rows: &'a Local<'a>,
+    /// The set, in rising order, with the leading column.
+    columns: Vec<u32>,
+    pulls: Option<Pulls>,
+    /// The lasso that comes after this one.
+    next_lasso: f64,
+    /// Whether the set leaves out columns that want to move.
+    is_short: bool,
+    changes: usize,
+    gradient: Block<f64>,
+    transposer: Transposer<f64>,
+}
+
+impl<'a> PathFit<'a> {
+    /// `starts` are for the design's columns. `first` is the strength that will be fitted first.
+    pub fn new(
+        problem: &'a Problem<'a>,
+        targets: &[Target],
+        starts: Option<&[&[f64]]>,
+        first: Strength,
+        team: &'a Team,
+    ) -> Self {
+        let lanes = targets.iter().map(|&target| Lane {
+            target,
+            strength: Strength { ridge: 1.0, lasso: 1.0 },
+            is_loose: false,
+        });
+        let units = Units::new(problem, &lanes.collect_vec());
+        let (null, unit) = (
+            NullModels::fit(problem, &targets_of(&units.lanes), team),
+            problem.penalty(&units.lanes, team),
+        );
+        let (shape, width, starts) =
+            (problem.summary.shape, units.lanes.len(), starts.map(padded_lanes));
+        let start = |column: usize, lane: usize| match &starts {
+            _ if problem.classes().is_some_and(|classes| lane >= classes) => {
+                if column == 0 {
+                    null.intercepts[lane]
+                } else {
+                    0.0
+                }
+            }
+            None if column == 0 => null.intercepts[lane],
+            starts => {
+                let term = unit.term(column, lane);
+                starts.as_ref().map_or(0.0, |all| all[lane][column]).clamp(term.lower, term.upper)
+            }
+        };
+        let screen = problem.rows.filter(|_| shape.columns > FEW_COLUMNS).map(|rows| {
+            let moved =
+                (1..if starts.is_some() || unit.bounds.is_some() { shape.columns } else { 0 })
+                    .filter(|&column| (0..width).any(|lane| start(column, lane) != 0.0));
+            Screen {
+                rows,
+                columns: std::iter::once(0).chain(moved.map(|column| column as u32)).collect(),
+                pulls: None,
+                next_lasso: first.lasso,
+                is_short: false,
+                changes: 0,
+                gradient: Block::zeros(shape.columns, width),
+                transposer: Transposer::new(team, &shape, width),
+            }
+        });
+        let columns = screen.as_ref().map(|screen| &screen.columns[..]);
+        let mut coef = Block::zeros(columns.map_or(shape.columns, <[u32]>::len), width);
+        for (at, row) in coef.chunks_mut(width).enumerate() {
+            let column = columns.map_or(at, |columns| columns[at] as usize);
+            row.iter_mut().enumerate().for_each(|(lane, coef)| *coef = start(column, lane));
+        }
+        let needs_exact_hessians =
+            problem.rows.map_or(!shape.binary, |rows| has_outliers(&*rows.prepared.design, team));
+        let (penalty, targets) = (unit.at_strength(first, columns), targets_of(&units.lanes));
+        let working =
+            Working::at(problem, columns, &targets, penalty, &coef, needs_exact_hessians, team);
+        Self {
+            problem,
+            team,
+            units,
+            null,
+            unit,
+            screen,
+            working,
+            needs_exact_hessians,
+            strength: first,
+            tolerances: Vec::new(),
+            stops: Vec::new(),
+            passes: 0.0,
+        }
+    }
+
+    /// Goes on from the last strength. Results are as [`Units::restore`] gives them.
+    pub fn solve(
+        &mut self,
+        strength: Strength,
+        next: Option<Strength>,
+        observe: Observer,
+    ) -> Vec<Solution> {
+        let (route, ridges) = (self.problem.route(), self.unit.ridge.ranges());
+        let tolerance = |(mut ridges, lane): (RidgeRange, &Lane)| {
+            (ridges.least, ridges.most) =
+                (ridges.least * strength.ridge, ridges.most * strength.ridge);
+            route.tolerance(ridges, lane.role())
+        };
+        (self.strength, self.tolerances) =
+            (strength, izip!(ridges, &self.units.lanes).map(tolerance).collect());
+        let passes = self.passes();
+        if let Some(screen) = &mut self.screen {
+            (screen.next_lasso, screen.changes, screen.is_short) =
+                (next.unwrap_or(strength).lasso, 0, false);
+            if screen.pulls.is_none() {
+                self.measure_pulls();
+            }
+            self.grow();
+        }
+        self.restart();
+        let (units, early) = (self.units.clone(), self.passes() - passes);
+        let observe = |steps: &[(usize, Step)]| observe(&units.restore_steps(steps));
+        let mut solutions = run(self, units.fitted, route.options.max_iter, &observe);
+        for (lane, solution) in solutions.iter_mut().enumerate() {
+            solution.null_loss =
+                self.null.losses.as_ref().map_or(solution.null_loss, |losses| losses[lane]);
+            solution.history[0].passes += early / units.models() as f64;
+        }
+        units.restore(solutions)
+    }
+
+    /// Gives the solver the present strength.
+    fn restart(&mut self) {
+        let penalty = self
+            .unit
+            .at_strength(self.strength, self.screen.as_ref().map(|screen| &screen.columns[..]));
+        let least = if self.screen.as_ref().is_some_and(|screen| screen.is_short) {
+            knob("K_ROUGH", ROUGH_TOLERANCE)
+        } else {
+            0.0
+        };
+        let tolerances = self.tolerances.iter().map(|tolerance| tolerance.max(least)).collect_vec();
+        self.working.with_dependent_mut(|_, Solver { objective, irls }| {
+            objective.set_penalty(penalty);
+            irls.restart(objective, &tolerances);
+        });
+        self.stops = vec![None; tolerances.len()];
+    }
+
+    /// Takes the gradient on every column.
+    fn measure_pulls(&mut self) {
+        let (Some(screen), Some(set)) = (&mut self.screen, &self.working.borrow_owner().design)
+        else {
+            return;
+        };
+        let (team, family, rows) = (self.team, self.problem.options.family, screen.rows);
+        let mut eta = self.working.with_dependent(|_, solver| {
+            times::<f64>(team, &**set, &set.shape(), Power::First, &solver.objective.coef)
+        });
+        let targets = rows.targets(&targets_of(&self.units.lanes));
+        gradient_at(
+            &*rows.prepared.design,
+            family,
+            &targets,
+            &mut eta,
+            &mut screen.transposer,
+            &mut screen.gradient,
+            team,
+        );
+        let least = self.strength.lasso.min(screen.next_lasso);
+        screen.pulls = Some(Pulls::new(&screen.gradient, &self.unit, self.units.models(), least));
+        self.passes += 0.5;
+    }
+
+    /// Chooses a new set if a column outside this one would move. `false` if none would.
+    fn grow(&mut self) -> bool {
+        let (passes, lasso) = (self.passes(), self.strength.lasso);
+        let Some(Screen { columns, pulls: Some(pulls), is_short, changes, .. }) = &mut self.screen
+        else {
+            return false;
+        };
+        if pulls.are_held(columns, lasso) {
+            return false;
+        }
+        let (coef, states) = self.working.with_dependent(|_, Solver { objective, .. }| {
+            let width = objective.coef.width();
+            let is_kept = |(at, row): &(usize, &[f64])| {
+                *at == 0 || *changes > MOST_PRUNINGS || row.iter().any(|&coef| coef != 0.0)
+            };
+            let support = objective.coef.chunks(width).enumerate().filter(is_kept).collect_vec();
+            let kept = support.iter().map(|&(at, _)| columns[at]).collect_vec();
+            *columns = pulls.choose(&kept, lasso, if *changes > 1 { columns.len() } else { 0 });
+            let mut coef = Block::zeros(columns.len(), width);
+            for (column, (_, row)) in izip!(kept, support) {
+                coef.row_mut(columns.partition_point(|&other| other < column)).copy_from_slice(row);
+            }
+            (coef, objective.lanes.clone())
+        });
+        (*is_short, *changes) = (!pulls.are_held(columns, lasso), *changes + 1);
+        if knob("K_LOG", 0.0) > 0.0 {
+            eprintln!("lasso {lasso:.3} set {} short {is_short} passes {passes:.1}", columns.len());
+        }
+        let (penalty, targets) =
+            (self.unit.at_strength(self.strength, Some(columns)), targets_of(&self.units.lanes));
+        self.working = Working::at(
+            self.problem,
+            Some(columns),
+            &targets,
+            penalty,
+            &coef,
+            self.needs_exact_hessians,
+            self.team,
+        );
+        self.working.with_dependent_mut(|_, Solver { objective, .. }| {
+            izip!(&mut objective.lanes, states)
+                .for_each(|(new, old)| new.null_loss = old.null_loss);
+        });
+        self.passes = passes + 0.5;
+        true
+    }
+}
+
+impl<'a> Working<'a> {
+    /// A solver for these columns or all, at these coefficients.
+    fn at(
+        problem: &'a Problem<'a>,
+        columns: Option<&[u32]>,
+        targets: &[Target],
+        penalty: Penalty<f64>,
+        coef: &Block<f64>,
+        needs_exact_hessians: bool,
+        team: &'a Team,
+    ) -> Self {
+        let design = problem
+            .rows
+            .zip(columns)
+            .map(|(rows, columns)| rows.prepared.design.subset(columns, team));
+        Self::new(Set { design, problem, team }, |Set { design, problem, team }| {
+            let intercepts = coef.row(0);
+            let likelihood = match (design, problem.rows) {
+                (Some(design), Some(rows)) => {
+                    Box::new(rows.glm_on(&**design, targets, intercepts, team))
+                }
+                _ => problem.source.likelihood(targets, intercepts, false, team),
+            };
+            let mut objective = Objective::new(likelihood, penalty, intercepts, team);
+            if coef[coef.width()..].iter().any(|&coef| coef != 0.0) {
+                objective.measure_null_losses();
+                objective.direction.copy_from_slice(coef);
+                objective
+                    .warm_start(&vec![f64::INFINITY; coef.width()], Some(&HessianAccuracy::EXACT));
+            }
+            let kind = match Costs::of(&objective).choose(&objective.penalty.ridge.ranges()) {
+                SystemKind::ProximalGram if needs_exact_hessians => SystemKind::ExactProximalGram,
+                kind => kind,
+            };
+            Solver {
+                irls: Irls::with_system(kind, &objective, &vec![0.0; coef.width()]),
+                objective,
+            }
+        })
+    }
+}
+
+impl Descent for PathFit<'_> {
+    fn width(&self) -> usize {
+        self.units.lanes.len()
+    }
+
+    fn is_coupled(&self) -> bool {
+        self.problem.classes().is_some()
+    }
+
+    fn advance(&mut self, live: &[bool]) -> Vec<Advance> {
+        let open =
+            izip!(live, &self.stops).map(|(&live, stop)| live && stop.is_none()).collect_vec();
+        let mut advances = self
+            .working
+            .with_dependent_mut(|_, solver| solver.irls.advance(&mut solver.objective, &open));
+        if self.screen.is_none() {
+            return advances;
+        }
+        for (stop, advance, &open) in izip!(&mut self.stops, &mut advances, &open) {
+            *stop = stop.or(advance.stop.take().filter(|_| open));
+        }
+        // The lanes wait for each other, so that they can share the pass over every column.
+        if izip!(live, &self.stops).all(|(live, stop)| !live || stop.is_some()) {
+            self.measure_pulls();
+            let was_short =
+                self.screen.as_mut().is_some_and(|screen| std::mem::take(&mut screen.is_short));
+            if !self.stops.contains(&Some(Stop::Overflow)) && (self.grow() || was_short) {
+                self.restart();
+            }
+            izip!(&mut advances, &self.stops).for_each(|(advance, stop)| advance.stop = *stop);
+        }
+        advances
+    }
+
+    fn passes(&self) -> f64 {
+        let (own, all) = self.working.with_dependent(|_, solver| {
+            (solver.objective.likelihood.passes(), solver.objective.likelihood.shape())
+        });
+        let whole = self.problem.summary.shape;
+        self.passes + own * (all.entries + all.rows) as f64 / (whole.entries + whole.rows) as f64
+    }
+
+    fn state(&self, lane: usize) -> LaneState {
+        self.working.with_dependent(|_, solver| solver.objective.reported(lane))
+    }
+
+    fn coefs(&self, lanes: &[usize]) -> Vec<Buffer<f64>> {
+        let coefs =
+            self.working.with_dependent(|_, solver| solver.objective.coef.copy_lanes(lanes));
+        let Some(screen) = &self.screen else { return coefs };
+        let spread = |own: Buffer<f64>| {
+            let mut all = Buffer::zeros(self.problem.summary.shape.columns);
+            izip!(&screen.columns, &*own).for_each(|(&column, &coef)| all[column as usize] = coef);
+            all
+        };
+        coefs.into_iter().map(spread).collect()
+    }
+
+    fn tolerance(&self, lane: usize) -> f64 {
+        self.tolerances[lane]
+    }
+
+    /// Every lane is needed again at the next strength.
+    fn width_for(&self, _: usize) -> usize {
+        self.width()
+    }
+
+    fn retain(&mut self, _: &[usize]) {}
+}
+
+/// The least lasso at which every coefficient that has one is 0, or at its bound nearest to 0.
+pub fn greatest_lasso(problem: &Problem, ridge: f64, team: &Team) -> f64 {
+    let strength = Strength { ridge, lasso: 1e150 };
+    let targets = problem
+        .targets(None)
+        .into_iter()
+        .filter(|&target| {
+            problem.classes().is_some() || problem.source.outcomes(target) == [true; 2]
+        })
+        .collect_vec();
+    let greatest = |targets: &[Target]| {
+        let mut path = PathFit::new(problem, targets, None, strength, team);
+        path.solve(strength, Some(Strength { ridge, lasso: 0.0 }), &|_| ());
+        let own = || {
+            path.working.with_dependent_mut(|_, Solver { objective, .. }| {
+                objective.likelihood.evaluate(Derivatives {
+                    accuracy: &HessianAccuracy::EXACT,
+                    gradient: &mut objective.gradient,
+                });
+                Pulls::new(&objective.gradient, &path.unit, targets.len(), 0.0)
+            })
+        };
+        path.screen.take().and_then(|screen| screen.pulls).unwrap_or_else(own).greatest()
+    };
+    targets.chunks(problem.classes().unwrap_or(8)).map(greatest).fold(0.0, f64::max)
+}

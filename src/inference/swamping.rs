@@ -1,0 +1,56 @@
+//! Finds a fit that double precision cannot resolve.
+//!
+//! A row with huge cells in several columns pins only one combination of their coefficients. The
+//! other combinations are set by the other rows, whose curvature is lost beside the huge row's.
+
+use itertools::izip;
+
+use super::Fitted;
+use crate::block::try_zeros;
+
+/// A row with a greater share of a column's curvature is one of those that dominate it.
+const DOMINANT: f64 = 1e-9;
+/// What is less than this share of a column's curvature is lost.
+const LOST: f64 = 1e-19;
+
+/// Whether some row swamps more than one coefficient.
+pub fn is_swamped(fitted: &Fitted) -> bool {
+    let (design, is_coupled) = (fitted.operator.design, fitted.family.couples_lanes());
+    let curvature = |(row, &weight): (usize, &f64)| match weight {
+        0.0 => 0.0,
+        _ if is_coupled => {
+            weight * fitted.shares(row).iter().map(|share| share.min(1.0 - share)).sum::<f64>()
+        }
+        _ => weight * fitted.family.terms(fitted.eta[0][row], fitted.y[0][row])[2],
+    };
+    let curvatures = Vec::from_iter(fitted.weights.iter().enumerate().map(curvature));
+    let visit = |row: usize, action: &mut dyn FnMut(usize, f64)| {
+        fitted.operator.team.checkpoint();
+        design.visit_row(row, &mut |column, x| action(column, curvatures[row] * x * x));
+    };
+    let (mut totals, mut rests) =
+        (try_zeros::<f64>(fitted.ridge.nrows()), try_zeros::<f64>(fitted.ridge.nrows()));
+    (0..curvatures.len()).for_each(|row| visit(row, &mut |column, term| totals[column] += term));
+    for row in 0..curvatures.len() {
+        visit(row, &mut |column, term| {
+            rests[column] += if term < DOMINANT * totals[column] { term } else { 0.0 }
+        });
+    }
+    let is_swamped = izip!(&totals, &rests, fitted.ridge.iter())
+        .map(|(total, &rest, ridge)| rest > 0.0 && rest + ridge < LOST * total);
+    let is_swamped = Vec::from_iter(is_swamped);
+    if !is_swamped.contains(&true) {
+        return false;
+    }
+    for row in 0..curvatures.len() {
+        let mut count = 0;
+        visit(row, &mut |column, term| {
+            count += usize::from(is_swamped[column] && term >= DOMINANT * totals[column])
+        });
+        // One cell reaches every class of a multinomial.
+        if count > usize::from(!is_coupled) {
+            return true;
+        }
+    }
+    false
+}

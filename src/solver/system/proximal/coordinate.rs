@@ -1,0 +1,151 @@
+//! Solves the subproblem on an explicit Hessian, by coordinate descent.
+//!
+//! That finds which coefficients are free quickly, but crawls where columns are correlated. So it
+//! alternates with Newton's method on the free coefficients.
+
+use faer::linalg::solvers::Solve;
+use faer::{Col, Mat, Side};
+use itertools::{Itertools, izip};
+use multiversion::multiversion;
+
+use super::subproblem::Subproblem;
+use crate::runtime::{Team, memory};
+
+const MOST_SWEEPS: usize = 3_000;
+/// The solution stops when what is left is this share of its decrease, or of the goal.
+const TRUNCATION: f64 = 1e-3;
+const GOAL_SHARE: f64 = 0.01;
+/// With so few free coefficients, Newton's method is cheap enough to confirm every last step.
+const FEW_FREE: usize = 250;
+/// Without that, a last step must sweep until it gains this share of the goal.
+const PLATEAU: f64 = 1e-5;
+/// Lets equal columns be factored. The step is then long in their null space, and ends at a kink.
+const DAMPING: f64 = 1e-13;
+
+/// `goal` is the decrease at which the fit counts as converged. `false` if it ran out of sweeps.
+pub(super) fn solve(problem: &mut Subproblem, hessian: &Mat<f64>, goal: f64, team: &Team) -> bool {
+    let (mut last, mut since_newton, mut is_confirmed) = (f64::INFINITY, 0, false);
+    for _ in 0..MOST_SWEEPS {
+        team.checkpoint();
+        let (gain, free) = sweep(problem, hessian);
+        let rate = (gain / std::mem::replace(&mut last, gain)).min(0.999);
+        let left =
+            if since_newton == 0 { 1e3 * gain } else { gain * (rate / (1.0 - rate)).max(1.0) };
+        since_newton += 1;
+        let is_done =
+            left <= (TRUNCATION * problem.decrease).max(GOAL_SHARE * goal) || gain.is_nan();
+        // A plateau looks like the optimum, so a step that might be the last must show more.
+        let wants_newton = free <= FEW_FREE || goal < 1e-9 * problem.value;
+        let is_sure = problem.decrease > goal
+            || if wants_newton { is_confirmed } else { gain <= PLATEAU * goal };
+        if is_done && (is_sure || gain.is_nan()) {
+            return true;
+        }
+        // Factoring costs about as much as this many sweeps.
+        let is_crawling = since_newton > 8 + free * free / (12 * hessian.ncols());
+        if (is_done && wants_newton) || is_crawling {
+            let before = problem.decrease;
+            is_confirmed = newton(problem, hessian) || problem.decrease - before <= 1e-12 * goal;
+            (since_newton, last) = (1, f64::INFINITY);
+        }
+    }
+    false
+}
+
+/// Gives the decrease, and how many coefficients moved.
+#[multiversion(targets("x86_64+avx2"))]
+fn sweep(problem: &mut Subproblem, hessian: &Mat<f64>) -> (f64, usize) {
+    let (mut gain, mut moved) = (0.0, 0);
+    for at in 0..problem.point.len() {
+        let (term, from, slope) = (problem.terms[at], problem.point[at], problem.slope[at]);
+        let column = hessian.col_as_slice(at);
+        if term.steepest(from, slope) == 0.0 {
+            continue;
+        }
+        let curvature = (column[at] + term.ridge).max(f64::MIN_POSITIVE);
+        let to = term.prox(from, slope, curvature);
+        let step = to - from;
+        gain -= step * (slope + 0.5 * curvature * step) + term.lasso_change(from, step);
+        for (slope, entry) in problem.slope.iter_mut().zip(column) {
+            *slope += step * entry;
+        }
+        problem.slope[at] += step * term.ridge;
+        (problem.point[at], moved) = (to, moved + 1);
+    }
+    problem.decrease += gain;
+    (gain.abs(), moved)
+}
+
+/// A step in the coefficients that are at no kink. `true` if it met none on the way.
+fn newton(problem: &mut Subproblem, hessian: &Mat<f64>) -> bool {
+    let Subproblem { terms, point, slope, .. } = &*problem;
+    let curvature = |at: usize| hessian[(at, at)] + terms[at].ridge;
+    let is_free = |&at: &usize| {
+        curvature(at) > 0.0
+            && [-1.0, 1.0].iter().all(|&way| terms[at].kink(point[at], way) != point[at])
+            && (point[at] != 0.0 || terms[at].lasso == 0.0)
+    };
+    let free = (0..point.len()).filter(is_free).collect_vec();
+    let scales = free.iter().map(|&at| curvature(at).sqrt().recip()).collect_vec();
+    memory::require(3 * free.len() * free.len());
+    let mut scaled = Mat::from_fn(free.len(), free.len(), |i, j| {
+        scales[i] * hessian[(free[i], free[j])] * scales[j]
+    });
+    let factor = (0..6).find_map(|attempt| {
+        scaled.diagonal_mut().fill(1.0 + DAMPING * 100_f64.powi(attempt));
+        scaled.llt(Side::Lower).ok()
+    });
+    let Some(factor) = factor else { return false };
+    let descent = Col::from_fn(free.len(), |i| {
+        -scales[i] * terms[free[i]].steepest(point[free[i]], slope[free[i]])
+    });
+    let steps = izip!(factor.solve(descent).iter(), &scales)
+        .map(|(step, scale)| step * scale)
+        .collect_vec();
+    let kinks =
+        izip!(&free, &steps).map(|(&at, &step)| terms[at].kink(point[at], step)).collect_vec();
+    let room = |i: usize| {
+        if steps[i] == 0.0 { f64::INFINITY } else { (kinks[i] - point[free[i]]) / steps[i] }
+    };
+    let rooms = (0..free.len()).map(room).collect_vec();
+    let first_kink = rooms.iter().copied().fold(1.0, f64::min);
+    // Stopping each coefficient at its own kink can drop many at once, but may go uphill.
+    for length in
+        [1.0, 0.25, 0.03].into_iter().filter(|&length| length > first_kink).chain([first_kink])
+    {
+        let target = |i: usize| {
+            if rooms[i] <= length { kinks[i] } else { problem.point[free[i]] + length * steps[i] }
+        };
+        let targets = (0..free.len()).map(target).collect_vec();
+        if try_move(problem, hessian, &free, &targets) {
+            break;
+        }
+    }
+    first_kink == 1.0
+}
+
+/// Moves these unknowns to their targets, if that lowers the model.
+fn try_move(
+    problem: &mut Subproblem,
+    hessian: &Mat<f64>,
+    unknowns: &[usize],
+    targets: &[f64],
+) -> bool {
+    let mut slope = problem.slope.clone();
+    for (&at, to) in izip!(unknowns, targets) {
+        let step = to - problem.point[at];
+        izip!(&mut slope, hessian.col_as_slice(at))
+            .for_each(|(slope, entry)| *slope += step * entry);
+        slope[at] += step * problem.terms[at].ridge;
+    }
+    let rise = |(&at, to): (&usize, &f64)| {
+        let (from, mean_slope) = (problem.point[at], 0.5 * (problem.slope[at] + slope[at]));
+        (to - from) * mean_slope + problem.terms[at].lasso_change(from, to - from)
+    };
+    let gain = -izip!(unknowns, targets).map(rise).sum::<f64>();
+    if gain > 0.0 {
+        izip!(unknowns, targets).for_each(|(&at, &to)| problem.point[at] = to);
+        (problem.slope, problem.decrease) = (slope, problem.decrease + gain);
+    }
+    gain > 0.0
+}
