@@ -2,15 +2,25 @@
 
 from collections.abc import Callable, Iterable
 from functools import partial
+from itertools import product
 from statistics import geometric_mean
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 from scipy.special import logit, logsumexp
 
 import peers
 import trirls
-from contest import THREADS, Contender, Times, fastest_peer, times_to_accuracy, times_to_optimum
+from contest import (
+    THREADS,
+    Contender,
+    Times,
+    best_times,
+    fastest_peer,
+    times_to_accuracy,
+    times_to_optimum,
+)
 from sets import DataSet, common_classes, labels_by_frequency, load, one_label, tf_idf
 
 
@@ -145,3 +155,22 @@ def softmax() -> None:
     _table(
         "softmax", one_softmax, [DataSet(name, X, y), DataSet(f"{name}, times 6", 6 * X, y), text]
     )
+
+
+def sweeps() -> None:
+    """The default route's time over that of IRLS alone, where sweeps are at their worst and best.
+
+    A fit that may take only 60 steps has no sweeps. "Contradicted" repeats a fifth of the rows with
+    the opposite label.
+    """
+    real = "reuters_modapte imdb_bigrams conll2000_chunk hiv_morgan"
+    for name, X, y in _binary(f"{real} like-citeseer like-imdb like-ds1"):
+        contradicted = sp.vstack([X, X[::5]], format="csr"), np.append(y, np.logical_not(y[::5]))
+        cells = []
+        for (title, data), ridge in product(
+            {"plain": (X, y), "contradicted": contradicted}.items(), (0.01, 100)
+        ):
+            run = partial(trirls.fit, *data, ridge=ridge, threads=THREADS)
+            times = best_times({"default": run, "alone": partial(run, max_iter=60)})
+            cells.append(f"{title} at {ridge:g}: {times['default'] / times['alone']:.2f}")
+        print(f"{name}: {', '.join(cells)}", flush=True)

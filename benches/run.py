@@ -23,6 +23,7 @@ BENCHMARKS = {
     "cv": races.cv,
     "labels": races.labels,
     "softmax": races.softmax,
+    "sweeps": races.sweeps,
     "threads": one_model.threads,
     "cores": load.cores,
     "crowded": load.crowded,

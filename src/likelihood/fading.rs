@@ -4,7 +4,7 @@ use bytemuck::{Pod, Zeroable};
 use itertools::izip;
 
 use super::Targets;
-use super::rows::RowPrecision;
+use super::RowPrecision;
 use crate::block::{Block, Buffer, strips, try_zeros};
 use crate::design::Design;
 use crate::family::{Family, Terms, softmax};

@@ -6,7 +6,8 @@ use faer::{Mat, MatRef};
 use itertools::izip;
 
 use super::fading::{LastStep, RowGroup, RowMoments};
-use super::rows::{RowPass, RowPrecision};
+use super::RowPrecision;
+use super::rows::RowPass;
 use super::targets::repeat;
 use super::weighted::{Slot, Weighted};
 use super::{Curvature, Derivatives, Likelihood, LineValue, Targets, coupled, sampling};

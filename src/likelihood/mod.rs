@@ -5,6 +5,7 @@ mod dual;
 mod fading;
 mod firth;
 mod glm;
+mod precision;
 mod rows;
 mod sampling;
 mod targets;
@@ -21,7 +22,8 @@ pub use dual::{Certificate, Dual, Precisions, certify};
 pub use fading::{RowGroup, RowMoments};
 pub use firth::Firth;
 pub use glm::Glm;
-pub use rows::{RowPrecision, gradient_at, losses};
+pub use precision::RowPrecision;
+pub use rows::{gradient_at, losses};
 pub use targets::{Observations, Target, Targets, Totals};
 
 /// How faithful the Hessian must be.

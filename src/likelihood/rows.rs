@@ -2,55 +2,15 @@
 
 use itertools::izip;
 
+use super::precision::RowPrecision;
 use super::targets::Scratch;
 use super::{LineValue, Targets, join};
 use crate::block::strips::{self, Sums};
-use crate::block::{Block, Buffer, Real};
+use crate::block::{Block, Buffer};
 use crate::design::tiles::{tasks, visit_tiles};
-use crate::design::{Design, Power, Products, Transposer};
-use crate::family::{Family, Terms, single, softmax};
+use crate::design::{Design, Power, Transposer};
+use crate::family::{Family, Terms, softmax};
 use crate::runtime::Team;
-
-/// A precision in which rows can be evaluated. Single precision is for the logistic loss only.
-pub trait RowPrecision: Real {
-    fn products(design: &dyn Design) -> &dyn Products<Self>;
-    fn evaluate(
-        family: Family,
-        width: usize,
-        eta: &[Self],
-        y: &[Self],
-        weights: &[Self],
-        out: Terms<Self>,
-    );
-}
-
-impl RowPrecision for f64 {
-    fn products(design: &dyn Design) -> &dyn Products<Self> {
-        design
-    }
-
-    fn evaluate(family: Family, width: usize, eta: &[f64], y: &[f64], weights: &[f64], out: Terms) {
-        family.evaluate(width, eta, y, weights, out);
-    }
-}
-
-impl RowPrecision for f32 {
-    fn products(design: &dyn Design) -> &dyn Products<Self> {
-        design
-    }
-
-    fn evaluate(
-        family: Family,
-        _: usize,
-        eta: &[f32],
-        y: &[f32],
-        weights: &[f32],
-        out: Terms<f32>,
-    ) {
-        assert!(family.properties().runs_in_f32);
-        single::evaluate(eta, y, weights, out);
-    }
-}
 
 /// Each lane's loss at these coefficients, in one pass that keeps nothing.
 pub fn losses(
