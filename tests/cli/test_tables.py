@@ -11,10 +11,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from test_cli import T2_CSV, run_in_folder, write  # noqa: F401
 
 import trirls
 from problems import T2, T2_RIDGE_1, Y
-from test_cli import T2_CSV, run_in_folder, write  # noqa: F401
 from trirls._cli.dataset import Reading
 from trirls._cli.tables import delimited, training
 

@@ -366,7 +366,7 @@ def test_coding_missing_and_event_are_the_librarys(run, keywords):
 
 
 def test_a_model_of_format_2_fills_gaps_from_its_recipe(run):
-    old = trirls.load(Path(__file__).parent / "models" / "format-2-command-line.npz")
+    old = trirls.load(Path(__file__).parents[1] / "models" / "format-2-command-line.npz")
     old.save("m")
     write("new.csv", "x,town\n,Cork\n1,\n")
     filled = pl.DataFrame({"x": [GAPPY["x"].mean(), 1], "town": ["Cork", "Bath"]})

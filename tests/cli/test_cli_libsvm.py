@@ -6,10 +6,10 @@ import sys
 
 import pytest
 from numpy.testing import assert_allclose
+from test_cli import run_in_folder, write  # noqa: F401
 
 import trirls
 from problems import T2, T2_RIDGE_1, Y
-from test_cli import run_in_folder, write  # noqa: F401
 
 
 def t2(base):

@@ -12,9 +12,9 @@ import pandas as pd
 import polars as pl
 import pytest
 from numpy.testing import assert_allclose
+from test_cli import run_in_folder, write  # noqa: F401
 
 import trirls
-from test_cli import run_in_folder, write  # noqa: F401
 
 AT = np.arange(24)
 FRAME = pd.DataFrame(

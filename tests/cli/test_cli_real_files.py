@@ -1,9 +1,9 @@
 """Published files, byte for byte, are fitted or refused with their reason."""
 
 import pytest
+from test_cli import run_in_folder  # noqa: F401
 
 import shared_data
-from test_cli import run_in_folder  # noqa: F401
 
 # The flags, the rows and features that are fitted, and the rows that are predicted.
 FITTED = [
