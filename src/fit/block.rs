@@ -40,13 +40,15 @@ fn run_stages(
     sweeps: &mut bool,
     observe: Observer,
 ) -> Vec<Solution> {
-    let (route, ridges) =
-        (Route { sweeps: *sweeps, ..block.problem.route() }, block.penalty.ridge.ranges());
+    let (route, ridges) = (block.problem.route(), block.penalty.ridge.ranges());
+    let intercepts = &block.null.intercepts[..block.models];
+    let route = Route { sweeps: *sweeps && route.block_suits_sweeps(intercepts, &ridges), ..route };
     let tolerance = |(&ridges, lane): (_, &Lane)| route.tolerance(ridges, lane.role());
     let tolerances = izip!(&ridges, &block.lanes).map(tolerance).collect_vec();
     let null_losses = block.null.losses.clone();
     let (mut solutions, mut open) = (Vec::<Solution>::new(), (0..block.models).collect_vec());
     let (mut max_iter, mut vouched) = (route.options.max_iter, None);
+    let mut have_stalled = false;
     for stage in route.stages(&ridges) {
         // A stage that could vouch for no more than the last one did has nothing to add.
         if vouched.is_some_and(|floor| floor <= stage.floor) {
@@ -55,8 +57,10 @@ fn run_stages(
         let lanes = padded_lanes(&open);
         let resumed = (!solutions.is_empty())
             .then(|| lanes.iter().map(|&lane| &*solutions[lane].coef).collect_vec());
+        // Where sweeps have stalled, the last fit on the path is the better start.
+        let earlier = starts.filter(|_| have_stalled).map(|all| pick(all, &lanes));
         let task = Task {
-            starts: resumed.as_deref().or(starts),
+            starts: earlier.as_deref().or(resumed.as_deref()).or(starts),
             tolerances: &lanes.iter().map(|&lane| tolerances[lane].max(stage.floor)).collect_vec(),
             max_iter,
             observe: &|steps| {
@@ -64,6 +68,8 @@ fn run_stages(
             },
         };
         let Outcome { solutions: latest, unfinished } = block.run(stage.method, task);
+        have_stalled =
+            matches!(stage.method, StageMethod::Sweeps(_)) && unfinished.len() == open.len();
         *sweeps &= !matches!(stage.method, StageMethod::Sweeps(_)) || unfinished.is_empty();
         vouched = unfinished.is_empty().then_some(stage.floor);
         let mut taken = 0;

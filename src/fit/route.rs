@@ -15,7 +15,7 @@ pub(super) const FULL_PRECISION: f64 = 1e-14;
 /// Firth's Hessian is only approximate, so the last step leaves more of the gap.
 const FIRTH_TOLERANCE: f64 = 1e-5 * FULL_PRECISION;
 /// For a fold at a strength that has plainly lost.
-const LOOSE_TOLERANCE: f64 = 1e-2;
+const LOOSE_TOLERANCE: f64 = 0.1;
 const PUBLISHED_TOLERANCE: f64 = 1e-9;
 
 /// In single precision, the line search cannot resolve a smaller relative gap.
@@ -27,6 +27,12 @@ const HIGHEST_F32_FLOOR: f64 = 1e-4;
 
 /// On one model, sweeps on one thread are about as quick as IRLS on this many.
 const SWEEP_THREADS: f64 = 4.0;
+/// With fewer columns the rows overlap so much that one's update undoes another's.
+const FEWEST_SWEPT_COLUMNS: usize = 1000;
+/// On shorter rows, solving each one's equation costs more than the passes that it saves.
+const SHORTEST_SWEPT_ROW: usize = 4;
+/// Where the rows' leverage is less, IRLS samples so few of them that it is the quicker.
+const LEAST_SWEPT_LEVERAGE: f64 = 0.06;
 
 /// Sixteen single-precision lanes fill a cache line.
 const MOST_LANES: usize = 16;
@@ -105,7 +111,19 @@ impl<R: Copy> Route<'_, R> {
             && self.rows.is_some()
             && !self.is_kernel)
             && threads <= models.max((SWEEP_THREADS * (models as f64).sqrt()) as usize)
-            && crate::solver::knob("K_ON", 1.0) > 0.0
+            && self.shape.columns > FEWEST_SWEPT_COLUMNS
+            && self.shape.entries > SHORTEST_SWEPT_ROW * self.shape.rows
+    }
+
+    /// Whether sweeps suit one block of such a job, whose models have these null intercepts.
+    pub fn block_suits_sweeps(&self, intercepts: &[f64], ridges: &[RidgeRange]) -> bool {
+        let variance = |intercept: &f64| 0.25 / (0.5 * intercept).cosh().powi(2);
+        let leverages = intercepts
+            .iter()
+            .zip(ridges)
+            .map(|(intercept, ridges)| variance(intercept) * self.shape.row_square / ridges.least);
+        // IRLS samples the rows that any lane needs, and sweeps gain more than it does from lanes.
+        leverages.sum::<f64>() * (intercepts.len() as f64).sqrt() >= LEAST_SWEPT_LEVERAGE
     }
 
     /// For a job of so many separate models.
@@ -122,14 +140,8 @@ impl<R: Copy> Route<'_, R> {
         let (column_bytes, x_bytes) = (56 * self.shape.columns, 12 * self.shape.entries);
         let lane_bytes = column_bytes + 24 * self.shape.rows;
         let cached = MOST_LANES * column_bytes <= CACHE_BYTES;
-        let widest = if cached
-            || models <= 12
-            || (self.sweeps && crate::solver::knob("K_WIDE", 0.0) > 0.0)
-        {
-            MOST_LANES
-        } else {
-            MOST_LANES / 2
-        };
+        let widest =
+            if cached || models <= 12 || self.sweeps { MOST_LANES } else { MOST_LANES / 2 };
         let affordable = (BLOCK_BYTES.max(x_bytes) / lane_bytes).clamp(1, widest);
         let lanes = (1..=affordable).rfind(|&lanes| padded_width(lanes) == lanes).unwrap_or(1);
         // A block with threads of its own needs fewer barriers, and fewer totals to add up.
@@ -171,7 +183,7 @@ impl<R: Copy> Route<'_, R> {
             {
                 FULL_PRECISION
             }
-            None if role == Role::LostFold => crate::solver::knob("K_LOOSE", LOOSE_TOLERANCE),
+            None if role == Role::LostFold => LOOSE_TOLERANCE,
             None => DEFAULT_TOLERANCE,
         }
     }
@@ -264,6 +276,31 @@ mod tests {
             assert_eq!(Vec::from_iter(stages.iter().map(|stage| stage.method)), methods, "{name}");
             assert_eq!(route.tolerance(ridge(strength), Role::Final), tolerance, "{name}");
         }
+    }
+
+    #[test]
+    fn sweeps_need_wide_sparse_rows_a_weak_enough_ridge_and_models_for_the_threads() {
+        let plain = Options::default();
+        let (hasty, poisson) =
+            (Options { max_iter: 60, ..plain }, Options { family: Family::Poisson, ..plain });
+        let text = |options| route(options, 50_000, 200_000, 100);
+        let table = [
+            ("text", text(&plain), 1, 2, true),
+            ("many threads", text(&plain), 1, 64, false),
+            ("many threads and models", text(&plain), 64, 64, true),
+            ("few steps", text(&hasty), 1, 2, false),
+            ("counts", text(&poisson), 1, 2, false),
+            ("on a cluster", Route { rows: None, ..text(&plain) }, 1, 2, false),
+            ("short rows", route(&plain, 500_000, 200_000, 3), 1, 2, false),
+            ("dense", route(&plain, 50_000, 5_000, 5_000), 1, 2, false),
+        ];
+        for (name, route, models, threads, expected) in table {
+            assert_eq!(route.favours_sweeps(models, threads), expected, "{name}");
+        }
+        let text = Route { sweeps: true, ..text(&plain) };
+        assert_eq!(text.stages(&[ridge(1.0)])[0].method, Sweeps(()));
+        assert!(text.block_suits_sweeps(&[-4.0], &[ridge(1.0)]));
+        assert!(!text.block_suits_sweeps(&[-4.0], &[ridge(100.0)]));
     }
 
     #[test]

@@ -91,7 +91,6 @@ impl<'a> Schedule<'a> {
             let layout = Route { sweeps, ..problem.route() }.layout(targets.len(), team.threads());
             self.deal(&targets, layout, team, &|group, team| {
                 let most = if sweeps { 1 } else { MOST_STRENGTHS_PER_BLOCK };
-                let most = crate::solver::knob("K_PER", most as f64) as usize;
                 self.run_group(
                     team,
                     group,
@@ -187,6 +186,8 @@ impl<'a> Schedule<'a> {
             finish(self.examined(run, &lanes, solutions, team));
             is_loose = is_loose
                 || (runs.peek().is_some() && self.has_lost.is_some_and(|has_lost| has_lost(group)));
+            // A rough fit is quicker from the last one than from zero.
+            sweeps &= !is_loose;
         }
     }
 

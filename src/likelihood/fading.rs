@@ -3,8 +3,8 @@
 use bytemuck::{Pod, Zeroable};
 use itertools::izip;
 
-use super::Targets;
 use super::RowPrecision;
+use super::Targets;
 use crate::block::{Block, Buffer, strips, try_zeros};
 use crate::design::Design;
 use crate::family::{Family, Terms, softmax};

@@ -5,8 +5,8 @@ use std::cell::OnceCell;
 use faer::{Mat, MatRef};
 use itertools::izip;
 
-use super::fading::{LastStep, RowGroup, RowMoments};
 use super::RowPrecision;
+use super::fading::{LastStep, RowGroup, RowMoments};
 use super::rows::RowPass;
 use super::targets::repeat;
 use super::weighted::{Slot, Weighted};

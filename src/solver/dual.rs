@@ -19,6 +19,19 @@ pub fn knob(name: &str, default: f64) -> f64 {
 
 pub const MOST_ROUNDS: usize = 30;
 const MOST_PARTIAL_SWEEPS: usize = 24;
+/// A round's partial sweeps end once they have visited this share of the rows.
+const PARTIAL_SHARE: f64 = 0.5;
+/// A row's urgency is its part in the gap, over the mean. With this much it is in every partial sweep.
+const GREAT_URGENCY: f32 = 4.0;
+/// With less, a row is not worth an update in a full sweep, or in a partial one.
+const LEAST_URGENCY: f32 = 0.1;
+const LEAST_PARTIAL_URGENCY: f32 = 0.03;
+/// The share of its urgency that a row keeps for the next round.
+const DECAY: f32 = 0.5;
+/// Rounds have slowed if three of them leave more than this share of the gap.
+const SLOW_CONTRACTION: f64 = 0.4;
+/// Each round contracts the gap a little less than the last: by that one's ratio to this power.
+const SLOWING: f64 = 0.9;
 
 /// One lane's progress. Gaps are relative to the objective.
 #[derive(Clone)]
@@ -48,16 +61,14 @@ impl Lane {
     /// About the gap now. A sweep finds that of the round before it.
     fn forecast(&self) -> f64 {
         match self.gaps[..] {
-            [.., before, last] => {
-                self.optimism * last * (last / before).min(1.0).powf(knob("K_POW", 0.9))
-            }
+            [.., before, last] => self.optimism * last * (last / before).min(1.0).powf(SLOWING),
             _ => f64::INFINITY,
         }
     }
 
     fn has_slowed(&self) -> bool {
         let is_quick = match self.gaps[..] {
-            [_, .., before, _, _, last] => last < knob("K_SLOW", 0.4) * before,
+            [_, .., before, _, _, last] => last < SLOW_CONTRACTION * before,
             [.., last] => last.is_finite(),
             [] => true,
         };
@@ -95,12 +106,11 @@ impl<'a> Sweeps<'a> {
     fn round(&mut self, live: &[bool]) {
         let (rows, scales, is_first) =
             (self.urgencies.len(), self.scales(live), self.lanes[0].gaps.is_empty());
-        let skip = knob("K_SKIP", 0.1) as f32;
         let (urgencies, mut total) = (&mut self.urgencies, 0.0);
         let sums = self.dual.sweep(
             self.order.all(rows),
             &scales,
-            if is_first { 0.0 } else { skip },
+            if is_first { 0.0 } else { LEAST_URGENCY },
             |row, urgency| {
                 let smoothed = &mut urgencies[row as usize];
                 *smoothed = urgency.max(*smoothed);
@@ -112,32 +122,18 @@ impl<'a> Sweeps<'a> {
             lane.gaps.push(sums.gap / sums.objective.abs());
         }
         let rate = (rows as f64 / total) as f32;
-        self.order.plan(&self.urgencies, rate / knob("K_TH", 4.0) as f32, MOST_PARTIAL_SWEEPS);
-        let decay = knob("K_DECAY", 0.5) as f32;
-        // The next sweep's urgencies will be smaller by about as much as this one's were.
+        self.order.plan(&self.urgencies, rate / GREAT_URGENCY, MOST_PARTIAL_SWEEPS);
+        // The first sweep had no scale for its urgencies, and says little of the next one's.
         let next = if is_first { 0.1 * rate } else { 1.0 };
-        self.urgencies
-            .iter_mut()
-            .for_each(|urgency| *urgency *= decay * next * if is_first { 1.0 } else { 1.0 });
+        self.urgencies.iter_mut().for_each(|urgency| *urgency *= DECAY * next);
         let (scales, mut visits) = (self.scales(live), 0);
-        let (budget, least) =
-            ((knob("K_RHO", 1.0) * rows as f64) as usize, skip * knob("K_SHRINK", 0.3) as f32);
         for _ in 0..MOST_PARTIAL_SWEEPS {
-            if visits >= budget {
+            if visits as f64 >= PARTIAL_SHARE * rows as f64 {
                 break;
             }
             let order = self.order.some();
             visits += order.len();
-            self.dual.sweep(order, &scales, least, |_, _| ());
-        }
-        if knob("K_LOG", 0.0) > 0.0 {
-            eprintln!(
-                "round {} gap {:.1e} forecast {:.1e} passes {:.1}",
-                self.lanes[0].gaps.len(),
-                self.lanes[0].gaps.last().unwrap(),
-                self.lanes[0].forecast(),
-                self.dual.passes
-            );
+            self.dual.sweep(order, &scales, LEAST_PARTIAL_URGENCY, |_, _| ());
         }
     }
 }
@@ -173,9 +169,6 @@ impl Descent for Sweeps<'_> {
         let advance = |(lane, Certificate { loss, penalty, gap }): (&mut Lane, _)| {
             lane.state = LaneState { loss, penalty, null_loss: f64::NAN };
             let gap = gap / (loss + penalty - gap).max(0.0);
-            if knob("K_LOG", 0.0) > 0.0 {
-                eprintln!("  certificate {gap:.1e} forecast {:.1e}", lane.forecast());
-            }
             let stop = match is_due {
                 true if gap <= lane.tolerance => Some(Stop::Converged),
                 true if lane.has_slowed() => Some(Stop::Stalled),
