@@ -74,7 +74,7 @@ pub(super) fn examine(
     let (targets, penalty) = (targets_of(lanes), problem.penalty(&lanes[..1], team));
     let mut ridge = penalty.ridge.column(summary.shape.columns);
     let is_swamped = may_swamp.is_some_and(|rows| {
-        inference::is_swamped(&rows.fitted(&targets, &coefs, ridge.clone(), team))
+        inference::is_swamped(&rows.fitted(&targets, &coefs, ridge.clone(), team), &coefs)
     });
     // Only a coefficient that nothing holds back can take part in a separation.
     for column in

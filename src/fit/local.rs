@@ -25,7 +25,7 @@ pub struct Local<'a> {
     pub prepared: Prepared<'a>,
     /// The leading column alone.
     empty: Prepared<'a>,
-    family: Family,
+    pub family: Family,
     correction: Correction,
     pub folds: Option<&'a [u32]>,
     fold_corrections: Vec<Correction>,

@@ -3,6 +3,7 @@
 mod block;
 mod collect;
 mod diagnostics;
+mod eligible;
 mod jobs;
 pub(crate) mod keep;
 mod kernel;

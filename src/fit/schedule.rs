@@ -15,6 +15,7 @@ use super::problem::{Lane, Problem};
 use super::route::{Layout, Route};
 use super::working_set::PathFit;
 use crate::block::Buffer;
+use crate::block::pick;
 use crate::likelihood::Target;
 use crate::penalty::Strength;
 use crate::runtime::memory::recycling;
@@ -201,8 +202,13 @@ impl<'a> Schedule<'a> {
     ) {
         let starts = self.given_starts(group);
         let starts = starts.as_ref().map(|all| all.iter().map(|start| &**start).collect_vec());
-        let mut path =
-            PathFit::new(self.problem, group, starts.as_deref(), self.strengths[order[0]], team);
+        let mut path = PathFit::new(
+            self.problem,
+            group,
+            starts.as_deref(),
+            &pick(self.strengths, order),
+            team,
+        );
         for (turn, &at) in order.iter().enumerate() {
             let (lanes, next) = (
                 self.lanes(&[at], group, false),

@@ -27,13 +27,22 @@ fn pull(term: Term, slope: f64) -> f64 {
 
 impl Pulls {
     /// `unit` is the penalty at a lasso of 1. Only strengths of at least `least` will be asked about.
-    pub fn new(gradient: &Block<f64>, unit: &Penalty<f64>, lanes: usize, least: f64) -> Self {
+    ///
+    /// The gradient is on `some` columns, or else on all.
+    pub fn new(
+        gradient: &Block<f64>,
+        some: Option<&[u32]>,
+        unit: &Penalty<f64>,
+        lanes: usize,
+        least: f64,
+    ) -> Self {
         let (mut columns, bar) = (Vec::new(), knob("K_NEAR", NEAR) * least);
         // Most columns are far too weak, which a lasso that is the same for all shows at a glance.
         let too_weak =
             bar * unit.lasso.as_ref().and_then(|lasso| lasso.least_if_uniform()).unwrap_or(0.0);
-        for (column, slopes) in gradient.chunks_exact(gradient.width()).enumerate().skip(1) {
+        for (at, slopes) in gradient.chunks_exact(gradient.width()).enumerate().skip(1) {
             if slopes.iter().any(|slope| slope.abs() > too_weak) {
+                let column = some.map_or(at, |columns| columns[at] as usize);
                 let most = (0..lanes)
                     .map(|lane| pull(unit.term(column, lane), slopes[lane]))
                     .fold(0.0, f64::max);

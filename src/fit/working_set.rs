@@ -7,6 +7,7 @@ use itertools::{Itertools, izip};
 use self_cell::self_cell;
 
 use super::Local;
+use super::eligible::Eligible;
 use super::null_model::NullModels;
 use super::problem::{Lane, Problem, targets_of};
 use super::screening::Pulls;
@@ -15,7 +16,7 @@ use crate::block::{Block, Buffer, padded_lanes};
 use crate::design::passes::times;
 use crate::design::{Design, Power, Transposer, has_outliers};
 use crate::likelihood::{Derivatives, HessianAccuracy, Target, gradient_at};
-use crate::penalty::{Penalty, RidgeRange, Strength};
+use crate::penalty::{Penalty, RidgeRange, Strength, Term};
 use crate::runtime::{Step, Team};
 use crate::solver::cost::{Costs, SystemKind};
 use crate::solver::{
@@ -28,6 +29,8 @@ const FEW_COLUMNS: usize = 256;
 const ROUGH_TOLERANCE: f64 = 3e-3;
 /// After so many new sets at one strength, a set only grows, so that it cannot cycle.
 const MOST_PRUNINGS: usize = 12;
+/// So many strengths repay a search for the columns that can never enter.
+const LONG_PATH: usize = 4;
 
 struct Solver<'a> {
     objective: Objective<'a>,
@@ -75,6 +78,7 @@ struct Screen<'a> {
     rows: &'a Local<'a>,
     /// The set, in rising order, with the leading column.
     columns: Vec<u32>,
+    eligible: Option<Eligible>,
     pulls: Option<Pulls>,
     /// The lasso that comes after this one.
     next_lasso: f64,
@@ -86,14 +90,15 @@ struct Screen<'a> {
 }
 
 impl<'a> PathFit<'a> {
-    /// `starts` are for the design's columns. `first` is the strength that will be fitted first.
+    /// `starts` are for the design's columns. `strengths` are those that will be fitted, in order.
     pub fn new(
         problem: &'a Problem<'a>,
         targets: &[Target],
         starts: Option<&[&[f64]]>,
-        first: Strength,
+        strengths: &[Strength],
         team: &'a Team,
     ) -> Self {
+        let first = strengths[0];
         let lanes = targets.iter().map(|&target| Lane {
             target,
             strength: Strength { ridge: 1.0, lasso: 1.0 },
@@ -124,9 +129,19 @@ impl<'a> PathFit<'a> {
             let moved =
                 (1..if starts.is_some() || unit.bounds.is_some() { shape.columns } else { 0 })
                     .filter(|&column| (0..width).any(|lane| start(column, lane) != 0.0));
+            let columns = std::iter::once(0).chain(moved.map(|column| column as u32)).collect_vec();
+            let least =
+                strengths.iter().map(|strength| strength.lasso).fold(f64::INFINITY, f64::min);
+            let eligible = (strengths.len() >= LONG_PATH)
+                .then(|| {
+                    Eligible::find(rows, &targets_of(&units.lanes), &unit, least, &columns, team)
+                })
+                .flatten();
+            let shape = eligible.as_ref().map_or(shape, |eligible| eligible.design.shape());
             Screen {
                 rows,
-                columns: std::iter::once(0).chain(moved.map(|column| column as u32)).collect(),
+                columns,
+                eligible,
                 pulls: None,
                 next_lasso: first.lasso,
                 is_short: false,
@@ -144,8 +159,15 @@ impl<'a> PathFit<'a> {
         let needs_exact_hessians =
             problem.rows.map_or(!shape.binary, |rows| has_outliers(&*rows.prepared.design, team));
         let (penalty, targets) = (unit.at_strength(first, columns), targets_of(&units.lanes));
-        let working =
-            Working::at(problem, columns, &targets, penalty, &coef, needs_exact_hessians, team);
+        let working = Working::at(
+            problem,
+            screen.as_ref().map(|screen| screen.design(team)),
+            &targets,
+            penalty,
+            &coef,
+            needs_exact_hessians,
+            team,
+        );
         Self {
             problem,
             team,
@@ -195,7 +217,23 @@ impl<'a> PathFit<'a> {
                 self.null.losses.as_ref().map_or(solution.null_loss, |losses| losses[lane]);
             solution.history[0].passes += early / units.models() as f64;
         }
+        if let Some(classes) = self.problem.classes() {
+            self.centre_free_columns(&mut solutions[..classes]);
+        }
         units.restore(solutions)
+    }
+
+    /// Where nothing holds a column, only differences between classes are fitted.
+    fn centre_free_columns(&self, classes: &mut [Solution]) {
+        for column in 1..self.problem.summary.shape.columns {
+            let Term { ridge, lasso, lower, upper } = self.unit.term(column, 0);
+            let strength = ridge * self.strength.ridge + lasso * self.strength.lasso;
+            if strength == 0.0 && lower.is_infinite() && upper.is_infinite() {
+                let mean = classes.iter().map(|class| class.coef[column]).sum::<f64>()
+                    / classes.len() as f64;
+                classes.iter_mut().for_each(|class| class.coef[column] -= mean);
+            }
+        }
     }
 
     /// Gives the solver the present strength.
@@ -227,8 +265,9 @@ impl<'a> PathFit<'a> {
             times::<f64>(team, &**set, &set.shape(), Power::First, &solver.objective.coef)
         });
         let targets = rows.targets(&targets_of(&self.units.lanes));
+        let eligible = screen.eligible.as_ref();
         gradient_at(
-            &*rows.prepared.design,
+            eligible.map_or(&*rows.prepared.design, |eligible| &*eligible.design),
             family,
             &targets,
             &mut eta,
@@ -237,7 +276,13 @@ impl<'a> PathFit<'a> {
             team,
         );
         let least = self.strength.lasso.min(screen.next_lasso);
-        screen.pulls = Some(Pulls::new(&screen.gradient, &self.unit, self.units.models(), least));
+        screen.pulls = Some(Pulls::new(
+            &screen.gradient,
+            eligible.map(|eligible| &eligible.columns[..]),
+            &self.unit,
+            self.units.models(),
+            least,
+        ));
         self.passes += 0.5;
     }
 
@@ -266,14 +311,11 @@ impl<'a> PathFit<'a> {
             (coef, objective.lanes.clone())
         });
         (*is_short, *changes) = (!pulls.are_held(columns, lasso), *changes + 1);
-        if knob("K_LOG", 0.0) > 0.0 {
-            eprintln!("lasso {lasso:.3} set {} short {is_short} passes {passes:.1}", columns.len());
-        }
         let (penalty, targets) =
             (self.unit.at_strength(self.strength, Some(columns)), targets_of(&self.units.lanes));
         self.working = Working::at(
             self.problem,
-            Some(columns),
+            self.screen.as_ref().map(|screen| screen.design(self.team)),
             &targets,
             penalty,
             &coef,
@@ -289,21 +331,27 @@ impl<'a> PathFit<'a> {
     }
 }
 
+impl Screen<'_> {
+    /// A copy of the set's columns.
+    fn design(&self, team: &Team) -> Box<dyn Design> {
+        match &self.eligible {
+            Some(eligible) => eligible.subset(&self.columns, team),
+            None => self.rows.prepared.design.subset(&self.columns, team),
+        }
+    }
+}
+
 impl<'a> Working<'a> {
-    /// A solver for these columns or all, at these coefficients.
+    /// A solver for some columns or all, at these coefficients.
     fn at(
         problem: &'a Problem<'a>,
-        columns: Option<&[u32]>,
+        design: Option<Box<dyn Design>>,
         targets: &[Target],
         penalty: Penalty<f64>,
         coef: &Block<f64>,
         needs_exact_hessians: bool,
         team: &'a Team,
     ) -> Self {
-        let design = problem
-            .rows
-            .zip(columns)
-            .map(|(rows, columns)| rows.prepared.design.subset(columns, team));
         Self::new(Set { design, problem, team }, |Set { design, problem, team }| {
             let intercepts = coef.row(0);
             let likelihood = match (design, problem.rows) {
@@ -321,6 +369,7 @@ impl<'a> Working<'a> {
             }
             let kind = match Costs::of(&objective).choose(&objective.penalty.ridge.ranges()) {
                 SystemKind::ProximalGram if needs_exact_hessians => SystemKind::ExactProximalGram,
+                SystemKind::ProximalCg if needs_exact_hessians => SystemKind::ExactProximalCg,
                 kind => kind,
             };
             Solver {
@@ -412,7 +461,7 @@ pub fn greatest_lasso(problem: &Problem, ridge: f64, team: &Team) -> f64 {
         })
         .collect_vec();
     let greatest = |targets: &[Target]| {
-        let mut path = PathFit::new(problem, targets, None, strength, team);
+        let mut path = PathFit::new(problem, targets, None, &[strength], team);
         path.solve(strength, Some(Strength { ridge, lasso: 0.0 }), &|_| ());
         let own = || {
             path.working.with_dependent_mut(|_, Solver { objective, .. }| {
@@ -420,7 +469,7 @@ pub fn greatest_lasso(problem: &Problem, ridge: f64, team: &Team) -> f64 {
                     accuracy: &HessianAccuracy::EXACT,
                     gradient: &mut objective.gradient,
                 });
-                Pulls::new(&objective.gradient, &path.unit, targets.len(), 0.0)
+                Pulls::new(&objective.gradient, None, &path.unit, targets.len(), 0.0)
             })
         };
         path.screen.take().and_then(|screen| screen.pulls).unwrap_or_else(own).greatest()

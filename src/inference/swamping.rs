@@ -12,9 +12,29 @@ use crate::block::try_zeros;
 const DOMINANT: f64 = 1e-9;
 /// What is less than this share of a column's curvature is lost.
 const LOST: f64 = 1e-19;
+/// A row's η is in doubt if its rounding is over this, and over this share of η itself.
+const MOST_ROUNDING: f64 = 1e-2;
+const MOST_RELATIVE_ROUNDING: f64 = 1e-5;
 
-/// Whether some row swamps more than one coefficient.
-pub fn is_swamped(fitted: &Fitted) -> bool {
+/// Whether some row swamps more than one coefficient, or has lost its η to rounding.
+pub fn is_swamped(fitted: &Fitted, coefs: &[&[f64]]) -> bool {
+    izip!(coefs, &fitted.eta).any(|(coef, eta)| has_cancelled(fitted, coef, eta))
+        || hides_curvature(fitted)
+}
+
+fn has_cancelled(fitted: &Fitted, coef: &[f64], eta: &[f64]) -> bool {
+    fitted.operator.team.checkpoint();
+    (0..eta.len()).filter(|&row| fitted.weights[row] > 0.0).any(|row| {
+        let mut rounding = 0.0;
+        fitted
+            .operator
+            .design
+            .visit_row(row, &mut |column, x| rounding += f64::EPSILON * (x * coef[column]).abs());
+        rounding > MOST_ROUNDING.max(MOST_RELATIVE_ROUNDING * eta[row].abs())
+    })
+}
+
+fn hides_curvature(fitted: &Fitted) -> bool {
     let (design, is_coupled) = (fitted.operator.design, fitted.family.couples_lanes());
     let curvature = |(row, &weight): (usize, &f64)| match weight {
         0.0 => 0.0,
@@ -30,14 +50,18 @@ pub fn is_swamped(fitted: &Fitted) -> bool {
     };
     let (mut totals, mut rests) =
         (try_zeros::<f64>(fitted.ridge.nrows()), try_zeros::<f64>(fitted.ridge.nrows()));
+    // By how far the other rows outnumber those that dominate.
+    let mut majorities = try_zeros::<f64>(totals.len());
     (0..curvatures.len()).for_each(|row| visit(row, &mut |column, term| totals[column] += term));
     for row in 0..curvatures.len() {
         visit(row, &mut |column, term| {
-            rests[column] += if term < DOMINANT * totals[column] { term } else { 0.0 }
+            let is_minor = term < DOMINANT * totals[column];
+            rests[column] += if is_minor { term } else { 0.0 };
+            majorities[column] += if term > 0.0 { f64::from(is_minor) - 0.5 } else { 0.0 };
         });
     }
-    let is_swamped = izip!(&totals, &rests, fitted.ridge.iter())
-        .map(|(total, &rest, ridge)| rest > 0.0 && rest + ridge < LOST * total);
+    let is_swamped = izip!(&totals, &rests, fitted.ridge.iter(), &majorities)
+        .map(|(total, &rest, ridge, &majority)| majority > 0.0 && rest + ridge < LOST * total);
     let is_swamped = Vec::from_iter(is_swamped);
     if !is_swamped.contains(&true) {
         return false;

@@ -57,6 +57,7 @@ impl<T: RowPrecision> LastStep<'_, T> {
             RowGroup::Faded => (true, 1),
             RowGroup::Steady { stride } => (false, stride),
         };
+        let mut own: [Vec<T>; 4] = Default::default();
         let least_move = T::from_f64(LEAST_MOVE / self.step);
         for (first, eta, along) in
             izip!((0..).step_by(strip / width), self.eta.chunks(strip), self.along.chunks(strip))
@@ -69,11 +70,18 @@ impl<T: RowPrecision> LastStep<'_, T> {
             }
             team.checkpoint();
             let (y, weights) = self.targets.load(rows.clone(), &mut scratch);
+            // Unless the lanes are coupled, only this one's rows are worth evaluating.
+            let (own_width, own_lane) = if is_coupled { (width, self.lane) } else { (1, 0) };
+            for (own, all) in izip!(&mut own, [eta, along, y, weights]) {
+                own.clear();
+                own.extend(all[skip..len].iter().step_by(every));
+            }
+            let ([eta, along, y, weights], len) = (&own, own[0].len());
             for (steps, curvature) in izip!(&ends, [&mut before, &mut after]) {
                 strips::set_sum(&mut trial[..len], eta, steps, along);
                 T::evaluate(
                     self.family,
-                    width,
+                    own_width,
                     &trial[..len],
                     y,
                     weights,
@@ -85,7 +93,7 @@ impl<T: RowPrecision> LastStep<'_, T> {
                 }
             }
             for row in (first.next_multiple_of(stride)..rows.end).step_by(stride) {
-                let at = (row - first) * width + self.lane;
+                let at = (row - first) * own_width + own_lane;
                 let (slope, curvature) = (slope[at].as_f64(), after[at].as_f64());
                 if curvature == 0.0 || (curvature < FADED * before[at].as_f64()) != wanted {
                     continue;

@@ -108,12 +108,13 @@ impl<T: Real> Penalty<T> {
         changes
     }
 
-    /// Undoes rounding past the bounds, and gives each lane's lasso.
-    pub fn confine(&self, coef: &mut Block<T>) -> Vec<f64> {
+    /// Undoes rounding past the bounds, and gives each lane's lasso. Lanes past `classes` stay at 0.
+    pub fn confine(&self, coef: &mut Block<T>, classes: Option<usize>) -> Vec<f64> {
         let mut values = vec![0.0; coef.width()];
-        for (column, lane) in
-            iproduct!(1..if self.is_smooth() { 0 } else { coef.rows() }, 0..coef.width())
-        {
+        for (column, lane) in iproduct!(
+            1..if self.is_smooth() { 0 } else { coef.rows() },
+            0..classes.unwrap_or(coef.width())
+        ) {
             let (term, coef) = (self.term(column, lane), &mut coef.row_mut(column)[lane]);
             *coef = T::from_f64(coef.as_f64().clamp(term.lower, term.upper));
             values[lane] += term.lasso_change(0.0, coef.as_f64());

@@ -33,6 +33,8 @@ pub enum SystemKind {
     KernelCg,
     /// For a lasso or bounds: projected CG, which needs only products with the Hessian.
     ProximalCg,
+    /// The same, solved to the limit of precision before a fit may end.
+    ExactProximalCg,
     /// For the same: coordinate descent on a Hessian that may be sampled, and is kept and corrected.
     ProximalGram,
     /// The same with a new Hessian for each step.
@@ -123,11 +125,13 @@ impl Costs {
 
     fn choose_proximal(&self) -> SystemKind {
         let classes = self.classes.unwrap_or(1);
-        let forming = self.shape.gram_cost * ((classes - 1) as f64 / 2.0).max(1.0);
+        // Separate models share CG's passes, but each needs its own Hessian.
+        let hessians = if self.classes.is_none() && self.shape.is_sparse { self.width } else { 1 };
+        let forming = self.shape.gram_cost * ((classes - 1) as f64 / 2.0).max(hessians as f64);
         match self.shape.columns * classes {
             ..=300 if self.is_small() => SystemKind::ExactProximalGram,
             size if size as f64 <= crate::solver::dual::knob("K_GRAM", 1300.0)
-                && forming <= UNPENALISED_CG_COST * (1.0 + self.latency) =>
+                && forming <= crate::solver::knob("K_FORM", 100.0) * (1.0 + self.latency) =>
             {
                 SystemKind::ProximalGram
             }
@@ -143,6 +147,9 @@ impl Costs {
             SystemKind::SampledCg => Some(SystemKind::ExactCg),
             SystemKind::ProximalCg => {
                 self.factoring().is_finite().then_some(SystemKind::ProximalGram)
+            }
+            SystemKind::ExactProximalCg => {
+                self.factoring().is_finite().then_some(SystemKind::ExactProximalGram)
             }
             SystemKind::ProximalGram => Some(SystemKind::ExactProximalGram),
             SystemKind::ExactProximalGram => None,

@@ -235,7 +235,7 @@ impl<'a, T: Real> Objective<'a, T> {
             let image = self.image.as_ref().map_or(&*coef, |image| &image.coef[range.clone()]);
             penalty.add_doubled_value(&range, coef, image, total);
         });
-        let lassos = self.penalty.confine(&mut self.coef);
+        let lassos = self.penalty.confine(&mut self.coef, self.classes);
         let ([ridges], [lassos]) = (self.join(sums), self.join([lassos]));
         for (lane, loss, twice_ridge, lasso) in izip!(&mut self.lanes, losses, ridges, lassos) {
             (lane.loss, lane.penalty) = (loss.value, 0.5 * twice_ridge + lasso);

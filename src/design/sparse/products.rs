@@ -189,8 +189,11 @@ impl<'a> SparseDesign<'a> {
                 let column = column.expect("contiguous columns").as_slice_mut();
                 let scaled = weight * values.get::<f64>(at);
                 column[0] += scaled * self.constant;
+                assert!(column.len() >= self.shape.columns);
                 for (before, &other) in indices[..=at].iter().enumerate() {
-                    column[other as usize] += scaled * values.get::<f64>(before);
+                    // SAFETY: a `Packing`'s indices are private, and less than the design's columns.
+                    let entry = unsafe { column.get_unchecked_mut(other as usize) };
+                    *entry += scaled * values.get::<f64>(before);
                 }
             }
         }

@@ -17,8 +17,20 @@ const MOST_ITERATIONS: usize = 600;
 const TRUNCATION: f64 = 0.02;
 /// What is left is taken to be at most this many times what the preconditioner makes of it.
 const WORST_CONDITION: f64 = 1e3;
+/// Outliers swell the preconditioner, so that it can understate what is left by far more.
+const WORST_CONDITION_WITH_OUTLIERS: f64 = 1e18;
 
-pub struct ProximalCg;
+pub struct ProximalCg {
+    worst_condition: f64,
+}
+
+impl ProximalCg {
+    pub fn new(is_exact: bool) -> Self {
+        Self {
+            worst_condition: if is_exact { WORST_CONDITION_WITH_OUTLIERS } else { WORST_CONDITION },
+        }
+    }
+}
 
 struct Model {
     places: Places,
@@ -141,14 +153,14 @@ impl Model {
         self.turn();
     }
 
-    fn left(&self) -> f64 {
-        0.5 * WORST_CONDITION * self.norm / self.problem.value
+    fn left(&self, worst_condition: f64) -> f64 {
+        0.5 * worst_condition * self.norm / self.problem.value
     }
 
-    fn test(&mut self, goal: f64) {
+    fn test(&mut self, goal: f64, worst_condition: f64) {
         // A plateau looks like the optimum, so a step that might be the last is never truncated.
         let may_truncate = self.problem.decrease > goal * self.problem.value;
-        self.is_done = self.left() <= 0.5 * goal
+        self.is_done = self.left(worst_condition) <= 0.5 * goal
             || !self.norm.is_finite()
             || (may_truncate && self.norm <= knob("K_TRUNC", TRUNCATION) * self.first_norm);
     }
@@ -176,7 +188,7 @@ impl<T: Real> NewtonSystem<T> for ProximalCg {
         for _ in 0..MOST_ITERATIONS {
             moves.fill(0.0);
             for model in models.iter_mut().filter(|model| !model.is_done) {
-                model.test(goals[model.places.lane]);
+                model.test(goals[model.places.lane], self.worst_condition);
                 let mut step = model.step.clone();
                 model.centring.shift(&mut step, -1.0);
                 model.places.write(&step, &mut moves);
@@ -200,7 +212,7 @@ impl<T: Real> NewtonSystem<T> for ProximalCg {
             model.problem.finish(objective, model.places, &model.centring);
             let step = NewtonStep {
                 decrease,
-                gap_bound: model.left(),
+                gap_bound: model.left(self.worst_condition),
                 cg_steps: model.iterations,
                 cut_short: !model.is_done,
             };
