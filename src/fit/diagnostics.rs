@@ -14,6 +14,9 @@ use crate::runtime::Team;
 use crate::solver::cost::MOST_UNKNOWNS;
 use crate::solver::{Solution, Stop};
 
+/// With a smaller sum of squares, no row of X can swamp a lasso or bounds.
+const EXTREME_SQUARES: f64 = 1e11;
+
 /// What was learned about one model after its fit.
 #[derive(Debug, Default)]
 pub struct Diagnostics {
@@ -51,7 +54,8 @@ pub(super) fn examine(
     let corrects = problem.rows.filter(|_| options.bias == Some(Bias::KingZeng));
     let covariance = options.covariance.filter(|_| is_final);
     let disperses = is_final && options.family.properties().has_dispersion;
-    if is_final && !options.penalty().is_smooth(strength) {
+    let is_smooth = options.penalty().is_smooth(strength);
+    if is_final && !is_smooth {
         found.parameters = free_coefficients(problem, solutions);
     } else if is_final {
         let each = match options.penalty().frees_all(strength) {
@@ -60,8 +64,9 @@ pub(super) fn examine(
         };
         found.parameters = each * problem.classes().map_or(1, |classes| classes - 1);
     }
-    let may_swamp =
-        problem.rows.filter(|_| summary.is_extreme() && options.solver == Solver::TrIrls);
+    let squares = summary.shape.row_square * summary.shape.rows as f64;
+    let is_extreme = summary.is_extreme() || (!is_smooth && squares > EXTREME_SQUARES);
+    let may_swamp = problem.rows.filter(|_| is_extreme && options.solver == Solver::TrIrls);
     if !(may_separate
         || may_swamp.is_some()
         || corrects.is_some()
@@ -74,7 +79,11 @@ pub(super) fn examine(
     let (targets, penalty) = (targets_of(lanes), problem.penalty(&lanes[..1], team));
     let mut ridge = penalty.ridge.column(summary.shape.columns);
     let is_swamped = may_swamp.is_some_and(|rows| {
-        inference::is_swamped(&rows.fitted(&targets, &coefs, ridge.clone(), team), &coefs)
+        inference::is_swamped(
+            &rows.fitted(&targets, &coefs, ridge.clone(), team),
+            &coefs,
+            is_smooth,
+        )
     });
     // Only a coefficient that nothing holds back can take part in a separation.
     for column in

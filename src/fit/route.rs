@@ -34,6 +34,11 @@ const SHORTEST_SWEPT_ROW: usize = 4;
 /// Where the rows' leverage is less, IRLS samples so few of them that it is the quicker.
 const LEAST_SWEPT_LEVERAGE: f64 = 0.06;
 
+/// The passes over a working set are short, so they keep only so many threads busy.
+const THREADS_PER_PATH: usize = 4;
+/// Where X has fewer entries, they keep only one.
+const FEW_ENTRIES: usize = 1 << 20;
+
 /// Sixteen single-precision lanes fill a cache line.
 const MOST_LANES: usize = 16;
 /// Blocks that outgrow this are bound by memory, and do as well with half the lanes.
@@ -158,7 +163,14 @@ impl<R: Copy> Route<'_, R> {
             Some(classes) => Layout { lanes: classes, workers: 1 },
             None if classes == 1 => Layout {
                 lanes: self.layout(1, 1).lanes.min(12),
-                workers: (crate::solver::knob("K_WORKERS", 1.0) as usize).min(models).max(1),
+                workers: if self.rows.is_none() {
+                    1
+                } else if self.shape.entries < FEW_ENTRIES {
+                    threads
+                } else {
+                    threads / THREADS_PER_PATH
+                }
+                .clamp(1, models.max(1)),
             },
             None if self.rows.is_none() => Layout { workers: 1, ..self.layout(models, 1) },
             None => Layout {

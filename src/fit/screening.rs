@@ -4,7 +4,6 @@ use itertools::Itertools;
 
 use crate::block::Block;
 use crate::penalty::{Penalty, Term};
-use crate::solver::knob;
 
 /// A column is taken in advance if its pull is this share of what it needs to enter.
 const NEAR: f64 = 0.75;
@@ -36,7 +35,7 @@ impl Pulls {
         lanes: usize,
         least: f64,
     ) -> Self {
-        let (mut columns, bar) = (Vec::new(), knob("K_NEAR", NEAR) * least);
+        let (mut columns, bar) = (Vec::new(), NEAR * least);
         // Most columns are far too weak, which a lasso that is the same for all shows at a glance.
         let too_weak =
             bar * unit.lasso.as_ref().and_then(|lasso| lasso.least_if_uniform()).unwrap_or(0.0);
@@ -70,15 +69,13 @@ impl Pulls {
 
     /// `support` with the columns that pull hardest, and at least `least` in all if so many pull.
     pub fn choose(&self, support: &[u32], lasso: f64, least: usize) -> Vec<u32> {
-        let bar = knob("K_NEAR", NEAR) * lasso;
+        let bar = NEAR * lasso;
         let outside = self
             .columns
             .iter()
             .filter(|(column, pull)| *pull > bar && support.binary_search(column).is_err());
         let mut outside = outside.copied().collect_vec();
-        let room = ((knob("K_GROW", 1.0) * support.len() as f64) as usize
-            + knob("K_SPARE", SPARE_COLUMNS as f64) as usize)
-            .max(least.saturating_sub(support.len()));
+        let room = (support.len() + SPARE_COLUMNS).max(least.saturating_sub(support.len()));
         // With no lasso to rank them by, every column that pulls at all is wanted.
         let room = if lasso == 0.0 {
             usize::MAX

@@ -16,11 +16,11 @@ use crate::block::{Block, Buffer, padded_lanes};
 use crate::design::passes::times;
 use crate::design::{Design, Power, Transposer, has_outliers};
 use crate::likelihood::{Derivatives, HessianAccuracy, Target, gradient_at};
-use crate::penalty::{Penalty, RidgeRange, Strength, Term};
+use crate::penalty::{Penalty, RidgeRange, Strength};
 use crate::runtime::{Step, Team};
 use crate::solver::cost::{Costs, SystemKind};
 use crate::solver::{
-    Advance, Descent, Irls, LaneState, Method, Objective, Observer, Solution, Stop, knob, run,
+    Advance, Descent, Irls, LaneState, Method, Objective, Observer, Solution, Stop, run,
 };
 
 /// With so few columns, choosing among them saves less than it costs.
@@ -226,9 +226,10 @@ impl<'a> PathFit<'a> {
     /// Where nothing holds a column, only differences between classes are fitted.
     fn centre_free_columns(&self, classes: &mut [Solution]) {
         for column in 1..self.problem.summary.shape.columns {
-            let Term { ridge, lasso, lower, upper } = self.unit.term(column, 0);
-            let strength = ridge * self.strength.ridge + lasso * self.strength.lasso;
-            if strength == 0.0 && lower.is_infinite() && upper.is_infinite() {
+            let mut term = self.unit.term(column, 0);
+            (term.ridge, term.lasso) =
+                (term.ridge * self.strength.ridge, term.lasso * self.strength.lasso);
+            if term.is_free() {
                 let mean = classes.iter().map(|class| class.coef[column]).sum::<f64>()
                     / classes.len() as f64;
                 classes.iter_mut().for_each(|class| class.coef[column] -= mean);
@@ -242,7 +243,7 @@ impl<'a> PathFit<'a> {
             .unit
             .at_strength(self.strength, self.screen.as_ref().map(|screen| &screen.columns[..]));
         let least = if self.screen.as_ref().is_some_and(|screen| screen.is_short) {
-            knob("K_ROUGH", ROUGH_TOLERANCE)
+            ROUGH_TOLERANCE
         } else {
             0.0
         };

@@ -12,14 +12,16 @@ use crate::block::try_zeros;
 const DOMINANT: f64 = 1e-9;
 /// What is less than this share of a column's curvature is lost.
 const LOST: f64 = 1e-19;
+/// The same with a lasso or bounds, whose steps cannot be found in a whitened basis.
+const LOST_AT_KINKS: f64 = 1e-11;
 /// A row's η is in doubt if its rounding is over this, and over this share of η itself.
 const MOST_ROUNDING: f64 = 1e-2;
 const MOST_RELATIVE_ROUNDING: f64 = 1e-5;
 
 /// Whether some row swamps more than one coefficient, or has lost its η to rounding.
-pub fn is_swamped(fitted: &Fitted, coefs: &[&[f64]]) -> bool {
+pub fn is_swamped(fitted: &Fitted, coefs: &[&[f64]], is_smooth: bool) -> bool {
     izip!(coefs, &fitted.eta).any(|(coef, eta)| has_cancelled(fitted, coef, eta))
-        || hides_curvature(fitted)
+        || hides_curvature(fitted, if is_smooth { LOST } else { LOST_AT_KINKS })
 }
 
 fn has_cancelled(fitted: &Fitted, coef: &[f64], eta: &[f64]) -> bool {
@@ -34,7 +36,7 @@ fn has_cancelled(fitted: &Fitted, coef: &[f64], eta: &[f64]) -> bool {
     })
 }
 
-fn hides_curvature(fitted: &Fitted) -> bool {
+fn hides_curvature(fitted: &Fitted, lost: f64) -> bool {
     let (design, is_coupled) = (fitted.operator.design, fitted.family.couples_lanes());
     let curvature = |(row, &weight): (usize, &f64)| match weight {
         0.0 => 0.0,
@@ -61,7 +63,7 @@ fn hides_curvature(fitted: &Fitted) -> bool {
         });
     }
     let is_swamped = izip!(&totals, &rests, fitted.ridge.iter(), &majorities)
-        .map(|(total, &rest, ridge, &majority)| majority > 0.0 && rest + ridge < LOST * total);
+        .map(|(total, &rest, ridge, &majority)| majority > 0.0 && rest + ridge < lost * total);
     let is_swamped = Vec::from_iter(is_swamped);
     if !is_swamped.contains(&true) {
         return false;

@@ -9,6 +9,14 @@ pub struct Term {
 }
 
 impl Term {
+    /// Whether it is no penalty at all.
+    pub fn is_free(&self) -> bool {
+        self.ridge == 0.0
+            && self.lasso == 0.0
+            && self.lower.is_infinite()
+            && self.upper.is_infinite()
+    }
+
     /// The least of `slope · (x - from) + ½ curvature · (x - from)² + lasso · |x|` within the bounds.
     #[inline]
     pub fn prox(&self, from: f64, slope: f64, curvature: f64) -> f64 {

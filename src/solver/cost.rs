@@ -19,6 +19,8 @@ const F32_RIDGES: RangeInclusive<f64> = 1e-8..=1e15;
 /// About the products that CG takes for a step, with a ridge to help it and without.
 const PENALISED_CG_COST: f64 = 30.0;
 pub const UNPENALISED_CG_COST: f64 = 200.0;
+/// With more, coordinate descent on a Hessian is slower than projected CG.
+const MOST_GRAM_UNKNOWNS: usize = 1300;
 
 /// The ways to solve the Newton system.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -130,8 +132,8 @@ impl Costs {
         let forming = self.shape.gram_cost * ((classes - 1) as f64 / 2.0).max(hessians as f64);
         match self.shape.columns * classes {
             ..=300 if self.is_small() => SystemKind::ExactProximalGram,
-            size if size as f64 <= crate::solver::dual::knob("K_GRAM", 1300.0)
-                && forming <= crate::solver::knob("K_FORM", 100.0) * (1.0 + self.latency) =>
+            size if size <= MOST_GRAM_UNKNOWNS
+                && forming <= UNPENALISED_CG_COST * (1.0 + self.latency) =>
             {
                 SystemKind::ProximalGram
             }

@@ -13,10 +13,6 @@ use super::{Advance, Stop};
 use crate::block::{Buffer, pick, try_zeros};
 use crate::likelihood::{Certificate, Dual, certify};
 
-pub fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).map_or(default, |v| v.parse().unwrap())
-}
-
 pub const MOST_ROUNDS: usize = 30;
 const MOST_PARTIAL_SWEEPS: usize = 24;
 /// A round's partial sweeps end once they have visited this share of the rows.

@@ -2,7 +2,7 @@
 
 pub mod cost;
 mod descent;
-pub mod dual;
+mod dual;
 mod irls;
 pub mod line_search;
 mod method;
@@ -15,7 +15,7 @@ mod tests;
 mod variances;
 
 pub use descent::{Descent, Observer, Solution, descend, run};
-pub use dual::{MOST_ROUNDS, Sweeps, knob};
+pub use dual::{MOST_ROUNDS, Sweeps};
 pub use irls::Irls;
 pub use method::{Advance, Method, Stop};
 pub use objective::{KernelOperator, LaneState, Line, Objective};

@@ -12,7 +12,17 @@ use crate::likelihood::tests::Sample;
 use crate::penalty::Ridge;
 use crate::runtime::Team;
 
-const KINDS: [SystemKind; 5] = [SampledCg, ExactCg, Cholesky, ExactCholesky, KernelCg];
+const KINDS: [SystemKind; 9] = [
+    SampledCg,
+    ExactCg,
+    Cholesky,
+    ExactCholesky,
+    KernelCg,
+    ProximalGram,
+    ExactProximalGram,
+    ProximalCg,
+    ExactProximalCg,
+];
 const WIDTH: usize = 4;
 
 /// With this kernel, a kernel model is the linear one.

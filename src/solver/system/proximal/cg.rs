@@ -9,14 +9,13 @@ use itertools::{Itertools, izip};
 use super::subproblem::{Centring, LEAST_CENTRED, Places, Subproblem};
 use crate::block::{Block, Real};
 use crate::solver::Objective;
-use crate::solver::dual::knob;
 use crate::solver::system::{NewtonStep, NewtonSystem};
 
 const MOST_ITERATIONS: usize = 600;
 /// It stops when the preconditioned squared slope has fallen to this share.
 const TRUNCATION: f64 = 0.02;
 /// What is left is taken to be at most this many times what the preconditioner makes of it.
-const WORST_CONDITION: f64 = 1e3;
+const WORST_CONDITION: f64 = 4e3;
 /// Outliers swell the preconditioner, so that it can understate what is left by far more.
 const WORST_CONDITION_WITH_OUTLIERS: f64 = 1e18;
 
@@ -162,7 +161,7 @@ impl Model {
         let may_truncate = self.problem.decrease > goal * self.problem.value;
         self.is_done = self.left(worst_condition) <= 0.5 * goal
             || !self.norm.is_finite()
-            || (may_truncate && self.norm <= knob("K_TRUNC", TRUNCATION) * self.first_norm);
+            || (may_truncate && self.norm <= TRUNCATION * self.first_norm);
     }
 }
 

@@ -3,12 +3,14 @@
 //! That finds which coefficients are free quickly, but crawls where columns are correlated. So it
 //! alternates with Newton's method on the free coefficients.
 
-use faer::linalg::solvers::Solve;
-use faer::{Col, Mat, Side};
+use faer::dyn_stack::MemStack;
+use faer::linalg::cholesky::llt::solve::solve_in_place;
+use faer::{Col, Mat, Par, Side};
 use itertools::{Itertools, izip};
 use multiversion::multiversion;
 
 use super::subproblem::Subproblem;
+use crate::block::pick;
 use crate::runtime::{Team, memory};
 
 const MOST_SWEEPS: usize = 3_000;
@@ -45,7 +47,8 @@ pub(super) fn solve(problem: &mut Subproblem, hessian: &Mat<f64>, goal: f64, tea
         let is_crawling = since_newton > 8 + free * free / (12 * hessian.ncols());
         if (is_done && wants_newton) || is_crawling {
             let before = problem.decrease;
-            is_confirmed = newton(problem, hessian) || problem.decrease - before <= 1e-12 * goal;
+            is_confirmed =
+                newton(problem, hessian, team) || problem.decrease - before <= TRUNCATION * goal;
             (since_newton, last) = (1, f64::INFINITY);
         }
     }
@@ -76,9 +79,10 @@ fn sweep(problem: &mut Subproblem, hessian: &Mat<f64>) -> (f64, usize) {
     (gain.abs(), moved)
 }
 
-/// A step in the coefficients that are at no kink. `true` if it met none on the way.
-fn newton(problem: &mut Subproblem, hessian: &Mat<f64>) -> bool {
-    let Subproblem { terms, point, slope, .. } = &*problem;
+/// Steps in the coefficients that are at no kink, holding each at any that it meets, until a step
+/// is whole. `true` if the first was.
+fn newton(problem: &mut Subproblem, hessian: &Mat<f64>, team: &Team) -> bool {
+    let Subproblem { terms, point, .. } = &*problem;
     let curvature = |at: usize| hessian[(at, at)] + terms[at].ridge;
     let is_free = |&at: &usize| {
         curvature(at) > 0.0
@@ -96,32 +100,70 @@ fn newton(problem: &mut Subproblem, hessian: &Mat<f64>) -> bool {
         scaled.llt(Side::Lower).ok()
     });
     let Some(factor) = factor else { return false };
-    let descent = Col::from_fn(free.len(), |i| {
-        -scales[i] * terms[free[i]].steepest(point[free[i]], slope[free[i]])
-    });
-    let steps = izip!(factor.solve(descent).iter(), &scales)
-        .map(|(step, scale)| step * scale)
-        .collect_vec();
-    let kinks =
-        izip!(&free, &steps).map(|(&at, &step)| terms[at].kink(point[at], step)).collect_vec();
-    let room = |i: usize| {
-        if steps[i] == 0.0 { f64::INFINITY } else { (kinks[i] - point[free[i]]) / steps[i] }
-    };
-    let rooms = (0..free.len()).map(room).collect_vec();
-    let first_kink = rooms.iter().copied().fold(1.0, f64::min);
-    // Stopping each coefficient at its own kink can drop many at once, but may go uphill.
-    for length in
-        [1.0, 0.25, 0.03].into_iter().filter(|&length| length > first_kink).chain([first_kink])
-    {
-        let target = |i: usize| {
-            if rooms[i] <= length { kinks[i] } else { problem.point[free[i]] + length * steps[i] }
-        };
-        let targets = (0..free.len()).map(target).collect_vec();
-        if try_move(problem, hessian, &free, &targets) {
-            break;
+    let (mut factor, mut is_held) = (factor.L().to_owned(), vec![false; free.len()]);
+    for turn in 0..free.len() {
+        team.checkpoint();
+        let Subproblem { terms, point, slope, .. } = &*problem;
+        let open = (0..free.len()).filter(|&i| !is_held[i]).collect_vec();
+        let mut solution = Col::zeros(free.len());
+        for &i in &open {
+            solution[i] = -scales[i] * terms[free[i]].steepest(point[free[i]], slope[free[i]]);
+        }
+        solve_in_place(factor.as_ref(), solution.as_mat_mut(), Par::Seq, MemStack::new(&mut []));
+        let steps = open.iter().map(|&i| solution[i] * scales[i]).collect_vec();
+        let blocked = step_to_kinks(problem, hessian, &pick(&free, &open), &steps);
+        if blocked.is_empty() {
+            return turn == 0;
+        }
+        for i in pick(&open, &blocked) {
+            is_held[i] = true;
+            hold(&mut factor, i);
         }
     }
-    first_kink == 1.0
+    free.is_empty()
+}
+
+/// Takes as much of a step as lowers the model. Gives the places of the unknowns that met a kink.
+fn step_to_kinks(
+    problem: &mut Subproblem,
+    hessian: &Mat<f64>,
+    unknowns: &[usize],
+    steps: &[f64],
+) -> Vec<usize> {
+    let point = pick(&problem.point, unknowns);
+    let kinks = izip!(unknowns, &point, steps)
+        .map(|(&at, &from, &step)| problem.terms[at].kink(from, step))
+        .collect_vec();
+    let room = |(kink, from, &step): (&f64, &f64, &f64)| {
+        if step == 0.0 { f64::INFINITY } else { (kink - from) / step }
+    };
+    let rooms = izip!(&kinks, &point, steps).map(room).collect_vec();
+    let first_kink = rooms.iter().copied().fold(1.0, f64::min);
+    // Stopping each coefficient at its own kink can drop many at once, but may go uphill.
+    let mut lengths =
+        [1.0, 0.25, 0.03].into_iter().filter(|&length| length > first_kink).chain([first_kink]);
+    let taken = lengths.find(|&length| {
+        let target =
+            |i: usize| if rooms[i] <= length { kinks[i] } else { point[i] + length * steps[i] };
+        try_move(problem, hessian, unknowns, &(0..steps.len()).map(target).collect_vec())
+    });
+    rooms.iter().positions(|&room| room <= taken.unwrap_or(first_kink)).collect()
+}
+
+/// Takes one unknown out of a Cholesky factor, by rotating its column into the later ones.
+fn hold(factor: &mut Mat<f64>, unknown: usize) {
+    let mut spill = factor.col_as_slice(unknown).to_vec();
+    factor.row_mut(unknown).fill(0.0);
+    factor.col_mut(unknown).fill(0.0);
+    factor[(unknown, unknown)] = 1.0;
+    for at in unknown + 1..spill.len() {
+        let column = &mut factor.col_as_slice_mut(at)[at..];
+        let length = column[0].hypot(spill[at]);
+        let (cosine, sine) = (column[0] / length, spill[at] / length);
+        for (entry, spill) in izip!(column, &mut spill[at..]) {
+            (*entry, *spill) = (cosine * *entry + sine * *spill, cosine * *spill - sine * *entry);
+        }
+    }
 }
 
 /// Moves these unknowns to their targets, if that lowers the model.

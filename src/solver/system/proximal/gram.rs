@@ -11,7 +11,6 @@ use super::coordinate;
 use super::subproblem::{Centring, LEAST_CENTRED, Places, Subproblem};
 use crate::block::{Real, pick};
 use crate::solver::Objective;
-use crate::solver::dual::knob;
 use crate::solver::line_search::StepLength;
 use crate::solver::system::{NewtonStep, NewtonSystem};
 
@@ -19,6 +18,8 @@ use crate::solver::system::{NewtonStep, NewtonSystem};
 const FIRST_ROWS_PER_COLUMN: f64 = 20.0;
 /// An old Hessian serves while each step promises less than this share of the last one's decrease.
 const STALE_CONTRACTION: f64 = 0.1;
+/// Nor does it serve once a step has changed the curvature by this share.
+const STALE_CURVATURE: f64 = 0.25;
 /// A rough Hessian may understate the gap by this many times its estimate.
 const ROUGH_MARGIN: f64 = 3.0;
 
@@ -47,8 +48,7 @@ struct Hessian {
 
 impl ProximalGram {
     pub fn new<T: Real>(objective: &Objective<T>, is_rough: bool) -> Self {
-        let rows_per_column =
-            if is_rough { knob("K_ROWS", FIRST_ROWS_PER_COLUMN) } else { f64::INFINITY };
+        let rows_per_column = if is_rough { FIRST_ROWS_PER_COLUMN } else { f64::INFINITY };
         let lane = Lane { hessian: None, rows_per_column, last_decrease: f64::INFINITY };
         Self { lanes: vec![lane; objective.lanes.len()], is_rough }
     }
@@ -72,7 +72,9 @@ impl Hessian {
         let is_exact = sampled.is_none();
         let mut matrix = sampled.or_else(|| objective.likelihood.hessian(places.lane, None))?;
         // A multinomial's has curvature added where every class moves alike, which a lasso can see.
-        for first in (classes..coef.len()).step_by(classes).filter(|_| classes > 1) {
+        let is_held = |first: &usize| !objective.penalty.term(first / classes, 0).is_free();
+        for first in (classes..coef.len()).step_by(classes).filter(|_| classes > 1).filter(is_held)
+        {
             let mut block = matrix.as_mut().submatrix_mut(first, first, classes, classes);
             block -= Mat::full(classes, classes, block.as_ref().sum() / (classes * classes) as f64);
         }
@@ -185,7 +187,7 @@ impl<T: Real> NewtonSystem<T> for ProximalGram {
                 cut_short: !is_solved,
             });
             let has_ended = (1.0 + margin) * decrease <= goals[places.lane];
-            if !has_ended && decrease > knob("K_STALE", STALE_CONTRACTION) * state.last_decrease {
+            if !has_ended && decrease > STALE_CONTRACTION * state.last_decrease {
                 (state.hessian, state.rows_per_column) =
                     (None, state.rows_per_column * if decrease < 1e-3 { 3.0 } else { 1.0 });
             }
@@ -203,7 +205,7 @@ impl<T: Real> NewtonSystem<T> for ProximalGram {
             if length.step < 1.0 {
                 lane.rows_per_column *= 2.0;
             }
-            if length.step < 1.0 || (length.curvature_ratio - 1.0).abs() > knob("K_RATIO", 0.25) {
+            if length.step < 1.0 || (length.curvature_ratio - 1.0).abs() > STALE_CURVATURE {
                 lane.hessian = None;
             }
         }
