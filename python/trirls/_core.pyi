@@ -1,5 +1,5 @@
-from collections.abc import Callable
-from typing import Any, Self, final
+from collections.abc import Callable, Sequence
+from typing import Any, Self, TypeAlias, final
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,6 +27,7 @@ __all__ = [
     "families",
     "fit_cluster",
     "fit_kernel",
+    "lasso_grid",
     "parallel_seconds",
     "parse_libsvm",
     "path",
@@ -35,17 +36,23 @@ __all__ = [
 
 __version__: str
 
+# A ridge, or a ridge and a lasso.
+_Strength: TypeAlias = float | tuple[float, float]
+
 def families() -> list[dict[str, Any]]: ...
 def path(
-    data: Data, options: Options, ridges: list[float], progress: Report | None
+    data: Data, options: Options, ridges: Sequence[_Strength], progress: Report | None
 ) -> list[dict[str, Any]]: ...
+def lasso_grid(data: Data, options: Options, ridge: float, count: int) -> list[float]: ...
 def cross_validate(
     data: Data,
     options: Options,
-    ridges: list[float] | None,
+    ridges: Sequence[_Strength] | None,
     folds: NDArray[np.uint32] | tuple[NDArray[np.uint32], FoldGaps],
     metric: str,
     progress: Report | None,
+    lasso: float = 0.0,
+    one_error: bool = False,
 ) -> dict[str, Any]: ...
 def check_weights(weights: Floats, rows: int) -> None: ...
 def auc(y: Floats, score: Floats, weights: Floats | None) -> float: ...
@@ -56,7 +63,7 @@ def default_gamma(x: Matrix, weights: Floats | None) -> float: ...
 def fit_kernel(
     data: Data,
     options: Options,
-    ridge: float,
+    ridge: _Strength,
     kernel: tuple[str, float, int, float],
     landmarks: list[int] | None,
     progress: Report | None,
@@ -81,7 +88,7 @@ class Predictor:
 @final
 class Shard:
     def __new__(
-        cls, data: Data, options: Options, ridge: float, extents: Floats | None
+        cls, data: Data, options: Options, ridge: _Strength, extents: Floats | None
     ) -> Self: ...
     def survey(self) -> tuple[bytes, bool]: ...
 
@@ -90,7 +97,7 @@ def extents(x: Matrix, weights: Floats | None) -> list[float]: ...
 def fit_cluster(
     surveys: list[bytes],
     options: Options,
-    ridge: float,
+    ridge: _Strength,
     extents: Floats | None,
     ask: Callable[[bytes], Floats],
     progress: Report | None,

@@ -42,6 +42,10 @@ LINEAR = {
     "frame-mean": (GAPPY, WORDS, {"missing": "mean", "event": "no", "covariance": "model"}),
     "frame-level": (GAPPY, THREE, {"missing": "level", "coding": "full"}),
     "frame-drop": (GAPPY, WORDS, {"missing": "drop", "coding": "reference"}),
+    "lasso": (T2, WORDS, {"lasso": 2.0, "ridge": 0}),
+    "lasso-by-feature": (T2, THREE, {"lasso": [0.1, 50], "family": "multinomial"}),
+    "bounds": (T2, AMOUNTS, {"family": "poisson", "bounds": (0, None)}),
+    "frame-lasso-bounds": (FRAME, WORDS, {"lasso": 0.2, "bounds": ({"town": 0}, {"x": 0.1})}),
 }
 KERNEL = {
     "kernel-dense": (T2, WORDS, {"kernel": "rbf"}),
@@ -50,7 +54,16 @@ KERNEL = {
     "kernel-frame-rbf": (FRAME, WORDS, {"kernel": "rbf"}),
 }
 KINDS = LINEAR | KERNEL
-SINCE_FORMAT_3 = ("frame-mean", "frame-level", "frame-drop", "kernel-frame-rbf")
+SINCE_FORMAT_3 = (
+    "frame-mean",
+    "frame-level",
+    "frame-drop",
+    "kernel-frame-rbf",
+    "lasso",
+    "lasso-by-feature",
+    "bounds",
+    "frame-lasso-bounds",
+)
 
 
 def fitted(kind, **others):

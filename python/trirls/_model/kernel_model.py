@@ -1,7 +1,6 @@
 """The result of a kernel fit."""
 
 import dataclasses
-from functools import cached_property
 from typing import Any
 
 from .._base.checks import Floats
@@ -68,7 +67,7 @@ class KernelModel(Model):
             return self.coef @ self._as_fitted(as_matrix(self.basis)).by_columns()
         return self.coef @ self.basis
 
-    @cached_property
+    @property
     def _record(self) -> Predictor:
         if self.kernel == "linear":
             return Predictor.of(self.family, self._feature_coef, self.intercept)

@@ -9,6 +9,7 @@ from types import MappingProxyType
 from typing import Any, Self
 
 import numpy as np
+import scipy.sparse as sp
 from numpy.typing import ArrayLike, NDArray
 
 from .. import _core
@@ -26,6 +27,8 @@ from .._inputs.gaps import Mask, patched
 from .._inputs.labels import counted_rows
 from .._inputs.matrix import check_aligned
 from .._storage.state import VERSION, State, matrices_apart, matrices_joined, upgraded
+from . import recent
+from .compact import Nonzeros, Scaled, in_full
 from .metadata import Metadata
 from .predictor import Predictor, Query
 from .step import Step
@@ -33,6 +36,8 @@ from .summary import Estimates, Facts, Summary, describe, largest_terms, summari
 
 # The fields that are saved under their names without the underscore.
 _PRIVATE = ("categoricals", "has_default_ridge", "means", "unseen_coef", "unseen_covariance")
+
+Bounds = tuple[float | Floats | None, float | Floats | None]
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -42,13 +47,16 @@ class Model:
     With several classes, each statistic is the sum over their models.
 
     Attributes:
-        coef: Shape `(p,)`, or `(k, p)` with k classes. A CSR array if fitted with `keep`.
+        coef: Shape `(p,)`, or `(k, p)` with k classes. A CSR array if fitted with `keep`. With a
+            lasso or bounds, the model holds only the nonzeros until this is asked for.
         intercept: A float, or shape `(k,)`. 0 if none was fitted.
         classes: The labels, in order; of two, the last is the event. None if y was numbers.
         multilabel: Whether a row may have any number of the classes.
         feature_names: A data frame's columns, with indicators as `column=level`; or None.
         family: As given to `fit`.
         ridge: As given to `fit`.
+        lasso: One value, which is 0 if there was none, or one for each feature.
+        bounds: None, or `(lower, upper)`, each None, one value, or one for each feature.
         converged: Whether every model met its solver's stopping test.
         history: A record of each step.
         objective: The weighted negative log-likelihood plus the penalty.
@@ -57,7 +65,8 @@ class Model:
         log_likelihood: With its constant terms, as in R.
         n_rows: The training rows whose weight was not 0.
         n_parameters: The coefficients estimated. Without a ridge, that is the rank of X, or past
-            4,096 columns the number that are not all 0.
+            4,096 columns the number that are not all 0. With a lasso or bounds, those that are
+            neither 0 nor at a bound.
         dispersion: Pearson's estimate, for the gamma and gaussian families.
         covariance: With `covariance=`. The intercept comes first; a multinomial goes by class.
         covariance_kind: What was given to `fit` as `covariance`.
@@ -74,7 +83,7 @@ class Model:
         metadata: The caller's own JSON values, read-only. Set them with `dataclasses.replace`.
     """
 
-    coef: Any
+    coef: Any = in_full()  # noqa: RUF009
     intercept: Any
     classes: NDArray[Any] | None
     multilabel: bool
@@ -99,6 +108,8 @@ class Model:
     prevalence: float | None
     sampling: str | None
     prior_shift: float
+    lasso: float | Floats = in_full(0.0)  # noqa: RUF009
+    bounds: Bounds | None = None
     coding: str | None = None
     missing: str = "error"
     has_offset: bool = False
@@ -113,8 +124,10 @@ class Model:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "metadata", Metadata(self.metadata))
-        for field in dataclasses.fields(self):
-            object.__setattr__(self, field.name, frozen(getattr(self, field.name)))
+        held = vars(self)
+        held.update({name: frozen(value) for name, value in held.items()})
+        if self.bounds is not None:
+            held["bounds"] = tuple(map(frozen, self.bounds))
 
     @property
     def source_columns(self) -> tuple[str, ...] | None:
@@ -130,6 +143,12 @@ class Model:
     def n_iter(self) -> int:
         """IRLS steps; with several models, those of the slowest."""
         return len(self.history)
+
+    @property
+    def n_nonzero(self) -> int:
+        """How many of `coef` are not 0, over all classes. Intercepts do not count."""
+        held = self._held_coef
+        return int(np.count_nonzero(held if isinstance(held, np.ndarray) else held.data))
 
     @property
     def aic(self) -> float:
@@ -148,6 +167,7 @@ class Model:
         """Two-sided Wald tests, laid out as `std_error`. Student's t if there is a dispersion."""
         from scipy.special import ndtr, stdtr
 
+        self._check_smooth("p_value")
         if (errors := self.std_error) is None:
             return None
         if self._has_default_ridge:
@@ -169,6 +189,7 @@ class Model:
 
         if not 0 < checks.number("level", level) < 1:
             raise InputValueError(f"`level` must be between 0 and 1, not {level}")
+        self._check_smooth("interval")
         if (errors := self.std_error) is None:
             raise InputValueError(
                 "interval needs a model fitted with `covariance='model'` or 'sandwich'"
@@ -221,6 +242,7 @@ class Model:
             )
         if self.covariance is None or (posterior and self.covariance_kind != "model"):
             asked = "posterior" if posterior else "king_zeng"
+            self._check_smooth(f"`{asked}`")
             raise InputValueError(f"`{asked}` needs a model fitted with `covariance='model'`")
         query, dropped = self._query(X, offset, threads)
         covariance, extra = self.covariance, self._unseen_covariance
@@ -279,6 +301,40 @@ class Model:
         return np.ndim(self.intercept) == 0
 
     @property
+    def _held_coef(self) -> Any:
+        """A dense array, a CSR array or `Nonzeros`."""
+        return vars(self)["coef"]
+
+    @property
+    def _sparse_coef(self) -> Any:
+        """A CSR array with a row for each model. It never makes `coef` in full."""
+        held = self._held_coef
+        if isinstance(held, Nonzeros):
+            return held.table
+        return held if is_sparse(held) else sp.csr_array(np.atleast_2d(held))
+
+    @property
+    def _lasso_parts(self) -> tuple[float, Floats | None]:
+        """The lasso as a scale and any factors. On a path, the scale is the one of `lassos`."""
+        held = vars(self)["lasso"]
+        if isinstance(held, Scaled):
+            return held.scale, held.factors
+        return (1.0, held) if np.ndim(held) else (float(held), None)
+
+    @property
+    def _is_smooth(self) -> bool:
+        """Whether there was neither a lasso nor any bound."""
+        scale, factors = self._lasso_parts
+        return self.bounds is None and not (scale and (factors is None or factors.any()))
+
+    def _check_smooth(self, what: str) -> None:
+        if not self._is_smooth:
+            raise InputValueError(
+                f"{what} does not allow for a `lasso` or `bounds`; refit the features that remain "
+                "without them and with `covariance='model'`, on other rows if the tests are to hold"
+            )
+
+    @property
     def _mean(self) -> str:
         return "mean" if self._is_single or self.multilabel else "share"
 
@@ -303,7 +359,7 @@ class Model:
 
     @property
     def _n_features(self) -> int:
-        return int(self.coef.shape[-1])
+        return int(self._held_coef.shape[-1])
 
     @property
     def _kernel_facts(self) -> list[str]:
@@ -312,7 +368,7 @@ class Model:
 
     @property
     def _facts(self) -> Facts:
-        errors = self.std_error
+        errors, (lasso, factors) = self.std_error, self._lasso_parts
         return Facts(
             family=self.family,
             classes=self.classes,
@@ -320,9 +376,12 @@ class Model:
             multilabel=self.multilabel,
             rows=self.n_rows,
             features=self._n_features,
-            coefficients=math.prod(self.coef.shape),
+            coefficients=math.prod(self._held_coef.shape),
+            nonzeros=None if self._is_smooth else self.n_nonzero,
             kernel=self._kernel_facts,
             ridge=self.ridge,
+            lasso=lasso if factors is None else factors,
+            bounds=self.bounds,
             converged=self.converged,
             steps=self.n_iter,
             coding=self.coding if self._categoricals else None,
@@ -343,7 +402,9 @@ class Model:
     def _largest(self, top: int, level: float) -> Estimates:
         """The rows of a summary."""
         classes, features, values = largest_terms(
-            self.coef, self.intercept if self.has_intercept else None, top
+            self.coef if self._is_smooth else self._sparse_coef,
+            self.intercept if self.has_intercept else None,
+            top,
         )
         estimates = Estimates(
             classes=None if self._is_single else self._labels[classes],
@@ -373,15 +434,21 @@ class Model:
 
     @property
     def _feature_coef(self) -> Any:
-        return self.coef
+        held = self._held_coef
+        if not isinstance(held, Nonzeros):
+            return held
+        # The core is quickest with one dense vector, which is no larger than a table's index.
+        return held.expand() if self._is_single else held.table
 
-    @cached_property
+    @property
     def _record(self) -> Predictor:
         return Predictor.of(self.family, self._feature_coef, self.intercept)
 
     @cached_property
     def _predictor(self) -> _core.Predictor:
         """Checked and prepared once. It is no field, so it is never saved."""
+        if isinstance(self._held_coef, Nonzeros):
+            recent.admit(self, "_predictor", self._n_features)
         return _core.Predictor(self._record)
 
     @cached_property
@@ -465,7 +532,15 @@ class Model:
         return f"<trirls.{type(self).__name__}: {describe(self._facts)}>"
 
     def __getstate__(self) -> State:
-        fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        fields = {field.name: vars(self)[field.name] for field in dataclasses.fields(self)}
+        coef = self._held_coef
+        fields["is_compact"] = isinstance(coef, Nonzeros) or not (
+            self._is_smooth or is_sparse(coef)
+        )
+        if fields["is_compact"]:
+            fields["coef"] = self._sparse_coef
+        fields["lasso"], fields["lasso_factors"] = self._lasso_parts
+        fields["lower"], fields["upper"] = fields.pop("bounds") or (None, None)
         fields["history"] = [dataclasses.asdict(step) for step in self.history]
         fields |= {name: fields.pop(f"_{name}") for name in _PRIVATE}
         fields["categoricals"] = [column._asdict() for column in self._categoricals]
@@ -477,6 +552,12 @@ class Model:
         fields = dict(state)
         version = fields.pop("version")
         fields = matrices_joined(upgraded(fields, version))
+        if fields.pop("is_compact"):
+            fields["coef"] = Nonzeros.of(fields["coef"], np.ndim(fields["intercept"]) == 0)
+        if (factors := fields.pop("lasso_factors")) is not None:
+            fields["lasso"] = Scaled(fields["lasso"], frozen(freeze(factors)))
+        sides = freeze(fields.pop("lower")), freeze(fields.pop("upper"))
+        fields["bounds"] = None if all(side is None for side in sides) else sides
         fields["history"] = tuple(Step(**step) for step in fields["history"])
         fields["categoricals"] = tuple(map(Categorical.of, fields["categoricals"]))
         fields |= {f"_{name}": fields.pop(name) for name in _PRIVATE}

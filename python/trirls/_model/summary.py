@@ -31,9 +31,14 @@ class Facts(NamedTuple):
     rows: int
     features: int
     coefficients: int
+    nonzeros: int | None
+    """None without a lasso or bounds."""
     kernel: list[str]
     """Phrases that describe the kernel. Empty for a linear model."""
     ridge: float | Floats
+    lasso: float | Floats
+    """One value, or the factors of one."""
+    bounds: tuple[Any, Any] | None
     converged: bool
     steps: int
     coding: str | None
@@ -195,9 +200,22 @@ def _phrases(facts: Facts) -> list[str]:
     return [
         f"{features:,} feature{'s' * (features != 1)}",
         *facts.kernel,
-        "ridge per feature" if np.ndim(facts.ridge) else f"ridge {facts.ridge:g}",
+        *_penalties(facts),
         f"{outcome} {facts.steps} step{'s' * (facts.steps != 1)}",
     ]
+
+
+def _penalties(facts: Facts) -> Iterator[str]:
+    has_lasso = bool(np.any(facts.lasso))
+    sizes = {"ridge": facts.ridge, "lasso": facts.lasso}
+    for name, size in sizes.items():
+        if np.any(size) or (name == "ridge" and not has_lasso):
+            yield f"{name} per feature" if np.ndim(size) else f"{name} {size:g}"
+    for name, side in zip(("lower", "upper"), facts.bounds or (), strict=False):
+        if side is not None:
+            yield f"{name} bounds per feature" if np.ndim(side) else f"{name} bound {side:g}"
+    if facts.nonzeros is not None:
+        yield f"{facts.nonzeros:,} nonzero"
 
 
 def _heading(facts: Facts) -> list[str]:
@@ -234,8 +252,12 @@ def _heading(facts: Facts) -> list[str]:
 
 
 def _notes(facts: Facts, shown: int) -> Iterator[str]:
-    if shown < (total := facts.coefficients):
-        yield f"Showing the {shown:,} largest of {total:,} coefficients. Pass `top=` for more."
+    total = facts.coefficients if facts.nonzeros is None else facts.nonzeros
+    if shown < total:
+        kind = "coefficients" if facts.nonzeros is None else "nonzero coefficients"
+        yield f"Showing the {shown:,} largest of {total:,} {kind}. Pass `top=` for more."
+    if zeros := facts.coefficients - total:
+        yield f"Not shown, as they are exactly 0: {zeros:,} of {facts.coefficients:,} coefficients."
     if not facts.converged:
         yield "The fit did not converge, so these figures are not to be trusted."
     if facts.missing in _MISSING:
@@ -249,6 +271,9 @@ def _notes(facts: Facts, shown: int) -> Iterator[str]:
         yield "Every level has a coefficient of its own."
     elif facts.coding == "reference" and np.any(facts.ridge):
         yield "The ridge shrinks each level towards the first, which is the reference."
+    if facts.nonzeros is not None:
+        yield "There are no standard errors with a lasso or bounds."
+        return
     if FAMILIES[facts.family].is_joint:
         yield "Coefficients are centred: each feature's sum to 0 over the classes."
     if facts.covariance_kind is None:

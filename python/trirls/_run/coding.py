@@ -17,6 +17,10 @@ def default_coding(options: Options, differences: Encoding) -> str | None:
     factors = options.ridge_factors
     # Each of these acts on single coefficients, so the fitted ones must be those that are shown.
     by_feature = factors is not None and len(factors) == differences.width
+    if options.has_lasso or options.bounds is not None:
+        # One ridge for each column suits every coding.
+        is_by_column = differences.width == len(differences.terms)
+        return "reference" if by_feature and not is_by_column else "full"
     return "reference" if by_feature or options.keep or options.is_stepwise else None
 
 

@@ -1,6 +1,7 @@
-"""Cross-validation, and the choice of a ridge."""
+"""Cross-validation, and the choice of a penalty."""
 
 import dataclasses
+from collections.abc import Mapping
 from typing import Any, Unpack
 
 import numpy as np
@@ -15,13 +16,17 @@ from .._inputs.folds import assign
 from .._inputs.matrix import check_aligned
 from .._model.cross_validation import CrossValidation
 from .block import Block
-from .options import DEFAULT_RIDGE, Keywords, Options, ridge_list
+from .options import DEFAULT_RIDGE, Keywords, Options
+from .penalty import Penalty, Strength, names_of
 from .progress import reporting
 from .results import FitResult
 from .shortfalls import Failure, Shortfalls
-from .training import Training, for_ridges, read
+from .training import Training, for_penalty, read
 
 _METRICS = ("log_loss", "auc")
+_RULES = ("best", "1se")
+# A smaller relative change in the score between two automatic lassos is not worth following.
+_LEAST_IMPROVEMENT = 1e-3
 
 
 def cross_validate(
@@ -29,13 +34,16 @@ def cross_validate(
     y: Any,
     *,
     ridge: ArrayLike | str = DEFAULT_RIDGE,
+    lasso: ArrayLike | str | Mapping[Any, float] | None = None,
+    lasso_factors: ArrayLike | Mapping[Any, float] | None = None,
     folds: int | ArrayLike = 10,
     groups: ArrayLike | None = None,
     seed: int = 0,
     metric: str = "log_loss",
+    rule: str = "best",
     **keywords: Unpack[Keywords],
 ) -> CrossValidation:
-    """Scores fits on rows that they have not seen, and refits at the best ridge.
+    """Scores fits on rows that they have not seen, and refits at the best penalty.
 
     Takes the keywords of `fit` as well. The folds share each pass over X, and none copies it.
 
@@ -43,28 +51,37 @@ def cross_validate(
         X: As for `fit`.
         y: As for `fit`.
         ridge: A number, a list of candidates, or `"auto"`. It is not rescaled for a fold's size.
+            The default is 10, or 0 with `lasso`.
+        lasso: The same, where `"auto"` is the 100 values of `path(X, y, lassos=100)`. Each is
+            tried with each ridge. `{name: value}` is one candidate, as for `fit`.
+        lasso_factors: As for `path`.
         folds: How many stratified, shuffled folds to make, or each row's fold.
         groups: Each row's group. A group is never split between folds.
         seed: For the shuffle.
-        metric: `"log_loss"` or `"auc"`: what chooses the best ridge.
+        metric: `"log_loss"` or `"auc"`: what chooses the best penalty.
+        rule: `"best"`, or `"1se"` for the strongest penalty whose score is within one standard
+            error of the best.
 
     Warns:
-        ConvergenceWarning: If a fit stops short, or if `"auto"` ends with the best ridge at an end
+        ConvergenceWarning: If a fit stops short, or if `"auto"` ends with the best value at an end
             of its grid and the score still improving.
     """
     checks.choice("metric", metric, _METRICS)
     check_aligned(X, y=y, folds=folds, groups=groups)
-    if isinstance(ridge, str):
-        checks.choice("ridge", ridge, ["auto"])
-    candidates = None if isinstance(ridge, str) else ridge_list("ridge", ridge)
-    options = Options.of(keywords)
+    checks.choice("rule", rule, _RULES)
+    penalty = Penalty.of_candidates(ridge, lasso, lasso_factors)
+    options = Options.of(keywords, **penalty.settings)
     block = read(X, y, keywords, options)
-    # No ridge that "auto" tries is 0.
-    parts = for_ridges(block, options, keywords.get("start"), candidates or [1.0])
+    strengths, parts = for_penalty(block, options, keywords.get("start"), penalty)
+    if rule == "1se" and len(parts) > 1:
+        raise InputValueError(
+            "`rule='1se'` cannot compare a `ridge` of 0 with others here, as it codes text "
+            "columns in another way; leave 0 out, or give `coding`"
+        )
     parts[0][0].schema.warn()
     numbers, names = assign(folds, groups, seed, parts[0][0].data.y, block.rows, block.dropped)
     results = [
-        _run(block, training, candidates and [candidates[at] for at in own], numbers, names, metric)
+        _run(block, training, penalty, [strengths[at] for at in own], numbers, names, metric, rule)
         for training, own in parts
     ]
     if len(results) == 1:
@@ -78,7 +95,7 @@ def _joined(results: list[CrossValidation], order: NDArray[np.intp]) -> CrossVal
     best = min(results, key=lambda result: -result.auc if by_auc else result.log_loss)
     tables: dict[str, Any] = {
         name: np.concatenate([getattr(result, name) for result in results])[order]
-        for name in ("ridges", "scores", "mean_scores")
+        for name in ("ridges", "lassos", "scores", "mean_scores")
     }
     return dataclasses.replace(best, **tables)
 
@@ -86,10 +103,12 @@ def _joined(results: list[CrossValidation], order: NDArray[np.intp]) -> CrossVal
 def _run(
     block: Block,
     training: Training,
-    candidates: list[float] | None,
+    penalty: Penalty,
+    candidates: list[Strength],
     numbers: NDArray[np.uint32],
     names: NDArray[Any],
     metric: str,
+    rule: str,
 ) -> CrossValidation:
     data, schema, options, gaps = training.data, training.schema, training.options, None
     if options.missing in FILLING_RULES:
@@ -97,24 +116,42 @@ def _run(
         data = data._replace(x=x)
     with reporting(options.progress) as report:
         folds = numbers if gaps is None else (numbers, gaps)
-        found = _core.cross_validate(data, options, candidates, folds, metric, report)
+        searches = penalty.ridges is None
+        # A search for the ridge has one lasso beside it.
+        lasso = penalty.lassos[0] if searches and isinstance(penalty.lassos, list) else 0.0
+        found = _core.cross_validate(
+            data,
+            options,
+            None if searches else candidates,
+            folds,
+            metric,
+            report,
+            lasso,
+            rule == "1se",
+        )
     ridges, best, refit = found["ridges"], found["best"], FitResult(**found["fit"])
-    failures = _fold_failures(training, found["failures"], ridges, names)
+    tried = list(map(Strength, ridges, found["lassos"])) if searches else candidates
+    failures = _fold_failures(training, found["failures"], tried, names)
     results = [(refit, "the refit on all rows")]
     Shortfalls.of(schema, options, results, failures, found["separating"]).warn()
     if found["is_unbounded"]:
-        _warn_unbounded(ridges, best)
+        _warn_unbounded(ridges, int(np.argmin(_badness(found, metric))))
+    if isinstance(penalty.lassos, int):
+        _check_grid_end(tried, _badness(found, metric), best, penalty.lassos)
     predictions = found["predictions"]
     predictions = predictions if schema.is_single else predictions.reshape(len(numbers), -1)
     if block.dropped is not None:
         predictions[block.dropped] = np.nan
     return CrossValidation(
-        model=refit.model(schema, options, (candidates or ridges)[best]),
+        model=refit.model(schema, options, tried[best]),
         best_ridge=ridges[best],
+        best_lasso=tried[best].lasso,
         predictions=predictions,
         log_loss=found["log_loss"][best],
         auc=found["auc"][best],
         ridges=np.array(ridges),
+        lassos=np.array(found["lassos"]),
+        rule=rule,
         metric=metric,
         metrics=_METRICS,
         scores=np.stack([found["log_losses"], found["aucs"]], axis=-1),
@@ -126,20 +163,37 @@ def _run(
 def _fold_failures(
     training: Training,
     failures: list[tuple[int, int, int, str]],
-    ridges: list[float],
+    tried: list[Strength],
     names: NDArray[Any],
 ) -> list[Failure]:
-    """From the core's ridge, fold, model and cause. A fold that leaves one class is an error."""
+    """From the core's candidate, fold, model and cause. A fold that leaves one class raises."""
     empty = [names[fold] for _, fold, _, cause in failures if cause == "one_class"]
     if empty and training.schema.is_one_model(training.options.family):
         raise InputValueError(
             f"`y` has too few classes to train on when fold {literal(listing(empty))} is held out"
         )
-    places = [f" at ridge {ridge:g}" * (len(ridges) > 1) for ridge in ridges]
+    places = [f" at {name}" * (len(tried) > 1) for name in names_of(tried)]
     return [
         Failure(model, f"fold {names[fold]}{places[at]}", cause)
         for at, fold, model, cause in failures
     ]
+
+
+def _badness(found: dict[str, Any], metric: str) -> NDArray[Any]:
+    """Of each candidate. Less is better."""
+    scores = np.array(found[metric])
+    return np.where(np.isnan(scores), np.inf, -scores if metric == "auc" else scores)
+
+
+def _check_grid_end(tried: list[Strength], badness: NDArray[Any], best: int, count: int) -> None:
+    """Each ridge has a run of `count` falling lassos."""
+    gain = badness[best - 1] - badness[best]
+    if best % count == count - 1 and gain > _LEAST_IMPROVEMENT * abs(badness[best]):
+        message = Message(
+            f"The best lasso, {tried[best].lasso:g}, is the least that `lasso='auto'` tried, and "
+            "the score was still improving. Give `lasso` a list of smaller values to go further."
+        )
+        warn_at_caller(message, ConvergenceWarning)
 
 
 def _warn_unbounded(ridges: list[float], best: int) -> None:

@@ -1,6 +1,6 @@
-"""Fits at one ridge, or at several."""
+"""Fits at one strength of the penalty, or at several."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Unpack
 
 from numpy.typing import ArrayLike
@@ -9,11 +9,12 @@ from .. import _core
 from .._model.model import Model
 from .._model.step import Step
 from ..solvers import _Solver
-from .options import DEFAULT_RIDGE, DEFAULT_SOLVER, Keywords, Options, ridge_list, split_ridge
+from .options import DEFAULT_RIDGE, DEFAULT_SOLVER, Keywords, Options
+from .penalty import Penalty, names_of
 from .progress import reporting
 from .results import FitResult
 from .shortfalls import Shortfalls
-from .training import Training, for_ridges, read
+from .training import Training, for_penalty, read
 
 
 def fit(
@@ -22,6 +23,8 @@ def fit(
     *,
     family: str = Options.family,
     ridge: ArrayLike = DEFAULT_RIDGE,
+    lasso: ArrayLike | Mapping[Any, float] | None = None,
+    bounds: Sequence[Any] | None = None,
     weights: ArrayLike | None = None,
     offset: ArrayLike | None = None,
     intercept: bool = Options.intercept,
@@ -41,7 +44,9 @@ def fit(
     threads: int | None = None,
     progress: bool | Callable[[Step], object] | None = None,
 ) -> Model:
-    """Minimises `sum(weights * NLL) + sum(ridge * coef**2) / 2`. The intercept is not penalised.
+    """Minimises `sum(weights * NLL) + sum(ridge * coef**2) / 2 + sum(lasso * abs(coef))`.
+
+    The intercept is neither penalised nor bounded.
 
     Args:
         X: A SciPy sparse array or matrix, a NumPy array, nested lists, or a pandas or Polars
@@ -53,7 +58,13 @@ def fit(
         family: `"binomial"`, `"probit"`, `"cloglog"`, `"multinomial"`, `"poisson"`, `"gamma"`
             (log link) or `"gaussian"`. For the last two, NLL is half the unit deviance.
         ridge: One value, or one per feature. 0 is maximum likelihood. scikit-learn's `C` is
-            `1 / ridge`. For a frame, one per column also serves.
+            `1 / ridge`. For a frame, one per column also serves. The default is 10, or 0 with
+            `lasso`.
+        lasso: One value, one per feature or column, or `{name: value}`, where a feature that is
+            not named has none. It sets some coefficients to exactly 0. With `ridge` as well, it is
+            an elastic net.
+        bounds: `(lower, upper)` for the coefficients. Each is None or takes the forms of `lasso`.
+            A text column's name stands for all its levels.
         weights: Per row. 2 is the row twice, except that a dispersion and a sandwich count it
             once. 0 leaves it out. For proportions, the trials.
         offset: Per row, added to the linear predictor.
@@ -63,7 +74,7 @@ def fit(
         coding: How the ridge treats a text column. By default it treats every level alike, and
             `coef` holds differences from the first. `"full"` is that fit with a coefficient for
             each level. `"reference"` shrinks towards the first level, and is the default with
-            `keep` or with one ridge per feature.
+            `keep` or with one ridge per feature. With `lasso` or `bounds`, it is `"full"`.
         missing: `"error"`; `"drop"` to leave such rows out; `"mean"` to fill in the mean or the
             commonest level; or `"level"`, where missing text is a level of its own. The last
             three leave out a row that lacks its y, weight or offset. New rows follow the rule too.
@@ -95,6 +106,7 @@ def fit(
     """
     keywords = Keywords(
         family=family,
+        bounds=bounds,
         weights=weights,
         offset=offset,
         intercept=intercept,
@@ -114,44 +126,70 @@ def fit(
         threads=threads,
         progress=progress,
     )
-    scale, factors = split_ridge(ridge)
-    training = Training.of(X, y, keywords, factors, is_penalised=scale != 0)
+    penalty = Penalty.of(ridge, lasso)
+    training = Training.of(X, y, keywords, **penalty.settings)
     training.schema.warn()
-    [model], shortfalls = run(training, [scale])
+    [model], shortfalls = run(training, [penalty.strength])
     shortfalls.warn()
     return model
 
 
-def path(X: Any, y: Any, ridges: ArrayLike, **keywords: Unpack[Keywords]) -> list[Model]:
-    """A model for each of `ridges`, in their order. Takes the keywords of `fit`.
+def path(
+    X: Any,
+    y: Any,
+    ridges: ArrayLike | None = None,
+    *,
+    lassos: ArrayLike | None = None,
+    ridge: ArrayLike = DEFAULT_RIDGE,
+    lasso: ArrayLike | Mapping[Any, float] | None = None,
+    lasso_factors: ArrayLike | Mapping[Any, float] | None = None,
+    **keywords: Unpack[Keywords],
+) -> list[Model]:
+    """A model for each of `ridges` or `lassos`, in their order. Takes the keywords of `fit`.
 
-    X is prepared once, several ridges share each pass over it, and the fits at larger ridges
-    are the starting points for those at smaller ones.
+    X is prepared once, and the fits at stronger penalties are the starting points for those at
+    weaker ones.
+
+    Args:
+        X: As for `fit`.
+        y: As for `fit`.
+        ridges: With `lassos` as well, the two are taken in pairs.
+        lassos: A list, or an integer for that many, falling from the least that gives all zeros
+            to a thousandth of that, or to a hundredth if the columns outnumber the rows.
+        ridge: As for `fit`, beside each of `lassos`.
+        lasso: As for `fit`, beside each of `ridges`.
+        lasso_factors: What multiplies each lasso: one per feature or column, or `{name: factor}`,
+            where a feature that is not named has 1.
     """
-    ridges = ridge_list("ridges", ridges)
-    options = Options.of(keywords)
-    parts = for_ridges(read(X, y, keywords, options), options, keywords.get("start"), ridges)
+    penalty = Penalty.of_path(ridges, lassos, ridge, lasso, lasso_factors)
+    options = Options.of(keywords, **penalty.settings)
+    block = read(X, y, keywords, options)
+    strengths, parts = for_penalty(block, options, keywords.get("start"), penalty)
     parts[0][0].schema.warn()
     found: dict[int, Model] = {}
     for training, own in parts:
-        chosen = [ridges[at] for at in own]
-        models, shortfalls = run(training, chosen, [f"ridge {ridge:g}" for ridge in chosen])
+        chosen = [strengths[at] for at in own]
+        models, shortfalls = run(training, chosen, names_of(chosen))
         shortfalls.warn()
         found.update(zip(own, models, strict=True))
-    return [found[at] for at in range(len(ridges))]
+    return [found[at] for at in range(len(strengths))]
 
 
 def run(
-    training: Training, ridges: list[float], places: Sequence[str] = ("",)
+    training: Training,
+    strengths: Sequence[float | tuple[float, float]],
+    places: Sequence[str] = ("",),
 ) -> tuple[list[Model], Shortfalls]:
-    """A model for each ridge, and what the caller should warn of.
+    """A model for each ridge, or pair of ridge and lasso, and what the caller should warn of.
 
-    `places` says what a warning is to call the fit at each ridge.
+    `places` says what a warning is to call each fit.
     """
     schema, options = training.schema, training.options
     with reporting(options.progress) as report:
-        results = [FitResult(**fit) for fit in _core.path(training.data, options, ridges, report)]
+        found = _core.path(training.data, options, strengths, report)
+    results = [FitResult(**fit) for fit in found]
     models = [
-        result.model(schema, options, ridge) for result, ridge in zip(results, ridges, strict=True)
+        result.model(schema, options, strength)
+        for result, strength in zip(results, strengths, strict=True)
     ]
     return models, Shortfalls.of(schema, options, zip(results, places, strict=True))

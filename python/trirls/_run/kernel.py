@@ -13,6 +13,7 @@ from .._base.errors import InputValueError
 from .._inputs.matrix import Matrix
 from .._model.kernel_model import KernelModel
 from .options import DEFAULT_RIDGE, Keywords
+from .penalty import refuse_lasso_and_bounds
 from .progress import reporting
 from .results import FitResult
 from .shortfalls import Shortfalls
@@ -36,9 +37,9 @@ def fit_kernel(
 ) -> KernelModel:
     """Minimises `sum(weights * NLL) + ridge * (coef @ K @ coef) / 2`, where K is the kernel matrix.
 
-    Takes the keywords of `fit` as well, except `standardize`, `start`, `solver`, `keep`,
-    `covariance` and `bias`. The family must be one for classes. Distances depend on the columns'
-    units, so scale them first.
+    Takes the keywords of `fit` as well, except `lasso`, `bounds`, `standardize`, `start`, `solver`,
+    `keep`, `covariance` and `bias`. The family must be one for classes. Distances depend on the
+    columns' units, so scale them first.
 
     Args:
         X: As for `fit`.
@@ -86,6 +87,9 @@ def run_kernel(
     doubts_y: bool = False,
 ) -> tuple[KernelModel, Shortfalls]:
     """`fit_kernel`, but it leaves the warnings of a shortfall to the caller."""
+    refuse_lasso_and_bounds(
+        keywords, "a kernel", "fit without the kernel, or use `landmarks` for a smaller model"
+    )
     kernel = _KERNELS[checks.choice("kernel", kernel, _KERNELS)]
     if ridge is None:
         ridge = DEFAULT_RIDGE if kernel == "linear" else 1.0

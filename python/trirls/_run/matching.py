@@ -7,23 +7,73 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._base import checks
+from .._base.arrays import frozen
+from .._base.checks import Floats
 from .._base.errors import InputValueError
 from .._model.kernel_model import KernelModel
 from .._model.model import Model
 from .._model.predictor import Predictor
+from .by_feature import OPEN_ENDS, laid_out
 from .options import Options
 from .schema import Schema
 
 
 def matched(options: Options, schema: Schema, start: Any) -> Options:
-    """With the ridge's factors and the starting model."""
+    """With the factors of the ridge and the lasso, the bounds, and the starting model."""
     factors = options.ridge_factors
     if factors is not None and schema.encoding is not None:
         factors = schema.encoding.spread("ridge", factors)
     start = None if start is None else _starting_point(start, schema)
     if options.keep and schema.is_single:
         raise InputValueError("`keep` applies only to a y with many classes or labels")
-    return dataclasses.replace(options, ridge_factors=factors, start=start)
+    lower, upper = _bounds(options, schema)
+    return dataclasses.replace(
+        options,
+        ridge_factors=frozen(factors),
+        lasso_factors=_lasso_factors(options, schema),
+        lower=lower,
+        upper=upper,
+        start=start,
+    )
+
+
+def _lasso_factors(options: Options, schema: Schema) -> Floats | None:
+    if (given := options.given_lasso_factors) is None:
+        return None
+    name = "lasso_factors" if options.unnamed_lasso_factor else "lasso"
+    factors = laid_out(name, given, options.unnamed_lasso_factor, schema.encoding, schema.features)
+    # The core checks these too, but it cannot name a feature.
+    if not (is_sound := np.isfinite(factors) & (factors >= 0)).all():
+        at = int(np.argmin(is_sound))
+        raise InputValueError(
+            f"`{name}` has {factors[at]:g} for `column`; each must be finite and at least 0",
+            column=_feature(schema, at),
+        )
+    return factors
+
+
+def _bounds(options: Options, schema: Schema) -> tuple[Floats | None, Floats | None]:
+    if options.bounds is None:
+        return None, None
+    lower, upper = (
+        None if side is None else laid_out("bounds", side, end, schema.encoding, schema.features)
+        for side, end in zip(options.bounds, OPEN_ENDS, strict=True)
+    )
+    low, high = np.broadcast_arrays(
+        -np.inf if lower is None else lower, np.inf if upper is None else upper
+    )
+    if not (is_sound := (low <= high) & (low < np.inf) & (high > -np.inf)).all():
+        at = int(np.argmin(is_sound))
+        raise InputValueError(
+            f"`bounds` has a lower bound of {low[at]} and an upper of {high[at]} for `column`, "
+            "and no number is between them",
+            column=_feature(schema, at),
+        )
+    return lower, upper
+
+
+def _feature(schema: Schema, at: int) -> int | str:
+    return at if schema.feature_names is None else schema.feature_names[at]
 
 
 def _starting_point(start: Model, schema: Schema) -> Predictor:
@@ -35,7 +85,7 @@ def _starting_point(start: Model, schema: Schema) -> Predictor:
         start.feature_names or (),
         schema.contrasts,
     )
-    coef: Any = start.coef
+    coef: Any = start._feature_coef
     intercept: Any = start.intercept
     if (ours == theirs and contrasts is None) or set(ours).isdisjoint(theirs):
         width = schema.features if contrasts is None else contrasts.shown.width

@@ -1,7 +1,7 @@
 """The options that all fits share."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, Self, TypedDict
 
@@ -17,6 +17,7 @@ from .._model.model import Model
 from .._model.predictor import Predictor
 from .._model.step import Step
 from ..solvers import _as_settings, _Solver
+from .by_feature import ByFeature, GivenBounds, checked_bounds
 from .progress import checked_progress
 
 
@@ -29,9 +30,10 @@ DEFAULT_SOLVER = "tr-irls"
 
 
 class Keywords(TypedDict, total=False):
-    """The keywords of `fit`, except `ridge`."""
+    """The keywords of `fit`, except `ridge` and `lasso`."""
 
     family: str
+    bounds: Sequence[Any] | None
     weights: ArrayLike | None
     offset: ArrayLike | None
     intercept: bool
@@ -59,6 +61,11 @@ class Options:
     family: str = "binomial"
     ridge_factors: Floats | None = None
     """What multiplies the ridge for each feature."""
+    lasso_factors: Floats | None = None
+    """The same for the lasso. `matched` makes it from `given_lasso_factors`."""
+    lower: Floats | None = None
+    """Each feature's lower bound. `matched` makes it, and `upper`, from `bounds`."""
+    upper: Floats | None = None
     intercept: bool = True
     standardize: bool = False
     tol: float | None = None
@@ -75,6 +82,10 @@ class Options:
     coding: str | None = None
     missing: str = "error"
     event: Any = None
+    bounds: GivenBounds | None = None
+    given_lasso_factors: ByFeature | None = None
+    unnamed_lasso_factor: float = 0.0
+    has_lasso: bool = False
     is_penalised: bool = True
     """False if the ridge is 0."""
     is_stepwise: bool = False
@@ -110,12 +121,23 @@ def _label(name: str, value: Any) -> Any:
     return value
 
 
-READING_OPTIONS = ("coding", "missing", "event", "is_penalised", "is_stepwise")
-"""These shape the data that the core is given, and do nothing else."""
+READING_OPTIONS = (
+    "coding",
+    "missing",
+    "event",
+    "bounds",
+    "given_lasso_factors",
+    "unnamed_lasso_factor",
+    "has_lasso",
+    "is_penalised",
+    "is_stepwise",
+)
+"""These shape the data and the other options that the core is given, and do nothing else."""
 # These are checked against the data, and each of the others by itself.
 _DATA_KEYWORDS = ("weights", "offset", "start")
 _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "family": partial(checks.choice, allowed=FAMILIES),
+    "bounds": checked_bounds,
     "intercept": checks.flag,
     "standardize": checks.flag,
     "coding": partial(checks.optional_choice, allowed=("reference", "full")),

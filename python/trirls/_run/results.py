@@ -7,12 +7,14 @@ from typing import Any, Self
 import numpy as np
 import scipy.sparse as sp
 
-from .._base.arrays import freeze
-from .._base.checks import Floats
+from .._base.arrays import freeze, frozen
+from .._base.checks import Floats, is_sparse
 from .._base.families import FAMILIES
-from .._model.model import Model
+from .._model.compact import Nonzeros, Scaled
+from .._model.model import Bounds, Model
 from .._model.step import Step
 from .options import Options, is_default
+from .penalty import Strength
 from .schema import Schema
 
 
@@ -21,7 +23,8 @@ class FitResult:
     """The core's dict for one fit. The fields that are not listed here are as in `Model`.
 
     Attributes:
-        coef: Feature by feature. With `keep`, class by class, as SciPy takes a CSR array.
+        coef: Feature by feature. With `keep`, a lasso or bounds, class by class, as SciPy takes a
+            CSR array.
         intercept: One for each class, or just one.
         failures: The number of each model that stopped short, and the cause.
         separating: The features that predict some rows perfectly.
@@ -53,9 +56,14 @@ class FitResult:
         return self.covariance.reshape(side, side)
 
     def model(
-        self, schema: Schema, options: Options, ridge: float, by_feature: bool = True
+        self,
+        schema: Schema,
+        options: Options,
+        strength: float | tuple[float, float],
+        by_feature: bool = True,
     ) -> Model:
         """It takes over the result's arrays. `by_feature` is False for a kernel's coefficients."""
+        ridge, lasso = Strength.of(strength)
         encoding, means, factors = schema.encoding, schema.means, options.ridge_factors
         unseen_coef = unseen_covariance = None
         models = len(self.intercept)
@@ -79,8 +87,16 @@ class FitResult:
         coef: Any = self.coef
         if options.keep:
             coef = sp.csr_array(coef, (models, schema.features))
+        elif isinstance(coef, tuple):
+            data, indices, indptr = map(freeze, coef)
+            coef = Nonzeros(data, indices, indptr, (models, schema.features)[schema.is_single :])
+        elif is_sparse(coef):
+            coef = Nonzeros.of(coef, schema.is_single)
         elif not schema.is_single:
             coef = coef.reshape(len(coef) // models, models).T
+        lassos: Any = float(lasso)
+        if options.lasso_factors is not None and contrasts is None:
+            lassos = Scaled(lassos, frozen(options.lasso_factors))
         return Model(
             coef=freeze(coef),
             intercept=float(self.intercept[0]) if schema.is_single else freeze(self.intercept),
@@ -88,7 +104,9 @@ class FitResult:
             multilabel=schema.multilabel,
             feature_names=None if encoding is None else encoding.feature_names,
             family=options.family,
-            ridge=float(ridge) if factors is None else freeze(ridge * factors),
+            ridge=float(ridge) if factors is None else _times(ridge, factors),
+            lasso=lassos,
+            bounds=_bounds(options),
             converged=not self.failures,
             history=tuple(Step(*record) for record in self.history),
             objective=self.objective,
@@ -135,3 +153,21 @@ class FitResult:
         return dataclasses.replace(
             fewer, dispersion=self.dispersion * ratio, covariance=covariance, log_evidence=evidence
         )
+
+
+def _times(scale: float, factors: Floats) -> Floats:
+    """The models of a path of lassos share one array."""
+    return factors if scale == 1 else freeze(scale * factors)
+
+
+def _bounds(options: Options) -> Bounds | None:
+    """A side that was given as one number stays one."""
+    if options.lower is None and options.upper is None:
+        return None
+    lower, upper = (
+        given if isinstance(given, float) else side
+        for given, side in zip(
+            options.bounds or (None, None), (options.lower, options.upper), strict=True
+        )
+    )
+    return lower, upper

@@ -59,6 +59,7 @@ def std_errors(
     checks.instance("model", model, Model)
     if isinstance(model, KernelModel):
         raise ValueError("std_errors needs a linear model, not one from fit_kernel")
+    model._check_smooth("std_errors")
     if model.sampling == "weighting" or model.bias == "king-zeng":
         raise InputValueError(
             "std_errors cannot allow for weighting or `bias` 'king-zeng'; fit with `covariance=`"

@@ -18,6 +18,7 @@ from .._model.predictor import Predictor, Query
 from .._model.stepwise import Stepwise, StepwiseStep
 from .fit import run
 from .options import Keywords, Options, split_ridge
+from .penalty import refuse_lasso_and_bounds
 from .shortfalls import Shortfalls
 from .training import Training
 
@@ -36,8 +37,9 @@ def stepwise(
 ) -> Stepwise:
     """Adds or drops one column at a time, for as long as that improves the criterion.
 
-    Takes the keywords of `fit` as well. Each candidate starts from the current model. `coding` is
-    `"reference"` by default, so that a level that is dropped joins the reference.
+    Takes the keywords of `fit` as well, except `lasso`, `bounds`, `start` and `keep`. Each
+    candidate starts from the current model. `coding` is `"reference"` by default, so that a level
+    that is dropped joins the reference.
 
     Args:
         X: As for `fit`. Each column is a term of its own, as is each indicator of a data
@@ -55,6 +57,9 @@ def stepwise(
     levels = _levels(criterion, p_enter, p_remove)
     if keywords.get("start") is not None or keywords.get("keep") is not None:
         raise InputValueError("`start` and `keep` do not apply to stepwise")
+    refuse_lasso_and_bounds(
+        keywords, "stepwise", "call fit or cross_validate, where a lasso selects features itself"
+    )
     search = _Search(X, y, ridge, feature_names, keywords)
     everything = range(search.X.shape[1])
     columns = [] if direction == "forward" else list(everything)

@@ -1,17 +1,18 @@
 """A call's rows and options, checked and in the form that the core borrows."""
 
 import dataclasses
-from collections.abc import Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from .. import _core
 from .._base.checks import Floats
 from .._inputs.labels import ClassRows, counted_rows
 from .._inputs.matrix import Matrix
 from .block import Block, all_dropped
 from .matching import matched
 from .options import Keywords, Options
+from .penalty import Penalty, Strength
 from .schema import Schema
 
 
@@ -28,7 +29,7 @@ class Data(NamedTuple):
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Training:
-    """All that a fit needs but its ridge."""
+    """All that a fit needs but the strength of its penalty."""
 
     data: Data
     schema: Schema
@@ -41,7 +42,7 @@ class Training:
         y: Any,
         keywords: Keywords,
         ridge_factors: Floats | None = None,
-        **flags: bool,
+        **flags: Any,
     ) -> Self:
         """`flags` are as for `Options.of`."""
         options = Options.of(keywords, ridge_factors, **flags)
@@ -68,25 +69,33 @@ class Training:
         )
         return cls(Data.of(block, schema, options.family), schema, matched(options, schema, start))
 
+    def with_grid(self, penalty: Penalty) -> Penalty:
+        """With the automatic lassos in place of their count, if it has one."""
+        if not isinstance(penalty.lassos, int):
+            return penalty
+        # The first lasso, which is to drop every coefficient, goes with the first ridge.
+        ridge = (penalty.ridges or [0.0])[0]
+        lassos = _core.lasso_grid(self.data, self.options, ridge, penalty.lassos)
+        return dataclasses.replace(penalty, lassos=lassos)
+
 
 def read(X: Any, y: Any, keywords: Keywords, options: Options) -> Block:
     weights, offset = keywords.get("weights"), keywords.get("offset")
     return Block.of(X, y, weights, offset, options.family, options.missing)
 
 
-def for_ridges(
-    block: Block, options: Options, start: Any, ridges: Sequence[float]
-) -> list[tuple[Training, list[int]]]:
-    """Each training, and which of the ridges it serves.
+def for_penalty(
+    block: Block, options: Options, start: Any, penalty: Penalty
+) -> tuple[list[Strength], list[tuple[Training, list[int]]]]:
+    """The strengths to fit, and each training with the places of those that it serves.
 
     An indicator for every level is collinear without a ridge, so a ridge of 0 may need its own.
     """
-    free = [at for at, ridge in enumerate(ridges) if ridge == 0]
-    others = [at for at, ridge in enumerate(ridges) if ridge != 0]
-    training = Training.of_block(
-        block, dataclasses.replace(options, is_penalised=bool(others)), start
-    )
+    training = Training.of_block(block, options, start)
+    strengths = [] if penalty.ridges is None else training.with_grid(penalty).strengths()
+    free = [at for at, strength in enumerate(strengths) if strength.ridge == 0]
     if training.schema.contrasts is None or not free:
-        return [(training, list(range(len(ridges))))]
+        return strengths, [(training, list(range(len(strengths))))]
+    others = [at for at, strength in enumerate(strengths) if strength.ridge != 0]
     plain = Training.of_block(block, dataclasses.replace(options, is_penalised=False), start)
-    return [(training, others), (plain, free)]
+    return strengths, [(training, others), (plain, free)]

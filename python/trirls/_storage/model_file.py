@@ -16,7 +16,8 @@ from .state_checks import KERNEL_SCALARS, SCALARS, check_fields, check_values
 _FORMAT = "trirls-model"
 _KINDS = ("linear", "kernel")
 _ARRAYS = ("intercept", "ridge", "covariance", "means", "unseen_coef", "unseen_covariance")
-_FLOATS = (*SCALARS, *KERNEL_SCALARS, *_state.MATRICES, *_ARRAYS)
+_PENALTIES = ("lasso", "lasso_factors", "lower", "upper")
+_FLOATS = (*SCALARS, *KERNEL_SCALARS, *_state.MATRICES, *_ARRAYS, *_PENALTIES)
 
 Arrays = dict[str, NDArray[Any]]
 

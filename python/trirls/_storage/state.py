@@ -19,7 +19,10 @@ State = dict[str, Any]
 
 VERSION = 3
 MATRICES = ("coef", "basis")
-"""The fields that may be sparse. The state then holds a dict of `CSR_ARRAYS` and `shape`."""
+"""The fields that may be sparse. The state then holds a dict of `CSR_ARRAYS` and `shape`.
+
+With `is_compact`, the model shows such a `coef` as dense, and as a vector if it has one intercept.
+"""
 _DEEPEST = 32
 
 
@@ -51,7 +54,7 @@ LAYOUTS = {
             deviance null_deviance log_likelihood n_rows n_parameters dispersion covariance
             covariance_kind log_evidence has_intercept standardize bias prevalence sampling
             prior_shift metadata categoricals coding missing has_offset has_default_ridge means
-            unseen_coef unseen_covariance
+            unseen_coef unseen_covariance lasso lasso_factors lower upper is_compact
         """.split(),  # noqa: SIM905
         kernel=["basis", "kernel", "gamma", "degree", "coef0"],
         step=["objective", "deviance", "cg_steps", "passes", "seconds"],
@@ -75,6 +78,11 @@ def _to_version_3(fields: State) -> State:
         "means": None,
         "unseen_coef": None,
         "unseen_covariance": None,
+        "lasso": 0.0,
+        "lasso_factors": None,
+        "lower": None,
+        "upper": None,
+        "is_compact": False,
     }
 
 

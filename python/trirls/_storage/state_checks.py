@@ -26,6 +26,7 @@ _FLAGS = (
     "standardize",
     "has_offset",
     "has_default_ridge",
+    "is_compact",
 )
 _CHOICES = {
     "family": tuple(FAMILIES),
@@ -51,6 +52,9 @@ def check_values(state: State, is_kernel: bool) -> None:
     """Of a state in today's version. Raises ValueError, whatever the types of the values."""
     _check_options(state)
     shape = _matrix_shape("coef", state["coef"])
+    if state["is_compact"]:
+        _need(isinstance(state["coef"], dict), "is_compact goes with a sparse coef")
+        shape = shape[1:] if shape[0] == 1 and type(state["intercept"]) is float else shape
     _check_intercept(state, shape[:-1])
     _check_classes(state, shape[:-1])
     _check_covariance(state, shape)
@@ -61,6 +65,7 @@ def check_values(state: State, is_kernel: bool) -> None:
         and np.all(ridge >= 0),
         "ridge must be one value or one for each feature, at least 0",
     )
+    _check_lasso_and_bounds(state, width, is_kernel)
     _check_features(state["feature_names"], state["categoricals"], width)
     _check_fillers(state, width)
     _check_unseen(state, shape, is_kernel)
@@ -199,6 +204,32 @@ def _check_covariance(state: State, shape: tuple[int, ...]) -> None:
             _is_floats(covariance, (terms, terms)),
             "covariance must have a row and a column for each term",
         )
+
+
+def _check_lasso_and_bounds(state: State, width: int, is_kernel: bool) -> None:
+    lasso, factors = state["lasso"], state["lasso_factors"]
+    _need(type(lasso) is float and 0 <= lasso < math.inf, "lasso must be finite and at least 0")
+    _need(
+        factors is None
+        or (_is_floats(factors, (width,)) and np.all(np.isfinite(factors) & (factors >= 0))),
+        "lasso_factors must be finite and at least 0, one for each feature",
+    )
+    for name in ("lower", "upper"):
+        _need(
+            state[name] is None or type(state[name]) is float or _is_floats(state[name], (width,)),
+            f"{name} must be one value or one for each feature",
+        )
+    lower, upper = state["lower"], state["upper"]
+    is_smooth = lasso == 0 and lower is None and upper is None
+    lower, upper = -math.inf if lower is None else lower, math.inf if upper is None else upper
+    _need(
+        np.all((lower <= upper) & (lower < math.inf) & (upper > -math.inf)),
+        "lower and upper must have a number between them",
+    )
+    _need(
+        is_smooth or (state["covariance"] is None and not is_kernel),
+        "a lasso and bounds go with neither a covariance nor a kernel",
+    )
 
 
 def _check_kernel(state: State, coefficients: int) -> int:
