@@ -79,11 +79,13 @@ pub(super) fn examine(
     let (targets, penalty) = (targets_of(lanes), problem.penalty(&lanes[..1], team));
     let mut ridge = penalty.ridge.column(summary.shape.columns);
     let is_swamped = may_swamp.is_some_and(|rows| {
-        inference::is_swamped(
-            &rows.fitted(&targets, &coefs, ridge.clone(), team),
-            &coefs,
-            is_smooth,
-        )
+        let fitted = rows.fitted(&targets, &coefs, ridge.clone(), team);
+        let least_gain =
+            solutions[0].tolerance * solutions[0].objective.abs() / summary.weight_scale;
+        inference::is_swamped(&fitted, &coefs, is_smooth)
+            || (is_smooth
+                && problem.classes().is_none()
+                && inference::is_held(&fitted, coefs[0], least_gain))
     });
     // Only a coefficient that nothing holds back can take part in a separation.
     for column in

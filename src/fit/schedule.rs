@@ -36,11 +36,13 @@ pub struct Finished {
     pub diagnostics: Diagnostics,
 }
 
+type HasLost<'a> = &'a (dyn Fn(&[Target]) -> bool + Sync);
+
 pub struct Schedule<'a> {
     problem: &'a Problem<'a>,
     targets: &'a [Target],
     strengths: &'a [Strength],
-    has_lost: Option<&'a (dyn Fn(&[Target]) -> bool + Sync)>,
+    has_lost: Option<HasLost<'a>>,
     done: AtomicUsize,
     total: usize,
 }
@@ -63,7 +65,7 @@ impl<'a> Schedule<'a> {
     }
 
     /// Lets `has_lost` say, of some targets, that weaker strengths are no longer worth much effort.
-    pub fn judged_by(self, has_lost: &'a (dyn Fn(&[Target]) -> bool + Sync)) -> Self {
+    pub fn judged_by(self, has_lost: HasLost<'a>) -> Self {
         Self { has_lost: Some(has_lost), ..self }
     }
 

@@ -13,7 +13,7 @@ use crate::linalg::Factorisation;
 pub use covariance::{Covariance, Layout, covariance, log_volume};
 pub use fitted::Fitted;
 pub use separation::ranked;
-pub use swamping::is_swamped;
+pub use swamping::{is_held, is_swamped};
 
 /// What the training rows say about one model at its optimum.
 pub trait Information {

@@ -18,6 +18,41 @@ const LOST_AT_KINKS: f64 = 1e-11;
 const MOST_ROUNDING: f64 = 1e-2;
 const MOST_RELATIVE_ROUNDING: f64 = 1e-5;
 
+/// Whether some column's coefficient is held by a few rows that would rather it moved, as the rest would.
+///
+/// At the optimum the two groups pull opposite ways. A smaller gain than `least_gain` is no matter.
+pub fn is_held(fitted: &Fitted, coef: &[f64], least_gain: f64) -> bool {
+    let visit = |action: &mut dyn FnMut(usize, f64, f64)| {
+        fitted.operator.team.checkpoint();
+        for (row, &weight) in fitted.weights.iter().enumerate().filter(|(_, weight)| **weight > 0.0)
+        {
+            let [_, slope, curvature] = fitted.family.terms(fitted.eta[0][row], fitted.y[0][row]);
+            fitted.operator.design.visit_row(row, &mut |column, x| {
+                action(column, weight * slope * x, weight * curvature * x * x)
+            });
+        }
+    };
+    let [mut totals, mut rests, mut own_slopes, mut other_slopes] =
+        std::array::from_fn(|_| try_zeros::<f64>(coef.len()));
+    visit(&mut |column, _, curvature| totals[column] += curvature);
+    visit(&mut |column, slope, curvature| {
+        if curvature < DOMINANT * totals[column] {
+            rests[column] += curvature;
+            other_slopes[column] += slope;
+        } else {
+            own_slopes[column] += slope;
+        }
+    });
+    (1..coef.len()).any(|at| {
+        let (slope, rest) =
+            (other_slopes[at] + fitted.ridge[at] * coef[at], rests[at] + fitted.ridge[at]);
+        rests[at] > 0.0
+            && rest < LOST_AT_KINKS * totals[at]
+            && slope * own_slopes[at] > 0.0
+            && slope * slope > 2.0 * rest * least_gain
+    })
+}
+
 /// Whether some row swamps more than one coefficient, or has lost its η to rounding.
 pub fn is_swamped(fitted: &Fitted, coefs: &[&[f64]], is_smooth: bool) -> bool {
     izip!(coefs, &fitted.eta).any(|(coef, eta)| has_cancelled(fitted, coef, eta))

@@ -190,7 +190,7 @@ impl<'a> Targets<'a> {
                 clear(flags, HELD_OUT, weights);
                 for (weight, &y, factors) in izip!(&mut *weights, &*y, self.factors.iter().cycle())
                 {
-                    *weight = *weight * T::from_f64(factors[usize::from(y == T::ONE)]);
+                    *weight *= T::from_f64(factors[usize::from(y == T::ONE)]);
                 }
             }
         }
