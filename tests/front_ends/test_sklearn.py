@@ -302,9 +302,10 @@ def test_separation_is_named():
 @pytest.mark.parametrize(
     ("params", "message"),
     [
-        ({"penalty": "l1", "solver": "liblinear"}, "only the L2 penalty"),
-        ({"penalty": "elasticnet"}, "only the L2 penalty"),
-        ({"l1_ratio": 0.5}, "l1_ratio must be 0"),
+        ({"penalty": "l0"}, "penalty must be"),
+        ({"penalty": "elasticnet", "l1_ratio": None}, "needs l1_ratio"),
+        ({"l1_ratio": 1.5}, "l1_ratio must be from 0 to 1"),
+        ({"l1_ratio": np.nan}, "l1_ratio must be from 0 to 1"),
         ({"C": 0}, "C must be more than 0"),
         ({"C": np.nan}, "C must be more than 0"),
         ({"C": "1"}, "C must be a number"),

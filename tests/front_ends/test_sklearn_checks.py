@@ -17,7 +17,9 @@ from trirls.sklearn import (
 ESTIMATORS = [
     LogisticRegression(),
     LogisticRegression(solver="liblinear"),
+    LogisticRegression(l1_ratio=0.5),
     LogisticRegressionCV(),
+    GLMRegressor(alpha=0.01, l1_ratio=0.5),
     GLMRegressor(),
     GLMRegressor("poisson"),
     GLMRegressor("gamma"),

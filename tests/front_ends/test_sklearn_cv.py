@@ -45,6 +45,8 @@ def assert_same(params, *data, **fit_params):
             path[..., -1] -= centre
     assert np.shape(ours.n_iter_) == np.shape(theirs.n_iter_)
     assert np.shape(ours.l1_ratio_) == np.shape(theirs.l1_ratio_)
+    if "l1_ratios" in params:
+        assert_allclose(ours.l1_ratio_, theirs.l1_ratio_)
     assert_array_equal(ours.l1_ratios_, theirs.l1_ratios_)
     for name in ("Cs_", "C_", "coef_", "intercept_", "scores_", "coefs_paths_"):
         mine, other = getattr(ours, name), getattr(theirs, name)
@@ -76,6 +78,23 @@ def assert_same(params, *data, **fit_params):
 )
 def test_matches_scikit_learn(problem, params):
     assert_same(params, *problem, WEIGHTS)
+
+
+@pytest.mark.parametrize("problem", [(X, y), (X3, y3)], ids=["two", "three"])
+@pytest.mark.parametrize(
+    "params",
+    [
+        {"l1_ratios": (1,)},
+        {"l1_ratios": (0.9, 0, 0.4)},
+        {"l1_ratios": (1, 0.2), "use_legacy_attributes": False},
+        {"l1_ratios": np.array([1, 0.2]), "refit": False},
+    ],
+    ids=str,
+)
+def test_l1_ratios_match_scikit_learn(problem, params):
+    # With every coefficient at 0, saga stops before its intercept has settled.
+    exact = {"Cs": [3, 0.2, 0.7], "solver": "saga", "tol": 1e-11, "max_iter": 20_000}
+    assert_same(exact | {"scoring": "neg_log_loss", "cv": 3, "random_state": 0} | params, *problem)
 
 
 @pytest.mark.parametrize(
@@ -214,7 +233,9 @@ def test_warnings_name_the_fold_and_c():
 @pytest.mark.parametrize(
     ("params", "message"),
     [
-        ({"l1_ratios": [0, 0.5]}, "l1_ratios must be 0"),
+        ({"l1_ratios": [0, -0.5]}, "each of l1_ratios must be from 0 to 1"),
+        ({"l1_ratios": []}, "l1_ratios is empty"),
+        ({"penalty": "elasticnet"}, "needs l1_ratios"),
         ({"penalty": None}, "no C to choose"),
         ({"Cs": 3, "alphas": 4}, "set only one"),
         ({"alphas": [1, -1]}, "each of alphas must be finite"),

@@ -17,6 +17,7 @@ from .._inputs.matrix import as_matrix, check_structure
 from .._model.model import Model
 from .._model.predictor import Predictor, Query
 from .._run.options import Keywords
+from .._run.penalty import Strength
 from .._run.training import Training
 
 # scikit-learn's tol bounds the gradient, and ours the relative gap in the objective. The cube
@@ -139,9 +140,24 @@ def checked_alpha(name: str, alpha: Any) -> float:
     return value
 
 
-def solver_name(solver: str) -> str:
-    """For `solver_`. With a ridge alone, scikit-learn takes "auto" for L-BFGS."""
-    return "lbfgs" if solver == "auto" else solver
+def checked_ratio(name: str, l1_ratio: Any) -> float:
+    if not 0 <= (value := checks.number(name, l1_ratio)) <= 1:
+        raise InputValueError(f"{checks.marked(name)} must be from 0 to 1, not {value}")
+    return value
+
+
+def mixed(alpha: float, l1_ratio: float) -> Strength:
+    """The ridge and the lasso that share a penalty."""
+    return Strength(alpha * (1 - l1_ratio), alpha * l1_ratio)
+
+
+def solver_name(solver: str, has_lasso: bool, shape: tuple[int, int]) -> str:
+    """For `solver_`: what scikit-learn takes "auto" for."""
+    if solver != "auto":
+        return solver
+    if not has_lasso:
+        return "lbfgs"
+    return "newton-cd-gram" if shape[0] >= shape[1] else "newton-cd"
 
 
 def is_unset(value: Any) -> bool:

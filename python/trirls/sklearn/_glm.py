@@ -15,6 +15,8 @@ from ._estimator import (
     TRACE,
     Estimator,
     checked_alpha,
+    checked_ratio,
+    mixed,
     row_weights,
     solver_name,
     starting_from,
@@ -26,15 +28,16 @@ _RIDGE_HINT = "The ridge is alpha times the sum of the weights."
 
 
 class GLMRegressor(RegressorMixin, Estimator):
-    """Minimises half the weighted mean deviance, plus `alpha * sum(coef**2) / 2`.
+    """Minimises half the weighted mean deviance, plus `alpha` times a penalty.
 
-    That is the objective of scikit-learn's `PoissonRegressor`, `GammaRegressor` and
-    `TweedieRegressor(power=0)`. The parameters that are not listed here are as in
-    `LogisticRegression`.
+    The penalty is `l1_ratio * sum(abs(coef)) + (1 - l1_ratio) * sum(coef**2) / 2`, as in
+    scikit-learn's `PoissonRegressor`, `GammaRegressor`, `TweedieRegressor(power=0)` and
+    `ElasticNet`. The parameters that are not listed here are as in `LogisticRegression`.
 
     Args:
         family: `"gaussian"`, or `"poisson"` or `"gamma"` with the log link.
-        alpha: The ridge divided by the sum of the weights.
+        alpha: The ridge plus the lasso, divided by the sum of the weights.
+        l1_ratio: The lasso's share of that, from 0 to 1.
         solver: Any of scikit-learn's, whose optimum trirls finds by its own method.
 
     Attributes:
@@ -50,6 +53,7 @@ class GLMRegressor(RegressorMixin, Estimator):
         family: str = "gaussian",
         *,
         alpha: float = 1.0,
+        l1_ratio: float = 0.0,
         fit_intercept: bool = True,
         solver: str = "lbfgs",
         max_iter: int = 100,
@@ -60,6 +64,7 @@ class GLMRegressor(RegressorMixin, Estimator):
     ) -> None:
         self.family = family
         self.alpha = alpha
+        self.l1_ratio = l1_ratio
         self.fit_intercept = fit_intercept
         self.solver = solver
         self.max_iter = max_iter
@@ -73,17 +78,18 @@ class GLMRegressor(RegressorMixin, Estimator):
         family = checks.choice("family", self.family, _TWEEDIE_POWERS)
         checks.choice("solver", self.solver, SOLVERS)
         alpha = checked_alpha("alpha", self.alpha)
+        ratio = checked_ratio("l1_ratio", self.l1_ratio)
         X, y = self._validated(X, y=y, y_numeric=True)
         weights = row_weights(sample_weight, len(y))
         if family == "poisson" and weights is not None and not weights[y > 0].any():
             # A bag may draw no event. A trace of one keeps the intercept finite.
             weights = weights.copy()
             weights[np.flatnonzero(y > 0)[:1]] = TRACE * weights.mean()
-        training = Training.of(X, y, self._keywords(family, weights))
-        ridge = alpha * float(len(y) if weights is None else weights.sum())
-        [model], shortfalls = run(starting_from(self._warm_start(family, 1), training), [ridge])
+        training = Training.of(X, y, self._keywords(family, weights), has_lasso=alpha * ratio > 0)
+        strength = mixed(alpha * float(len(y) if weights is None else weights.sum()), ratio)
+        [model], shortfalls = run(starting_from(self._warm_start(family, 1), training), [strength])
         warn(shortfalls, _RIDGE_HINT)
-        self.model_, self.solver_ = self._named(model), solver_name(self.solver)
+        self.model_, self.solver_ = self._named(model), solver_name(self.solver, ratio > 0, X.shape)
         self.coef_, self.intercept_, self.n_iter_ = model.coef.copy(), model.intercept, model.n_iter
         return self
 
@@ -96,6 +102,10 @@ class GLMRegressor(RegressorMixin, Estimator):
         """D², the share of the deviance explained. For the gaussian family that is R²."""
         means, power = self.predict(X), _TWEEDIE_POWERS[self.model_.family]
         return float(d2_tweedie_score(y, means, sample_weight=sample_weight, power=power))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A pickle from version 0.1.0 has no l1_ratio.
+        super().__setstate__({"l1_ratio": 0.0} | state)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -10,17 +10,19 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._base import checks
 from .._base.checks import Floats
-from .._base.errors import InputValueError, shown
+from .._base.errors import InputValueError
+from .._base.warnings import warn_at_caller
 from .._model.model import Model
 from .._model.predictor import Predictor
 from .._run.fit import run
 from .._run.training import Training
 from ._classifier import RIDGE_HINT, Classifier, Rows
-from ._estimator import SOLVERS, given, solver_name, starting_from
+from ._estimator import SOLVERS, given, mixed, starting_from
 from ._fitting import warn
 
 # Only liblinear has an optimum of its own, because it penalises the intercept.
 _SOLVERS = sorted((*SOLVERS, "liblinear", "sag", "saga"))
+_PENALTIES = ("l1", "l2", "elasticnet")
 
 
 class LinearClassifier(Classifier):
@@ -54,15 +56,23 @@ class LinearClassifier(Classifier):
         tags.classifier_tags.multi_class = self.solver != "liblinear"
         return tags
 
-    def _check_penalty(self, name: str, l1_ratios: Any) -> None:
-        only = "trirls has only the L2 penalty, so"
+    def _ratios(self, name: str, ratios: list[float] | None) -> list[float]:
+        """The lasso's shares of the penalty, from `penalty` and the parameter of this name."""
         # "deprecated" is the default that scikit-learn's get_params gives.
-        if self.penalty not in ("l2", None, "deprecated"):
-            raise InputValueError(
-                f"{only} `penalty` must be 'l2' or None, not {shown(self.penalty)}"
-            )
-        if l1_ratios is not None and np.ravel(l1_ratios).tolist() != [0]:
-            raise InputValueError(f"{only} `{name}` must be 0, not {shown(l1_ratios)}")
+        penalty = checks.optional_choice("penalty", given(self.penalty, "l2"), _PENALTIES)
+        if penalty == "elasticnet" and ratios is None:
+            raise InputValueError(f"`penalty='elasticnet'` needs `{name}`, from 0 to 1")
+        # "l2" is the default, so it cannot overrule a ratio that was given.
+        if penalty in ("l2", "elasticnet"):
+            return ratios or [0.0]
+        fixed = float(penalty == "l1")
+        # Not an error, since a grid over penalty and l1_ratio holds such pairs.
+        if not set(ratios or ()) <= {0, fixed}:
+            message = f"penalty={penalty!r} overrides {name}={getattr(self, name)}"
+            warn_at_caller(message, UserWarning)
+        return [fixed] * len(ratios or [0])
+
+    def _check_solver(self) -> None:
         checks.choice("solver", self.solver, _SOLVERS)
         if checks.flag("dual", given(self.dual, False)) and self.solver != "liblinear":
             raise InputValueError("`dual=True` applies only to `solver='liblinear'`")
@@ -88,7 +98,8 @@ class LinearClassifier(Classifier):
     def _path(
         self,
         rows: Rows,
-        ridges: list[float],
+        alphas: list[float],
+        l1_ratio: float,
         places: Sequence[str] = ("",),
         start: Predictor | None = None,
     ) -> list[Model]:
@@ -101,8 +112,9 @@ class LinearClassifier(Classifier):
         X, scale = rows.X, self._intercept_scaling
         if self._has_constant:
             X, keywords["intercept"], start = _with_constant(X, scale), False, None
-        training = starting_from(start, Training.of(X, rows.codes, keywords))
-        models, shortfalls = run(training, ridges, places)
+        has_lasso = l1_ratio > 0 and any(alphas)
+        training = starting_from(start, Training.of(X, rows.codes, keywords, has_lasso=has_lasso))
+        models, shortfalls = run(training, [mixed(alpha, l1_ratio) for alpha in alphas], places)
         warn(shortfalls, RIDGE_HINT)
         if not self._has_constant:
             return models
@@ -117,10 +129,9 @@ class LinearClassifier(Classifier):
         ]
 
     def _adopt(self, coef: Any, intercept: Any) -> None:
-        """Sets `solver_`, and `coef_` and `intercept_` as copies in scikit-learn's shapes."""
+        """Sets `coef_` and `intercept_` as copies in scikit-learn's shapes."""
         self.coef_ = np.array(coef, ndmin=2, order="C")
         self.intercept_ = np.array(intercept, ndmin=1)
-        self.solver_ = solver_name(self.solver)
 
 
 def _with_constant(X: Any, value: float) -> Any:

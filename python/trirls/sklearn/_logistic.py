@@ -7,18 +7,21 @@ import numpy as np
 from .._base.errors import InputValueError
 from .._base.warnings import warn_at_caller
 from ._classifier import ridge_of
-from ._estimator import checked_alpha, is_unset
+from ._estimator import checked_alpha, checked_ratio, is_unset, solver_name
 from ._linear import LinearClassifier
 
 
 class LogisticRegression(LinearClassifier):
-    """Minimises `C * sum(weights * NLL) + sum(coef**2) / 2`; multinomial with several classes.
+    """Minimises `C * sum(weights * NLL) + penalty`; multinomial with several classes.
+
+    The penalty is `l1_ratio * sum(abs(coef)) + (1 - l1_ratio) * sum(coef**2) / 2`.
 
     Args:
-        penalty: `"l2"` or None. There is no L1 penalty.
-        C: `1 / ridge`. `numpy.inf` is no penalty.
-        alpha: The ridge, which is `1 / C`. Set only one of the two.
-        l1_ratio: Must be 0.
+        penalty: `"l1"` is `l1_ratio=1`, and None is no penalty. `"l2"` and `"elasticnet"` leave
+            the choice to `l1_ratio`.
+        C: `1 / alpha`. `numpy.inf` is no penalty.
+        alpha: The ridge plus the lasso. Set only one of `C` and this.
+        l1_ratio: The lasso's share of `alpha`, from 0 to 1. Any solver takes any.
         dual: Allowed with `solver="liblinear"`, whose dual has the same optimum.
         tol: The fit stops within `tol**3` of the least objective, relatively, and at most 1e-6.
         fit_intercept: Whether to fit one.
@@ -38,7 +41,7 @@ class LogisticRegression(LinearClassifier):
         coef_: Shape `(1, p)` with two classes, and `(k, p)` with more.
         intercept_: Shape `(1,)` or `(k,)`.
         n_iter_: IRLS steps, with shape `(1,)`.
-        solver_: The solver whose optimum was found: `solver`, or `"lbfgs"` for `"auto"`.
+        solver_: The solver whose optimum was found: `solver`, or scikit-learn's pick for `"auto"`.
         model_: The `trirls.Model`.
     """
 
@@ -79,29 +82,32 @@ class LogisticRegression(LinearClassifier):
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Fits dense or sparse X to the labels y. A `sample_weight` of 2 is the row twice."""
-        self._check_penalty("l1_ratio", self.l1_ratio)
-        ridge = self._ridge()
+        ratios = None if self.l1_ratio is None else [checked_ratio("l1_ratio", self.l1_ratio)]
+        [ratio] = self._ratios("l1_ratio", ratios)
+        self._check_solver()
+        alpha = self._alpha()
         rows = self._to_fit(self._training_rows(X, y, sample_weight, self._has_constant))
         start = None if self._has_constant else self._warm_start(self._family, self._outputs)
-        [model] = self._path(rows, [ridge], start=start)
+        [model] = self._path(rows, [alpha], ratio, start=start)
         self.model_ = self._labelled(model)
         self._adopt(model.coef, model.intercept)
+        self.solver_ = solver_name(self.solver, ratio > 0, rows.X.shape)
         self.n_iter_ = np.array([model.n_iter], np.int32)
         return self
 
-    def _ridge(self) -> float:
+    def _alpha(self) -> float:
         """From whichever of `C` and `alpha` is not at its default."""
-        name, ridge = "alpha", checked_alpha("alpha", self.alpha)
+        name, alpha = "alpha", checked_alpha("alpha", self.alpha)
         if not is_unset(self.C) and (of_c := ridge_of("C", self.C)) != 1:
-            if ridge != 1:
+            if alpha != 1:
                 raise InputValueError(
                     f"`C` is {self.C} and `alpha` is {self.alpha}; set only one, as alpha is 1 / C"
                 )
-            name, ridge = "C", of_c
+            name, alpha = "C", of_c
         if self.penalty is not None:
-            return ridge
+            return alpha
         # Not an error, since a grid over penalty and C holds such pairs.
-        if ridge not in (0, 1):
+        if alpha not in (0, 1):
             warn_at_caller(f"penalty=None overrides {name}={getattr(self, name)}", UserWarning)
         return 0.0
 

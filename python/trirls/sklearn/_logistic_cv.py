@@ -1,6 +1,6 @@
 """scikit-learn's LogisticRegressionCV."""
 
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from sklearn import get_config
@@ -21,7 +21,7 @@ from .._base.errors import InputTypeError, InputValueError, shown
 from .._model.model import Model
 from .._model.predictor import Predictor
 from ._classifier import Rows, ridge_of
-from ._estimator import checked_alpha, given, is_unset, row_weights
+from ._estimator import checked_alpha, checked_ratio, given, is_unset, row_weights, solver_name
 from ._linear import LinearClassifier
 from ._logistic import LogisticRegression
 from ._scoring import DIRECT, knowing_classes, of_rows, scored_folds
@@ -29,16 +29,24 @@ from ._scoring import DIRECT, knowing_classes, of_rows, scored_folds
 _CANDIDATES = 10
 
 
+class _Search(NamedTuple):
+    """Each is by fold, then by C, then by ratio."""
+
+    scores: Floats
+    paths: Floats
+    steps: Any
+
+
 class LogisticRegressionCV(LinearClassifier):
-    """`LogisticRegression`, with C chosen by cross-validation.
+    """`LogisticRegression`, with C and `l1_ratio` chosen by cross-validation.
 
     In each fold, the fits at all of `Cs` share their passes over X. The parameters that are not
     listed here are as in `LogisticRegression`.
 
     Args:
         Cs: The candidates, or how many to space evenly in the logarithm from 1e-4 to 1e4.
-        alphas: The same, as ridges: `1 / Cs`. Set only one of the two.
-        l1_ratios: None, or `(0,)`.
+        alphas: The same, as `1 / Cs`. Set only one of the two.
+        l1_ratios: The candidates for `l1_ratio`, each tried with every C. None is a ridge alone.
         cv: A number of stratified folds, a splitter, or pairs of row numbers. The default is 5
             folds, or fewer if no class has five rows.
         scoring: A scorer or its name. The default is accuracy, as in scikit-learn, though
@@ -50,13 +58,15 @@ class LogisticRegressionCV(LinearClassifier):
 
     Attributes:
         Cs_: The candidates.
-        alphas_: The same, as ridges.
-        alpha_: The best ridge, as a float.
-        C_: The best. Legacy: once for each row of `coef_`. Otherwise a float.
-        scores_: Legacy: a dict from class to `(folds, Cs)`. Otherwise `(folds, 1, Cs)`.
-        coefs_paths_: With any intercept last. Legacy: a dict from class to `(folds, Cs, terms)`.
-            Otherwise `(folds, 1, Cs, classes, terms)`.
-        n_iter_: Legacy: `(1, folds, Cs)`. Otherwise `(folds, 1, Cs)`.
+        alphas_: The same, as `1 / Cs_`.
+        l1_ratios_: The candidates for `l1_ratio`.
+        alpha_: The best of `alphas_`, as a float.
+        C_, l1_ratio_: The best. Legacy: once for each row of `coef_`. Otherwise floats.
+        scores_: `(folds, ratios, Cs)`. Legacy: a dict from class to `(folds, Cs, ratios)`, where
+            the ratios have an axis only if `l1_ratios` was given.
+        coefs_paths_: `(folds, ratios, Cs, classes, terms)`, with any intercept last. Legacy: a
+            dict from class to `(folds, Cs, ratios, terms)`.
+        n_iter_: `(folds, ratios, Cs)`. Legacy: `(1, folds, Cs, ratios)`.
         model_: The `trirls.Model` of the refit, or None without `refit`.
     """
 
@@ -116,7 +126,8 @@ class LogisticRegressionCV(LinearClassifier):
         `params` may hold `groups` for the splitter or, with metadata routing, whatever the
         splitter and the scorer ask for.
         """
-        self._check_penalty("l1_ratios", given(self.l1_ratios, None))
+        ratios = self._ratios("l1_ratios", self._given_ratios())
+        self._check_solver()
         if self.penalty is None:
             raise InputValueError(
                 "`penalty=None` leaves no C to choose; put numpy.inf among `Cs` instead"
@@ -128,29 +139,34 @@ class LogisticRegressionCV(LinearClassifier):
             "use_legacy_attributes", legacy == "warn" if is_unset(legacy) else legacy
         )
         by_alpha = self._set_candidates()
-        ridges = self.alphas_.tolist()
         rows = self._training_rows(X, y, sample_weight, is_cut=True)
         whole = self._to_fit(rows)
         weights = row_weights(sample_weight, len(rows.codes))
-        scores, paths, steps = self._search(rows, ridges, *self._route("fit", weights, params))
+        search = self._search(rows, ratios, *self._route("fit", weights, params))
 
+        # Each fold's candidates in one row. Among equals, the first C wins, then the first ratio.
+        scores = search.scores.reshape(len(search.scores), -1)
         folds = scored_folds(scores)
+        best = scores[folds].sum(axis=0).argmax() if refit else scores[folds].argmax(axis=1)
+        best, best_ratio = np.divmod(best, len(ratios))
+        ratio = float(np.array(ratios)[best_ratio].mean())
         self.model_ = None
         if refit:
-            best = scores[folds].sum(axis=0).argmax()
-            start = Predictor.of(self._family, *self._apart(paths[:, best].mean(axis=0)))
-            # Without a ridge, a fold's coefficients may have run away.
-            [model] = self._path(whole, [ridges[best]], start=start if ridges[best] else None)
+            terms, strength = search.paths[:, best, best_ratio].mean(axis=0), self.alphas_[best]
+            # Without a penalty, a fold's coefficients may have run away.
+            start = Predictor.of(self._family, *self._apart(terms)) if strength else None
+            [model] = self._path(whole, [float(strength)], ratio, start=start)
             self.model_ = self._labelled(model)
             self._adopt(model.coef, model.intercept)
         else:
-            best = scores[folds].argmax(axis=1)
-            self._adopt(*self._apart(paths[folds, best].mean(axis=0)))
+            self._adopt(*self._apart(search.paths[folds, best, best_ratio].mean(axis=0)))
         # The folds' choices are averaged on the scale that the caller gave.
         chosen = (self.alphas_ if by_alpha else self.Cs_)[best].mean()
         alpha, C = (chosen, _inverse(chosen)) if by_alpha else (_inverse(chosen), chosen)
         self.alpha_ = float(alpha)
-        self._lay_out(float(C), scores, paths, steps, is_legacy)
+        self.solver_ = solver_name(self.solver, any(ratios), rows.X.shape)
+        self.l1_ratios_ = np.array([None] if self._given_ratios() is None else ratios)
+        self._lay_out(float(C), ratio, search, is_legacy)
         return self
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, **params: Any) -> float:
@@ -181,6 +197,14 @@ class LogisticRegressionCV(LinearClassifier):
     def __setstate__(self, state: dict[str, Any]) -> None:
         # A pickle from version 0.1.0 has no alphas.
         super().__setstate__({"alphas": _CANDIDATES} | state)
+
+    def _given_ratios(self) -> list[float] | None:
+        if (ratios := given(self.l1_ratios, None)) is None:
+            return None
+        if not np.size(ratios):
+            raise InputValueError("`l1_ratios` is empty")
+        ratios = checks.vector("l1_ratios", np.atleast_1d(ratios))
+        return [checked_ratio("each of `l1_ratios`", ratio) for ratio in ratios]
 
     def _set_candidates(self) -> bool:
         """Sets `Cs_` and `alphas_`, and says whether it was `alphas` that gave them."""
@@ -224,31 +248,34 @@ class LogisticRegressionCV(LinearClassifier):
         return params, weighted
 
     def _search(
-        self, rows: Rows, ridges: list[float], splitting: dict[str, Any], scoring: dict[str, Any]
-    ) -> tuple[Floats, Floats, Any]:
-        """The scores, coefficients and steps, each by fold and then by C."""
+        self, rows: Rows, ratios: list[float], splitting: dict[str, Any], scoring: dict[str, Any]
+    ) -> _Search:
         y, scorer = self.classes_[rows.codes], knowing_classes(self._scorer(), self.classes_)
         # Stratifying needs a class with a row for every fold.
         cv = int(np.clip(np.bincount(rows.codes).max(), 2, 5)) if self.cv is None else self.cv
         splits = list(check_cv(cv, y, classifier=True).split(rows.X, y, **splitting))
         if not splits:
             raise InputValueError("`cv` gave no splits")
-        shape = (len(splits), len(ridges))
+        shape = (len(splits), len(self.Cs_), len(ratios))
         paths = np.empty((*shape, self._outputs, self.n_features_in_ + bool(self.fit_intercept)))
         scores, steps = np.empty(shape), np.empty(shape, np.int32)
         for fold, (train, test) in enumerate(splits):
             training = self._to_fit(rows, train, f"the training `y` of fold {fold}")
-            models = self._path(training, ridges, [f"fold {fold} at C={C:g}" for C in self.Cs_])
             held_out = Rows(rows.X[test], rows.codes[test], None)
-            scores[fold] = self._scores(models, held_out, scorer, of_rows(scoring, test, len(y)))
-            for at, model in enumerate(models):
-                # A model's intercept comes first, and scikit-learn's last.
-                paths[fold, at] = np.roll(model._estimates, -model.has_intercept, axis=-1)
-                steps[fold, at] = model.n_iter
-        return scores, paths, steps
+            params = of_rows(scoring, test, len(y))
+            for column, ratio in enumerate(ratios):
+                mix = f", l1_ratio={ratio:g}" * (len(ratios) > 1)
+                places = [f"fold {fold} at C={C:g}{mix}" for C in self.Cs_]
+                models = self._path(training, self.alphas_.tolist(), ratio, places)
+                scores[fold, :, column] = self._scores(models, ratio, held_out, scorer, params)
+                for at, model in enumerate(models):
+                    # A model's intercept comes first, and scikit-learn's last.
+                    terms = np.roll(model._estimates, -model.has_intercept, axis=-1)
+                    paths[fold, at, column], steps[fold, at, column] = terms, model.n_iter
+        return _Search(scores, paths, steps)
 
     def _scores(
-        self, models: list[Model], held_out: Rows, scorer: Any, params: dict[str, Any]
+        self, models: list[Model], ratio: float, held_out: Rows, scorer: Any, params: dict[str, Any]
     ) -> list[float]:
         """One fold's, at each C."""
         X, codes, _ = held_out
@@ -258,6 +285,7 @@ class LogisticRegressionCV(LinearClassifier):
             # One pass over the rows serves every C.
             every = self._trial(
                 1.0,
+                ratio,
                 np.vstack([model.coef for model in models]),
                 np.hstack([model.intercept for model in models]),
             )
@@ -266,32 +294,31 @@ class LogisticRegressionCV(LinearClassifier):
                 float(np.average(DIRECT[name](one, codes), weights=weights)) for one in decisions
             ]
         return [
-            scorer(self._trial(C, model.coef, model.intercept), X, self.classes_[codes], **params)
+            scorer(
+                self._trial(C, ratio, model.coef, model.intercept),
+                X,
+                self.classes_[codes],
+                **params,
+            )
             for C, model in zip(self.Cs_, models, strict=True)
         ]
 
-    def _trial(self, C: float, coef: Any, intercept: Any) -> LogisticRegression:
-        trial = LogisticRegression(C=C, solver=self.solver, n_jobs=self.n_jobs)
+    def _trial(self, C: float, ratio: float, coef: Any, intercept: Any) -> LogisticRegression:
+        trial = LogisticRegression(C=C, l1_ratio=ratio, solver=self.solver, n_jobs=self.n_jobs)
         trial.classes_, trial.n_features_in_ = self.classes_, self.n_features_in_
         trial._adopt(coef, intercept)
         return trial
 
-    def _lay_out(self, C: float, scores: Any, paths: Any, steps: Any, is_legacy: bool) -> None:
-        """Sets the attributes of the search. Their axis for `l1_ratios` has length 1."""
-        ratios = given(self.l1_ratios, None)
-        self.l1_ratios_ = np.array([None if ratios is None else 0.0])
-        self.C_, self.l1_ratio_ = C, 0.0
-        self.scores_, self.coefs_paths_, self.n_iter_ = (
-            part[:, None] for part in (scores, paths, steps)
-        )
+    def _lay_out(self, C: float, ratio: float, search: _Search, is_legacy: bool) -> None:
+        """Sets the attributes of the search."""
+        self.C_, self.l1_ratio_ = C, ratio
+        self.scores_, self.coefs_paths_, self.n_iter_ = (part.swapaxes(1, 2) for part in search)
         if not is_legacy:
             return
-        if ratios is not None:
-            scores, paths, steps = (
-                part.swapaxes(1, 2) for part in (self.scores_, self.coefs_paths_, self.n_iter_)
-            )
+        has_axis = self._given_ratios() is not None
+        scores, paths, steps = (part if has_axis else part[:, :, 0] for part in search)
         labels = self.classes_[-len(self.coef_) :]
-        self.C_, self.l1_ratio_ = np.full(len(labels), C), np.zeros(len(labels))
+        self.C_, self.l1_ratio_ = np.full(len(labels), C), np.full(len(labels), ratio)
         self.scores_ = dict.fromkeys(labels, scores)
         self.coefs_paths_ = dict(zip(labels, np.moveaxis(paths, -2, 0), strict=True))
         self.n_iter_ = steps[None]
