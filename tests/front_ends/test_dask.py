@@ -20,6 +20,7 @@ import pytest
 import scipy.sparse as sp
 import sparse
 from numpy.testing import assert_allclose, assert_array_equal
+from trirls._run.penalty import Strength
 
 import families
 import trirls
@@ -391,12 +392,91 @@ def test_only_an_errors_own_row_is_renumbered():
 def test_a_checkpoints_fingerprint_is_that_of_the_first_release():
     def digest(**keywords):
         training = Training.of(np.eye(6, 2), np.arange(6) % 3, keywords, np.array([1.0, 2.0]))
-        return fingerprint(training, 1.0)
+        return fingerprint(training, Strength(1.0))
 
     assert digest().startswith("ebd3ebdd659706f7")
-    assert digest(keep=1, tol=0.5, solver="newton").startswith("9344564593ba858b")
+    # The first release's blocks had other intercepts under `keep`.
+    assert not digest(keep=1, tol=0.5, solver="newton").startswith("9344564593ba858b")
     assert digest(threads=2, progress=True, sampling="prior") == digest()
     assert digest(prevalence=0.1) != digest()
+
+
+PENALTIES = {
+    "lasso": {"lasso": 6.0},
+    "net": {"lasso": 4.0, "ridge": 3.0, "standardize": True},
+    "by feature": {"lasso": np.arange(8.0) * 3, "ridge": 0.5},
+    "bounds": {"bounds": (0, 0.3)},
+    "all": {"lasso": 2.0, "bounds": (np.linspace(-0.4, 0.1, 8), None)},
+}
+
+
+@pytest.mark.parametrize("penalty", PENALTIES)
+@pytest.mark.parametrize("kind", ["rows", "sparse rows", "multinomial", "each class", "classes"])
+def test_a_lasso_and_bounds_match_the_local_fit(kind, penalty):
+    X, y = random_problem(300, 8) if "rows" in kind else random_classes(300, 8, 10)
+    X = sp.csr_array(X * (np.abs(X) > 0.5)) if kind == "sparse rows" else X
+    options = PENALTIES[penalty] | {"tol": 1e-13, "weights": 1.0 + np.arange(300) % 2}
+    options["family"] = "multinomial" if kind == "multinomial" else "binomial"
+    split = "classes" if kind == "classes" else "rows"
+    ours, local = (
+        trirls.dask.fit(chunked(X), y, split=split, **options),
+        trirls.fit(X, y, **options),
+    )
+    assert_same(ours, local, 1e-5)
+    assert_array_equal(ours.coef == 0, local.coef == 0)
+    np.testing.assert_equal(
+        *[(model.ridge, model.lasso, model.bounds, model.n_nonzero) for model in (ours, local)]
+    )
+
+
+def test_a_lasso_and_bounds_on_columns_that_are_shifted_and_scaled():
+    X, y = random_problem(300, 4)
+    scales = np.array([1e12, 1, 1e-12, 1])
+    X = X * scales + [0, 1e6, 0, 0]
+    options = {"lasso": 3 * scales, "bounds": (-0.2 / scales, 0.3 / scales), "tol": 1e-13}
+    ours, local = trirls.dask.fit(chunked(X), y, **options), trirls.fit(X, y, **options)
+    assert ours.converged
+    assert_allclose(ours.coef, local.coef, rtol=1e-5)
+
+
+def test_a_wide_lasso_matches_the_local_fit():
+    X, y = trirls.datasets.sparse_binary(4000, 3000, 60_000, 1000)
+    ours = trirls.dask.fit(chunked(X, 8), y, lasso=4, tol=1e-12)
+    assert_same(ours, trirls.fit(X, y, lasso=4, tol=1e-12), 1e-4)
+
+
+@pytest.mark.parametrize("split", ["rows", "classes"])
+def test_a_lasso_and_named_bounds_on_a_frame(split):
+    X, y = random_classes(300, 2, 3)
+    frame = pd.DataFrame({"a": X[:, 0], "b": X[:, 1], "town": np.resize(list("xyz"), 300)})
+    options = {"lasso": 1.5, "bounds": ({"a": 0}, {"b": 0.1}), "tol": 1e-13}
+    ours = trirls.dask.fit(dd.from_pandas(frame, npartitions=3), y, split=split, **options)
+    local = trirls.fit(frame, y, **options)
+    assert ours.feature_names == local.feature_names
+    assert_same(ours, local, 1e-5)
+
+
+@pytest.mark.parametrize("split", ["rows", "classes"])
+def test_keep_cuts_a_lasso_as_it_does_locally(split):
+    X, y = random_classes(300, 8, 10)
+    options = {"lasso": 2.0, "keep": 3, "tol": 1e-13}
+    ours = trirls.dask.fit(chunked(X + 2), y, split=split, **options)
+    assert_same(ours, trirls.fit(X + 2, y, **options), 1e-5)
+
+
+def test_a_checkpoint_covers_the_lasso_and_bounds(tmp_path):
+    X, y = random_classes(300, 8, 10)
+    options = {"lasso": 3.0, "ridge": 1.0, "bounds": (-0.2, 1)}
+    first = trirls.dask.fit(X, y, checkpoint=tmp_path, **options)
+    assert_same(first, trirls.fit(X, y, **options), 1e-5)
+    assert_same(trirls.dask.fit(X, y, checkpoint=tmp_path, **options), first, 1e-14)
+    for name, values in {
+        "lasso": [None, 4.0, np.arange(8.0)],
+        "bounds": [None, (-0.3, 1), (-0.2, None)],
+    }.items():
+        for value in values:
+            with pytest.raises(ValueError, match="other data or settings"):
+                trirls.dask.fit(X, y, checkpoint=tmp_path, **options | {name: value})
 
 
 def gappy_rows():

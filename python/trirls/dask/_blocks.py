@@ -16,6 +16,7 @@ from .._base.checks import as_array, is_sparse
 from .._base.errors import InputError, InputValueError
 from .._inputs.frames import is_frame
 from .._inputs.matrix import check_structure
+from .._run.options import Options
 
 # A block, its length, and the first and last of its rows that are wanted.
 _Piece = tuple[Any, int, int, int]
@@ -130,9 +131,11 @@ def numbered_from(first: int) -> Iterator[None]:
 
 
 def aligned(value: Any) -> Any:
-    """Tuples of arrays, copied where a journey has left one at an address that is not aligned."""
+    """Arrays, or tuples or options of them, copied where a journey has left one unaligned."""
     if isinstance(value, np.ndarray):
         return value if value.flags.aligned else value.copy()
+    if isinstance(value, Options):
+        return Options(**{name: aligned(part) for name, part in vars(value).items()})
     if isinstance(value, tuple):
         return getattr(value, "_make", tuple)(map(aligned, value))
     return value

@@ -13,12 +13,16 @@ from numpy.typing import NDArray
 from .._base.errors import InputValueError, shown
 from .._base.files import replacing
 from .._run.options import READING_OPTIONS
+from .._run.penalty import Strength
 from .._run.training import Training
 
 Block = dict[str, NDArray[Any]]
 
 # Raised whenever the blocks' contents, or the classes in each, change.
 _VERSION = 1
+# The same, for blocks that `keep` has cut. In version 1, the means that it moves into the
+# intercept were weighted by the rows' weights alone.
+_KEEP_VERSION = 2
 _MARKER = "fingerprint"
 # These options are always in the digest, in an order that checkpoints on disk depend on. Any other
 # is in it only when it is set, so a new option leaves those checkpoints usable.
@@ -36,7 +40,7 @@ _ALWAYS = (
 _NEVER = ("threads", "progress", *READING_OPTIONS)
 
 
-def fingerprint(training: Training, ridge: float) -> str:
+def fingerprint(training: Training, strength: Strength) -> str:
     """A digest of the data, and of every setting that changes the result."""
     digest = hashlib.sha256()
 
@@ -52,12 +56,17 @@ def fingerprint(training: Training, ridge: float) -> str:
 
     options = training.options
     family, *others = (getattr(options, name) for name in _ALWAYS)
+    ridge, lasso = strength
     include((_VERSION, training.data, training.schema.classes, family, ridge, *others))
+    if lasso:
+        include(("lasso", lasso))
     for field in dataclasses.fields(options):
         value = getattr(options, field.name)
         is_default = type(value) is type(field.default) and value == field.default
         if not is_default and field.name not in _ALWAYS + _NEVER:
             include((field.name, value))
+    if options.keep:
+        include(("keep", _KEEP_VERSION))
     return digest.hexdigest()
 
 

@@ -14,6 +14,7 @@ from .._base.errors import InputValueError
 from .._inputs.labels import ClassRows
 from .._model.predictor import Predictor
 from .._run.options import Options
+from .._run.penalty import Strength
 from .._run.progress import reporting
 from .._run.results import FitResult
 from .._run.schema import Schema
@@ -29,7 +30,7 @@ def fit(
     training: distributed.Future,
     schema: Schema,
     options: Options,
-    ridge: float,
+    strength: Strength,
     checkpoint: str | os.PathLike[str] | None,
 ) -> FitResult:
     """As the core would give it for all the classes."""
@@ -43,11 +44,11 @@ def fit(
     blocks: dict[int, Block] = {}
     if checkpoint is not None:
         store = Checkpoint(
-            checkpoint, client.submit(fingerprint, training, ridge, pure=False).result()
+            checkpoint, client.submit(fingerprint, training, strength, pure=False).result()
         )
         blocks = store.read(len(groups))
     tasks = {
-        client.submit(_fit_block, training, classes, ridge, pure=False, priority=-at): at
+        client.submit(_fit_block, training, classes, strength, pure=False, priority=-at): at
         for at, classes in enumerate(groups)
         if at not in blocks
     }
@@ -63,7 +64,7 @@ def fit(
                     report(_record(block["history"][-1]), done, sum(map(len, groups)))
     finally:
         client.cancel(list(tasks))
-    return _merged([blocks.pop(at) for at in range(len(groups))], groups, schema, options)
+    return _merged([blocks.pop(at) for at in range(len(groups))], groups, schema)
 
 
 def _check_applicable(options: Options) -> None:
@@ -92,7 +93,7 @@ def _groups(training: Training) -> list[NDArray[np.intp]]:
     return np.split(order, range(size, len(order), size))
 
 
-def _fit_block(training: Training, classes: NDArray[np.intp], ridge: float) -> Block:
+def _fit_block(training: Training, classes: NDArray[np.intp], strength: Strength) -> Block:
     every_class, options, features = _members(training), training.options, training.schema.features
     members, start = every_class[classes], options.start
     y = ClassRows(
@@ -110,15 +111,10 @@ def _fit_block(training: Training, classes: NDArray[np.intp], ridge: float) -> B
         )
         start = Predictor.of(start.family, table[:, classes].T, start.intercept[classes])
     # A worker runs as many tasks at once as it has threads.
-    options = dataclasses.replace(
-        options,
-        start=start,
-        threads=options.threads or 1,
-        ridge_factors=aligned(options.ridge_factors),
-    )
-    [found] = _core.path(aligned(training.data._replace(y=y)), options, [ridge], None)
+    options = aligned(dataclasses.replace(options, start=start, threads=options.threads or 1))
+    [found] = _core.path(aligned(training.data._replace(y=y)), options, [strength], None)
     result = FitResult(**found)
-    parts = result.coef if options.keep else (result.coef,)
+    parts = result.coef if isinstance(result.coef, tuple) else (result.coef,)
     return {
         **dict(zip(("values", "indices", "indptr"), parts, strict=False)),
         "intercept": result.intercept,
@@ -135,14 +131,12 @@ def _record(step: NDArray[Any]) -> tuple[Any, ...]:
     return objective, deviance, int(cg_steps), passes, seconds
 
 
-def _merged(
-    blocks: list[Block], groups: list[NDArray[np.intp]], schema: Schema, options: Options
-) -> FitResult:
+def _merged(blocks: list[Block], groups: list[NDArray[np.intp]], schema: Schema) -> FitResult:
     def joined(name: str) -> Any:
         return np.concatenate([block[name] for block in blocks])
 
     places = np.argsort(np.concatenate(groups))
-    if options.keep:
+    if "indices" in blocks[0]:
         tables = [
             sp.csr_array(
                 (block["values"], block["indices"], block["indptr"]), (len(own), schema.features)

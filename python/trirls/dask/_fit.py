@@ -2,8 +2,9 @@
 
 import dataclasses
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any, Unpack
 
 import dask
@@ -14,7 +15,8 @@ from .._base import checks
 from .._base.errors import InputTypeError, InputValueError
 from .._model.model import Model
 from .._run.matching import matched
-from .._run.options import DEFAULT_RIDGE, Keywords, Options, split_ridge
+from .._run.options import DEFAULT_RIDGE, Keywords, Options
+from .._run.penalty import Penalty
 from .._run.schema import Schema
 from .._run.shortfalls import Shortfalls
 from .._run.training import Training
@@ -29,6 +31,7 @@ def fit(
     split: str = "auto",
     checkpoint: str | os.PathLike[str] | None = None,
     ridge: ArrayLike = DEFAULT_RIDGE,
+    lasso: ArrayLike | Mapping[Any, float] | None = None,
     **keywords: Unpack[Keywords],
 ) -> Model:
     """`trirls.fit`, on a cluster. Takes its keywords as well; `threads` is for each task.
@@ -44,6 +47,7 @@ def fit(
         checkpoint: A directory on this machine, to which each finished block of classes is
             written. A later call with the same data and settings fits only the others.
         ridge: As for `trirls.fit`.
+        lasso: As for `trirls.fit`.
     """
     if checks.choice("split", split, ("auto", "rows", "classes")) == "auto" and checkpoint:
         split = "classes"
@@ -51,14 +55,15 @@ def fit(
         raise InputValueError(
             "`checkpoint` must name a directory, and applies only to `split='classes'`"
         )
-    scale, factors = split_ridge(ridge)
-    options = Options.of(keywords, factors, is_penalised=scale != 0)
+    penalty = Penalty.of(ridge, lasso)
+    strength, settings = penalty.strength, penalty.settings
+    options = Options.of(keywords, **settings)
     X, y = _blocks.readable("X", X), _blocks.readable("y", y)
     columns = {"X": X, "y": y, "weights": keywords.get("weights"), "offset": keywords.get("offset")}
     is_local = not any(map(dask.is_dask_collection, columns.values()))
     # The callback stays on this machine.
     portable = keywords | {"progress": None}
-    local = Training.of(X, y, portable, factors, is_penalised=scale != 0) if is_local else None
+    local = Training.of(X, y, portable, **settings) if is_local else None
     if split == "auto":
         split = "rows" if local is None or local.schema.is_one_model(options.family) else "classes"
     with _connected(client) as client, client.as_current():
@@ -67,23 +72,24 @@ def fit(
             schema, censuses = _census.learn(client, blocks, X, options)
             options = matched(options, schema, keywords.get("start"))
             schema.warn()
-            shards = _rows.place(client, blocks, censuses, schema, options, scale)
+            shards = _rows.place(client, blocks, censuses, schema, options, strength)
             # The shards replace the blocks, which the workers may now forget.
             del blocks
-            result = _rows.fit(client, shards, schema, options, scale)
+            result = _rows.fit(client, shards, schema, options, strength)
         else:
             if local is None:
                 others = {name: value for name, value in portable.items() if name not in columns}
                 whole = _blocks.persist(client, columns, whole=True)[0]
-                shared = client.submit(_training, whole, others, factors, scale != 0, pure=False)
+                # Dask would search the settings for futures, but leaves a partial whole.
+                shared = client.submit(partial(_training, others, settings), whole, pure=False)
             else:
                 shared = _scattered(client, local)
             schema, theirs = client.submit(_without_rows, shared, pure=False).result()
             options = dataclasses.replace(theirs, progress=options.progress)
             schema.warn()
-            result = _classes.fit(client, shared, schema, options, scale, checkpoint)
+            result = _classes.fit(client, shared, schema, options, strength, checkpoint)
     Shortfalls.of(schema, options, [(result, "")]).warn()
-    return result.model(schema, options, scale)
+    return result.model(schema, options, strength)
 
 
 def _scattered(client: distributed.Client, training: Training) -> distributed.Future:
@@ -94,11 +100,9 @@ def _scattered(client: distributed.Client, training: Training) -> distributed.Fu
     return shared
 
 
-def _training(
-    rows: _blocks.Rows, keywords: Keywords, factors: checks.Floats | None, is_penalised: bool
-) -> Training:
+def _training(keywords: Any, settings: dict[str, Any], rows: _blocks.Rows) -> Training:
     keywords = keywords | {"weights": rows.weights, "offset": rows.offset}
-    return Training.of(rows.X, rows.y, keywords, factors, is_penalised=is_penalised)
+    return Training.of(rows.X, rows.y, keywords, **settings)
 
 
 def _without_rows(training: Training) -> tuple[Schema, Options]:

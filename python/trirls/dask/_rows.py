@@ -9,6 +9,7 @@ import distributed
 from .. import _core
 from .._model.predictor import Predictor
 from .._run.options import Options
+from .._run.penalty import Strength
 from .._run.progress import reporting
 from .._run.results import FitResult
 from .._run.schema import Schema
@@ -25,12 +26,20 @@ def place(
     censuses: list[_census.Census],
     schema: Schema,
     options: Options,
-    ridge: float,
+    strength: Strength,
 ) -> list[Any]:
     """A future `Shard` for each block of rows, spread evenly over the workers."""
-    theirs = dataclasses.replace(options, progress=None, start=None, ridge_factors=None)
+    theirs = dataclasses.replace(
+        options,
+        progress=None,
+        start=None,
+        ridge_factors=None,
+        lasso_factors=None,
+        given_lasso_factors=None,
+        bounds=None,
+    )
     # Dask would take a dataclass apart to look for futures, but leaves a partial whole.
-    shard = partial(_shard.Shard, schema=schema, options=theirs, ridge=ridge)
+    shard = partial(_shard.Shard, schema=schema, options=theirs, strength=strength)
     return [
         client.submit(shard, block, **placed(worker))
         for block, worker in zip(blocks, _balanced(client, blocks, censuses), strict=True)
@@ -38,7 +47,11 @@ def place(
 
 
 def fit(
-    client: distributed.Client, shards: list[Any], schema: Schema, options: Options, ridge: float
+    client: distributed.Client,
+    shards: list[Any],
+    schema: Schema,
+    options: Options,
+    strength: Strength,
 ) -> FitResult:
     surveys, conditioned = _survey(client, shards)
     extents = None
@@ -50,10 +63,10 @@ def fit(
         shards[:] = client.map(_shard.conditioned, shards, extents=widest, pure=False)
         surveys, extents = _survey(client, shards)[0], widest.result().flatten()
     if options.start is None and schema.is_single and schema.features > _WIDE:
-        options = dataclasses.replace(options, start=_pilot(client, shards, options, ridge))
+        options = dataclasses.replace(options, start=_pilot(client, shards, options, strength))
     with reporting(options.progress) as report:
         rounds = Rounds(client, shards)
-        return FitResult(**_core.fit_cluster(surveys, options, ridge, extents, rounds, report))
+        return FitResult(**_core.fit_cluster(surveys, options, strength, extents, rounds, report))
 
 
 def _balanced(
@@ -80,14 +93,17 @@ def _survey(client: distributed.Client, shards: list[Any]) -> tuple[list[bytes],
 
 
 def _pilot(
-    client: distributed.Client, shards: list[Any], options: Options, ridge: float
+    client: distributed.Client, shards: list[Any], options: Options, strength: Strength
 ) -> Predictor | None:
     """The mean of rough fits to one shard on each worker: one round in place of the first steps."""
     chosen = list(dict(zip(holders(client, shards), shards, strict=True)).values())
     # It repays its own passes only if it reads a small part of the rows.
     if len(shards) < 3 * len(chosen) or options.ridge_factors is not None:
         return None
-    fits = client.map(_shard.pilot, chosen, ridge=ridge, pure=False)
+    # A mean of sparse fits is less sparse than any of them, and so a poor start.
+    if strength.lasso or options.bounds is not None:
+        return None
+    fits = client.map(_shard.pilot, chosen, ridge=strength.ridge, pure=False)
     total = reduced(client, _shard.total, fits, 1)[0].result()
     return (
         Predictor.of(options.family, total[2:] / total[0], total[1] / total[0])

@@ -14,6 +14,7 @@ from .. import _core
 from .._base.checks import Floats
 from .._run.block import Block
 from .._run.options import Options
+from .._run.penalty import Strength
 from .._run.results import FitResult
 from .._run.schema import Schema
 from .._run.training import Data
@@ -23,20 +24,22 @@ from ._blocks import Rows, aligned, numbered_from
 class Shard:
     """A block of rows that is ready to fit. If it is moved or spilled, it prepares anew."""
 
-    def __init__(self, rows: Rows, schema: Schema, options: Options, ridge: float) -> None:
+    def __init__(self, rows: Rows, schema: Schema, options: Options, strength: Strength) -> None:
         with numbered_from(rows.first):
             family = options.family
             block = Block.of(rows.X, rows.y, rows.weights, rows.offset, family, options.missing)
             self.data = Data.of(block, schema, family)
         threads = options.threads or distributed.get_worker().state.nthreads
         self.options = dataclasses.replace(options, threads=threads)
-        self.first, self.all_rows, self.ridge = rows.first, schema.rows, ridge
+        self.first, self.all_rows, self.strength = rows.first, schema.rows, strength
         self.extents: Floats | None = None
 
     @cached_property
     def core(self) -> _core.Shard:
         with numbered_from(self.first):
-            return _core.Shard(aligned(self.data), self.options, self.ridge, aligned(self.extents))
+            return _core.Shard(
+                aligned(self.data), aligned(self.options), self.strength, aligned(self.extents)
+            )
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "core"}
