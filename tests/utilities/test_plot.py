@@ -22,6 +22,7 @@ MODEL = trirls.fit(X, y, covariance="model")
 P = MODEL.predict(X)
 PLOTS = {
     "scores": lambda **ax: trirls.cross_validate(X, y, ridge=[1, 10]).plot(**ax),
+    "path": lambda **ax: plot.path(trirls.path(X, y, lassos=5), **ax),
     "roc": lambda **ax: plot.roc(y, P, **ax),
     "calibration": lambda **ax: plot.calibration(y, P, **ax),
     "convergence": lambda **ax: plot.convergence(MODEL, **ax),
@@ -222,3 +223,57 @@ def test_bad_input_raises_and_leaves_no_figure(call, message):
     with pytest.raises((TypeError, ValueError), match=message):
         call()
     assert not plt.get_fignums()
+
+
+def test_a_path_draws_each_coefficient_that_leaves_zero():
+    models = trirls.path(np.column_stack([X, np.zeros(300)]), y, lassos=[2, 200, 0.1, 9])
+    ax = plot.path(models, top=2)
+    table = np.array([models[at].coef for at in (2, 0, 3, 1)])
+    order = np.argsort(-np.abs(table).max(axis=0))[:6]
+    _, *lines = ax.lines
+    assert_array_equal([line.get_xdata() for line in lines], [[0.1, 2, 9, 200]] * 6)
+    assert_array_equal([line.get_ydata() for line in lines], table.T[order])
+    assert words(ax.get_legend().get_texts()) == [f"x{at}" for at in order[:2]]
+    assert (ax.get_xlabel(), ax.get_xscale()) == ("lasso", "log")
+
+
+@pytest.mark.parametrize(("name", "keep"), [("ridge", None), ("ridge", 2), ("lasso", None)])
+def test_a_path_of_many_classes_names_them(name, keep):
+    models = trirls.path(*random_classes(200, 4, 3), **{f"{name}s": [9, 0]}, keep=keep)
+    ax = plot.path(models, top=1)
+    tables = np.array([model.coef.toarray() if keep else model.coef for model in models])
+    _, label, feature = np.unravel_index(np.abs(tables).argmax(), tables.shape)
+    assert words(ax.get_legend().get_texts()) == [f"x{feature} (class {label})"]
+    assert_array_equal(ax.lines[1].get_ydata(), tables[::-1, label, feature])
+    assert ax.get_xlabel() == name
+
+
+def test_a_path_says_what_it_leaves_out():
+    ax = plot.path(trirls.path(*random_problem(50, 400), [1, 10]))
+    assert (len(ax.lines), ax.get_title()) == (301, "The 300 largest of 400 that leave 0")
+    assert len(plot.path(trirls.path(X, y, lassos=[1e4, 1e5])).lines) == 1
+
+
+@pytest.mark.parametrize(
+    ("models", "message"),
+    [
+        (MODEL, "must be a list of models"),
+        ([MODEL, 1], "each of models must be"),
+        ([], "two different lassos or ridges"),
+        ([MODEL, MODEL], "two different lassos or ridges"),
+        ([MODEL, trirls.fit(X[:, :2], y, ridge=1)], "same features"),
+    ],
+)
+def test_what_is_not_a_path_is_refused(models, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        plot.path(models)
+
+
+def test_scores_against_the_lasso():
+    cv = trirls.cross_validate(X, y, lasso=[9, 1, 3], ridge=2, rule="1se", folds=3)
+    ax = cv.plot()
+    *_, means, chosen = ax.lines
+    assert_array_equal(means.get_xydata().T, [[1, 3, 9], cv.mean_scores[[1, 2, 0], 0]])
+    assert_array_equal(chosen.get_xydata(), [[cv.best_lasso, cv.log_loss]])
+    assert ax.get_xlabel() == "lasso"
+    assert "within one error" in chosen.get_label()

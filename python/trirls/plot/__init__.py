@@ -6,9 +6,10 @@ Each draws on `ax`, or on a new figure, and returns the Axes.
 from .._base.publishing import publish as _publish
 from ._coefficients import coefficients
 from ._convergence import convergence
+from ._path import path
 from ._predictions import calibration, roc
 from ._scores import scores
 
-__all__ = ["calibration", "coefficients", "convergence", "roc", "scores"]
+__all__ = ["calibration", "coefficients", "convergence", "path", "roc", "scores"]
 
 _publish(__name__)
