@@ -30,6 +30,15 @@ def test_libsvm_files_of_different_widths(fit, zero_based, flags):
     assert pd.read_csv("out.csv").shape[0] == 100
 
 
+@pytest.mark.parametrize("flags", [[], ["--checkpoint", "blocks"]])
+def test_a_lasso_and_bounds(fit, flags):
+    X, y = random_classes(200, 5, 3)
+    dump_svmlight_file(X, y, "a")
+    assert fit("a", "--lasso", "4", "--bounds", "0", "none", *flags) == 0
+    local = trirls.fit(X, y, lasso=4, bounds=(0, None))
+    assert_allclose(trirls.load("m").coef, local.coef, atol=1e-6)
+
+
 def test_parquet_files(fit, capsys):
     X, y = random_problem(200, 2)
     frame = pd.DataFrame({"x": X[:, 0], "town": np.repeat(["b", "a"], 100), "w": X[:, 1] ** 2})

@@ -18,6 +18,7 @@ examples:
   trirls summary churn.npz
   trirls predict churn.npz new.csv -o predictions.csv
   trirls cv reviews.svm.gz --ridge 1 10 100
+  trirls cv reviews.svm.gz --lasso auto --rule 1se -o sparse.npz
 
 exit status: 0 done, 1 bad data or file, 2 bad usage"""
 _FILE = f"{FORMAT_NAMES}; may be packed by gzip, bzip2 or xz; - is standard input"
@@ -54,7 +55,7 @@ def parser() -> argparse.ArgumentParser:
 
     _fit(command("fit", "FILE -o MODEL [options]", "fit a model to a file, and save it"))
     _predict(command("predict", "MODEL FILE [options]", "write a CSV row for each row of a file"))
-    _cv(command("cv", "FILE [options]", "cross-validate, and choose a ridge"))
+    _cv(command("cv", "FILE [options]", "cross-validate, and choose a penalty"))
     _summary(command("summary", "MODEL [options]", "show a saved model's coefficients"))
     command("demo", "", "fit and cross-validate generated data")
     return top
@@ -77,8 +78,9 @@ def _fit(command: argparse.ArgumentParser) -> None:
     _training_columns(command)
     _model(
         command,
+        "the L2 penalty; 0 for none (default: 10; 0 with --lasso; 1 with rbf or poly)",
+        "the L1 penalty, which drops features; with --ridge, an elastic net",
         type=values.non_negative,
-        help="the penalty; 0 for none (default: 10; 1 with rbf or poly)",
     )
     add = command.add_argument_group("a Dask cluster").add_argument
     add(
@@ -100,21 +102,28 @@ def _fit(command: argparse.ArgumentParser) -> None:
 def _cv(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     add("file", metavar="FILE", help=_FILE)
-    add("-o", "--output", metavar="MODEL", help="save the fit to all rows at the best ridge")
-    _plot(command, "the score against the ridge")
+    add("-o", "--output", metavar="MODEL", help="save the fit to all rows at the chosen penalty")
+    _plot(command, "the score against the penalty")
     add("--json", action="store_true", help=_JSON)
     add = command.add_argument_group("folds").add_argument
     add("--folds", type=values.whole(2), metavar="N", help="stratified and shuffled (default: 10)")
     add("--groups", metavar="COLUMN", help="keep rows with the same value in one fold")
     add("--fold-column", metavar="COLUMN", help="take each row's fold from this column")
     add("--seed", type=values.whole(0), metavar="N", help="for the shuffle (default: 0)")
-    add("--metric", choices=["log_loss", "auc"], help="what picks the ridge (default: log_loss)")
+    add("--metric", choices=["log_loss", "auc"], help="what picks the best (default: log_loss)")
+    add(
+        "--rule",
+        choices=["best", "1se"],
+        help="1se takes the strongest penalty within one standard error of the best "
+        "(default: best)",
+    )
     _training_columns(command)
     _model(
         command,
-        type=values.ridge_or_auto,
+        "the L2 penalties to try, or auto (default: 10; 0 with --lasso)",
+        "the L1 penalties to try, or auto",
+        type=values.penalty_or_auto,
         **_MANY,
-        help="the penalties to try, or auto (default: 10)",
     )
     _file(command).add_argument("--multilabel", **_SWITCH, help=_MULTILABEL)
 
@@ -178,17 +187,27 @@ def _training_columns(command: argparse.ArgumentParser) -> None:
     add("--exact-text", **_SWITCH, help="keep spellings such as Yes and yes apart")
 
 
-def _model(command: argparse.ArgumentParser, **ridge: Any) -> None:
+def _model(command: argparse.ArgumentParser, ridge: str, lasso: str, **penalty: Any) -> None:
     add = command.add_argument_group("the model").add_argument
     add("--family", choices=FAMILIES, metavar="NAME", help="%(choices)s (default: binomial)")
-    add("--ridge", metavar="R", **ridge)
+    add("--ridge", metavar="R", help=ridge, **penalty)
+    add("--lasso", metavar="L", help=lasso, **penalty)
+    add(
+        "--bounds",
+        nargs="+",
+        action="append",
+        metavar=("LOWER UPPER", "FEATURE"),
+        help="keep the coefficients of these features, or of all, between two numbers; "
+        "none is no bound; may be repeated",
+    )
     add("--intercept", action=argparse.BooleanOptionalAction, help="(default: fit one)")
     add("--standardize", **_SWITCH, help="penalise as if each column had unit variance")
     add(
         "--coding",
         choices=["reference", "full"],
         help="shrink levels towards the first, or give each its own coefficient "
-        "(default: shrink all alike, and show differences from the first)",
+        "(default: shrink all alike, and show differences from the first; "
+        "full with --lasso or --bounds)",
     )
     add("--event", metavar="LABEL", help="the label to model (default: the one that sorts last)")
     add("--covariance", choices=["model", "sandwich"], help="work out standard errors")

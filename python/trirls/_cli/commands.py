@@ -3,7 +3,7 @@
 import dataclasses
 import sys
 import warnings
-from argparse import Namespace
+from argparse import ArgumentTypeError, Namespace
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -19,14 +19,24 @@ from .._run.cross_validation import cross_validate
 from .._run.fit import fit
 from .._run.kernel import fit_kernel
 from .._run.options import Keywords
-from . import cluster, demo, outputs, predictions, reports
+from . import cluster, demo, outputs, predictions, reports, values
 from .dataset import Dataset, Reading
 from .messages import UsageError, note, quoted
 from .reading import RECIPE_KEY, display_name, read_new, read_training
 from .wording import in_terms_of
 
 _KERNEL_KEYWORDS = ("kernel", "gamma", "degree", "coef0", "landmarks", "seed")
-_LINEAR_KEYWORDS = ("standardize", "start", "solver", "keep", "covariance", "bias")
+_LINEAR_KEYWORDS = (
+    "lasso",
+    "bounds",
+    "standardize",
+    "start",
+    "solver",
+    "keep",
+    "covariance",
+    "bias",
+)
+_PENALTIES = ("ridge", "lasso")
 
 
 def _fit(options: Namespace) -> None:
@@ -45,13 +55,13 @@ def _fit(options: Namespace) -> None:
         data, keywords = _prepare(options, options.files[0])
         fitter: Callable[..., Model] = fit_kernel if kernel else fit
         with in_terms_of(data, display_name(options.files[0]), _family(options)):
-            model = fitter(data.X, data.y, **kernel, **keywords, **_given(options, ["ridge"]))
+            model = fitter(data.X, data.y, **kernel, **keywords, **_given(options, _PENALTIES))
     _save(model, data, options, lambda: plot.convergence(model))
     print(reports.model_json(model) if options.json else reports.fit_text(model, options.output))
 
 
 def _fit_on_cluster(options: Namespace) -> tuple[Dataset, Model]:
-    keywords = _keywords(options, options.files) | _given(options, ["ridge", "checkpoint"])
+    keywords = _keywords(options, options.files) | _given(options, [*_PENALTIES, "checkpoint"])
     with cluster.connect(options.scheduler) as client:
         from .. import dask
 
@@ -62,11 +72,14 @@ def _fit_on_cluster(options: Namespace) -> tuple[Dataset, Model]:
 
 
 def _cv(options: Namespace) -> None:
-    own = _given(options, ["ridge", "folds", "seed", "metric"])
-    if "auto" in own.get("ridge", []):
-        if len(own["ridge"]) > 1:
-            raise UsageError("--ridge takes either numbers or auto")
-        own["ridge"] = "auto"
+    own = _given(options, [*_PENALTIES, "folds", "seed", "metric", "rule"])
+    for name in _PENALTIES:
+        if "auto" in own.get(name, []):
+            if len(own[name]) > 1:
+                raise UsageError(f"--{name} takes either numbers or auto")
+            own[name] = "auto"
+        elif len(own.get(name, [])) == 1:
+            [own[name]] = own[name]
     if options.fold_column and (dealing := _given(options, ["folds", "groups", "seed"])):
         raise UsageError(f"--{min(dealing)} does not apply with --fold-column")
     data, keywords = _prepare(options, options.file)
@@ -139,6 +152,11 @@ def _keywords(options: Namespace, files: list[str]) -> dict[str, Any]:
         raise UsageError("--sampling applies only with --prevalence")
     outputs.check([*files, options.start], options.output, options.plot)
     keywords = {"progress": sys.stderr.isatty()} | _given(options, Keywords.__annotations__)
+    if options.bounds is not None:
+        try:
+            keywords["bounds"] = values.bounds(options.bounds)
+        except ArgumentTypeError as error:
+            raise UsageError(f"argument --bounds: {error}") from None
     return keywords | {"start": None if options.start is None else load(options.start)}
 
 

@@ -18,12 +18,13 @@ from .wording import with_flags
 
 _MODEL_KEYS = """
     family coef intercept feature_names classes multilabel ridge converged n_iter objective deviance
-    null_deviance log_likelihood aic dispersion n_rows n_parameters covariance std_error p_value
-    log_evidence history coding missing
+    null_deviance log_likelihood aic dispersion n_rows n_parameters covariance std_error
+    log_evidence history coding missing lasso bounds n_nonzero
 """.split()  # noqa: SIM905
 _KERNEL_KEYS = ["kernel", "gamma", "degree", "coef0"]
 _CV_KEYS = """
     best_ridge metric auc auc_std log_loss log_loss_std ridges metrics mean_scores scores
+    best_lasso lassos rule
 """.split()  # noqa: SIM905
 
 
@@ -53,24 +54,35 @@ def cv_text(cv: CrossValidation, path: str | None) -> str:
     lines = [title, f"{counted(cv.model.n_rows, 'row')} in {cv.scores.shape[1]} folds", ""]
     shown = [name for name in cv.metrics if np.isfinite(getattr(cv, name))]
     headings = {"log_loss": "log loss", "auc": "AUC"}
+    penalties = {"ridge": (cv.ridges, cv.best_ridge), "lasso": (cv.lassos, cv.best_lasso)}
+    used = [name for name, (tried, _) in penalties.items() if tried.any()] or ["ridge"]
     if len(cv.ridges) > 1:
-        lines.append("".join(f"{each:>12}" for each in ["ridge", *map(headings.get, shown)]))
-        for ridge, means in zip(cv.ridges, cv.mean_scores, strict=True):
+        lines.append("".join(f"{each:>12}" for each in [*used, *map(headings.get, shown)]))
+        mark = "  best" if cv.rule == "best" else "  strongest within one standard error"
+        for at, means in enumerate(cv.mean_scores):
+            strengths = "".join(f"{penalties[name][0][at]:12.4g}" for name in used)
             scores = "".join(f"{means[cv.metrics.index(name)]:#12.5g}" for name in shown)
-            lines.append(f"{ridge:12.4g}{scores}{'  best' * bool(ridge == cv.best_ridge)}")
+            lines.append(f"{strengths}{scores}{mark * (at == cv._best)}")
         lines.append("")
     spreads = [
         f"{headings[name]} {getattr(cv, name):#.4g} +/- {getattr(cv, name + '_std'):.2g}"
         for name in shown
     ]
-    lines.append(f"At ridge {cv.best_ridge:.4g}: {', '.join(spreads)}")
+    chosen = " and ".join(f"{name} {penalties[name][1]:.4g}" for name in used)
+    lines.append(f"At {chosen}: {', '.join(spreads)}")
+    if "lasso" in used:
+        lines.append(
+            f"The fit to all rows has {counted(cv.model.n_nonzero, 'nonzero coefficient')}"
+        )
     return "\n".join(lines + [f"Saved to {path}"] * (path is not None))
 
 
 def _members(model: Model, level: float) -> dict[str, Any]:
     keys = _MODEL_KEYS + _KERNEL_KEYS * isinstance(model, KernelModel)
-    interval = None if model.covariance is None else model.interval(level)
-    return {key: getattr(model, key) for key in keys} | {"interval": interval}
+    p_value = interval = None
+    if model.covariance is not None:
+        p_value, interval = model.p_value, model.interval(level)
+    return {key: getattr(model, key) for key in keys} | {"p_value": p_value, "interval": interval}
 
 
 def _dumps(members: dict[str, Any]) -> str:

@@ -3,6 +3,7 @@
 import math
 from argparse import ArgumentTypeError
 from collections.abc import Callable
+from typing import Any
 
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
@@ -35,8 +36,36 @@ share = _real("a number between 0 and 1", lambda value: 0 < value < 1)
 probability = _real("a number from 0 to 1", lambda value: 0 <= value <= 1)
 
 
-def ridge_or_auto(text: str) -> float | str:
+def penalty_or_auto(text: str) -> float | str:
     return text if text == "auto" else non_negative(text)
+
+
+def _bound(text: str) -> float | None:
+    return None if text.lower() == "none" else _real("a number or none", math.isfinite)(text)
+
+
+def bounds(groups: list[list[str]]) -> tuple[Any, Any]:
+    """The library's pair, from the words after each `--bounds`."""
+    sides: tuple[dict[str, float], dict[str, float]] = ({}, {})
+    named: set[str] = set()
+    for words in groups:
+        if len(words) < 2:
+            raise ArgumentTypeError("needs a lower and an upper bound, as in --bounds 0 none")
+        lower, upper = pair = _bound(words[0]), _bound(words[1])
+        if lower is not None and upper is not None and lower > upper:
+            raise ArgumentTypeError(f"the lower bound, {lower:g}, is above the upper, {upper:g}")
+        if len(words) == 2:
+            if len(groups) > 1:
+                raise ArgumentTypeError("must name its features each time, if it is repeated")
+            return pair
+        for name in words[2:]:
+            if name in named:
+                raise ArgumentTypeError(f"names {name!r} twice")
+            named.add(name)
+            for side, bound in zip(sides, pair, strict=True):
+                if bound is not None:
+                    side[name] = bound
+    return sides[0] or None, sides[1] or None
 
 
 def separator(text: str) -> str:
