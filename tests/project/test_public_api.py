@@ -35,7 +35,8 @@ NAMES = {
             p_enter=None, p_remove=None, **keywords)
     """,
     "trirls.dask": """
-        fit(X, y, *, client=None, split="auto", checkpoint=None, ridge=10.0, **keywords)
+        fit(X, y, *, client=None, split="auto", checkpoint=None, ridge=10.0, lasso=None,
+            **keywords)
         predict(model, X, *, offset=None, threads=1)
     """,
     "trirls.datasets": """
@@ -53,6 +54,7 @@ NAMES = {
         calibration(y, probability, weights=None, *, bins=10, label=None, ax=None)
         coefficients(model, *, top=20, level=0.95, ax=None)
         convergence(model, *, ax=None)
+        path(models, *, top=10, ax=None)
         roc(y, score, weights=None, *, label=None, ax=None)
         scores(cv, *, metric=None, ax=None)
     """,
@@ -66,8 +68,8 @@ NAMES = {
         TrIrls2005(*, deviance_tol=0.01, cg_deviance_tol=0.005, cg_window=3, max_cg_iter=200)
     """,
     "trirls.sklearn": """
-        GLMRegressor(family="gaussian", *, alpha=1.0, fit_intercept=True, solver="lbfgs",
-            max_iter=100, tol=0.0001, warm_start=False, verbose=0, n_jobs=None)
+        GLMRegressor(family="gaussian", *, alpha=1.0, l1_ratio=0.0, fit_intercept=True,
+            solver="lbfgs", max_iter=100, tol=0.0001, warm_start=False, verbose=0, n_jobs=None)
         KernelLogisticRegression(*, C=1.0, kernel="rbf", gamma=None, degree=3, coef0=1.0,
             landmarks=None, fit_intercept=True, class_weight=None, tol=0.0001, max_iter=100,
             random_state=None, verbose=0, n_jobs=None)
@@ -149,7 +151,7 @@ FLAGS = {
         --bias --prevalence --sampling --solver --tol --max-iter --start --threads --progress
         --no-progress --kernel --gamma --degree --coef0 --landmarks --seed --format --separator
         --decimal --encoding --no-header --skip --na --index-base --multilabel --scheduler
-        --checkpoint --coding --event
+        --checkpoint --coding --event --lasso --bounds
         --sheet --header
     """,
     "predict": """
@@ -163,7 +165,7 @@ FLAGS = {
         --no-intercept --standardize --covariance --keep --bias --prevalence --sampling --solver
         --tol --max-iter --start --threads --progress --no-progress --format --separator --decimal
         --encoding --no-header --skip --na --index-base --multilabel
-        --sheet --header --coding --event
+        --sheet --header --coding --event --lasso --bounds --rule
     """,
     "summary": "--top --level --plot --json",
     "demo": "",
