@@ -404,7 +404,7 @@ def test_a_checkpoints_fingerprint_is_that_of_the_first_release():
 PENALTIES = {
     "lasso": {"lasso": 6.0},
     "net": {"lasso": 4.0, "ridge": 3.0, "standardize": True},
-    "by feature": {"lasso": np.arange(8.0) * 3, "ridge": 0.5},
+    "by feature": {"lasso": np.arange(8.0) * 3},
     "bounds": {"bounds": (0, 0.3)},
     "all": {"lasso": 2.0, "bounds": (np.linspace(-0.4, 0.1, 8), None)},
 }
