@@ -17,6 +17,7 @@ from threadpoolctl import threadpool_limits
 
 import trirls
 from sweeping import base, faults, text
+from sweeping.sparsity import penalise
 from sweeping.twists import twist
 
 # The share of problems that may warn: of true separation, and of anything else.
@@ -25,6 +26,8 @@ CAPS = {"separated": 0.014, "short": 0.005}
 FEW = 3
 # One seed in so many also draws a problem like text.
 TEXT_EVERY = 5
+# One seed in so many also fits its problems with a lasso or bounds.
+LASSO_EVERY = 2
 
 
 @dataclasses.dataclass
@@ -43,9 +46,10 @@ class Outcome:
 
 
 def draw_cases(seed):
-    yield twist(base.draw_case(seed), seed)
-    if seed % TEXT_EVERY == 0:
-        yield twist(text.draw_case(seed), seed)
+    for source in (base, text) if seed % TEXT_EVERY == 0 else (base,):
+        yield (case := twist(source.draw_case(seed), seed))
+        if seed % LASSO_EVERY == 0:
+            yield penalise(case, seed)
 
 
 def try_case(seed, case):
@@ -62,8 +66,9 @@ def try_case(seed, case):
         # The cause, without the names of models and features.
         cause = str(caught[0].message).partition(": ")[2]
         outcome.warning = " ".join(cause.split()[:5])
-        # With a ridge on every column an optimum exists, so separation is no excuse.
-        may_separate = any(np.min(ridge) == 0 for ridge in case.ridges)
+        # With a penalty on every column an optimum exists, so separation is no excuse.
+        lasso = case.lassos[0] if case.lassos else 0
+        may_separate = any(np.min(ridge + lasso) == 0 for ridge in case.ridges)
         says_so = all(issubclass(each.category, trirls.SeparationWarning) for each in caught)
         outcome.cap = "separated" if may_separate and says_so else "short"
     outcome.used_cg = any(step.cg_steps for model in models for step in model.history)

@@ -1,4 +1,4 @@
-"""`keep` replaces each column that it cuts by its weighted mean."""
+"""`keep` replaces each column that it cuts by its mean, weighted by the fit's curvature."""
 
 import numpy as np
 import pytest
@@ -31,7 +31,11 @@ def cut_optimum(family, weights, intercept=True):
         _, intercepts, coef = map(np.array, zip(*fits, strict=True))
     kept = np.where(abs(coef) >= np.sort(abs(coef))[:, [-KEEP]], coef, 0)
     assert not kept[:, -1].any()
-    return intercepts + intercept * (coef - kept) @ np.average(X, 0, weights), kept
+    eta = X @ coef.T + intercepts
+    fitted = special.softmax(eta, axis=1) if family == "multinomial" else special.expit(eta)
+    curvature = weights * (fitted * (1 - fitted)).T
+    means = curvature @ X / curvature.sum(axis=1, keepdims=True)
+    return intercepts + intercept * ((coef - kept) * means).sum(axis=1), kept
 
 
 def shares(family, intercepts, coef):
@@ -79,7 +83,6 @@ def test_on_a_cluster(client, family, split):
 
 
 @families
-@pytest.mark.xfail(strict=True, reason="the huge cell sets the mean that moves into the intercept")
 def test_a_huge_cell_in_a_column_that_is_cut_spoils_no_other_row(family):
     planted = X.copy()
     planted[np.argmax(Y == 0), -1] = 99_999_999

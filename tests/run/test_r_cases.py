@@ -13,7 +13,9 @@ FITS = """
     logit_badly_scaled_quakes logit_birthwt logit_no_intercept_cats logit_offset_bacteria
     logit_proportions_esoph multinomial_housing multinomial_ridge_iris poisson_offset_insurance
     prior_correction_infert probit_menarche ridge_per_feature_pima ridge_scalar_biopsy
-    weighting_sandwich_infert
+    weighting_sandwich_infert box_lasso_melanoma elastic_net_gaussian_mtcars
+    lasso_badly_scaled_state lasso_multinomial_iris lasso_per_feature_birthwt lasso_pima
+    lasso_poisson_insurance lasso_wide nonnegative_urine
 """
 
 pytestmark = pytest.mark.parametrize("store", [np.array, sp.csr_array])

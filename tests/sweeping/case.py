@@ -33,6 +33,16 @@ class Case:
     keywords: dict
     # The rows that were given huge cells.
     planted: tuple = ()
+    # With these there is one ridge, and a path is along them.
+    lassos: list | None = None
+
+    @property
+    def is_smooth(self):
+        return self.lassos is None and self.keywords.get("bounds") is None
+
+    def strengths(self, ridge, lasso):
+        """As keywords. Without a lasso, none is named."""
+        return {"ridge": ridge} | ({"lasso": lasso} if self.lassos else {})
 
     @property
     def folds(self):
@@ -66,10 +76,14 @@ class Case:
     def fit(self):
         """Every model that the call gives, and its cross-validation if it is one."""
         X, call = store(self.X, self.traits["storage"]), self.traits["call"]
+        if call == "path" and self.lassos:
+            strengths = {"lassos": self.lassos, "ridge": self.ridges[0]}
+            return trirls.path(X, self.y, **strengths, **self.keywords), None
         if call == "path":
             return trirls.path(X, self.y, self.ridges, **self.keywords), None
         if call == "cross_validate":
-            keywords = self.keywords | {"ridge": self.ridges, "folds": self.folds}
-            validation = trirls.cross_validate(X, self.y, **keywords)
+            keywords = self.keywords | self.strengths(self.ridges, self.lassos)
+            validation = trirls.cross_validate(X, self.y, folds=self.folds, **keywords)
             return [validation.model], validation
-        return [trirls.fit(X, self.y, ridge=self.ridges[0], **self.keywords)], None
+        strengths = self.strengths(self.ridges[0], self.lassos and self.lassos[0])
+        return [trirls.fit(X, self.y, **strengths, **self.keywords)], None

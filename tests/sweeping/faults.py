@@ -9,7 +9,8 @@ import trirls
 from families import MEANS
 
 from .case import FOLDS, FULL_PRECISION
-from .judge import EPSILON, Judge, penalties, without
+from .judge import EPSILON, without
+from .proximal import bounds_of, judge_of
 
 # So many of a fold's worst predictions are judged.
 WORST = 12
@@ -27,7 +28,10 @@ def lanes_of(case, model):
 
 @np.errstate(all="ignore")
 def of_model(case, model):
-    judge, faults = Judge(case, penalties(case, model.ridge)), []
+    judge, faults = judge_of(case, model.ridge, model.lasso if case.lassos else 0), []
+    lower, upper = bounds_of(case)
+    if not np.all((lower <= model.coef) & (model.coef <= upper)):
+        return ["a coefficient is outside its bounds"]
     objective = slack = 0
     for number, (_, point, y) in enumerate(lanes_of(case, model)):
         value, gap, allowed = judge.measure(point, y, case.tolerance)
@@ -50,13 +54,15 @@ def of_fold(case, validation, fold):
     """Held-out predictions that no fit within the tolerance could give."""
     held, ridge = np.flatnonzero(case.folds == fold), validation.best_ridge
     training, family = without(case, held), case.keywords["family"]
+    lasso = validation.best_lasso if case.lassos else 0
+    keywords = training.keywords | case.strengths(ridge, lasso) | {"tol": 1e-12}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         # This is only where the judge starts from.
-        start = trirls.fit(case.X, case.y, ridge=ridge, **training.keywords | {"tol": 1e-12})
-    ridge = penalties(training, ridge)
+        start = trirls.fit(case.X, case.y, **keywords)
+    judge = judge_of(training, ridge, lasso)
     # A planted row curves the objective on one side only, so it must not narrow the bounds.
-    judge, smooth = Judge(training, ridge), Judge(without(training, case.planted), ridge)
+    smooth = judge.like(without(training, case.planted))
     X, offset, faults = case.X[held].astype(float).tocsr(), case.offset[held, None], []
     for number, (lane, point, y) in enumerate(lanes_of(case, start)):
         value, point = judge.least(point, y, FULL_PRECISION)

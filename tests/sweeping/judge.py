@@ -200,7 +200,11 @@ class Judge:
             return []
         subsets = dict.fromkeys([tuple(self.planted), *((row,) for row in self.planted)])
         cases = [*(without(self.case, rows) for rows in subsets), tamed(self.case)]
-        return [Judge(case, self.ridge[1:, 0]) for case in cases]
+        return [self.like(case) for case in cases]
+
+    def like(self, case):
+        """A judge of another problem, with the same penalties."""
+        return Judge(case, self.ridge[1:, 0])
 
     def least(self, point, y, tolerance):
         """The lowest objective that it finds, and the point.
