@@ -129,19 +129,19 @@ def test_on_a_cluster(client, family, shape, size):
 
 
 @pytest.mark.parametrize("shape", ["narrow dense", "wide sparse"])
-@pytest.mark.parametrize(
-    "size",
-    [
-        99_999_999,
-        pytest.param(3e38, marks=pytest.mark.xfail(strict=True, reason="both are pinned")),
-    ],
-)
-def test_two_cells_in_a_row_pin_only_the_sum_of_their_coefficients(shape, size):
+def test_two_cells_in_a_row_that_are_too_huge_to_tell_apart_warn(shape):
+    with pytest.warns(trirls.ConvergenceWarning, match="huge|large"):
+        model = trirls.fit(*planted(shape, "binomial", -3e38, columns=[0, 1]))
+    assert not model.converged
+
+
+@pytest.mark.parametrize("shape", ["narrow dense", "wide sparse"])
+def test_two_cells_in_a_row_pin_only_the_sum_of_their_coefficients(shape):
     X, y = problem(shape, "binomial")
     value, intercept, coef = optimum(
         np.column_stack([X[1:, 0] - X[1:, 1], X[1:, 2:]]),
         y[1:],
         np.append(20, np.full(X.shape[1] - 2, 10)),
     )
-    model = trirls.fit(*planted(shape, "binomial", -size, columns=[0, 1]))
+    model = trirls.fit(*planted(shape, "binomial", -99_999_999, columns=[0, 1]))
     assert_optimum(model, value, intercept, np.r_[coef[0], -coef[0], coef[1:]])

@@ -14,13 +14,12 @@ import sweep
 import trirls
 from exact import optimum
 from problems import random_problem
-from sweeping import base, faults, text, twists
+from sweeping import base, faults, sparsity, text, twists
 from sweeping.case import Case
 from sweeping.judge import Judge
 
 # Fewer of the slow shapes keep the sample quick.
 SAMPLE = {"tall sparse": 8, "wide dense": 8, "wide binary": 5, "wide valued": 6}
-ONE_ROW = pytest.mark.xfail(strict=True, reason="seed 4 has several huge cells in one row")
 
 
 @functools.cache
@@ -54,10 +53,7 @@ def one_blas_thread():
         yield
 
 
-@pytest.mark.parametrize(
-    "shape",
-    [pytest.param(shape, marks=[ONE_ROW] * (shape == "wide valued")) for shape in base.SHAPES],
-)
+@pytest.mark.parametrize("shape", base.SHAPES)
 def test_no_fit_misses_in_silence(shape):
     outcomes = try_twisted(first_seeds(SAMPLE.get(shape, 12), shape=shape))
     assert not [str(outcome) for outcome in outcomes if outcome.misses]
@@ -66,6 +62,26 @@ def test_no_fit_misses_in_silence(shape):
     judged = [outcome for outcome in outcomes if not outcome.warning]
     assert len(judged) >= len(outcomes) * 2 / 3
     assert (sum(outcome.used_cg for outcome in judged) > len(judged) / 2) == ("wide" in shape)
+
+
+@pytest.mark.parametrize("shape", base.SHAPES)
+def test_no_lasso_or_bounded_fit_misses_in_silence(shape):
+    seeds = first_seeds(SAMPLE.get(shape, 12) // 2, shape=shape)
+    cases = {seed: twists.twist(base.draw_case(seed), seed, huge="no") for seed in seeds}
+    outcomes = [sweep.try_case(seed, sparsity.penalise(case, seed)) for seed, case in cases.items()]
+    assert not [str(outcome) for outcome in outcomes if outcome.misses or outcome.cap == "short"]
+
+
+@pytest.mark.parametrize("penalty", ["lasso", "bounds"])
+@pytest.mark.parametrize("shape", ["tiny", "wide binary"])
+def test_the_judge_sees_a_lasso_or_bounded_fit_that_is_slightly_off(shape, penalty):
+    case = plain_case(shape=shape, family="binomial", scale="plain")
+    case = sparsity.penalise(case, 0, penalty=penalty, bounds="positive")
+    [model], _ = case.fit()
+    assert not faults.of_model(case, model)
+    for factor, fault in [(0.9, "times too far"), (-1, "outside its bounds")]:
+        spoiled = dataclasses.replace(model, coef=factor * model.coef)
+        assert fault in faults.of_model(case, spoiled)[0]
 
 
 @pytest.mark.parametrize("rows", text.LENGTHS)
