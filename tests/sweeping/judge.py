@@ -61,6 +61,9 @@ class Judge:
         self.case, given = case, case.keywords
         self.family, self.kept = given["family"], case.weights > 0
         self.weights, self.offset = case.weights[self.kept, None], case.offset[self.kept, None]
+        # Moving the usual offset into the intercept keeps its rounding out of the objective.
+        self.shift = np.median(self.offset) * given["intercept"]
+        self.offset = self.offset - self.shift
         self.planted = [row for row in case.planted if self.kept[row]]
         X = sp.csc_array(case.X[self.kept], dtype=float)
         counts = np.diff(X.indptr)
@@ -149,7 +152,10 @@ class Judge:
         return of
 
     def centred(self, point):
-        return np.vstack([point[0] + self.centres @ point[1:], point[1:]])
+        return np.vstack([point[0] + self.shift + self.centres @ point[1:], point[1:]])
+
+    def uncentred(self, b):
+        return np.vstack([b[0] - self.centres @ b[1:] - self.shift, b[1:]])
 
     def at(self, point, y):
         """`evaluate` at an intercept and coefficients, stacked."""
@@ -160,7 +166,7 @@ class Judge:
         """The gap that rounding may leave."""
         b = self.centred(point)
         # No answer in floating point can place eta more finely than this.
-        blur = 4 * EPSILON * (abs(self.X) @ abs(b) + abs(self.centres) @ abs(point[1:]))
+        blur = 4 * EPSILON * (abs(self.X) @ abs(b) + abs(self.centres) @ abs(point[1:]) + abs(self.shift))
         # Huge cells would otherwise excuse any answer.
         blur = np.minimum(blur, 1)
         floor = (np.einsum("ijj->ij", self.at(point, y)[2]) * blur**2).sum()
@@ -191,7 +197,7 @@ class Judge:
                 break
             if (drift := drift + length * reach) > 0.3:
                 solve, drift = None, 0
-        return value, np.vstack([b[0] - self.centres @ b[1:], b[1:]])
+        return value, self.uncentred(b)
 
     @functools.cached_property
     def easier(self):

@@ -115,4 +115,4 @@ class ProximalJudge(Judge):
             gained = before - value
             if gained <= 0 or (gained < 0.01 * (tolerance * value + floor) and reach < 0.3):
                 break
-        return value, np.vstack([b[0] - self.centres @ b[1:], b[1:]])
+        return value, self.uncentred(b)
