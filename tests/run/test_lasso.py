@@ -104,7 +104,9 @@ def test_dense_and_sparse_reach_the_same_optimum(family, penalty):
 @pytest.mark.parametrize("extra", EXTRAS)
 def test_with_other_keywords(family, extra):
     X, y = sample(family)
-    checked_fit(X * np.geomspace(0.3, 5, COLUMNS), y, **{"lasso": 4.0} | EXTRAS[extra], family=family)
+    checked_fit(
+        X * np.geomspace(0.3, 5, COLUMNS), y, **{"lasso": 4.0} | EXTRAS[extra], family=family
+    )
 
 
 @pytest.mark.parametrize("family", families.MEANS)

@@ -166,7 +166,11 @@ class Judge:
         """The gap that rounding may leave."""
         b = self.centred(point)
         # No answer in floating point can place eta more finely than this.
-        blur = 4 * EPSILON * (abs(self.X) @ abs(b) + abs(self.centres) @ abs(point[1:]) + abs(self.shift))
+        blur = (
+            4
+            * EPSILON
+            * (abs(self.X) @ abs(b) + abs(self.centres) @ abs(point[1:]) + abs(self.shift))
+        )
         # Huge cells would otherwise excuse any answer.
         blur = np.minimum(blur, 1)
         floor = (np.einsum("ijj->ij", self.at(point, y)[2]) * blur**2).sum()

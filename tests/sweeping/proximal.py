@@ -7,7 +7,7 @@ from scipy import linalg
 from .judge import Judge, penalties
 
 # A step moves at most so many coefficients, and takes at most so many turns to find them.
-MOST_MOVED, MOST_TURNS = 1500, 60
+MOST_MOVED, MOST_TURNS = 800, 60
 
 
 def bounds_of(case):
@@ -66,7 +66,10 @@ class ProximalJudge(Judge):
         super().__init__(case, ridge)
         self.lasso = np.append(0, np.broadcast_to(lasso, case.X.shape[1]))[:, None]
         lower, upper = bounds_of(case)
-        self.lower, self.upper = np.append(-np.inf, lower)[:, None], np.append(np.inf, upper)[:, None]
+        self.lower, self.upper = (
+            np.append(-np.inf, lower)[:, None],
+            np.append(np.inf, upper)[:, None],
+        )
 
     def like(self, case):
         return ProximalJudge(case, self.ridge[1:, 0], self.lasso[1:, 0])

@@ -23,7 +23,9 @@ def pulls(case):
 
 def draw_bounds(rng, case, kind):
     if kind != "boxes":
-        return {"none": None, "positive": (0, None), "negative": (None, 0), "one": (-0.1, 0.2)}[kind]
+        return {"none": None, "positive": (0, None), "negative": (None, 0), "one": (-0.1, 0.2)}[
+            kind
+        ]
     columns = case.X.shape[1]
     sizes = abs(case.X.astype(float)).max(axis=0).toarray().ravel()
     unit = case.y.std() if case.traits["family"] == "gaussian" else 1
