@@ -8,7 +8,6 @@ import scipy.sparse as sp
 from numpy.testing import assert_array_equal
 from threadpoolctl import threadpool_limits
 
-import trirls
 from processes import run
 from sweeping import base, faults
 from sweeping.case import Case
