@@ -126,6 +126,19 @@ def test_more_columns_than_rows(family):
     assert 20 < np.count_nonzero(model.coef) < 50 * (2 if family == "multinomial" else 1)
 
 
+@pytest.mark.parametrize(("columns", "correlation"), [(200, 0.9), (60, 0.999999)])
+def test_a_weak_lasso_on_correlated_columns(columns, correlation):
+    rng = np.random.default_rng(0)
+    own, common = rng.normal(size=(100, columns)), rng.normal(size=(100, 1))
+    X = np.sqrt(1 - correlation) * own + np.sqrt(correlation) * common
+    y = own[:, :10] @ np.tile([1, -1], 5) + X[:, 0] + rng.normal(size=100)
+    checked_fit(X, y, lasso=0.03 * np.sqrt(1 - correlation), family="gaussian")
+
+
+def test_many_classes_with_some_features_free():
+    checked_fit(*random_classes(600, 10, 17), lasso=np.arange(10) % 2, family="multinomial")
+
+
 @each_family
 def test_a_large_sparse_problem(family):
     X, y = sample(family, 2500, 1400, 0.02)
