@@ -132,7 +132,8 @@ def test_a_weak_lasso_on_correlated_columns(columns, correlation):
     own, common = rng.normal(size=(100, columns)), rng.normal(size=(100, 1))
     X = np.sqrt(1 - correlation) * own + np.sqrt(correlation) * common
     y = own[:, :10] @ np.tile([1, -1], 5) + X[:, 0] + rng.normal(size=100)
-    checked_fit(X, y, lasso=0.03 * np.sqrt(1 - correlation), family="gaussian")
+    # Coefficients reach 1,000, so rounding blurs the dual bound itself by about 1e-8.
+    checked_fit(X, y, 1e-7, lasso=0.03 * np.sqrt(1 - correlation), family="gaussian")
 
 
 def test_many_classes_with_some_features_free():
