@@ -17,9 +17,10 @@ NAMES = {
     "trirls": """
         ConvergenceWarning CrossValidation KernelModel Model SeparationWarning Step Stepwise
         InputTypeError InputValueError StepwiseStep UnseenLevelWarning UsageWarning __version__
-        cross_validate(X, y, *, ridge=10.0, folds=10, groups=None, seed=0, metric="log_loss",
-            **keywords)
-        fit(X, y, *, family="binomial", ridge=10.0, weights=None, offset=None, intercept=True,
+        cross_validate(X, y, *, ridge=10.0, lasso=None, lasso_factors=None, folds=10, groups=None,
+            seed=0, metric="log_loss", rule="best", **keywords)
+        fit(X, y, *, family="binomial", ridge=10.0, lasso=None, bounds=None, weights=None,
+            offset=None, intercept=True,
             standardize=False, coding=None, missing="error", event=None, tol=None, max_iter=100,
             start=None, solver="tr-irls", keep=None,
             covariance=None, bias=None, prevalence=None, sampling="prior", threads=None,
@@ -27,7 +28,8 @@ NAMES = {
         fit_kernel(X, y, *, kernel="rbf", gamma=None, degree=3, coef0=1.0, landmarks=None,
             ridge=None, seed=0, **keywords)
         load(path)
-        path(X, y, ridges, **keywords)
+        path(X, y, ridges=None, *, lassos=None, ridge=10.0, lasso=None, lasso_factors=None,
+            **keywords)
         predict(model, X, *, offset=None, threads=None)
         read_libsvm(path, *, n_features=None, zero_based="auto", multilabel=False, threads=None)
         std_errors(model, X, features, *, weights=None, offset=None, threads=None)
@@ -88,7 +90,7 @@ MEMBERS = {
         feature_names has_intercept history intercept levels log_evidence log_likelihood metadata
         multilabel n_iter n_parameters n_rows null_deviance objective p_value prevalence
         prior_shift ridge sampling source_columns standardize std_error
-        coding has_offset missing
+        coding has_offset missing bounds lasso n_nonzero
         classify(X, threshold=0.5, *, offset=None, threads=None)
         decision(X, *, offset=None, threads=None)
         interval(level=0.95)
@@ -101,7 +103,7 @@ MEMBERS = {
     "trirls.Step": "cg_steps deviance objective passes seconds",
     "trirls.CrossValidation": """
         auc auc_std best_ridge folds log_loss log_loss_std mean_scores metric metrics model
-        predictions ridges scores
+        predictions ridges scores best_lasso lassos rule
         plot(*, metric=None, ax=None)
     """,
     "trirls.Stepwise": "columns model selected steps",
@@ -201,7 +203,7 @@ def members(kind):
         if base.__module__.startswith("trirls") and (base is kind or base is not trirls.Model):
             if dataclasses.is_dataclass(base):
                 found |= dict.fromkeys(inspect.get_annotations(base))
-            found |= {name: getattr(base, name) for name in vars(base) if is_public(name)}
+            found |= {name: getattr(base, name, None) for name in vars(base) if is_public(name)}
     return {
         signature(name, value) if inspect.isroutine(value) else name
         for name, value in found.items()
@@ -237,7 +239,7 @@ def test_a_class_has_its_pinned_members_and_no_others(path):
 
 
 def test_other_functions_take_every_keyword_of_fit():
-    own = inspect.signature(trirls.fit).parameters.keys() - {"X", "y", "ridge"}
+    own = inspect.signature(trirls.fit).parameters.keys() - {"X", "y", "ridge", "lasso"}
     assert inspect.get_annotations(Keywords).keys() == own
 
 

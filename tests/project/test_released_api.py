@@ -79,7 +79,8 @@ def command_line():
 def broken_calls(old, new):
     """The ways in which a call that suited the `old` parameters could fail or differ."""
     for name, form in old.items():
-        if new.get(name) != form:
+        gains_default = "=" not in form and new.get(name, "").startswith(f"{form} = ")
+        if new.get(name) != form and not gains_default:
             yield f"{name} was {form}, and is {new.get(name, 'gone')}"
     was, now = ([name for name in each if each[name].startswith("pos")] for each in (old, new))
     if now[: len(was)] != was:

@@ -20,7 +20,7 @@ _CAUSES = {
     "overflow": "the objective overflowed; rescale X, y or the offset",
     "gave_up": "a rule in the solver's settings ended it: a step jumped, the error kept rising, "
     "or the Hessian was singular",
-    "swamped": "a row with huge cells in several columns hides the other rows' curvature from "
+    "swamped": "a few cells of X are so huge that they hide the other rows from "
     "double precision, so the fit may be short of the optimum; fix or rescale those cells",
     "one_class": "the training rows are all events or all non-events, so no optimum exists",
     "separated": "some rows are predicted perfectly by {features}, so no finite optimum exists and "
