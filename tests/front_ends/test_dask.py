@@ -20,7 +20,6 @@ import pytest
 import scipy.sparse as sp
 import sparse
 from numpy.testing import assert_allclose, assert_array_equal
-from trirls._run.penalty import Strength
 
 import families
 import trirls
@@ -28,6 +27,7 @@ import trirls.dask
 from clusters import cluster_of
 from problems import SHAPES, T2, T2_RIDGE_1, T, Y, assert_fit, random_classes, random_problem
 from processes import run
+from trirls._run.penalty import Strength
 from trirls._run.training import Training
 from trirls.dask._checkpoint import fingerprint
 
