@@ -9,16 +9,24 @@ SOURCES := Cargo.toml Cargo.lock pyproject.toml $(shell find src -name '*.rs')
 
 export PYO3_PYTHON := $(CURDIR)/$(BIN)/python
 
-.PHONY: demo test versions lint format sweep fuzz bench bench-kernels papers wheel sdist
+.PHONY: demo test test-package test-fits test-rust versions lint format sweep fuzz bench bench-kernels papers wheel sdist
 .PRECIOUS: .venv/%.installed
 
 demo: .venv/built
 	$(BIN)/python -m trirls demo
 
-test: .venv/built .venv/test.installed
+# It is in parts so that `make --jobs=2 test` can run them side by side.
+test: test-package test-fits test-rust
+
+test-package: .venv/built .venv/test.installed
+	$(BIN)/pytest tests --ignore=tests/run
+
+test-fits: .venv/built .venv/test.installed
+	$(BIN)/pytest tests/run
+
+test-rust: .venv/built
 	cargo test --locked
 	cargo test --locked --no-default-features --lib
-	$(BIN)/pytest
 
 versions: .venv/build.installed .venv/versions.installed
 	rm -rf target/versions

@@ -133,6 +133,13 @@ impl<'a> BlockFit<'a> {
         let solutions = self.with_last_record_late(task.observe, |observe| {
             let mut solutions = run(&mut sweeps, self.models, task.max_iter, observe);
             drop(sweeps);
+            // The sweeps know each ridge only to single precision.
+            for (model, solution) in solutions.iter_mut().enumerate().filter(|_| is_exact) {
+                solution.objective = solution.loss + self.penalty.value(&solution.coef, model);
+                if let Some(last) = solution.history.last_mut() {
+                    last.objective = solution.objective;
+                }
+            }
             let reported =
                 (0..self.models).filter(|&model| !is_exact && targets[model].held_out.is_none());
             self.confirm(rows, &mut solutions, &reported.collect_vec());

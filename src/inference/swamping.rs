@@ -14,6 +14,8 @@ const DOMINANT: f64 = 1e-9;
 const LOST: f64 = 1e-19;
 /// The same with a lasso or bounds, whose steps cannot be found in a whitened basis.
 const LOST_AT_KINKS: f64 = 1e-11;
+/// Rows whose own Newton step would move their η by less are at their optimum.
+const LEAST_WISH: f64 = 0.1;
 /// A row's η is in doubt if its rounding is over this, and over this share of η itself.
 const MOST_ROUNDING: f64 = 1e-2;
 const MOST_RELATIVE_ROUNDING: f64 = 1e-5;
@@ -22,25 +24,26 @@ const MOST_RELATIVE_ROUNDING: f64 = 1e-5;
 ///
 /// At the optimum the two groups pull opposite ways. A smaller gain than `least_gain` is no matter.
 pub fn is_held(fitted: &Fitted, coef: &[f64], least_gain: f64) -> bool {
-    let visit = |action: &mut dyn FnMut(usize, f64, f64)| {
+    let visit = |action: &mut dyn FnMut(usize, f64, f64, f64)| {
         fitted.operator.team.checkpoint();
         for (row, &weight) in fitted.weights.iter().enumerate().filter(|(_, weight)| **weight > 0.0)
         {
             let [_, slope, curvature] = fitted.family.terms(fitted.eta[0][row], fitted.y[0][row]);
             fitted.operator.design.visit_row(row, &mut |column, x| {
-                action(column, weight * slope * x, weight * curvature * x * x)
+                action(column, x, weight * slope, weight * curvature)
             });
         }
     };
-    let [mut totals, mut rests, mut own_slopes, mut other_slopes] =
+    let [mut totals, mut rests, mut own_slopes, mut own_scales, mut other_slopes] =
         std::array::from_fn(|_| try_zeros::<f64>(coef.len()));
-    visit(&mut |column, _, curvature| totals[column] += curvature);
-    visit(&mut |column, slope, curvature| {
-        if curvature < DOMINANT * totals[column] {
-            rests[column] += curvature;
-            other_slopes[column] += slope;
+    visit(&mut |column, x, _, curvature| totals[column] += curvature * x * x);
+    visit(&mut |column, x, slope, curvature| {
+        if curvature * x * x < DOMINANT * totals[column] {
+            rests[column] += curvature * x * x;
+            other_slopes[column] += slope * x;
         } else {
-            own_slopes[column] += slope;
+            own_slopes[column] += slope * x;
+            own_scales[column] += curvature * x.abs();
         }
     });
     (1..coef.len()).any(|at| {
@@ -48,7 +51,7 @@ pub fn is_held(fitted: &Fitted, coef: &[f64], least_gain: f64) -> bool {
             (other_slopes[at] + fitted.ridge[at] * coef[at], rests[at] + fitted.ridge[at]);
         rests[at] > 0.0
             && rest < LOST_AT_KINKS * totals[at]
-            && slope * own_slopes[at] > 0.0
+            && slope.signum() * own_slopes[at] > LEAST_WISH * own_scales[at]
             && slope * slope > 2.0 * rest * least_gain
     })
 }

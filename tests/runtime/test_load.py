@@ -74,7 +74,9 @@ def test_many_threads_that_share_totals_reach_the_same_optimum(binary, tol, labe
     X, y = trirls.datasets.sparse_binary(20_000, 400_000, 900_000, 2000)
     X.data *= 1 if binary else np.random.default_rng(0).uniform(0.5, 2, X.nnz)
     y = np.column_stack([np.roll(y, shift) for shift in range(labels)]).squeeze()
-    few, many, again = (trirls.fit(X, y, tol=tol, threads=count) for count in (1, 16, 16))
+    # With so few steps there are no dual sweeps, so one thread runs IRLS too.
+    few, many, again = (trirls.fit(X, y, tol=tol, max_iter=60, threads=n) for n in (1, 16, 16))
+    assert many.objective == pytest.approx(trirls.fit(X, y, tol=tol, threads=1).objective, rel=tol)
     assert many.objective == pytest.approx(few.objective, rel=tol)
     assert many.n_iter <= few.n_iter + 1
     assert np.array_equal(many.coef, again.coef)
