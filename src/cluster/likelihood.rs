@@ -19,7 +19,7 @@ pub(super) struct Distributed<'a> {
     classes: Option<usize>,
     /// Enough to restore any shard.
     state: State,
-    /// The number of the call that left the shards in that state, but for `pending`.
+    /// The number of the call that left the shards in that state, apart from `pending`.
     last: Option<u64>,
     pending: Option<Vec<f64>>,
     /// Of the rows, in the Hessian.

@@ -7,11 +7,9 @@ use super::passes::column_squares;
 use crate::runtime::Team;
 
 const SAMPLED_ROWS: usize = 64;
-/// A column's mean square may be this many times its typical one.
-const MOST_EXCESS: f64 = 3e3;
 
-/// What is typical is judged from a sample of the rows.
-pub fn has_outliers(design: &dyn Design, team: &Team) -> bool {
+/// Whether a column's mean square is over `most_excess` times its typical one in a sample of rows.
+pub fn has_outliers(design: &dyn Design, most_excess: f64, team: &Team) -> bool {
     let shape = design.shape();
     if shape.binary {
         return false;
@@ -38,6 +36,6 @@ pub fn has_outliers(design: &dyn Design, team: &Team) -> bool {
     column_squares(team, design).iter().enumerate().skip(1).any(|(column, &total)| {
         let sampled = seen.remove(&column).unwrap_or_default();
         let count = ((sampled.len() + 1) * stride) as f64;
-        total > MOST_EXCESS * count * typical(sampled).unwrap_or(usual)
+        total > most_excess * count * typical(sampled).unwrap_or(usual)
     })
 }

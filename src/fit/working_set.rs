@@ -29,6 +29,8 @@ const FEW_COLUMNS: usize = 256;
 const ROUGH_TOLERANCE: f64 = 3e-3;
 /// After so many new sets at one strength, a set only grows, so that it cannot cycle.
 const MOST_PRUNINGS: usize = 12;
+/// A column whose mean square is this many times its typical one has outliers.
+const MOST_EXCESS: f64 = 3e3;
 /// So many strengths repay a search for the columns that can never enter.
 const LONG_PATH: usize = 4;
 
@@ -156,8 +158,9 @@ impl<'a> PathFit<'a> {
             let column = columns.map_or(at, |columns| columns[at] as usize);
             row.iter_mut().enumerate().for_each(|(lane, coef)| *coef = start(column, lane));
         }
-        let needs_exact_hessians =
-            problem.rows.map_or(!shape.binary, |rows| has_outliers(&*rows.prepared.design, team));
+        let needs_exact_hessians = problem
+            .rows
+            .map_or(!shape.binary, |rows| has_outliers(&*rows.prepared.design, MOST_EXCESS, team));
         let (penalty, targets) = (unit.at_strength(first, columns), targets_of(&units.lanes));
         let working = Working::at(
             problem,

@@ -12,16 +12,22 @@ use super::targets::repeat;
 use super::weighted::{Slot, Weighted};
 use super::{Curvature, Derivatives, Likelihood, LineValue, Targets, coupled, sampling};
 use crate::block::{Block, Buffer, Real, pick, strips};
+use crate::design::has_outliers;
 use crate::design::tiles::{tasks, visit_tiles};
 use crate::design::{Design, Operator, Power, Products, Rows, Shape, Transposer};
 use crate::family::{Family, softmax};
 use crate::runtime::Team;
+
+/// A column whose mean square is at most this many times its typical one hides no gap.
+const HARMLESS_EXCESS: f64 = 20.0;
 
 pub struct Glm<'a, T = f64> {
     point: Point<'a, T>,
     single: Option<Weighted<'a, f32>>,
     double: Option<Weighted<'a, f64>>,
     relative_norms: Option<Vec<f32>>,
+    /// Whether X has a cell that could hide its column's gap, once that has been asked.
+    has_outliers: Option<bool>,
 }
 
 /// The current point and direction, row by row.
@@ -31,7 +37,7 @@ struct Point<'a, T> {
     team: &'a Team,
     family: Family,
     targets: Targets<'a>,
-    /// The linear predictor, but for `pending`.
+    /// The linear predictor, apart from `pending`.
     eta: Block<T>,
     /// X times the direction.
     along: Block<T>,
@@ -75,7 +81,7 @@ impl<'a, T: RowPrecision> Glm<'a, T> {
             squared_norms: OnceCell::new(),
             passes: 0,
         };
-        Self { point, single: None, double: None, relative_norms: None }
+        Self { point, single: None, double: None, relative_norms: None, has_outliers: None }
     }
 
     /// One model's Hessian, from a way to form XᵀWX that reads this share of the rows.
@@ -295,6 +301,14 @@ impl<T: RowPrecision> Likelihood<T> for Glm<'_, T> {
     fn row_moments(&mut self, lane: usize, step: f64, group: RowGroup) -> Option<Vec<RowMoments>> {
         let Point { design, family, team, ref targets, ref eta, ref along, ref pending, .. } =
             self.point;
+        // Each class would evaluate all the others again, which costs more than the fit itself.
+        if family.couples_lanes()
+            && !*self
+                .has_outliers
+                .get_or_insert_with(|| has_outliers(design, HARMLESS_EXCESS, team))
+        {
+            return None;
+        }
         let ahead = pending.as_ref().map_or(0.0, |steps| steps[lane]);
         LastStep { design, family, targets, eta, along, lane, ahead, step }.moments(group, team)
     }

@@ -43,7 +43,7 @@ pub enum SystemKind {
     ExactProximalGram,
 }
 
-/// All that the cost of a step depends on, but for the ridges.
+/// All that the cost of a step depends on, apart from the ridges.
 #[derive(Debug, Clone, Copy)]
 pub struct Costs {
     pub shape: Shape,

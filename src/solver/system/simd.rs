@@ -79,7 +79,7 @@ pub(super) fn reduce<T: Real>(residual: &mut [T], inputs: [&[T]; 4]) {
     }
 }
 
-/// `d = M⁻¹r + βd`, but for the intercept, which must give way by `shift`.
+/// `d = M⁻¹r + βd`, apart from the intercept, which must give way by `shift`.
 #[multiversion(targets = "simd")]
 pub(super) fn redirect<T: Real>(direction: &mut [T], shift: &mut [T], inputs: [&[T]; 5]) {
     let [residual, first, means, inverse, beta] = inputs;
