@@ -182,3 +182,9 @@ def test_each_cap_is_a_share_of_the_problems(cap, most):
 
     assert not sweep.past_caps(outcomes(most))
     assert sweep.past_caps(outcomes(most + 1))
+
+
+def test_an_intercept_that_cancels_a_large_offset_keeps_its_digits():
+    # This seed's offset is 1.6e6, where single precision rounds the intercept by up to 0.06.
+    outcome = next(sweep.sweep([4022]))
+    assert (outcome.misses, outcome.warning) == ([], None)
