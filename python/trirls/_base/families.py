@@ -5,11 +5,14 @@ from typing import Literal, NamedTuple
 
 class Family(NamedTuple):
     title: str
-    outcome: Literal["event", "class", "count", "amount"]
-    """What y is: whether something happened, one of several classes, a count or an amount."""
+    outcome: Literal["event", "class", "grade", "count", "amount"]
+    """What y is: whether something happened, one of several classes, one of several classes that
+    have an order, a count or an amount."""
     ratio: str | None = None
     """What exp(coef) is, where it is anything."""
     has_dispersion: bool = False
+    has_likelihood: bool = True
+    """False if there is neither a log-likelihood nor an AIC."""
 
     @property
     def is_binary(self) -> bool:
@@ -17,12 +20,17 @@ class Family(NamedTuple):
 
     @property
     def is_joint(self) -> bool:
-        """Whether one model covers all the classes, rather than each having its own."""
+        """Whether the classes each have coefficients, which are fitted together."""
         return self.outcome == "class"
 
     @property
+    def is_ordinal(self) -> bool:
+        """Whether the classes share one vector of coefficients, and thresholds divide them."""
+        return self.outcome == "grade"
+
+    @property
     def has_classes(self) -> bool:
-        return self.outcome in ("event", "class")
+        return self.outcome in ("event", "class", "grade")
 
 
 FAMILIES = {
@@ -35,4 +43,23 @@ FAMILIES = {
         "Gamma regression with the log link", "amount", "mean ratio", has_dispersion=True
     ),
     "gaussian": Family("Linear regression", "amount", has_dispersion=True),
+    "negative_binomial": Family("Negative binomial regression", "count", "rate ratio"),
+    "tweedie": Family(
+        "Tweedie regression with the log link",
+        "amount",
+        "mean ratio",
+        has_dispersion=True,
+        has_likelihood=False,
+    ),
+    "quasipoisson": Family(
+        "Quasi-Poisson regression", "count", "rate ratio", has_dispersion=True, has_likelihood=False
+    ),
+    "quasibinomial": Family(
+        "Quasi-binomial regression",
+        "event",
+        "odds ratio",
+        has_dispersion=True,
+        has_likelihood=False,
+    ),
+    "ordinal": Family("Ordinal logistic regression", "grade", "odds ratio"),
 }

@@ -70,10 +70,10 @@ class KernelModel(Model):
     @property
     def _record(self) -> Predictor:
         if self.kernel == "linear":
-            return Predictor.of(self.family, self._feature_coef, self.intercept)
+            return self._record_of(self._feature_coef)
         basis = self._as_fitted(as_matrix(self.basis))
         kernel = Expansion(self.kernel, self.gamma, self.degree, self.coef0, basis)
-        return Predictor.of(self.family, self.coef, self.intercept)._replace(expansion=kernel)
+        return self._record_of(self.coef)._replace(expansion=kernel)
 
     def _query(
         self, X: Any, offset: Any, threads: Any, weights: Floats | None = None

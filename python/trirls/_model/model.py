@@ -80,6 +80,13 @@ class Model:
         coding: How levels were penalised: as given to `fit`, or else the default that applied.
         missing: As given to `fit`. New rows are treated in the same way.
         has_offset: Whether the fit had an offset that was not all 0.
+        theta: The negative binomial's, as given or as estimated.
+        theta_std_error: Its standard error, if it was estimated.
+        power: The Tweedie's, as given to `fit`.
+        thresholds: The ordinal family's: `logit P(y <= classes[j]) = thresholds[j] - X @ coef`.
+        pearson: Pearson's statistic, for counts and for the families that have a dispersion.
+        n_clusters: With `clusters`, how many have rows: one count, or two.
+        formula: As given to `fit`.
         metadata: The caller's own JSON values, read-only. Set them with `dataclasses.replace`.
     """
 
@@ -113,6 +120,13 @@ class Model:
     coding: str | None = None
     missing: str = "error"
     has_offset: bool = False
+    theta: float | None = None
+    theta_std_error: float | None = None
+    power: float | None = None
+    thresholds: Floats | None = None
+    pearson: float | None = None
+    n_clusters: tuple[int, ...] | None = None
+    formula: str | None = None
     metadata: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     _categoricals: tuple[Categorical, ...] = ()
     _has_default_ridge: bool = False
@@ -121,6 +135,8 @@ class Model:
     # The coefficients of the encoding's spare features, and their rows of the whole covariance.
     _unseen_coef: Floats | None = None
     _unseen_covariance: Floats | None = None
+    # How the formula makes features of new rows, as JSON values and arrays.
+    _formula: dict[str, Any] | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "metadata", Metadata(self.metadata))
@@ -442,7 +458,12 @@ class Model:
 
     @property
     def _record(self) -> Predictor:
-        return Predictor.of(self.family, self._feature_coef, self.intercept)
+        return self._record_of(self._feature_coef)
+
+    def _record_of(self, coef: Any) -> Predictor:
+        """With these coefficients in place of the model's own."""
+        record = Predictor.of(self.family, coef, self.intercept)
+        return record._replace(thresholds=self.thresholds, theta=self.theta, power=self.power)
 
     @cached_property
     def _predictor(self) -> _core.Predictor:
@@ -454,7 +475,7 @@ class Model:
     @cached_property
     def _predictor_with_spares(self) -> _core.Predictor:
         coef = np.concatenate([self._feature_coef, np.asarray(self._unseen_coef)], axis=-1)
-        return _core.Predictor(Predictor.of(self.family, coef, self.intercept))
+        return _core.Predictor(self._record_of(coef))
 
     def _predictor_for(self, query: Query) -> _core.Predictor:
         has_spares = self._unseen_coef is not None and query.x.shape[1] > self._n_features
@@ -543,6 +564,7 @@ class Model:
         fields["lower"], fields["upper"] = fields.pop("bounds") or (None, None)
         fields["history"] = [dataclasses.asdict(step) for step in self.history]
         fields |= {name: fields.pop(f"_{name}") for name in _PRIVATE}
+        fields["formula_state"] = fields.pop("_formula")
         fields["categoricals"] = [column._asdict() for column in self._categoricals]
         fields["metadata"] = dict(self.metadata)
         return {"version": VERSION, **matrices_apart(fields)}
@@ -561,8 +583,9 @@ class Model:
         fields["history"] = tuple(Step(**step) for step in fields["history"])
         fields["categoricals"] = tuple(map(Categorical.of, fields["categoricals"]))
         fields |= {f"_{name}": fields.pop(name) for name in _PRIVATE}
-        if fields["feature_names"] is not None:
-            fields["feature_names"] = tuple(fields["feature_names"])
+        fields["_formula"] = fields.pop("formula_state")
+        for name in ("feature_names", "n_clusters"):
+            fields[name] = None if fields[name] is None else tuple(fields[name])
         type(self).__init__(self, **{name: freeze(value) for name, value in fields.items()})
 
 

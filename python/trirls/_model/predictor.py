@@ -27,6 +27,9 @@ class Predictor(NamedTuple):
     pattern: tuple[NDArray[np.int64], NDArray[np.int64]] | None
     intercept: Floats
     expansion: Expansion | None = None
+    thresholds: Floats | None = None
+    theta: float | None = None
+    power: float | None = None
 
     @classmethod
     def of(cls, family: str, coef: Any, intercept: Any) -> Self:

@@ -9,7 +9,7 @@ from .. import _core
 from .._model.model import Model
 from .._model.step import Step
 from ..solvers import _Solver
-from .options import DEFAULT_RIDGE, DEFAULT_SOLVER, Keywords, Options
+from .options import DEFAULT_RIDGE, DEFAULT_SOLVER, Keywords, Options, ridge_for
 from .penalty import Penalty, names_of
 from .progress import reporting
 from .results import FitResult
@@ -19,9 +19,12 @@ from .training import Training, for_penalty, read
 
 def fit(
     X: Any,
-    y: Any,
+    y: Any = None,
     *,
+    formula: str | None = None,
     family: str = Options.family,
+    theta: float | None = None,
+    power: float | None = None,
     ridge: ArrayLike = DEFAULT_RIDGE,
     lasso: ArrayLike | Mapping[Any, float] | None = None,
     bounds: Sequence[Any] | None = None,
@@ -38,6 +41,7 @@ def fit(
     solver: _Solver = DEFAULT_SOLVER,
     keep: int | None = None,
     covariance: str | None = None,
+    clusters: Any = None,
     bias: str | None = None,
     prevalence: float | None = None,
     sampling: str = Options.sampling,
@@ -53,13 +57,21 @@ def fit(
             frame, whose text and categorical columns become indicators.
         y: Two labels, of which the one that sorts last is the event; proportions in [0, 1];
             more than two labels, for one model per class against the rest; or a 2-D 0/1 array,
-            dense or sparse, for one model per column. The multinomial family takes labels, and
-            the poisson, gamma and gaussian families take numbers.
-        family: `"binomial"`, `"probit"`, `"cloglog"`, `"multinomial"`, `"poisson"`, `"gamma"`
-            (log link) or `"gaussian"`. For the last two, NLL is half the unit deviance.
+            dense or sparse, for one model per column. The multinomial and ordinal families take
+            labels, and the families for counts and amounts take numbers. Not with `formula`.
+        formula: Such as `"y ~ a * b + C(g) + offset(log(e))"`, where X is a frame. `weights`,
+            `offset` and `clusters` may then name its columns.
+        family: For events, `"binomial"`, `"probit"`, `"cloglog"` or `"quasibinomial"`. For
+            classes, `"multinomial"`, or `"ordinal"` if they have an order. For counts,
+            `"poisson"`, `"quasipoisson"` or `"negative_binomial"`. For amounts, `"gamma"` or
+            `"tweedie"`, with the log link, or `"gaussian"`. Where there is a dispersion, NLL is
+            half the unit deviance.
+        theta: The negative binomial's variance is `mean + mean**2 / theta`. The default is to
+            estimate it by maximum likelihood.
+        power: The Tweedie's variance is proportional to `mean**power`.
         ridge: One value, or one per feature. 0 is maximum likelihood. scikit-learn's `C` is
             `1 / ridge`. For a frame, one per column also serves. The default is 10, or 0 with
-            `lasso`.
+            `lasso` or `formula`.
         lasso: One value, one per feature or column, or `{name: value}`, where a feature that is
             not named has none. It sets some coefficients to exactly 0. With `ridge` as well, it is
             an elastic net.
@@ -87,7 +99,9 @@ def fit(
         solver: `"tr-irls"`, or a name or settings from `trirls.solvers` for one of the papers'
             other methods. Most of those take many cheap steps, and need a higher `max_iter`.
         keep: With many classes, store only this many of each one's coefficients, the largest.
-        covariance: `"model"` or `"sandwich"` (HC0), for standard errors.
+        covariance: For standard errors: `"model"`; the robust `"HC0"` (or `"sandwich"`), `"HC1"`
+            or `"HC3"`; or `"cluster"`.
+        clusters: With `covariance="cluster"`: a label for each row, or a list of two such arrays.
         bias: `"firth"` or `"king-zeng"`, to reduce a logistic model's bias in small samples.
         prevalence: The event's rate in the population, where the sample over-represents it.
         sampling: How to correct for that: `"prior"` shifts the intercept, and `"weighting"`
@@ -105,7 +119,10 @@ def fit(
         UsageWarning: If y looks like counts, or its dtype puts another label last than the event.
     """
     keywords = Keywords(
+        formula=formula,
         family=family,
+        theta=theta,
+        power=power,
         bounds=bounds,
         weights=weights,
         offset=offset,
@@ -120,13 +137,14 @@ def fit(
         solver=solver,
         keep=keep,
         covariance=covariance,
+        clusters=clusters,
         bias=bias,
         prevalence=prevalence,
         sampling=sampling,
         threads=threads,
         progress=progress,
     )
-    penalty = Penalty.of(ridge, lasso)
+    penalty = Penalty.of(ridge_for(ridge, keywords), lasso)
     training = Training.of(X, y, keywords, **penalty.settings)
     training.schema.warn()
     [model], shortfalls = run(training, [penalty.strength])
@@ -136,7 +154,7 @@ def fit(
 
 def path(
     X: Any,
-    y: Any,
+    y: Any = None,
     ridges: ArrayLike | None = None,
     *,
     lassos: ArrayLike | None = None,
@@ -161,7 +179,7 @@ def path(
         lasso_factors: What multiplies each lasso: one per feature or column, or `{name: factor}`,
             where a feature that is not named has 1.
     """
-    penalty = Penalty.of_path(ridges, lassos, ridge, lasso, lasso_factors)
+    penalty = Penalty.of_path(ridges, lassos, ridge_for(ridge, keywords), lasso, lasso_factors)
     options = Options.of(keywords, **penalty.settings)
     block = read(X, y, keywords, options)
     strengths, parts = for_penalty(block, options, keywords.get("start"), penalty)

@@ -1,7 +1,8 @@
 """The options that all fits share."""
 
 import dataclasses
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, Self, TypedDict
 
@@ -32,7 +33,10 @@ DEFAULT_SOLVER = "tr-irls"
 class Keywords(TypedDict, total=False):
     """The keywords of `fit`, except `ridge` and `lasso`."""
 
+    formula: str | None
     family: str
+    theta: float | None
+    power: float | None
     bounds: Sequence[Any] | None
     weights: ArrayLike | None
     offset: ArrayLike | None
@@ -47,6 +51,7 @@ class Keywords(TypedDict, total=False):
     solver: _Solver
     keep: int | None
     covariance: str | None
+    clusters: Any
     bias: str | None
     prevalence: float | None
     sampling: str
@@ -59,6 +64,9 @@ class Options:
     """Checked options, each with its default. The core reads them by name."""
 
     family: str = "binomial"
+    theta: float | None = None
+    """The negative binomial's. None if it is to be estimated."""
+    power: float | None = None
     ridge_factors: Floats | None = None
     """What multiplies the ridge for each feature."""
     lasso_factors: Floats | None = None
@@ -74,11 +82,13 @@ class Options:
     solver: tuple[str, object] = _as_settings(DEFAULT_SOLVER)
     keep: int | None = None
     covariance: str | None = None
+    """As `checked_covariance` gives it."""
     bias: str | None = None
     prevalence: float | None = None
     sampling: str = "prior"
     threads: int | None = None
     progress: bool | Callable[[Step], object] | None = None
+    formula: str | None = None
     coding: str | None = None
     missing: str = "error"
     event: Any = None
@@ -103,9 +113,20 @@ class Options:
             for name, value in keywords.items()
             if name not in _DATA_KEYWORDS
         }
+        given["covariance"] = checked_covariance(
+            keywords.get("covariance"), keywords.get("clusters")
+        )
         options = cls(ridge_factors=ridge_factors, **given, **flags)
         if options.prevalence is None and options.sampling != cls.sampling:
             raise InputValueError("`sampling` applies only with `prevalence`")
+        for name, family in (("theta", "negative_binomial"), ("power", "tweedie")):
+            if getattr(options, name) is not None and options.family != family:
+                raise InputValueError(f"`{name}` applies only with `family={family!r}`")
+        if options.family == "tweedie" and options.power is None:
+            raise InputValueError(
+                "`family='tweedie'` needs `power`, the power of the mean in the variance; "
+                "between 1 and 2, y may be 0"
+            )
         return options
 
     @property
@@ -121,7 +142,35 @@ def _label(name: str, value: Any) -> Any:
     return value
 
 
+def _formula(name: str, value: Any) -> str | None:
+    if not isinstance(value, str | None):
+        raise InputTypeError(f"`{name}` must be text such as 'y ~ a + b', not {shown(value)}")
+    return value
+
+
+def _finite(name: str, value: Any, above: float = -math.inf) -> float | None:
+    number = checks.optional_number(name, value)
+    if number is not None and not above < number < math.inf:
+        limit = f" and above {above:g}" * (above > -math.inf)
+        raise InputValueError(f"`{name}` must be finite{limit}, not {number:g}")
+    return number
+
+
+COVARIANCES = ("model", "sandwich", "HC0", "HC1", "HC3", "cluster")
+
+
+def checked_covariance(covariance: Any, clusters: Any) -> str | None:
+    """The kind of covariance by the core's name for it, in which HC0 is the sandwich."""
+    kind = checks.optional_choice("covariance", covariance, COVARIANCES)
+    if kind == "cluster" and clusters is None:
+        raise InputValueError("`covariance='cluster'` needs `clusters`")
+    if kind != "cluster" and clusters is not None:
+        raise InputValueError("`clusters` applies only with `covariance='cluster'`")
+    return "sandwich" if kind == "HC0" else kind
+
+
 READING_OPTIONS = (
+    "formula",
     "coding",
     "missing",
     "event",
@@ -133,10 +182,13 @@ READING_OPTIONS = (
     "is_stepwise",
 )
 """These shape the data and the other options that the core is given, and do nothing else."""
-# These are checked against the data, and each of the others by itself.
-_DATA_KEYWORDS = ("weights", "offset", "start")
+# These are checked against the data or each other, and each of the rest by itself.
+_DATA_KEYWORDS = ("weights", "offset", "start", "clusters", "covariance")
 _CHECKS: dict[str, Callable[[str, Any], Any]] = {
+    "formula": _formula,
     "family": partial(checks.choice, allowed=FAMILIES),
+    "theta": partial(_finite, above=0),
+    "power": _finite,
     "bounds": checked_bounds,
     "intercept": checks.flag,
     "standardize": checks.flag,
@@ -147,7 +199,6 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "max_iter": checks.count,
     "solver": lambda _, solver: _as_settings(solver),
     "keep": checks.optional_count,
-    "covariance": partial(checks.optional_choice, allowed=("model", "sandwich")),
     "bias": partial(checks.optional_choice, allowed=("firth", "king-zeng")),
     "prevalence": checks.optional_number,
     "sampling": partial(checks.choice, allowed=("prior", "weighting")),
@@ -159,6 +210,12 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
 def is_default(ridge: Any) -> bool:
     """Whether the caller gave no ridge. `split_ridge` and `ridge_list` keep the answer."""
     return isinstance(ridge, _DefaultRidge)
+
+
+def ridge_for(ridge: Any, keywords: Mapping[str, Any]) -> Any:
+    """With a formula the default is 0, since a ridge would spoil the tests that it is for."""
+    has_formula = keywords.get("formula") is not None
+    return _DefaultRidge(0.0) if has_formula and is_default(ridge) else ridge
 
 
 def split_ridge(ridge: Any) -> tuple[float, Floats | None]:

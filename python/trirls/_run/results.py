@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -47,6 +48,11 @@ class FitResult:
     covariance: Floats | None
     log_evidence: float | None
     prior_shift: float
+    theta: float | None = None
+    theta_std_error: float | None = None
+    thresholds: Floats | None = None
+    pearson: float | None = None
+    n_clusters: Sequence[int] | None = None
 
     @property
     def covariance_matrix(self) -> Floats | None:
@@ -119,7 +125,7 @@ class FitResult:
             covariance=freeze(self.covariance_matrix),
             covariance_kind=options.covariance,
             log_evidence=self.log_evidence,
-            has_intercept=options.intercept,
+            has_intercept=options.intercept and self.thresholds is None,
             standardize=options.standardize,
             bias=options.bias,
             prevalence=options.prevalence,
@@ -128,8 +134,15 @@ class FitResult:
             coding=schema.coding,
             missing=options.missing,
             has_offset=schema.has_offset,
+            theta=self.theta,
+            theta_std_error=self.theta_std_error,
+            power=options.power,
+            thresholds=freeze(self.thresholds),
+            pearson=self.pearson,
+            n_clusters=tuple(self.n_clusters) if self.n_clusters else None,
+            formula=options.formula,
             _categoricals=() if encoding is None else encoding.categoricals,
-            _has_default_ridge=is_default(ridge),
+            _has_default_ridge=is_default(ridge) and ridge > 0,
             _means=freeze(means),
             _unseen_coef=freeze(unseen_coef),
             _unseen_covariance=freeze(unseen_covariance),

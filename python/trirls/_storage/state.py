@@ -17,13 +17,13 @@ from .._base.errors import InputTypeError, InputValueError, shown
 
 State = dict[str, Any]
 
-VERSION = 3
+VERSION = 4
 MATRICES = ("coef", "basis")
 """The fields that may be sparse. The state then holds a dict of `CSR_ARRAYS` and `shape`.
 
 With `is_compact`, the model shows such a `coef` as dense, and as a vector if it has one intercept.
 """
-_DEEPEST = 32
+DEEPEST = 32
 
 
 class Layout(NamedTuple):
@@ -59,6 +59,18 @@ LAYOUTS = {
         kernel=["basis", "kernel", "gamma", "degree", "coef0"],
         step=["objective", "deviance", "cg_steps", "passes", "seconds"],
     ),
+    4: Layout(
+        model="""
+            coef intercept classes multilabel feature_names family ridge converged history objective
+            deviance null_deviance log_likelihood n_rows n_parameters dispersion covariance
+            covariance_kind log_evidence has_intercept standardize bias prevalence sampling
+            prior_shift metadata categoricals coding missing has_offset has_default_ridge means
+            unseen_coef unseen_covariance lasso lasso_factors lower upper is_compact theta
+            theta_std_error power thresholds pearson n_clusters formula formula_state
+        """.split(),  # noqa: SIM905
+        kernel=["basis", "kernel", "gamma", "degree", "coef0"],
+        step=["objective", "deviance", "cg_steps", "passes", "seconds"],
+    ),
 }
 
 
@@ -86,10 +98,17 @@ def _to_version_3(fields: State) -> State:
     }
 
 
+def _to_version_4(fields: State) -> State:
+    """Version 3 had no formulas, no clusters, and none of the families that need these."""
+    of_families = ("theta", "theta_std_error", "power", "thresholds", "pearson")
+    return fields | dict.fromkeys((*of_families, "n_clusters", "formula", "formula_state"))
+
+
 # Each takes the fields of its version to those of the next.
 UPGRADES: dict[int, Callable[[State], State]] = {
     1: lambda fields: fields | {"categoricals": [], "metadata": {}},
     2: _to_version_3,
+    3: _to_version_4,
 }
 
 
@@ -128,8 +147,8 @@ def matrices_joined(fields: State) -> State:
 
 def as_json(value: Any, depth: int = 0) -> Any:
     """A copy of metadata in the types that JSON gives back, so that saving changes nothing."""
-    if depth > _DEEPEST:
-        raise InputValueError(f"`metadata` is nested more than {_DEEPEST} deep")
+    if depth > DEEPEST:
+        raise InputValueError(f"`metadata` is nested more than {DEEPEST} deep")
     if isinstance(value, Mapping):
         for key in value:
             if not isinstance(key, str):

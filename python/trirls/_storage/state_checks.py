@@ -13,7 +13,10 @@ from .._features.filling import FILLING_RULES, RULES
 from .._features.terms import MISSING_LEVEL, Categorical, indicator_name
 from .state import Layout, State, as_json
 
-_OPTIONAL_SCALARS = ("dispersion", "log_evidence", "prevalence")
+_OPTIONAL_SCALARS = (
+    *("dispersion", "log_evidence", "prevalence"),
+    *("theta", "theta_std_error", "power", "pearson"),
+)
 SCALARS = (
     *("objective", "deviance", "null_deviance", "log_likelihood", "prior_shift"),
     *_OPTIONAL_SCALARS,
@@ -30,7 +33,7 @@ _FLAGS = (
 )
 _CHOICES = {
     "family": tuple(FAMILIES),
-    "covariance_kind": (None, "model", "sandwich"),
+    "covariance_kind": (None, "model", "sandwich", "HC1", "HC3", "cluster"),
     "bias": (None, "firth", "king-zeng"),
     "sampling": (None, "prior", "weighting"),
     "coding": (None, "reference", "full"),
@@ -57,6 +60,7 @@ def check_values(state: State, is_kernel: bool) -> None:
         shape = shape[1:] if shape[0] == 1 and type(state["intercept"]) is float else shape
     _check_intercept(state, shape[:-1])
     _check_classes(state, shape[:-1])
+    _check_family(state)
     _check_covariance(state, shape)
     width = _check_kernel(state, shape[-1]) if is_kernel else shape[-1]
     ridge = state["ridge"]
@@ -69,6 +73,7 @@ def check_values(state: State, is_kernel: bool) -> None:
     _check_features(state["feature_names"], state["categoricals"], width)
     _check_fillers(state, width)
     _check_unseen(state, shape, is_kernel)
+    _check_formula(state)
     _need(isinstance(state["metadata"], dict), "metadata must be a mapping")
     as_json(state["metadata"])
 
@@ -174,6 +179,17 @@ def _check_classes(state: State, models: tuple[int, ...]) -> None:
         f"coef has the wrong dimensions for the {family} family",
     )
     _need(not multilabel or (binary and models), "multilabel needs a binary model for each label")
+    if FAMILIES[family].is_ordinal:
+        thresholds = state["thresholds"]
+        _need(
+            _is_floats(
+                thresholds, (np.size(thresholds),) if isinstance(thresholds, np.ndarray) else ()
+            )
+            and np.all(thresholds[:-1] <= thresholds[1:]),
+            "thresholds must be float64 values that rise",
+        )
+        _need(not state["has_intercept"], "an ordinal model has no intercept")
+        models = (len(thresholds) + 1,)
     if classes is None and not models:
         return
     _need(binary or models, f"the {family} family has no classes")
@@ -192,14 +208,45 @@ def _check_classes(state: State, models: tuple[int, ...]) -> None:
     _need(len(np.unique(classes)) == len(classes), "classes must differ")
 
 
+def _check_family(state: State) -> None:
+    family, theta, error = state["family"], state["theta"], state["theta_std_error"]
+    owners = {"theta": "negative_binomial", "power": "tweedie", "thresholds": "ordinal"}
+    for name, owner in owners.items():
+        _need((state[name] is not None) == (family == owner), f"{name} goes with family {owner}")
+    _need(theta is None or theta > 0, "theta must be above 0")
+    _need(error is None or (theta is not None and not error < 0), "theta_std_error goes with theta")
+    _need(state["power"] is None or math.isfinite(state["power"]), "power must be finite")
+    _need(not (state["pearson"] or 0) < 0, "pearson must be at least 0")
+
+
+def _check_formula(state: State) -> None:
+    text, plain = state["formula"], state["formula_state"]
+    _need(
+        (text is None and plain is None) or (isinstance(text, str) and isinstance(plain, dict)),
+        "formula must be text, and goes with formula_state",
+    )
+
+
 def _check_covariance(state: State, shape: tuple[int, ...]) -> None:
     covariance = state["covariance"]
     _need(
         (covariance is None) == (state["covariance_kind"] is None),
         "covariance goes with covariance_kind",
     )
+    counts = state["n_clusters"]
+    _need(
+        isinstance(counts, list)
+        and len(counts) in (1, 2)
+        and all(_is_count(count, 2, state["n_rows"]) for count in counts)
+        if state["covariance_kind"] == "cluster"
+        else counts is None,
+        "n_clusters must be one or two counts, and goes with a covariance by clusters",
+    )
     if covariance is not None:
-        terms = math.prod(shape[:-1]) * (shape[-1] + state["has_intercept"])
+        leading = (
+            state["has_intercept"] if state["thresholds"] is None else len(state["thresholds"])
+        )
+        terms = math.prod(shape[:-1]) * (shape[-1] + leading)
         _need(
             _is_floats(covariance, (terms, terms)),
             "covariance must have a row and a column for each term",
