@@ -166,7 +166,7 @@ def test_a_pickle_of_format_1_moves_to_the_model_file(tmp_path):
     for old in pickle.loads(
         (Path(__file__).parents[1] / "models" / "format-1.pickle").read_bytes()
     ):
-        assert (old.metadata, old.levels, old.__getstate__()["version"]) == ({}, {}, 3)
+        assert (old.metadata, old.levels, old.__getstate__()["version"]) == ({}, {}, 4)
         old.save(tmp_path / "model")
         assert_array_equal(trirls.load(tmp_path / "model").predict(T2), old.predict(T2))
 
@@ -238,7 +238,7 @@ def test_fitting_loading_and_replacing_copy_no_coefficients(options, tmp_path, m
         return held
 
     shared = []
-    monkeypatch.setattr("trirls._model.model.frozen", recording)
+    monkeypatch.setattr("trirls._model.fields.frozen", recording)
     trirls.fit(T2, np.arange(20) % 3, **options).save(tmp_path / "model")
     dataclasses.replace(trirls.load(tmp_path / "model"), metadata={"a": 1})
     assert shared == [True] * 3

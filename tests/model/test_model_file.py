@@ -226,7 +226,7 @@ VAST = npy(np.zeros(2)).replace(b"(2,), }" + b" " * 12, b"(2000000000000,), }")
 @pytest.mark.parametrize(
     ("kind", "changes", "message"),
     [
-        ("binomial", {"version": 4, "kind": "new"}, "version 4; upgrade"),
+        ("binomial", {"version": 5, "kind": "new"}, "version 5; upgrade"),
         ("binomial", {"version": 1}, "no valid version"),
         ("binomial", {"format": "other"}, "not a trirls model"),
         ("binomial", {"header.json": None}, "not a trirls model"),

@@ -19,16 +19,17 @@ NAMES = {
         InputTypeError InputValueError StepwiseStep UnseenLevelWarning UsageWarning __version__
         cross_validate(X, y, *, ridge=10.0, lasso=None, lasso_factors=None, folds=10, groups=None,
             seed=0, metric="log_loss", rule="best", **keywords)
-        fit(X, y, *, family="binomial", ridge=10.0, lasso=None, bounds=None, weights=None,
+        fit(X, y=None, *, formula=None, family="binomial", theta=None, power=None, ridge=10.0,
+            lasso=None, bounds=None, weights=None,
             offset=None, intercept=True,
             standardize=False, coding=None, missing="error", event=None, tol=None, max_iter=100,
             start=None, solver="tr-irls", keep=None,
-            covariance=None, bias=None, prevalence=None, sampling="prior", threads=None,
-            progress=None)
-        fit_kernel(X, y, *, kernel="rbf", gamma=None, degree=3, coef0=1.0, landmarks=None,
+            covariance=None, clusters=None, bias=None, prevalence=None, sampling="prior",
+            threads=None, progress=None)
+        fit_kernel(X, y=None, *, kernel="rbf", gamma=None, degree=3, coef0=1.0, landmarks=None,
             ridge=None, seed=0, **keywords)
         load(path)
-        path(X, y, ridges=None, *, lassos=None, ridge=10.0, lasso=None, lasso_factors=None,
+        path(X, y=None, ridges=None, *, lassos=None, ridge=10.0, lasso=None, lasso_factors=None,
             **keywords)
         predict(model, X, *, offset=None, threads=None)
         read_libsvm(path, *, n_features=None, zero_based="auto", multilabel=False, threads=None)
@@ -91,6 +92,7 @@ MEMBERS = {
         multilabel n_iter n_parameters n_rows null_deviance objective p_value prevalence
         prior_shift ridge sampling source_columns standardize std_error
         coding has_offset missing bounds lasso n_nonzero
+        formula n_clusters pearson power theta theta_std_error thresholds
         classify(X, threshold=0.5, *, offset=None, threads=None)
         decision(X, *, offset=None, threads=None)
         interval(level=0.95)
@@ -153,7 +155,7 @@ FLAGS = {
         --bias --prevalence --sampling --solver --tol --max-iter --start --threads --progress
         --no-progress --kernel --gamma --degree --coef0 --landmarks --seed --format --separator
         --decimal --encoding --no-header --skip --na --index-base --multilabel --scheduler
-        --checkpoint --coding --event --lasso --bounds
+        --checkpoint --coding --event --lasso --bounds --formula --clusters --theta --power
         --sheet --header
     """,
     "predict": """
@@ -168,6 +170,7 @@ FLAGS = {
         --tol --max-iter --start --threads --progress --no-progress --format --separator --decimal
         --encoding --no-header --skip --na --index-base --multilabel
         --sheet --header --coding --event --lasso --bounds --rule
+        --formula --clusters --theta --power
     """,
     "summary": "--top --level --plot --json",
     "demo": "",
@@ -200,7 +203,9 @@ def members(kind):
     """What a class has, apart from what it inherits from other packages or from `Model`."""
     found = {}
     for base in reversed(kind.__mro__):
-        if base.__module__.startswith("trirls") and (base is kind or base is not trirls.Model):
+        if base.__module__.startswith("trirls") and (
+            kind is trirls.Model or base not in trirls.Model.__mro__
+        ):
             if dataclasses.is_dataclass(base):
                 found |= dict.fromkeys(inspect.get_annotations(base))
             found |= {name: getattr(base, name, None) for name in vars(base) if is_public(name)}

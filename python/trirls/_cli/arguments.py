@@ -8,6 +8,7 @@ from .._base.families import FAMILIES
 from .._core import __version__
 from .._features.filling import RULES
 from .._run.kernel import _KERNELS
+from .._run.options import COVARIANCES
 from ..solvers import NAMES
 from . import values
 from .dataset import FORMAT_NAMES, FORMATS, MISSING_WORDS, TARGET_NAMES
@@ -17,6 +18,7 @@ examples:
   trirls fit train.csv --target churned -o churn.npz
   trirls summary churn.npz
   trirls predict churn.npz new.csv -o predictions.csv
+  trirls fit visits.csv --formula 'n ~ age * plan' --family poisson -o visits.npz
   trirls cv reviews.svm.gz --ridge 1 10 100
   trirls cv reviews.svm.gz --lasso auto --rule 1se -o sparse.npz
 
@@ -78,7 +80,7 @@ def _fit(command: argparse.ArgumentParser) -> None:
     _training_columns(command)
     _model(
         command,
-        "the L2 penalty; 0 for none (default: 10; 0 with --lasso; 1 with rbf or poly)",
+        "the L2 penalty; 0 for none (default: 10; 0 with --lasso or --formula; 1 with rbf or poly)",
         "the L1 penalty, which drops features; with --ridge, an elastic net",
         type=values.non_negative,
     )
@@ -120,7 +122,7 @@ def _cv(command: argparse.ArgumentParser) -> None:
     _training_columns(command)
     _model(
         command,
-        "the L2 penalties to try, or auto (default: 10; 0 with --lasso)",
+        "the L2 penalties to try, or auto (default: 10; 0 with --lasso or --formula)",
         "the L1 penalties to try, or auto",
         type=values.penalty_or_auto,
         **_MANY,
@@ -174,6 +176,11 @@ def _training_columns(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("columns of a table").add_argument
     column = partial(add, metavar="COLUMN")
     column("--target", help=f"what to predict (default: one named {', '.join(TARGET_NAMES)})")
+    add(
+        "--formula",
+        metavar="TEXT",
+        help="the target and the features, such as 'y ~ a * b + C(g) + offset(log(e))'",
+    )
     add("--ignore", **_COLUMNS, help="leave these out; all the others are features")
     add("--categorical", **_COLUMNS, help="read these as categories, whatever they look like")
     column("--weights", help="each row's weight; for proportions, its trials")
@@ -190,6 +197,18 @@ def _training_columns(command: argparse.ArgumentParser) -> None:
 def _model(command: argparse.ArgumentParser, ridge: str, lasso: str, **penalty: Any) -> None:
     add = command.add_argument_group("the model").add_argument
     add("--family", choices=FAMILIES, metavar="NAME", help="%(choices)s (default: binomial)")
+    add(
+        "--theta",
+        type=values.positive,
+        metavar="T",
+        help="negative_binomial: the variance is mean + mean^2 / T (default: estimate it)",
+    )
+    add(
+        "--power",
+        type=values.non_negative,
+        metavar="P",
+        help="tweedie: the variance's power of the mean",
+    )
     add("--ridge", metavar="R", help=ridge, **penalty)
     add("--lasso", metavar="L", help=lasso, **penalty)
     add(
@@ -210,7 +229,13 @@ def _model(command: argparse.ArgumentParser, ridge: str, lasso: str, **penalty: 
         "full with --lasso or --bounds)",
     )
     add("--event", metavar="LABEL", help="the label to model (default: the one that sorts last)")
-    add("--covariance", choices=["model", "sandwich"], help="work out standard errors")
+    add(
+        "--covariance",
+        choices=COVARIANCES,
+        metavar="KIND",
+        help="work out standard errors: %(choices)s; sandwich is HC0, and cluster needs --clusters",
+    )
+    add("--clusters", **_COLUMNS, help="one or two columns that group the rows, for the errors")
     add("--keep", type=values.whole(1), metavar="N", help="store each class's N largest only")
     add = command.add_argument_group("rare events").add_argument
     add("--bias", choices=["firth", "king-zeng"], help="reduce the bias of a small sample")

@@ -2,6 +2,7 @@
 
 import dataclasses
 import html
+import math
 import textwrap
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -12,6 +13,8 @@ from numpy.typing import NDArray
 from .._base.checks import Floats, is_sparse
 from .._base.errors import Message
 from .._base.families import FAMILIES
+from . import wald
+from .fields import Fields
 
 _BIASES = {"firth": "Firth's penalty", "king-zeng": "King and Zeng's correction"}
 _MISSING = {
@@ -296,3 +299,59 @@ def _notes(facts: Facts, shown: int) -> Iterator[str]:
         )
     if not facts.is_determined:
         yield "Terms marked - are not determined by the data."
+
+
+def facts_of(model: Fields) -> Facts:
+    errors, (lasso, factors) = wald.std_errors(model), model._lasso_parts
+    return Facts(
+        family=model.family,
+        classes=model.classes,
+        is_single=model._is_single,
+        multilabel=model.multilabel,
+        rows=model.n_rows,
+        features=model._n_features,
+        coefficients=math.prod(model._held_coef.shape),
+        nonzeros=None if model._is_smooth else model.n_nonzero,
+        kernel=model._kernel_facts,
+        ridge=model.ridge,
+        lasso=lasso if factors is None else factors,
+        bounds=model.bounds,
+        converged=model.converged,
+        steps=model.n_iter,
+        coding=model.coding if model._categoricals else None,
+        has_contrasts=model._contrasts is not None,
+        missing=model.missing,
+        bias=model.bias,
+        prevalence=model.prevalence,
+        sampling=model.sampling,
+        deviance=model.deviance,
+        null_deviance=model.null_deviance,
+        log_likelihood=model.log_likelihood,
+        aic=model.aic,
+        dispersion=model.dispersion,
+        covariance_kind=model.covariance_kind,
+        is_determined=errors is None or not np.isnan(errors).any(),
+    )
+
+
+def largest(model: Fields, top: int, level: float) -> Estimates:
+    """The rows of a summary."""
+    classes, features, values = largest_terms(
+        model.coef if model._is_smooth else model._sparse_coef,
+        model.intercept if model.has_intercept else None,
+        top,
+    )
+    estimates = Estimates(
+        classes=None if model._is_single else model._labels[classes],
+        names=[None if feature < 0 else model._feature_name(feature) for feature in features],
+        values=values,
+    )
+    if model.covariance is None:
+        return estimates
+    terms = features + model.has_intercept
+    place = (terms,) if model._is_single else (classes, terms)
+    return estimates._replace(
+        errors=np.asarray(wald.std_errors(model))[place],
+        p_values=np.asarray(wald.p_values(model))[place],
+        intervals=wald.intervals(model, level)[place],
+    )

@@ -24,7 +24,7 @@ _KERNELS = {"rbf": "rbf", "poly": "poly", "polynomial": "poly", "linear": "linea
 
 def fit_kernel(
     X: Any,
-    y: Any,
+    y: Any = None,
     *,
     kernel: str = "rbf",
     gamma: float | None = None,

@@ -12,7 +12,8 @@ from .._base.arrays import freeze, frozen
 from .._base.checks import Floats, is_sparse
 from .._base.families import FAMILIES
 from .._model.compact import Nonzeros, Scaled
-from .._model.model import Bounds, Model
+from .._model.fields import Bounds
+from .._model.model import Model
 from .._model.step import Step
 from .options import Options, is_default
 from .penalty import Strength
@@ -152,11 +153,15 @@ class FitResult:
         """Without so many indicators of reference levels, which add nothing to the rank of X."""
         models = len(self.intercept) - FAMILIES[options.family].is_joint
         fewer = dataclasses.replace(self, parameters=self.parameters - extra * models)
-        if self.dispersion is None or not self.dispersion > 0:
+        if schema.rows <= self.parameters:
             return fewer
-        # Pearson's estimate divides by the degrees of freedom, and the rest follows it.
+        # Pearson's estimate and HC1 divide by the degrees of freedom, and the rest follows them.
         ratio = (schema.rows - self.parameters) / (schema.rows - fewer.parameters)
         covariance, evidence, factors = self.covariance, self.log_evidence, options.ridge_factors
+        if covariance is not None and options.covariance == "HC1":
+            covariance = covariance * ratio
+        if self.dispersion is None or not self.dispersion > 0:
+            return dataclasses.replace(fewer, covariance=covariance)
         if covariance is not None and options.covariance == "model":
             covariance = covariance * ratio
         if evidence is not None:

@@ -12,6 +12,7 @@ from .._base import checks
 from .._base.checks import Floats
 from .._base.errors import InputError, InputTypeError, InputValueError
 from .._model.model import Model
+from .._model.queries import check_offset
 from ._blocks import cut, delayed_blocks, length, readable
 
 
@@ -33,13 +34,13 @@ def predict(model: Model, X: Any, *, offset: Any = None, threads: int | None = 1
     sizes = X.chunks[0] if hasattr(X, "chunks") else [np.nan] * len(blocks)
     offsets = [None] * len(blocks) if offset is None else _offsets(offset, sizes)
     # The warning belongs here, once, and not in each worker's log.
-    model._check_offset(offset)
+    check_offset(model, offset)
     shared = dask.delayed(dataclasses.replace(model, has_offset=False), traverse=False)
     firsts = [0, *accumulate(sizes)]
     chunks = [
         da.from_delayed(
             dask.delayed(_predict)(shared, block, own, threads, at, firsts[at]),
-            (size, *np.shape(model.intercept)),
+            (size, *model._mean_shape),
             np.float64,
         )
         for at, (block, own, size) in enumerate(zip(blocks, offsets, sizes, strict=True))
