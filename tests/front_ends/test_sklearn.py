@@ -38,7 +38,11 @@ def terms(estimator):
 
 def test_exports_only_the_estimators():
     names = sorted(name for name in vars(trirls.sklearn) if name[0] != "_")
-    assert names == trirls.sklearn.__all__ == [kind.__name__ for kind in ESTIMATORS]
+    assert (
+        names
+        == trirls.sklearn.__all__
+        == [*(kind.__name__ for kind in ESTIMATORS), "TweedieRegressor"]
+    )
 
 
 def test_a_missing_extra_is_named():

@@ -12,6 +12,7 @@ from trirls.sklearn import (
     KernelLogisticRegression,
     LogisticRegression,
     LogisticRegressionCV,
+    TweedieRegressor,
 )
 
 ESTIMATORS = [
@@ -23,6 +24,8 @@ ESTIMATORS = [
     GLMRegressor(),
     GLMRegressor("poisson"),
     GLMRegressor("gamma"),
+    TweedieRegressor(),
+    TweedieRegressor(power=1.5),
     KernelLogisticRegression(),
 ]
 

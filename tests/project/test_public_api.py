@@ -71,7 +71,9 @@ NAMES = {
         TrIrls2005(*, deviance_tol=0.01, cg_deviance_tol=0.005, cg_window=3, max_cg_iter=200)
     """,
     "trirls.sklearn": """
-        GLMRegressor(family="gaussian", *, alpha=1.0, l1_ratio=0.0, fit_intercept=True,
+        TweedieRegressor(*, power=0.0, alpha=1.0, l1_ratio=0.0, fit_intercept=True, link="auto",
+            solver="lbfgs", max_iter=100, tol=0.0001, warm_start=False, verbose=0, n_jobs=None)
+        GLMRegressor(family="gaussian", *, power=None, alpha=1.0, l1_ratio=0.0, fit_intercept=True,
             solver="lbfgs", max_iter=100, tol=0.0001, warm_start=False, verbose=0, n_jobs=None)
         KernelLogisticRegression(*, C=1.0, kernel="rbf", gamma=None, degree=3, coef0=1.0,
             landmarks=None, fit_intercept=True, class_weight=None, tol=0.0001, max_iter=100,
@@ -92,7 +94,7 @@ MEMBERS = {
         multilabel n_iter n_parameters n_rows null_deviance objective p_value prevalence
         prior_shift ridge sampling source_columns standardize std_error
         coding has_offset missing bounds lasso n_nonzero
-        formula n_clusters pearson power theta theta_std_error thresholds
+        formula has_weights n_clusters pearson power theta theta_std_error thresholds
         classify(X, threshold=0.5, *, offset=None, threads=None)
         decision(X, *, offset=None, threads=None)
         interval(level=0.95)
@@ -147,6 +149,7 @@ MEMBERS = {
         score(X, y, sample_weight=None)
     """,
 }
+MEMBERS["trirls.sklearn.TweedieRegressor"] = MEMBERS["trirls.sklearn.GLMRegressor"]
 FLAGS = {
     "trirls": "--version",
     "fit": """

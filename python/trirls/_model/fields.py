@@ -59,6 +59,7 @@ class Fields:
     coding: str | None = None
     missing: str = "error"
     has_offset: bool = False
+    has_weights: bool = False
     theta: float | None = None
     theta_std_error: float | None = None
     power: float | None = None
@@ -74,6 +75,8 @@ class Fields:
     # The coefficients of the encoding's spare features, and their rows of the whole covariance.
     _unseen_coef: Floats | None = None
     _unseen_covariance: Floats | None = None
+    # The factors whose levels separate some rows, if the other terms' coefficients stand.
+    _separated: tuple[str, ...] = ()
     # How the formula makes features of new rows, as JSON values and arrays.
     _formula: dict[str, Any] | None = None
 

@@ -14,7 +14,10 @@ from .fields import Fields
 from .step import Step
 
 # The fields that are saved under their names without the underscore.
-_PRIVATE = ("categoricals", "has_default_ridge", "means", "unseen_coef", "unseen_covariance")
+_PRIVATE = (
+    *("categoricals", "has_default_ridge", "means", "separated"),
+    *("unseen_coef", "unseen_covariance"),
+)
 
 
 def state_of(model: Fields) -> State:
@@ -48,6 +51,6 @@ def fields_of(state: State) -> dict[str, Any]:
     fields["categoricals"] = tuple(map(Categorical.of, fields["categoricals"]))
     fields |= {f"_{name}": fields.pop(name) for name in _PRIVATE}
     fields["_formula"] = fields.pop("formula_state")
-    for name in ("feature_names", "n_clusters"):
+    for name in ("feature_names", "n_clusters", "_separated"):
         fields[name] = None if fields[name] is None else tuple(fields[name])
     return {name: freeze(value) for name, value in fields.items()}

@@ -8,7 +8,13 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from .._base.errors import Message, literal
-from .._base.warnings import ConvergenceWarning, SeparationWarning, listing, warn_at_caller
+from .._base.warnings import (
+    ConvergenceWarning,
+    SeparationWarning,
+    UsageWarning,
+    listing,
+    warn_at_caller,
+)
 from .options import Options
 from .results import FitResult
 from .schema import Schema
@@ -47,6 +53,7 @@ class Shortfalls:
         separating: The names of the features that predict some rows perfectly.
         undetermined: The names of the terms whose standard errors are NaN.
         lacks_null: Whether the fit of the intercept and offset alone stopped short.
+        is_poisson: Whether a negative binomial's theta was estimated to be infinite.
         can_use_firth: Whether to offer Firth's penalty as a cure for separation.
     """
 
@@ -54,6 +61,7 @@ class Shortfalls:
     separating: list[str]
     undetermined: list[str]
     lacks_null: bool
+    is_poisson: bool
     can_use_firth: bool
 
     @classmethod
@@ -68,10 +76,12 @@ class Shortfalls:
         """Of these results, each given with its place, and of `others` that gave no result."""
         failures, features, lacks_null = list(others), list(separating), False
         undetermined: list[int] = []
+        is_poisson = False
         for result, place in results:
             failures += [Failure(model, place, cause) for model, cause in result.failures]
             features += result.separating
             lacks_null |= math.isnan(result.null_deviance)
+            is_poisson |= options.theta is None and result.theta == math.inf
             if (covariance := result.covariance_matrix) is not None and not result.separating:
                 terms = np.flatnonzero(np.isnan(np.diag(covariance)))
                 width = schema.features + options.intercept
@@ -81,6 +91,7 @@ class Shortfalls:
             separating=[_term_name(schema, feature) for feature in features],
             undetermined=[_term_name(schema, feature) for feature in undetermined],
             lacks_null=lacks_null,
+            is_poisson=is_poisson,
             can_use_firth=schema.is_single and options.family == "binomial",
         )
 
@@ -97,6 +108,12 @@ class Shortfalls:
             category = separated if "separated" in causes else stopped
             warn_at_caller(Message(" ".join(sentences)), category)
         warn_undetermined(self.undetermined)
+        if self.is_poisson:
+            message = Message(
+                "The counts vary no more than Poisson counts do, so theta is infinite and this is "
+                "the Poisson fit. Fit with `family='poisson'`, or give `theta`."
+            )
+            warn_at_caller(message, UsageWarning)
         if self.lacks_null:
             message = Message(
                 "The null deviance is NaN: the fit of the intercept and offset alone did not "

@@ -66,7 +66,8 @@ LAYOUTS = {
             covariance_kind log_evidence has_intercept standardize bias prevalence sampling
             prior_shift metadata categoricals coding missing has_offset has_default_ridge means
             unseen_coef unseen_covariance lasso lasso_factors lower upper is_compact theta
-            theta_std_error power thresholds pearson n_clusters formula formula_state
+            theta_std_error power thresholds pearson n_clusters formula formula_state has_weights
+            separated
         """.split(),  # noqa: SIM905
         kernel=["basis", "kernel", "gamma", "degree", "coef0"],
         step=["objective", "deviance", "cg_steps", "passes", "seconds"],
@@ -101,7 +102,8 @@ def _to_version_3(fields: State) -> State:
 def _to_version_4(fields: State) -> State:
     """Version 3 had no formulas, no clusters, and none of the families that need these."""
     of_families = ("theta", "theta_std_error", "power", "thresholds", "pearson")
-    return fields | dict.fromkeys((*of_families, "n_clusters", "formula", "formula_state"))
+    absent = dict.fromkeys((*of_families, "n_clusters", "formula", "formula_state"))
+    return fields | absent | {"has_weights": False, "separated": []}
 
 
 # Each takes the fields of its version to those of the next.

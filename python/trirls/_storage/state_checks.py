@@ -28,6 +28,7 @@ _FLAGS = (
     "has_intercept",
     "standardize",
     "has_offset",
+    "has_weights",
     "has_default_ridge",
     "is_compact",
 )
@@ -114,6 +115,7 @@ def _check_options(state: State) -> None:
         "dispersion goes with the families that have one",
     )
     _need(not (state["dispersion"] or 0) < 0, "dispersion must be at least 0")
+    _need(_are_names(state["separated"]), "separated must be a list of names")
     if state["prevalence"] is None:
         _need(state["sampling"] is None, "sampling goes with prevalence")
     else:

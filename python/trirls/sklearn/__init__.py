@@ -5,11 +5,17 @@ from .._base.publishing import publish as _publish
 
 _require("sklearn", "sklearn", "trirls.sklearn")
 
-from ._glm import GLMRegressor  # noqa: E402
+from ._glm import GLMRegressor, TweedieRegressor  # noqa: E402
 from ._kernel import KernelLogisticRegression  # noqa: E402
 from ._logistic import LogisticRegression  # noqa: E402
 from ._logistic_cv import LogisticRegressionCV  # noqa: E402
 
-__all__ = ["GLMRegressor", "KernelLogisticRegression", "LogisticRegression", "LogisticRegressionCV"]
+__all__ = [
+    "GLMRegressor",
+    "KernelLogisticRegression",
+    "LogisticRegression",
+    "LogisticRegressionCV",
+    "TweedieRegressor",
+]
 
 _publish(__name__)
