@@ -43,7 +43,7 @@ mod solver;
 #[cfg(test)]
 mod testing;
 
-pub use data::{ClassRows, Csr, Data, Dense, Floats, Indices, Matrix, Order, Response};
+pub use data::{ClassRows, Clusters, Csr, Data, Dense, Floats, Indices, Matrix, Order, Response};
 pub use error::{Error, Fault, Result};
 pub use family::Family;
 pub use fit::{

@@ -64,7 +64,36 @@ impl Factorisation {
         ridge: &Col<f64>,
         mut hessian: impl FnMut(Option<MatRef<f64>>) -> Option<Mat<f64>>,
     ) -> Option<Self> {
-        let (scales, mut scaled) = scale(ridge, hessian(None)?)?;
+        Self::of_scaled(least, scale(ridge, hessian(None)?)?, ridge, hessian)
+    }
+
+    /// As [`Self::precise`], for what is left of a matrix once other unknowns are eliminated.
+    ///
+    /// `whole` is its diagonal from before, against which rounding is judged. `in_basis` gives BᵀSB
+    /// for the complement S and a basis B.
+    pub fn of_complement(
+        complement: Mat<f64>,
+        whole: ColRef<f64>,
+        mut in_basis: impl FnMut(MatRef<f64>) -> Mat<f64>,
+    ) -> Option<Self> {
+        complement.is_all_finite().then_some(())?;
+        let size = whole.nrows();
+        let scales = Col::from_fn(size, |j| unit_scale(whole[j]));
+        let scaled = Mat::from_fn(size, size, |i, j| match scales[i] {
+            0.0 => f64::from(i == j),
+            scale => scale * complement[(i, j)] * scales[j],
+        });
+        Self::of_scaled(LEAST_PRECISE_PIVOT, (scales, scaled), &Col::zeros(size), |basis| {
+            basis.map(&mut in_basis)
+        })
+    }
+
+    fn of_scaled(
+        least: f64,
+        (scales, mut scaled): (Col<f64>, Mat<f64>),
+        ridge: &Col<f64>,
+        mut hessian: impl FnMut(Option<MatRef<f64>>) -> Option<Mat<f64>>,
+    ) -> Option<Self> {
         if let Some(factor) = cholesky(&scaled, least) {
             return Some(Self { scales, factor });
         }
@@ -217,12 +246,15 @@ pub fn pivoted_cholesky(mut matrix: MatMut<f64>) -> Option<(Vec<usize>, usize)> 
 fn scale(ridge: &Col<f64>, hessian: Mat<f64>) -> Option<(Col<f64>, Mat<f64>)> {
     let size = hessian.nrows();
     memory::require(3 * size * size);
-    let scale = |diagonal: f64| if diagonal > 0.0 { diagonal.sqrt().recip() } else { 0.0 };
-    let scales = Col::from_fn(size, |j| scale(hessian[(j, j)] + ridge[j]));
+    let scales = Col::from_fn(size, |j| unit_scale(hessian[(j, j)] + ridge[j]));
     let scaled = Mat::from_fn(size, size, |i, j| {
         if i == j { 1.0 } else { scales[i] * hessian[(i, j)] * scales[j] }
     });
     hessian.is_all_finite().then_some((scales, scaled))
+}
+
+fn unit_scale(diagonal: f64) -> f64 {
+    if diagonal > 0.0 { diagonal.sqrt().recip() } else { 0.0 }
 }
 
 fn cholesky(scaled: &Mat<f64>, least_pivot: f64) -> Option<Factor> {

@@ -8,8 +8,11 @@ use sprs::CsMatViewI;
 
 use super::names::{bias, covariance, family, kernel, solver};
 use super::owned::Owned;
-use crate::data::{ClassRows, Csr, Data, Dense, Floats, Indices, Matrix, Order, Response};
+use crate::data::{
+    ClassRows, Clusters, Csr, Data, Dense, Floats, Indices, Matrix, Order, Response,
+};
 use crate::fit::{Options, Prevalence, Solver};
+use crate::inference::Covariance;
 use crate::kernel::KernelBasis;
 use crate::penalty::Strength;
 use crate::predict::{CoefView, Predictor};
@@ -87,12 +90,29 @@ fn response(y: &Bound<PyAny>) -> PyResult<ResponseArg> {
 }
 
 #[derive(FromPyObject)]
+enum ClustersArg {
+    TwoWay(Owned<u32>, Owned<u32>),
+    OneWay((Owned<u32>,)),
+}
+
+impl ClustersArg {
+    fn borrow(&self) -> Clusters<'_> {
+        match self {
+            Self::OneWay((codes,)) => Clusters::OneWay(codes),
+            Self::TwoWay(first, second) => Clusters::TwoWay(first, second),
+        }
+    }
+}
+
+#[derive(FromPyObject)]
 pub(super) struct DataArg {
     x: MatrixArg,
     #[pyo3(from_py_with = response)]
     y: ResponseArg,
     weights: Option<Vector>,
     offset: Option<Vector>,
+    #[pyo3(default)]
+    clusters: Option<ClustersArg>,
 }
 
 impl DataArg {
@@ -108,6 +128,7 @@ impl DataArg {
             y,
             weights: self.weights.as_deref(),
             offset: self.offset.as_deref(),
+            clusters: self.clusters.as_ref().map(ClustersArg::borrow),
         }
     }
 }
@@ -212,16 +233,34 @@ impl OptionsArg {
 /// A fitted model's penalty, and the rows that it was fitted to.
 #[derive(FromPyObject)]
 pub(super) struct TrainingArg {
-    pub x: MatrixArg,
-    pub weights: Option<Vector>,
-    pub offset: Option<Vector>,
+    x: MatrixArg,
+    weights: Option<Vector>,
+    offset: Option<Vector>,
     ridge: f64,
     ridge_factors: Option<Vector>,
     intercept: bool,
     standardize: bool,
+    /// Only a sandwich needs it.
+    y: Option<Vector>,
+    covariance: String,
+    clusters: Option<ClustersArg>,
 }
 
 impl TrainingArg {
+    pub fn data(&self) -> Data<'_> {
+        Data {
+            x: self.x.borrow(),
+            y: Response::Values(self.y.as_deref().unwrap_or_default()),
+            weights: self.weights.as_deref(),
+            offset: self.offset.as_deref(),
+            clusters: self.clusters.as_ref().map(ClustersArg::borrow),
+        }
+    }
+
+    pub fn covariance(&self) -> PyResult<Covariance> {
+        covariance(&self.covariance)
+    }
+
     pub fn options(&self, threads: Option<NonZeroUsize>) -> Options<'_> {
         let Self { ridge, intercept, standardize, .. } = *self;
         Options {

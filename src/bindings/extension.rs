@@ -133,11 +133,10 @@ mod module {
         features: Vec<usize>,
         threads: Option<NonZeroUsize>,
     ) -> PyResult<Vec<f64>> {
-        let (model, x, options) =
-            (model.borrow(threads)?, training.x.borrow(), training.options(threads));
-        let (weights, offset) = (training.weights.as_deref(), training.offset.as_deref());
+        let (model, data, kind) = (model.borrow(threads)?, training.data(), training.covariance()?);
+        let options = training.options(threads);
         detached(py, None, |monitor| {
-            fit::variances(&model, x, weights, offset, &options, &features, monitor)
+            fit::variances_of_kind(&model, data, kind, &options, &features, monitor)
         })
     }
 

@@ -24,6 +24,9 @@ pub(super) fn covariance(name: &str) -> PyResult<Covariance> {
     match name {
         "model" => Ok(Covariance::Model),
         "sandwich" => Ok(Covariance::Sandwich),
+        "HC1" => Ok(Covariance::Hc1),
+        "HC3" => Ok(Covariance::Hc3),
+        "cluster" => Ok(Covariance::Cluster),
         _ => Err(unknown("covariance", name)),
     }
 }

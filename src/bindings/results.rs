@@ -59,6 +59,7 @@ pub(super) fn fit(py: Python<'_>, fit: Fit) -> PyResult<Bound<'_, PyDict>> {
     result.set_item("log_evidence", fit.log_evidence)?;
     result.set_item("prior_shift", fit.prior_shift)?;
     result.set_item("separating", fit.separating)?;
+    result.set_item("n_clusters", fit.clusters)?;
     result.set_item("covariance", fit.covariance.map(|entries| entries.into_pyarray(py)))?;
     Ok(result)
 }

@@ -1,7 +1,7 @@
 //! The training rows, and the checks on everything in them but the entries of X.
 
 use super::vectors::{check_each_weight, check_offset, check_weights};
-use super::{Matrix, Response};
+use super::{Clusters, Matrix, Response};
 use crate::error::{Result, ensure};
 use crate::family::Family;
 
@@ -17,6 +17,8 @@ pub struct Data<'a> {
     pub weights: Option<&'a [f64]>,
     /// Added to each row's linear predictor.
     pub offset: Option<&'a [f64]>,
+    /// For a clustered covariance.
+    pub clusters: Option<Clusters<'a>>,
 }
 
 /// What the options must suit in the training rows.
@@ -37,9 +39,9 @@ impl DataShape {
 }
 
 impl<'a> Data<'a> {
-    /// With no weights and no offset.
+    /// With no weights, offset or clusters.
     pub fn new(x: Matrix<'a>, y: Response<'a>) -> Self {
-        Self { x, y, weights: None, offset: None }
+        Self { x, y, weights: None, offset: None, clusters: None }
     }
 
     pub(crate) fn shape(&self) -> DataShape {
@@ -67,7 +69,8 @@ impl<'a> Data<'a> {
     /// Checks everything but the entries of X.
     pub(crate) fn check(&self, family: Family) -> Result<()> {
         self.check_rows(family)?;
-        self.weights.map_or(Ok(()), |weights| check_weights(weights, weights.len()))
+        self.weights.map_or(Ok(()), |weights| check_weights(weights, weights.len()))?;
+        self.clusters.map_or(Ok(()), |clusters| clusters.check(self.x.shape().0, self.weights))
     }
 
     /// The same for some of a fit's rows, whose weights may all be 0.

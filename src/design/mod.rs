@@ -7,6 +7,7 @@
 mod columns;
 mod conditioning;
 mod dense;
+mod disjoint;
 mod operator;
 mod outliers;
 pub mod passes;
@@ -27,6 +28,8 @@ use crate::block::Block;
 use crate::runtime::Team;
 pub use columns::{Column, Columns};
 pub use conditioning::{Conditioning, Extent, power_of_two_below};
+pub use dense::add_gram;
+pub use disjoint::{Blocks, Disjoint};
 pub use operator::Operator;
 pub use outliers::has_outliers;
 pub use prepared::Prepared;

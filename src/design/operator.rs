@@ -45,7 +45,7 @@ impl Operator<'_> {
             let turned = self.turn(&rows, lanes);
             let turned =
                 Mat::from_fn(rows.count(), size, |i, j| turned.row(i)[j] * weights[i].sqrt());
-            add_gram(turned.as_ref(), total.as_mut());
+            add_gram(turned.as_ref(), 1.0, total.as_mut());
         })
     }
 

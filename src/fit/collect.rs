@@ -54,6 +54,8 @@ pub struct Fit {
     /// If asked for: row by row, with the intercept first, and class after class for a
     /// multinomial. A coefficient that the data do not determine has NaN.
     pub covariance: Option<Vec<f64>>,
+    /// With a clustered covariance, how many clusters of each clustering have rows.
+    pub clusters: Option<Vec<usize>>,
     /// Laplace's approximation, with the model's covariance.
     pub log_evidence: Option<f64>,
     /// What the prior correction subtracted from the intercept. The statistics are from before it.
@@ -179,6 +181,7 @@ impl<'a> Collector<'a> {
             parameters: records.iter().map(|record| record.diagnostics.parameters).sum(),
             dispersion,
             covariance,
+            clusters: records[0].diagnostics.clusters.clone(),
             log_evidence,
             prior_shift: self.problem.summary.correction.shift,
             separating: records

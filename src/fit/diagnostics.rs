@@ -6,10 +6,11 @@ use itertools::{Itertools, izip};
 
 use super::problem::{Lane, Problem, targets_of};
 use super::{Bias, Solver};
+use crate::design::Disjoint;
 use crate::error::invalid;
-use crate::inference::{self, Covariance, Fitted, Information, Layout};
+use crate::inference::{self, Covariance, Fitted, Information, Inverse, Layout, Meat};
 use crate::likelihood::Target;
-use crate::linalg::{self, Factorisation};
+use crate::linalg;
 use crate::runtime::Team;
 use crate::solver::cost::MOST_UNKNOWNS;
 use crate::solver::{Solution, Stop};
@@ -25,6 +26,8 @@ pub struct Diagnostics {
     /// The features that separate the data, if any do.
     pub separating: Vec<usize>,
     pub covariance: Option<Vec<f64>>,
+    /// For a clustered covariance, how many clusters each clustering has.
+    pub clusters: Option<Vec<usize>>,
     pub log_evidence: Option<f64>,
     pub dispersion: Option<f64>,
 }
@@ -113,9 +116,7 @@ pub(super) fn examine(
     if corrects.is_none() && covariance.is_none() {
         return found;
     }
-    let Some(inverse) = inference::inverse(&*information, &ridge, lanes.len()) else {
-        invalid!("the information matrix overflowed; rescale X, y or weights").throw()
-    };
+    let inverse = invert(&*information, absorbable(problem, team), &ridge, lanes.len());
     if let Some(kind) = covariance {
         let peak = Peak {
             information: &*information,
@@ -123,7 +124,7 @@ pub(super) fn examine(
             ridge: &ridge,
             solution: &solutions[0],
         };
-        describe(problem, lanes, &peak, kind, &mut found);
+        describe(problem, lanes, &peak, kind, &mut found, team);
     }
     if let Some(rows) = corrects.filter(|_| solutions[0].stop != Stop::Separated) {
         let mut fitted = rows.fitted(&targets, &[&solutions[0].coef], ridge, team);
@@ -136,6 +137,29 @@ pub(super) fn examine(
         );
     }
     found
+}
+
+/// The fixed effects that can be eliminated from the information, if there are any.
+fn absorbable<'a>(problem: &Problem<'a>, team: &Team) -> Option<&'a Disjoint> {
+    problem.rows?.disjoint(team)
+}
+
+/// Of the expected information plus the ridge on each column, for a model of so many classes.
+pub(super) fn invert<'a>(
+    information: &dyn Information,
+    disjoint: Option<&'a Disjoint>,
+    ridge: &Col<f64>,
+    classes: usize,
+) -> Inverse<'a> {
+    let inverse = match disjoint.zip(information.in_memory()) {
+        Some((disjoint, fitted)) => {
+            Inverse::absorbing(disjoint, fitted.operator, &fitted.curvatures(), ridge)
+        }
+        None => Inverse::dense(information, ridge, classes),
+    };
+    inverse.unwrap_or_else(|| {
+        invalid!("the information matrix overflowed; rescale X, y or weights").throw()
+    })
 }
 
 /// In one linear predictor.
@@ -151,7 +175,8 @@ fn free_coefficients(problem: &Problem, solutions: &[Solution]) -> usize {
     intercepts + coefs.filter(|(feature, coef)| !penalty.bounds_on(*feature).contains(coef)).count()
 }
 
-/// Of the design on the rows that count. Past the limit on factoring, its columns that are not 0.
+/// Of the design on the rows that count. Past the limit on factoring, which absorbed fixed
+/// effects do not count towards, its columns that are not 0.
 fn rank(problem: &Problem, solutions: &[Solution], team: &Team) -> usize {
     let (columns, whole) = (problem.summary.shape.columns, [Target::default()]);
     let full = columns - usize::from(!problem.options.intercept);
@@ -161,6 +186,13 @@ fn rank(problem: &Problem, solutions: &[Solution], team: &Team) -> usize {
     }
     if let Some(&rank) = problem.rank.get() {
         return rank;
+    }
+    let disjoint = absorbable(problem, team).filter(|found| found.rest.len() <= MOST_UNKNOWNS);
+    if let Some((rows, disjoint)) = problem.rows.zip(disjoint) {
+        let (weights, ridge) = (rows.targets(&whole).weights(rows.rows()), Col::zeros(columns));
+        if let Some(inverse) = Inverse::absorbing(disjoint, rows.operator(team), &weights, &ridge) {
+            return *problem.rank.get_or_init(|| inverse.rank());
+        }
     }
     let used =
         problem.source.moments(&whole, team)[1].iter().filter(|&&square| square > 0.0).count();
@@ -184,7 +216,7 @@ struct Peak<'a> {
     solution: &'a Solution,
     information: &'a dyn Information,
     /// Of the information plus the ridge.
-    inverse: &'a Factorisation,
+    inverse: &'a Inverse<'a>,
     ridge: &'a Col<f64>,
 }
 
@@ -195,6 +227,7 @@ fn describe(
     peak: &Peak,
     kind: Covariance,
     found: &mut Diagnostics,
+    team: &Team,
 ) {
     let (Problem { options, summary, source, .. }, Lane { target, strength, .. }) =
         (problem, lanes[0]);
@@ -206,8 +239,28 @@ fn describe(
     };
     let dispersion = found.dispersion.unwrap_or(1.0);
     let scale = dispersion / summary.weight_scale;
+    let (data, fitted) = (problem.rows.map(|rows| rows.data), peak.information.in_memory());
+    let forms = fitted.filter(|_| kind == Covariance::Hc3);
+    let forms = forms.map(|fitted| peak.inverse.forms(fitted.operator));
+    let meat = match kind {
+        Covariance::Model => None,
+        Covariance::Sandwich => Some(Meat::Rows(1.0)),
+        Covariance::Hc1 => {
+            let counted = |fitted: &Fitted| fitted.weights.iter().filter(|&&w| w > 0.0).count();
+            let rows = fitted.map_or_else(|| source.sums(target).count, |all| counted(all) as f64);
+            let freedom = rows - found.parameters as f64;
+            Some(Meat::Rows(if freedom > 0.0 { rows / freedom } else { f64::NAN }))
+        }
+        Covariance::Hc3 => Some(Meat::Leveraged(forms.as_ref().expect("rows in memory"))),
+        Covariance::Cluster => {
+            let (data, clusters) =
+                data.and_then(|data| Some((data, data.clusters?))).expect("clusters");
+            found.clusters = Some(clusters.counts(data.weights));
+            Some(Meat::Clustered(clusters))
+        }
+    };
     let mut covariance =
-        inference::covariance(peak.information, peak.inverse, kind, scale, &layout);
+        inference::covariance(peak.information, peak.inverse, meat, scale, &layout, team);
     if options.bias == Some(Bias::KingZeng) {
         let count = source.sums(target).weight;
         let shrink = (count / (count + found.parameters as f64)).powi(2);
@@ -227,7 +280,7 @@ fn describe(
 fn correct(
     problem: &Problem,
     fitted: &mut Fitted,
-    inverse: &Factorisation,
+    inverse: &Inverse,
     event_weight: f64,
     solution: &mut Solution,
 ) {

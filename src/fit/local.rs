@@ -10,7 +10,9 @@ use super::{Options, Solver};
 use crate::block::Block;
 use crate::data::{Data, Response};
 use crate::design::passes::transpose_times;
-use crate::design::{Conditioning, Design, Extent, Operator, Power, Prepared, power_of_two_below};
+use crate::design::{
+    Conditioning, Design, Disjoint, Extent, Operator, Power, Prepared, power_of_two_below,
+};
 use crate::error::Result;
 use crate::family::{Family, Outcome, RowSums};
 use crate::inference::{Fitted, Information};
@@ -33,6 +35,7 @@ pub struct Local<'a> {
     weights: Option<Vec<f64>>,
     /// Over all the rows.
     sums: OnceLock<RowSums>,
+    disjoint: OnceLock<Option<Disjoint>>,
 }
 
 /// What a fit with these options allows to be done to X.
@@ -103,6 +106,7 @@ impl<'a> Local<'a> {
             weight_scale,
             weights,
             sums,
+            disjoint: OnceLock::new(),
         })
     }
 
@@ -112,6 +116,16 @@ impl<'a> Local<'a> {
 
     pub fn operator<'s>(&'s self, team: &'s Team) -> Operator<'s> {
         Operator { team, design: &*self.prepared.design }
+    }
+
+    /// The fixed effects whose block of the information is diagonal, if there are any.
+    pub fn disjoint(&self, team: &Team) -> Option<&Disjoint> {
+        // A task that waited on the cell could be the one that the search is waiting for.
+        if self.disjoint.get().is_none() && !self.family.couples_lanes() {
+            let found = Disjoint::find(self.operator(team), &self.prepared.columns);
+            self.disjoint.get_or_init(|| found);
+        }
+        self.disjoint.get()?.as_ref()
     }
 
     /// In the caller's units, with any weighting for prevalence.

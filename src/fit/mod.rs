@@ -30,6 +30,8 @@ pub use kernel::{KernelFit, fit_kernel};
 pub use options::{Bias, Options, Prevalence};
 pub use solver::Solver;
 pub use variances::variances;
+#[cfg(feature = "python")]
+pub(crate) use variances::variances_of_kind;
 pub(crate) use {
     collect::Collector,
     jobs::{fit_path, fit_strengths},

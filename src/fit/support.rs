@@ -14,7 +14,9 @@ use crate::runtime::Team;
 use crate::solver::cost::MOST_UNKNOWNS;
 
 /// A covariance or a bias correction holds a few matrices of this size squared: about 4 GB.
-const MOST_COEFFICIENTS: usize = 10_000;
+pub(super) const MOST_COEFFICIENTS: usize = 10_000;
+/// With fixed effects absorbed, a covariance holds only the result: 5 GB at this size.
+const MOST_WITH_ABSORBED: usize = 25_000;
 
 /// Checks a fit on rows that are in memory, and hands them over with their design.
 pub fn prepare<'a>(
@@ -26,7 +28,12 @@ pub fn prepare<'a>(
 ) -> Result<Local<'a>> {
     data.check(options.family)?;
     any_fit(options, &data.shape(), strengths)?;
+    ensure!(
+        options.covariance != Some(Covariance::Cluster) || data.clusters.is_some(),
+        "`covariance='cluster'` needs `clusters`"
+    );
     let rows = Local::new(data, options, strengths, folds, team)?;
+    covariance_size(options, &data.shape(), || rows.disjoint(team).is_some())?;
     if options.solver != Solver::TrIrls {
         published_solver(options, &rows, strengths)?;
     }
@@ -97,12 +104,8 @@ pub fn any_fit(options: &Options, data: &DataShape, strengths: &[Strength]) -> R
         "`keep` would set coefficients to 0, whatever their `bounds`; use a `lasso` in its place"
     );
     let size = data.coefficients(family);
-    ensure!(
-        covariance.is_none() || size <= MOST_COEFFICIENTS,
-        "`covariance` of {size} coefficients would need about {} GB, and the limit is {MOST_COEFFICIENTS}; \
-         fit without it, and call std_errors for the features that you need",
-        (40.0 * (size as f64).powi(2) / 1e9).round()
-    );
+    // Whether fixed effects can be absorbed is known only once X has been read.
+    covariance_size(options, data, || true)?;
     ensure!(
         bias.is_none() || size <= MOST_COEFFICIENTS,
         "`bias` needs the whole Hessian, and {size} coefficients are past the limit of {MOST_COEFFICIENTS}"
@@ -115,6 +118,19 @@ pub fn any_fit(options: &Options, data: &DataShape, strengths: &[Strength]) -> R
         let (theirs, ours) = (start.intercept.len(), data.models);
         ensure!(theirs == ours, "`start` holds {theirs} models, but y needs {ours}");
     }
+    Ok(())
+}
+
+fn covariance_size(options: &Options, data: &DataShape, absorbs: impl Fn() -> bool) -> Result<()> {
+    let size = data.coefficients(options.family);
+    let is_small = || size <= MOST_COEFFICIENTS || (size <= MOST_WITH_ABSORBED && absorbs());
+    ensure!(
+        options.covariance.is_none() || is_small(),
+        "`covariance` of {size} coefficients would need about {} GB, and the limit is \
+         {MOST_COEFFICIENTS}, or {MOST_WITH_ABSORBED} if nearly all are the levels of one factor; \
+         fit without it, and call std_errors for the features that you need",
+        (40.0 * (size as f64).powi(2) / 1e9).round()
+    );
     Ok(())
 }
 
@@ -141,8 +157,9 @@ fn coupled_classes(data: &DataShape, covariance: Option<Covariance>) -> Result<(
         "`offset` does not apply to the multinomial family, where it would cancel"
     );
     ensure!(
-        covariance != Some(Covariance::Sandwich),
-        "`covariance` 'sandwich' is not available for the multinomial family"
+        covariance.is_none_or(|kind| kind == Covariance::Model),
+        "`covariance` 'sandwich' is not available for the multinomial family, nor are 'HC1', \
+         'HC3' and 'cluster'; use 'model'"
     );
     Ok(())
 }
@@ -334,6 +351,7 @@ pub(super) fn variances(options: &Options, fitted: Family, models: usize) -> Res
 /// A fit whose rows are split over workers, so that nothing may need the rows themselves.
 pub fn cluster(options: &Options, data: &DataShape) -> Result<()> {
     any_fit(options, data, &[options.strength()])?;
+    covariance_size(options, data, || false)?;
     let Options {
         family,
         ridge: _,
@@ -364,6 +382,8 @@ pub fn cluster(options: &Options, data: &DataShape) -> Result<()> {
     let given = [
         ("`solver`", solver != Solver::TrIrls),
         ("`bias`", bias.is_some()),
+        ("`covariance` 'HC3'", options.covariance == Some(Covariance::Hc3)),
+        ("`covariance` 'cluster'", options.covariance == Some(Covariance::Cluster)),
         ("`sampling` 'weighting'", matches!(prevalence, Some(Prevalence::Weighting(_)))),
     ];
     for (option, is_given) in given {

@@ -1,13 +1,13 @@
 //! The covariance of the coefficients, in the units of X.
 
-use faer::{Col, Mat};
-use itertools::{Itertools, iproduct};
+use faer::{Col, Scale};
+use itertools::{Itertools, iproduct, izip};
 
-use super::Information;
-use crate::block::try_zeros;
+use super::bread::{Bread, Sum};
+use super::estimate::Estimate;
+use super::{Information, Inverse, Meat, robust};
 use crate::design::{Column, Columns};
-use crate::linalg::Factorisation;
-use crate::runtime::memory;
+use crate::runtime::Team;
 
 /// How to estimate the covariance of the coefficients.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -17,6 +17,14 @@ pub enum Covariance {
     Model,
     /// HC0, which holds even if the model's variance is wrong.
     Sandwich,
+    /// HC0 times n / (n - k), for n rows and k coefficients.
+    Hc1,
+    /// HC0 with each row's score over one less its leverage. A coefficient that a row of leverage
+    /// 1 moves has NaN.
+    Hc3,
+    /// HC0 with the scores summed in each of G clusters, times G / (G - 1). Two clusterings can
+    /// give a negative variance. A coefficient whose scores cancel in every cluster has 0.
+    Cluster,
 }
 
 /// How a design's coefficients map to the caller's.
@@ -32,7 +40,7 @@ pub struct Layout<'a> {
 impl Layout<'_> {
     /// Each of the caller's coefficients as a sum of multiples of the design's. A feature that
     /// the design leaves out has no terms.
-    fn sums(&self) -> Vec<Vec<(usize, f64)>> {
+    fn sums(&self) -> Vec<Sum> {
         let mut sums = vec![Vec::new(); 1 + self.columns.features()];
         sums[0].push((0, 1.0));
         for (at, column) in (1..).zip(self.columns.iter()) {
@@ -45,21 +53,48 @@ impl Layout<'_> {
     }
 }
 
-/// Row by row, class by class, with the intercept first. The model's covariance is multiplied
-/// by `scale`. A coefficient that the data do not determine has NaN.
+/// Of these coefficients: a sandwich of `meat`, or else the model's covariance times `scale`.
+/// One that the data do not determine has NaN.
+pub fn estimate(
+    rows: &dyn Information,
+    inverse: &Inverse,
+    meat: Option<Meat>,
+    scale: f64,
+    sums: &[Sum],
+) -> Estimate {
+    let bread = Bread::new(inverse, sums);
+    let mut estimate = match (meat, rows.in_memory()) {
+        (None, _) => bread.model(scale),
+        (Some(meat), Some(fitted)) => {
+            let model = bread.model(1.0).variances;
+            robust(fitted, &bread, meat, &model)
+        }
+        (Some(Meat::Rows(factor)), None) => bread.around(Scale(factor) * rows.meat(bread.root)),
+        (Some(_), None) => unreachable!("the others are refused unless the rows are in memory"),
+    };
+    for (variance, sum) in izip!(&mut estimate.variances, sums) {
+        if !inverse.determines(sum) {
+            *variance = f64::NAN;
+        }
+    }
+    estimate
+}
+
+/// As [`estimate`], for every coefficient: row by row, class by class, with the intercept first.
 pub fn covariance(
     rows: &dyn Information,
-    inverse: &Factorisation,
-    kind: Covariance,
+    inverse: &Inverse,
+    meat: Option<Meat>,
     scale: f64,
     layout: &Layout,
+    team: &Team,
 ) -> Vec<f64> {
-    let (classes, root, sums) = (layout.classes, inverse.root(), layout.sums());
+    let (classes, sums) = (layout.classes, layout.sums());
     // A multinomial's coefficients are reported as centred over the classes.
     let centring = |class: usize, other: usize| {
         f64::from(class == other) - f64::from(classes > 1) / classes as f64
     };
-    let expand = |(class, sum): (usize, &Vec<(usize, f64)>)| {
+    let expand = |(class, sum): (usize, &Sum)| {
         let terms = iproduct!(sum, 0..classes);
         terms
             .map(|(&(at, multiple), other)| {
@@ -68,30 +103,17 @@ pub fn covariance(
             .collect_vec()
     };
     let terms = iproduct!(0..classes, &sums).map(expand).collect_vec();
-    let size = terms.len();
-    memory::require(5 * size * size.max(root.ncols()));
-    let half = Mat::<f64>::from_fn(size, root.ncols(), |i, j| {
-        terms[i].iter().map(|&(at, multiple)| multiple * root[(at, j)]).sum()
-    });
-    let (matrix, scale) = match kind {
-        Covariance::Model => (&half * half.transpose(), scale),
-        Covariance::Sandwich => (&half * rows.meat(root.as_ref()) * half.transpose(), 1.0),
-    };
+    let mut estimate = estimate(rows, inverse, meat, scale, &terms);
 
-    let ridge = |i: usize| (layout.ridge)(i % sums.len() - usize::from(layout.intercept));
-    let known = (0..size)
-        .map(|i| if terms[i].is_empty() { ridge(i) > 0.0 } else { inverse.determines(&terms[i]) })
-        .collect_vec();
-    let mut entries = try_zeros(size * size);
-    for ((i, j), entry) in iproduct!(0..size, 0..size).zip(&mut entries) {
-        // All that is known of an empty feature is its prior.
-        let prior =
-            kind == Covariance::Model && terms[i].is_empty() && i % sums.len() == j % sums.len();
-        *entry = match known[i] && known[j] {
-            false => f64::NAN,
-            true if prior => scale * centring(i / sums.len(), j / sums.len()) / ridge(i),
-            true => scale * matrix[(i.max(j), i.min(j))],
-        };
+    // All that is known of an empty feature is its prior.
+    let (size, each) = (terms.len(), sums.len());
+    let ridge = |i: usize| (layout.ridge)(i % each - usize::from(layout.intercept));
+    let (priors, unknown): (Vec<_>, Vec<_>) =
+        terms.iter().positions(Vec::is_empty).partition(|&i| ridge(i) > 0.0);
+    unknown.into_iter().for_each(|i| estimate.variances[i] = f64::NAN);
+    let mut entries = estimate.into_entries(team);
+    for (i, class) in iproduct!(priors, 0..classes).filter(|_| meat.is_none()) {
+        entries[i * size + class * each + i % each] = scale * centring(i / each, class) / ridge(i);
     }
     entries
 }
@@ -100,7 +122,7 @@ pub fn covariance(
 /// evidence. A coefficient with no ridge has a flat prior, of density 1 in the units of X.
 ///
 /// `scale` is the one for [`covariance`]. NaN if the Hessian is singular.
-pub fn log_volume(inverse: &Factorisation, ridge: &Col<f64>, scale: f64, layout: &Layout) -> f64 {
+pub fn log_volume(inverse: &Inverse, ridge: &Col<f64>, scale: f64, layout: &Layout) -> f64 {
     let flat = |unit: f64| 0.5 * (std::f64::consts::TAU * scale).ln() - unit.ln();
     let prior = |(at, column): (usize, Column)| {
         if ridge[at] > 0.0 { 0.5 * ridge[at].ln() } else { flat(column.scale) }

@@ -3,10 +3,10 @@
 use faer::Col;
 use itertools::{Itertools, izip};
 
-use crate::block::Block;
+use super::Inverse;
+use crate::block::{Block, try_zeros};
 use crate::design::Operator;
 use crate::family::Family;
-use crate::linalg::Factorisation;
 
 /// One model at its optimum, row by row. A multinomial has an entry of `y` and `eta` for each
 /// class, and any other family has one.
@@ -21,6 +21,14 @@ pub struct Fitted<'a> {
     pub eta: Vec<Block<f64>>,
 }
 
+/// Each row's gradient, with its weight.
+pub struct Scores {
+    /// What multiplies the row of the design.
+    pub slopes: Vec<f64>,
+    /// The entries for any unknowns that come after the design's columns.
+    pub extra: Option<Block<f64>>,
+}
+
 impl Fitted<'_> {
     pub fn move_to(&mut self, coefs: &[&[f64]]) {
         self.eta = coefs.iter().map(|coef| self.operator.times(coef)).collect();
@@ -33,10 +41,26 @@ impl Fitted<'_> {
     }
 
     /// A function of η and y, times the weight, for each row of a family with one η.
-    pub(super) fn weighted(&self, term: impl Fn(f64, f64) -> f64) -> Vec<f64> {
-        let rows = izip!(&*self.weights, &*self.eta[0], &*self.y[0]);
-        rows.map(|(&weight, &eta, &y)| if weight > 0.0 { weight * term(eta, y) } else { 0.0 })
-            .collect()
+    pub(super) fn weighted(&self, term: impl Fn(f64, f64) -> f64 + Sync) -> Vec<f64> {
+        let (team, mut terms) = (self.operator.team, try_zeros(self.weights.len()));
+        let share = terms.len().div_ceil(team.parts(8 * terms.len()));
+        let [weights, eta, y] =
+            [&self.weights, &self.eta[0], &self.y[0]].map(|all| all.chunks(share));
+        team.map(izip!(terms.chunks_mut(share), weights, eta, y), |(terms, weights, eta, y)| {
+            for (out, &weight, &eta, &y) in izip!(terms, weights, eta, y) {
+                *out = if weight > 0.0 { weight * term(eta, y) } else { 0.0 };
+            }
+        });
+        terms
+    }
+
+    /// Each row's weight in the expected information, for a family with one η.
+    pub fn curvatures(&self) -> Vec<f64> {
+        self.weighted(|eta, _| self.family.information(eta))
+    }
+
+    pub(super) fn scores(&self) -> Scores {
+        Scores { slopes: self.weighted(|eta, y| self.family.terms(eta, y)[1]), extra: None }
     }
 
     pub fn loss(&self) -> f64 {
@@ -54,14 +78,14 @@ impl Fitted<'_> {
     ///
     /// `event_weight` is the factor by which weighting has scaled the events, or 1. `weight_scale` is what
     /// one unit of the weights is worth.
-    pub fn bias(&self, inverse: &Factorisation, event_weight: f64, weight_scale: f64) -> Col<f64> {
+    pub fn bias(&self, inverse: &Inverse, event_weight: f64, weight_scale: f64) -> Col<f64> {
         let mut pulls = self.weighted(|eta, _| {
             let [_, chance, variance] = self.family.terms(eta, 0.0);
             0.5 * variance * ((1.0 + event_weight) * chance - event_weight)
         });
-        izip!(&mut pulls, self.operator.forms(inverse.root().as_ref()))
+        izip!(&mut pulls, inverse.forms(self.operator))
             .for_each(|(pull, form)| *pull *= form / weight_scale);
         let total = self.operator.transpose_times(&pulls);
-        inverse.times(faer::ColRef::from_slice(&total))
+        inverse.times(&total)
     }
 }

@@ -15,9 +15,7 @@ impl Information for Fitted<'_> {
 
     fn information(&self, basis: Option<MatRef<f64>>) -> Mat<f64> {
         if !self.family.couples_lanes() {
-            return self
-                .operator
-                .gram(&self.weighted(|eta, _| self.family.information(eta)), basis);
+            return self.operator.gram(&self.curvatures(), basis);
         }
         let mut weighted = self.eta.iter().map(|eta| Buffer::zeros(eta.len())).collect_vec();
         for (row, weight) in self.weights.iter().enumerate() {
@@ -33,11 +31,15 @@ impl Information for Fitted<'_> {
     }
 
     fn meat(&self, basis: MatRef<f64>) -> Mat<f64> {
-        let scores = self.weighted(|eta, y| self.family.terms(eta, y)[1]);
+        let scores = self.scores().slopes;
         self.operator.gram(&scores.iter().map(|score| score * score).collect_vec(), Some(basis))
     }
 
     fn separating(&self, coefs: &[&[f64]], threshold: f64) -> Option<Vec<usize>> {
         find_separation(self, coefs, threshold)
+    }
+
+    fn in_memory(&self) -> Option<&Fitted<'_>> {
+        Some(self)
     }
 }

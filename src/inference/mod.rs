@@ -1,17 +1,24 @@
 //! What can be said about a model once it is fitted.
 
+mod bread;
 mod covariance;
+mod estimate;
 mod fitted;
+mod grouping;
 mod information;
+mod inverse;
 pub mod posterior;
+mod robust;
 mod separation;
 mod swamping;
 
-use faer::{Col, Mat, MatRef};
+use faer::{Mat, MatRef};
 
-use crate::linalg::Factorisation;
-pub use covariance::{Covariance, Layout, covariance, log_volume};
-pub use fitted::Fitted;
+pub use bread::Bread;
+pub use covariance::{Covariance, Layout, covariance, estimate, log_volume};
+pub use fitted::{Fitted, Scores};
+pub use inverse::Inverse;
+pub use robust::{Meat, robust};
 pub use separation::ranked;
 pub use swamping::{is_held, is_swamped};
 
@@ -32,12 +39,9 @@ pub trait Information {
     /// The design's columns that separate the data, the most involved first, or `None` if none
     /// do. A row is saturated if its residual is below `threshold`.
     fn separating(&self, coefs: &[&[f64]], threshold: f64) -> Option<Vec<usize>>;
-}
 
-/// Of the expected information plus the ridge on each column, for a model of so many classes.
-pub fn inverse(rows: &dyn Information, ridge: &Col<f64>, classes: usize) -> Option<Factorisation> {
-    let ridge = Col::from_fn(ridge.nrows() * classes, |unknown| ridge[unknown / classes]);
-    Factorisation::precise(&ridge, |basis| {
-        (classes == 1 || basis.is_none()).then(|| rows.information(basis))
-    })
+    /// The rows themselves, if they are in memory.
+    fn in_memory(&self) -> Option<&Fitted<'_>> {
+        None
+    }
 }

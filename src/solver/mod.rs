@@ -19,4 +19,4 @@ pub use dual::{MOST_ROUNDS, Sweeps};
 pub use irls::Irls;
 pub use method::{Advance, Method, Stop};
 pub use objective::{KernelOperator, LaneState, Line, Objective};
-pub use variances::inverse_diagonal;
+pub use variances::{inverse_columns, inverse_diagonal};

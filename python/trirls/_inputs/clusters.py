@@ -18,17 +18,6 @@ Clusters = tuple[NDArray[np.uint32], ...]
 """One or two clusterings, each with a code for every row. A code is less than the rows."""
 
 
-def covariance_with(covariance: str | None, clusters: Any) -> str | None:
-    """The kind of covariance that these two arguments ask for."""
-    if clusters is None and covariance == "cluster":
-        raise InputValueError("`covariance='cluster'` needs `clusters`, a label for each row")
-    if clusters is not None and covariance not in (None, "cluster"):
-        raise InputValueError(
-            f"`clusters` applies only with `covariance='cluster'`, not {shown(covariance)}"
-        )
-    return covariance if clusters is None else "cluster"
-
-
 def clusterings(clusters: Any) -> list[Any]:
     """Each clustering that was given: a column's name, or a label for each row."""
     if isinstance(clusters, str):
@@ -62,14 +51,6 @@ def cluster_codes(clusters: Any, X: Any, rows: int, weights: Floats | None) -> C
         raise InputValueError(f"`weights` has {len(weights)} values for {rows} rows")
     counted = np.ones(rows, bool) if weights is None else weights != 0
     return tuple(_checked_codes(one, X, counted) for one in clusterings(clusters))
-
-
-def cluster_counts(clusters: Clusters | None, weights: Floats | None) -> tuple[int, ...] | None:
-    """How many clusters of each clustering have a row that counts."""
-    if clusters is None:
-        return None
-    counted = (codes if weights is None else codes[weights != 0] for codes in clusters)
-    return tuple(int(np.count_nonzero(np.bincount(codes))) for codes in counted)
 
 
 def _checked_codes(given: Any, X: Any, counted: NDArray[np.bool_]) -> NDArray[np.uint32]:

@@ -31,6 +31,9 @@ class PenalisedRows(NamedTuple):
     ridge_factors: Floats | None
     intercept: bool
     standardize: bool
+    y: Floats | None = None
+    covariance: str = "model"
+    clusters: Any = None
 
 
 def std_errors(

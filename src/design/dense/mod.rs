@@ -7,5 +7,6 @@ mod simd;
 
 pub(super) use compressed::Compressed;
 pub(super) use patch::Patch;
-pub(super) use products::{Conditioned, DenseDesign, add_gram};
+pub use products::add_gram;
+pub(super) use products::{Conditioned, DenseDesign};
 pub(super) use simd::add_product;

@@ -301,12 +301,12 @@ impl Design for DenseDesign<'_> {
     fn gram(&self, rows: &Rows, weights: &[f64], out: MatMut<f64>) {
         let roots: Vec<f64> = weights.iter().map(|weight| weight.sqrt()).collect();
         let scale = |root: f64| move |x| x * root;
-        add_gram(self.copy(rows, |slot| scale(roots[slot])).view(), out);
+        add_gram(self.copy(rows, |slot| scale(roots[slot])).view(), 1.0, out);
     }
 }
 
 /// Adds the lower triangle of AᵀA to `out`.
-pub fn add_gram(a: MatRef<f64>, out: MatMut<f64>) {
+pub fn add_gram(a: MatRef<f64>, factor: f64, out: MatMut<f64>) {
     let (lower, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
-    triangular::matmul(out, lower, Accum::Add, a.transpose(), full, a, full, 1.0, Par::Seq);
+    triangular::matmul(out, lower, Accum::Add, a.transpose(), full, a, full, factor, Par::Seq);
 }
