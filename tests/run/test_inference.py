@@ -184,7 +184,7 @@ def test_intervals_cover():
         (lambda model: trirls.std_errors(model, T, ["x"]), "features has 'x'"),
         (lambda model: trirls.std_errors(model, T[:9], [0]), "fitted to 20"),
         (lambda _: trirls.fit(T, ROW % 3, covariance="model"), "covariance needs one model"),
-        (lambda _: trirls.fit(T, Y, covariance="HC3"), "covariance must be one of"),
+        (lambda _: trirls.fit(T, Y, covariance="HC2"), "covariance must be one of"),
     ],
 )
 def test_bad_requests(call, message):
