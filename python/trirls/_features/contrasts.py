@@ -105,7 +105,7 @@ class Contrasts:
         whole = (whole + whole.T) / 2
         # Only the ridge determines what a column's levels share, so a slight one leaves that vast.
         cancelled = (abs(every) @ np.sqrt(np.abs(np.diag(covariance)))) ** 2
-        if np.any(np.diag(whole) < _LEAST_SHARE * cancelled):
+        if np.any(np.abs(np.diag(whole)) < _LEAST_SHARE * cancelled):
             message = Message(
                 "The ridge is so slight that the standard errors of the levels have lost "
                 "precision. Fit with `ridge=0`, or with `coding='reference'`."

@@ -18,6 +18,7 @@ from .._base.warnings import (
 from .options import Options
 from .results import FitResult
 from .schema import Schema
+from .variance_faults import Fault, faults_in, warn_of
 
 _CAUSES = {
     "max_iter": "`max_iter` was reached before the optimum; raise `max_iter`, or the ridge",
@@ -51,7 +52,7 @@ class Shortfalls:
     Attributes:
         failures: The name and the cause of each model that stopped short.
         separating: The names of the features that predict some rows perfectly.
-        undetermined: The names of the terms whose standard errors are NaN.
+        faults: The name and the fault of each term whose standard error is of no use.
         lacks_null: Whether the fit of the intercept and offset alone stopped short.
         is_poisson: Whether a negative binomial's theta was estimated to be infinite.
         can_use_firth: Whether to offer Firth's penalty as a cure for separation.
@@ -59,7 +60,7 @@ class Shortfalls:
 
     failures: list[tuple[str, str]]
     separating: list[str]
-    undetermined: list[str]
+    faults: list[tuple[str, Fault]]
     lacks_null: bool
     is_poisson: bool
     can_use_firth: bool
@@ -75,21 +76,18 @@ class Shortfalls:
     ) -> Self:
         """Of these results, each given with its place, and of `others` that gave no result."""
         failures, features, lacks_null = list(others), list(separating), False
-        undetermined: list[int] = []
+        faults: list[tuple[str, Fault]] = []
         is_poisson = False
         for result, place in results:
             failures += [Failure(model, place, cause) for model, cause in result.failures]
             features += result.separating
             lacks_null |= math.isnan(result.null_deviance)
             is_poisson |= options.theta is None and result.theta == math.inf
-            if (covariance := result.covariance_matrix) is not None and not result.separating:
-                terms = np.flatnonzero(np.isnan(np.diag(covariance)))
-                width = schema.features + options.intercept
-                undetermined += (terms % width - options.intercept).tolist()
+            faults += _faults(schema, options, result)
         return cls(
             failures=[(_fit_name(schema, options, one), one.cause) for one in failures],
             separating=[_term_name(schema, feature) for feature in features],
-            undetermined=[_term_name(schema, feature) for feature in undetermined],
+            faults=faults,
             lacks_null=lacks_null,
             is_poisson=is_poisson,
             can_use_firth=schema.is_single and options.family == "binomial",
@@ -107,7 +105,7 @@ class Shortfalls:
             sentences = [*map(self._sentence, causes), *([hint] if hint else [])]
             category = separated if "separated" in causes else stopped
             warn_at_caller(Message(" ".join(sentences)), category)
-        warn_undetermined(self.undetermined)
+        warn_of(self.faults)
         if self.is_poisson:
             message = Message(
                 "The counts vary no more than Poisson counts do, so theta is infinite and this is "
@@ -130,14 +128,32 @@ class Shortfalls:
         return f"The fit did not converge{f' for {names}' * bool(names)}: {why}."
 
 
-def warn_undetermined(terms: Iterable[str]) -> None:
-    if names := listing(terms):
-        warn_at_caller(
-            f"The standard errors of {names} are NaN: the data do not determine them, because "
-            "columns are collinear or empty, or rows are too few. "
-            "Drop columns, or use a ridge above 0.",
-            RuntimeWarning,
-        )
+def _faults(schema: Schema, options: Options, result: FitResult) -> list[tuple[str, Fault]]:
+    if (covariance := result.covariance_matrix) is None:
+        return []
+    variances, names = np.diag(covariance), schema.feature_names
+    width = len(variances) // len(result.intercept)
+    leading, estimates = width - schema.features, np.ones(len(variances))
+    if schema.is_single and isinstance(result.coef, np.ndarray):
+        estimates[leading:] = result.coef
+    if options.covariance == "cluster" and (contrasts := schema.contrasts) is not None:
+        # A difference between two levels can have a negative variance although neither has.
+        shown = contrasts.matrix[: leading + contrasts.shown.width]
+        variances = shown.multiply(shown @ covariance).sum(axis=1)
+        estimates, names = shown @ estimates, contrasts.shown.feature_names
+
+    def name(term: int) -> str:
+        if term < leading:
+            return "the intercept" if result.thresholds is None else "the thresholds"
+        return f"column {term - leading}" if names is None else repr(names[term - leading])
+
+    faults = faults_in(variances, estimates, options.covariance)
+    # Separation has its own warning, which covers the terms that it leaves undetermined.
+    return [
+        (name(at % width), fault)
+        for at, fault in faults
+        if fault != "undetermined" or not result.separating
+    ]
 
 
 def _fit_name(schema: Schema, options: Options, failure: Failure) -> str:
@@ -148,7 +164,5 @@ def _fit_name(schema: Schema, options: Options, failure: Failure) -> str:
 
 
 def _term_name(schema: Schema, feature: int) -> str:
-    if feature < 0:
-        return "the intercept"
     names = schema.feature_names
     return f"column {feature}" if names is None else repr(names[feature])

@@ -18,7 +18,7 @@ from .._inputs.matrix import Matrix, as_matrix, check_aligned
 from .._model.kernel_model import KernelModel
 from .._model.model import Model
 from .._model.predictor import Predictor, Query
-from .shortfalls import warn_undetermined
+from .variance_faults import faults_in, warn_of
 
 
 class PenalisedRows(NamedTuple):
@@ -99,9 +99,8 @@ def std_errors(
         variances: Floats = np.array(_core.variances(fitted, fitted_to, columns, threads))
     else:
         variances = _of_contrasts(model, model._contrasts, fitted_to, columns, threads)
-    warn_undetermined(
-        model._feature_name(columns[at]) for at in np.flatnonzero(np.isnan(variances))
-    )
+    faults = faults_in(variances, np.ones(len(columns)), "model")
+    warn_of((model._feature_name(columns[at]), fault) for at, fault in faults)
     return np.sqrt(variances * (1.0 if model.dispersion is None else model.dispersion))
 
 
