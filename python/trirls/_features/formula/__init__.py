@@ -1,0 +1,1 @@
+"""Formulas: their text becomes plain data, from which the features of any rows follow."""

@@ -1,0 +1,208 @@
+"""The steps from a formula's text to its features: a draft, what it learns, and a choice of terms."""
+
+import ast
+import dataclasses
+from collections.abc import Collection, Sequence
+from typing import Any, Self
+
+from numpy.typing import NDArray
+
+from ..._base.checks import Floats
+from ..._base.errors import shown
+from ..._inputs.frames import Frame
+from ..._inputs.gaps import Mask
+from ..._inputs.matrix import Matrix
+from ..filling import usable
+from ..layout import CheckedFormula
+from . import own_code
+from .assembly import width_of
+from .compiling import Compiler
+from .factors import Factor
+from .formula import Formula, response_of, total_offset
+from .learning import AsLevels, Learner, Planned, is_always_reduced
+from .nodes import columns_of, is_text
+from .parsing import Written, bad, right_side, sides
+from .ranks import parts_of
+from .reading import Reader
+
+# Past this, the names alone would take gigabytes.
+_MOST_FEATURES = 2**25
+
+
+class Draft:
+    """A formula that has been parsed, and checked against a frame's columns."""
+
+    def __init__(self, text: str, frame: Frame, taken: Collection[str], intercept: bool) -> None:
+        """A dot stands for neither the response's columns nor those that are `taken`."""
+        self.text, self.frame, self.reader = str(text), frame, Reader(frame)
+        self.left, right = sides(text)
+        names = None if isinstance(text, CheckedFormula) else own_code.callers_names()
+        compiler = Compiler(frame, names)
+        self.response = _planned(self.left, compiler, is_response=True)
+        taken = {*taken, *columns_of(self.response.expression)}
+        self.right = right_side(right, [name for name in frame.names if name not in taken])
+        if (self.left,) in self.right.terms:
+            raise bad(f"has the response {shown(self.left.name)} as a term too")
+        self.intercept = intercept and self.right.intercept
+        written = list(dict.fromkeys(factor for term in self.right.terms for factor in term))
+        numbers = {factor: at for at, factor in enumerate(written)}
+        self.products = [[numbers[factor] for factor in term] for term in self.right.terms]
+        self.factors = [_planned(factor, compiler) for factor in written]
+        self.offsets = [_planned(factor, compiler) for factor in self.right.offsets]
+
+    @property
+    def has_plain_response(self) -> bool:
+        return self.response.expression["op"] == "column" and self.response.as_levels is None
+
+    @property
+    def column(self) -> Any:
+        """The response, if it is just a column."""
+        if not self.has_plain_response:
+            return None
+        return self.frame.native(*self.frame.find([self.response.expression["name"]]))
+
+    def dropped(self, missing: str) -> Mask:
+        """The rows that the rule leaves out, apart from those that lack the `column`."""
+        needed = [*self.offsets, *[self.response] * (not self.has_plain_response)]
+        needed += self.factors if missing == "drop" else []
+        return self.reader.gaps(each.expression for each in needed)
+
+    def check_no_leak(self) -> None:
+        """For a cross-validation, whose folds share the transforms."""
+        labels = set(columns_of(self.response.expression))
+        for each in (self.response, *self.factors, *self.offsets):
+            if each.learns_from and (each is self.response or each.learns_from >= labels):
+                raise bad(
+                    f"has {shown(each.name)}, which learns from the response of every row, so the "
+                    "folds would see held-out labels; use a transform with fixed values"
+                )
+
+    def learn(self, weights: Floats | None, missing: str, given: dict[str, Any]) -> "Learned":
+        """`given` has the fit's `weights` and `offset` as the caller passed them."""
+        counted = usable(weights, self.frame.rows) > 0
+        self.reader.counted = None if counted.all() else counted
+        learner = Learner(self.reader, weights, missing)
+        response = Factor(name=self.response.name, expression=self.response.expression)
+        if not self.has_plain_response:
+            response = learner.factor(self.response, fills=False)[0]
+        pairs = [learner.factor(each) for each in self.factors]
+        formula = Formula(
+            response=response,
+            factors=[factor for factor, _ in pairs],
+            products=self.products,
+            parts=[],
+            offsets=[learner.factor(each, fills=False)[0] for each in self.offsets],
+            required=[],
+            **{
+                name: value if isinstance(value, str) else value is not None
+                for name, value in given.items()
+            },
+        )
+        every = tuple(range(len(self.products)))
+        return Learned(self, formula, [values for _, values in pairs], every)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Learned:
+    """A formula's factors, with their values in the training rows. Its coding is still open.
+
+    Attributes:
+        whole: With every term, but no parts.
+        values: What each of its factors read.
+        chosen: The numbers of the terms to fit.
+    """
+
+    draft: Draft
+    whole: Formula
+    values: list[NDArray[Any]]
+    chosen: tuple[int, ...]
+
+    def y(self) -> Any:
+        return response_of(self.whole.response, self.draft.reader)
+
+    def offset(self, given: Floats | None) -> Floats | None:
+        return total_offset(self.whole.offsets, self.draft.reader, given)
+
+    def with_terms(self, chosen: Sequence[int]) -> Self:
+        return dataclasses.replace(self, chosen=tuple(chosen))
+
+    @property
+    def text(self) -> str:
+        draft = self.draft
+        if len(self.chosen) == len(draft.products):
+            return draft.text
+        terms = [":".join(factor.text for factor in draft.right.terms[at]) for at in self.chosen]
+        terms += [factor.text for factor in draft.right.offsets]
+        first = ["0"] if not draft.intercept else [] if self.chosen else ["1"]
+        return f"{draft.left.text} ~ {' + '.join(first + terms)}"
+
+    @property
+    def _used(self) -> list[int]:
+        return sorted({at for term in self.chosen for at in self.whole.products[term]})
+
+    def formula(self, is_full: bool) -> Formula:
+        """With `is_full`, a factor that was given no contrasts has a column for every level."""
+        factors, reducible, always = [], set(), set()
+        for number, at in enumerate(self._used):
+            factor, planned = self.whole.factors[at], self.draft.factors[at]
+            given = planned.as_levels or AsLevels()
+            if is_full and factor.levels is not None and given.contrasts is None:
+                factor = dataclasses.replace(factor, shrunk=True)
+            elif factor.reference is not None and given.spans_intercept:
+                reducible.add(number)
+            if factor.contrasts is not None and is_always_reduced(planned):
+                always.add(number)
+            factors.append(factor)
+        numbers = {at: number for number, at in enumerate(self._used)}
+        products = [[numbers[at] for at in self.whole.products[term]] for term in self.chosen]
+        parts = [
+            [tuple((at, is_reduced or at in always) for at, is_reduced in part) for part in own]
+            for own in parts_of(products, reducible, self.draft.intercept)
+        ]
+        for part in (part for own in parts for part in own):
+            if (width := width_of(factors, part)) > _MOST_FEATURES:
+                name = ":".join(factors[at].name for at, _ in part)
+                raise bad(
+                    f"has {shown(name)}, which gives {width:,} features; "
+                    "make one column of the combinations that occur"
+                )
+        left_out = (each for at, each in enumerate(self.whole.factors) if at not in numbers)
+        required = sorted({column for factor in left_out for column in factor.columns})
+        return dataclasses.replace(
+            self.whole, factors=factors, products=products, parts=parts, required=required
+        )
+
+    def matrix(self, formula: Formula) -> Matrix:
+        return formula.matrix([self.values[at] for at in self._used], self.draft.frame.rows)
+
+
+def _planned(written: Written, compiler: Compiler, is_response: bool = False) -> Planned:
+    tree, name, as_levels = written.tree(), written.name, None
+    compiler.learned = set()
+    if is_response and written.is_column:
+        # y has rules of its own, so its dtype is not looked into here.
+        if name not in compiler.frame.names:
+            raise compiler.unknown(name)
+        node = {"op": "column", "name": name, "holds": "numbers", "fill": None}
+        return Planned(name, node, None, set())
+    if isinstance(tree, ast.Call) and (written.is_offset or compiler.function(tree) == "C"):
+        given, keywords = compiler.arguments(tree)
+        try:
+            as_levels = AsLevels(*given, **keywords)
+        except TypeError:
+            raise bad(f"has the wrong arguments in {shown(name)}") from None
+        if written.is_offset and (given or keywords):
+            raise bad(f"has {shown(name)}, but an offset takes one argument")
+        tree, as_levels = tree.args[0], None if written.is_offset else as_levels
+    is_plain = not (is_response or written.is_offset or as_levels)
+    node = compiler.expression(tree, is_outermost=is_plain)
+    if not columns_of(node):
+        names = [each.id for each in ast.walk(tree) if isinstance(each, ast.Name)]
+        if names and isinstance(tree, ast.Name | ast.Call):
+            raise compiler.unknown(names[-1])
+        raise bad(f"has {shown(name)}, which reads no column")
+    if (not is_plain and node.get("labels")) or (written.is_offset and is_text(node)):
+        raise bad(f"has {shown(name)}, which needs one column" + " of numbers" * written.is_offset)
+    if as_levels is not None and "holds" in node:
+        node["holds"] = "levels"
+    return Planned(name, node, as_levels, compiler.learned)

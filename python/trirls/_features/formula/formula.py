@@ -1,0 +1,172 @@
+"""A formula with all that it learned from the training rows."""
+
+import dataclasses
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from itertools import accumulate, chain, product
+from typing import Any, Self
+
+import numpy as np
+
+from ..._base.checks import Floats
+from ..._base.errors import InputValueError
+from ..._inputs.gaps import Mask
+from ..._inputs.matrix import Matrix, as_matrix
+from ..layout import Term
+from .assembly import assemble, width_of
+from .factors import Factor
+from .nodes import Node, leaves
+from .ranks import Part
+from .reading import Reader
+
+
+@dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
+class Formula:
+    """Its fields are its saved form, with each factor as a dict.
+
+    Attributes:
+        response: The left side.
+        factors: The variables of the right side, each once.
+        products: For each term, the numbers of its factors.
+        parts: For each term, the products whose columns are its features.
+        offsets: The offset() terms.
+        weights: The column that the fit's `weights` named; or else whether there were any.
+        offset: The same for the fit's `offset`, which is added to the offset() terms.
+        required: The columns of terms that `stepwise` dropped, whose gaps still left rows out.
+    """
+
+    response: Factor
+    factors: list[Factor]
+    products: list[list[int]]
+    parts: list[list[Part]]
+    offsets: list[Factor]
+    weights: str | bool
+    offset: str | bool
+    required: list[str]
+
+    @classmethod
+    def from_saved(cls, saved: dict[str, Any]) -> Self:
+        lists = {name: [Factor(**each) for each in saved[name]] for name in ("factors", "offsets")}
+        parts = [[tuple(map(tuple, part)) for part in own] for own in saved["parts"]]
+        return cls(**saved | lists | {"response": Factor(**saved["response"]), "parts": parts})
+
+    @cached_property
+    def saved(self) -> dict[str, Any]:
+        def plain(owner: Any) -> dict[str, Any]:
+            return {field.name: getattr(owner, field.name) for field in dataclasses.fields(owner)}
+
+        return plain(self) | {
+            "response": plain(self.response),
+            "factors": list(map(plain, self.factors)),
+            "offsets": list(map(plain, self.offsets)),
+            "parts": [[list(map(list, part)) for part in own] for own in self.parts],
+        }
+
+    @cached_property
+    def starts(self) -> list[int]:
+        """Each term's first feature, and then the number of features."""
+        widths = (sum(width_of(self.factors, part) for part in own) for own in self.parts)
+        return [0, *accumulate(widths)]
+
+    @property
+    def width(self) -> int:
+        return self.starts[-1]
+
+    @cached_property
+    def feature_names(self) -> tuple[str, ...]:
+        names: list[str] = []
+        for part in chain.from_iterable(self.parts):
+            each = [self.factors[at].names(is_reduced) for at, is_reduced in reversed(part)]
+            names += each[0] if len(each) == 1 else (":".join(own[::-1]) for own in product(*each))
+        return tuple(names)
+
+    @cached_property
+    def terms(self) -> tuple[Term, ...]:
+        def term(at: int) -> Term:
+            factors = [self.factors[number] for number in self.products[at]]
+            names = tuple(factor.name for factor in factors)
+            has_levels = any(factor.levels is not None for factor in factors)
+            features = range(*self.starts[at : at + 2])
+            return Term(":".join(names), names, _columns(factors), features, has_levels)
+
+        return tuple(map(term, range(len(self.products))))
+
+    @cached_property
+    def columns(self) -> tuple[str, ...]:
+        """Those that new rows need."""
+        named = [self.offset] if isinstance(self.offset, str) else []
+        return tuple(dict.fromkeys([*_columns([*self.factors, *self.offsets]), *named]))
+
+    @cached_property
+    def levels(self) -> dict[str, tuple[str, ...]]:
+        """Of each column that is a factor by itself or inside C(), with the reference first."""
+        return {
+            factor.expression["name"]: factor.indicators.levels
+            for factor in reversed(self.factors)
+            if factor.levels is not None and factor.expression["op"] == "column"
+        }
+
+    @property
+    def leaves(self) -> list[Node]:
+        """Those that new rows go through."""
+        return [leaf for each in [*self.factors, *self.offsets] for leaf in leaves(each.expression)]
+
+    @property
+    def own_code(self) -> list[str]:
+        """The transforms that are the caller's own."""
+        every = [*leaves(self.response.expression), *self.leaves]
+        return [leaf["text"] for leaf in every if leaf["op"] == "python"]
+
+    def spread(self, name: str, values: Floats) -> Floats:
+        """A value for each feature, from one for each feature or for each term."""
+        if len(values) == self.width:
+            return values
+        if len(values) != len(self.products):
+            raise InputValueError(
+                f"`{name}` has {len(values)} values, but the formula has {len(self.products)} "
+                f"terms, which give {self.width} features"
+            )
+        return np.repeat(values, np.diff(self.starts))
+
+    def dropped(self, reader: Reader, missing: str) -> Mask:
+        """The rows that the rule for missing values leaves without a prediction."""
+        needed = [*self.offsets, *self.factors] if missing == "drop" else self.offsets
+        return reader.gaps(factor.expression for factor in needed)
+
+    def read(self, reader: Reader, terms: Sequence[int] | None = None) -> Matrix:
+        """The features of all the terms, or of these."""
+        chosen = range(len(self.products)) if terms is None else terms
+        used = sorted({at for term in chosen for at in self.products[term]})
+        values = {at: self.factors[at].read(reader) for at in used}
+        return self.matrix(values, reader.frame.rows, chosen)
+
+    def matrix(self, values: Any, rows: int, terms: Iterable[int] | None = None) -> Matrix:
+        """`values` has what each factor read, by its number."""
+        parts = self.parts if terms is None else [self.parts[term] for term in terms]
+        return as_matrix(assemble(self.factors, values, list(chain.from_iterable(parts)), rows))
+
+
+def total_offset(offsets: Iterable[Factor], reader: Reader, given: Floats | None) -> Floats | None:
+    """The sum of the offset() terms and of any that was `given`."""
+    total = given
+    for factor in offsets:
+        own = factor.read(reader).astype(np.float64)
+        if total is not None and len(total) != len(own):
+            raise InputValueError(f"`offset` has {len(total)} values, but X has {len(own)} rows")
+        total = own if total is None else total + own
+    return total
+
+
+def response_of(response: Factor, reader: Reader) -> Any:
+    """y. A column comes as it is, with its dtype and its gaps."""
+    node, frame = response.expression, reader.frame
+    if node["op"] == "column" and response.levels is None:
+        return frame.native(*frame.find([node["name"]]))
+    values = response.read(reader)
+    if reader.counted is not None:
+        values = np.where(reader.counted, values, values[np.argmax(reader.counted)])
+    return values if response.levels is None else np.array(response.levels)[values]
+
+
+def _columns(factors: Iterable[Factor]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(column for factor in factors for column in factor.columns))

@@ -1,0 +1,133 @@
+"""Splits a formula into its response, terms and offsets. formulaic does the parsing."""
+
+import ast
+import re
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from ..._base.errors import InputValueError, literal, shown
+from ..._base.extras import require
+
+_TEXT_OR_BACKTICKS = r"""("(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*')|`([^`]*)`"""
+
+
+class Written(NamedTuple):
+    """A factor as formulaic spells it."""
+
+    name: str
+    is_column: bool
+
+    @property
+    def text(self) -> str:
+        """As it can be written in a formula."""
+        if self.is_column:
+            return self.name if self.name.isidentifier() else f"`{self.name}`"
+        is_call = isinstance(tree := self.tree(), ast.Call) and isinstance(tree.func, ast.Name)
+        return self.name if is_call else f"{{{self.name}}}"
+
+    def tree(self) -> ast.expr:
+        """With each name in backticks as a call of Q."""
+        if self.is_column:
+            return ast.Call(ast.Name("Q"), [ast.Constant(self.name)], [])
+        code = re.sub(_TEXT_OR_BACKTICKS, lambda found: found[1] or f"Q({found[2]!r})", self.name)
+        try:
+            return ast.parse(code, mode="eval").body
+        except SyntaxError:
+            raise bad(f"has {shown(self.name)}, which is not a Python expression") from None
+
+    @property
+    def is_offset(self) -> bool:
+        return not self.is_column and self.name.startswith("offset(")
+
+
+class RightSide(NamedTuple):
+    terms: list[tuple[Written, ...]]
+    offsets: list[Written]
+    intercept: bool
+
+
+def bad(fault: str, row: Any = None, column: str | None = None) -> InputValueError:
+    return InputValueError(f"`formula` {fault}", row, column)
+
+
+def sides(text: str) -> tuple[Written, str]:
+    """The response, and the text to the right of the tilde.
+
+    Each side is parsed alone, because formulaic runs code on the left of a whole formula.
+    """
+    require("formulaic", "formula", "A formula")
+    from formulaic.errors import FormulaicError
+    from formulaic.parser.algos import tokenize
+
+    try:
+        operators = [token for token in tokenize(text) if str(token.kind) == "Kind.OPERATOR"]
+    except FormulaicError as error:
+        raise _unparsed(error) from None
+    if any("|" in token.token for token in operators):
+        raise bad("has '|', but takes only one part; write a fixed effect as C(name)")
+    tildes = [token for token in operators for _ in range(token.token.count("~"))]
+    if len(tildes) != 1:
+        raise bad(f"must have one '~', as in 'y ~ a + b', but {shown(text)} has {len(tildes)}")
+    at = text.index("~", tildes[0].source_start)
+    left, right = text[:at].strip(), text[at + 1 :].strip()
+    if not left or not right:
+        raise bad("needs a response before '~' and terms after it, as in 'y ~ a + b' or 'y ~ 1'")
+    terms = _terms(left, (), intercept=False)
+    if len(terms) != 1 or len(terms[0]) != 1 or terms[0][0] is None or terms[0][0].is_offset:
+        raise bad(
+            f"must have one response, not {shown(left)}; put arithmetic inside I(), as in I(a / b)"
+        )
+    return terms[0][0], right
+
+
+def right_side(text: str, others: Sequence[str]) -> RightSide:
+    """`others` are the columns that a dot stands for."""
+    terms, offsets, intercept = [], [], False
+    for term in _terms(text, others, intercept=True):
+        factors = tuple(factor for factor in term if factor is not None)
+        if not factors:
+            intercept = True
+        elif not any(factor.is_offset for factor in factors):
+            terms.append(factors)
+        elif len(factors) == 1:
+            offsets += factors
+        else:
+            raise bad("has an offset in an interaction; add it as a term of its own")
+    return RightSide(terms, offsets, intercept)
+
+
+def _terms(text: str, others: Sequence[str], intercept: bool) -> list[list[Written | None]]:
+    """Each as its factors, where None is the constant 1."""
+    from formulaic import Formula
+    from formulaic.errors import FormulaicError
+    from formulaic.parser import DefaultFormulaParser
+
+    context = {"__formulaic_variables_available__": others, "__formulaic_variables_used_lhs__": []}
+    parser = DefaultFormulaParser(include_intercept=intercept)
+    try:
+        parsed: Any = Formula(text, _parser=parser, _context=context)
+        return [[_written(factor) for factor in term.factors] for term in parsed]
+    except InputValueError:
+        raise
+    except (FormulaicError, SyntaxError, ValueError, TypeError, LookupError) as error:
+        raise _unparsed(error, text) from None
+    except (AttributeError, RecursionError, StopIteration):
+        raise bad(f"cannot be parsed, in {shown(text[:200])}") from None
+
+
+def _written(factor: Any) -> Written | None:
+    if factor.eval_method.value != "literal":
+        return Written(factor.expr, factor.eval_method.value == "lookup")
+    if factor.expr != "1":
+        raise bad(f"has the number {literal(factor.expr)} as a factor; put arithmetic inside I()")
+    return None
+
+
+def _unparsed(error: Exception, text: str = "") -> InputValueError:
+    """formulaic marks the place with colours and brackets that few fonts have."""
+    said = error.msg if isinstance(error, SyntaxError) else str(error)
+    cause, _, place = re.sub(r"\x1b\[[\d;]*m", "", said).partition("\n\n")
+    marked = re.search("⧛(.*)⧚", place, re.DOTALL)
+    where = f" at {shown(marked[1])}" if marked else ""
+    within = re.sub("[⧛⧚]", "", place) or text
+    return bad(f"cannot be parsed{where} in {shown(within)}: {literal(cause.rstrip('.'))}")

@@ -1,0 +1,125 @@
+"""Checks a formula that comes from a file, which may have been damaged or written by hand."""
+
+import dataclasses
+import math
+from typing import Any
+
+import numpy as np
+
+from .bases import BASES, WIDE
+from .factors import Factor
+from .formula import Formula
+from .nodes import COMPARE_TEXT, FUNCTIONS, columns_of, is_text
+
+_DEEPEST = 200
+
+
+def check_saved(saved: Any, width: int) -> None:
+    """That it is a formula of so many features, and holds no code. It raises ValueError if not."""
+    try:
+        _check(saved, width)
+    except (TypeError, LookupError, AttributeError, ArithmeticError, ValueError) as error:
+        raise ValueError(f"its formula is not sound: {error}") from None
+
+
+def _need(holds: Any, fault: str) -> None:
+    if not holds:
+        raise ValueError(fault)
+
+
+def _has_fields(plain: Any, kind: Any) -> bool:
+    return isinstance(plain, dict) and set(plain) == {each.name for each in dataclasses.fields(kind)}
+
+
+def _is_list(value: Any, kinds: tuple[type, ...]) -> bool:
+    return isinstance(value, list) and all(type(item) in kinds for item in value)
+
+
+def _are_places(value: Any, count: int) -> bool:
+    return _is_list(value, (int,)) and all(0 <= at < count for at in value)
+
+
+def _check(saved: Any, width: int) -> None:
+    _need(_has_fields(saved, Formula), "it has the wrong fields")
+    for plain in (saved["response"], *saved["factors"], *saved["offsets"]):
+        _need(_has_fields(plain, Factor), "a factor has the wrong fields")
+        _check_factor(Factor(**plain))
+    formula = Formula.from_saved(saved)
+    for single in (formula.response, *formula.offsets):
+        _need(single.levels is not None or single.labels is None, "y and an offset are one column")
+    _need(all(each.levels is None for each in formula.offsets), "an offset must be numbers")
+    _need(_is_list(formula.required, (str,)), "required must be a list of columns")
+    _need({type(formula.weights), type(formula.offset)} <= {str, bool}, "a column's name is text")
+    for product, parts in zip(formula.products, formula.parts, strict=True):
+        _need(product and _are_places(product, len(formula.factors)), "a term lacks its factors")
+        for part in parts:
+            numbers = [at for at, _ in part]
+            _need(
+                numbers
+                and _is_list(numbers, (int,))
+                and len(set(numbers) & set(product)) == len(part),
+                "a part must have factors of its term",
+            )
+            for at, is_reduced in part:
+                can_reduce = formula.factors[at].reference is not None
+                _need(is_reduced is False or (is_reduced is True and can_reduce), "no reference")
+    _need(formula.width == width, f"it gives {formula.width} features, but there are {width}")
+
+
+def _check_factor(factor: Factor) -> None:
+    node, levels, labels = factor.expression, factor.levels, factor.labels
+    columns = _check_node(node, 0)
+    _need(columns_of(node), "a factor must read a column")
+    _need({type(factor.name), type(factor.prefix)} == {str}, "a factor's name must be text")
+    _need(type(factor.shrunk) is bool, "shrunk must be true or false")
+    for names in (levels, labels):
+        _need(names is None or (names and _is_list(names, (str,))), "levels and labels are text")
+    if levels is None:
+        _need(not is_text(node) and factor.contrasts is None, "a factor of text needs levels")
+        _need(columns == (labels and len(labels)), "a factor needs a label for each column")
+        _need(factor.reference is None or (labels and factor.reference == 0), "a wrong reference")
+    else:
+        _need(columns is None and len(set(levels)) == len(labels or levels) == len(levels), "levels")
+        _need(_are_places([factor.reference], len(levels)), "the reference must be a level")
+    if (contrasts := factor.contrasts) is not None:
+        _need(
+            set(contrasts) == {"labels", "rows", "columns", "values"}
+            and _is_list(contrasts["labels"], (str,))
+            and _are_places(contrasts["rows"], factor.width(False))
+            and _are_places(contrasts["columns"], factor.width(True))
+            and _is_list(contrasts["values"], (float,))
+            and np.isfinite(factor.matrix.data).all(),
+            "contrasts must be a sparse matrix with a row for each level",
+        )
+
+
+def _check_node(node: Any, depth: int, is_list: bool = False) -> int | None:
+    """Gives the number of its columns, or None if it is one value for each row."""
+    _need(isinstance(node, dict) and depth <= _DEEPEST, "an expression must be a shallow tree")
+    op, fields = node["op"], set(node) - {"op"}
+    _need(op == "constant" or not is_list, "isin needs a list")
+    if op == "constant":
+        items = node["value"] if is_list else [node["value"]]
+        _need(fields == {"value"} and _is_list(items, (bool, int, float, str)), "a bad constant")
+        _need(all(isinstance(each, str) or math.isfinite(each) for each in items), "a bad constant")
+        return None
+    if op == "column":
+        kind = {"numbers": float, "levels": str}[node["holds"]]
+        _need(fields == {"name", "holds", "fill"} and type(node["name"]) is str, "a bad column")
+        _need(node["fill"] is None or type(node["fill"]) is kind, "a column has a bad fill")
+        return None
+    _need(op in FUNCTIONS or op in BASES, f"{op!r} is not a transform")
+    operands = node["of"]
+    count, wanted = (1, {"of", "state"}) if op in BASES else (FUNCTIONS[op][1], {"of"})
+    _need(fields == wanted and len(operands) == count, f"{op} has the wrong operands")
+    for at, operand in enumerate(operands):
+        _need(not _check_node(operand, depth + 1, (op, at) == ("isin", 1)), "a nested basis")
+        takes_text = op in COMPARE_TEXT or (op == "where" and at)
+        _need(takes_text or not is_text(operand), f"{op} needs numbers")
+    if op not in BASES:
+        return None
+    _need(set(node["state"]) == set(BASES[op].fields), f"{op} has the wrong state")
+    _need(columns_of(node), f"{op} must read a column")
+    with np.errstate(all="ignore"):
+        sample = BASES[op].apply(np.zeros(1), node["state"])
+    return sample.shape[1] if op in WIDE else None
