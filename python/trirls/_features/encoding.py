@@ -15,6 +15,7 @@ from .._base.checks import Floats
 from .._base.errors import InputValueError, shown
 from .._inputs.frames import Frame
 from .._inputs.gaps import Mask
+from .layout import Term as Span
 from .terms import NO_FEATURE, UNSEEN, Categorical, Indicators, Numeric, Term
 
 
@@ -109,6 +110,14 @@ class Encoding:
     def starts(self) -> list[int]:
         """Each term's first feature, and then the number of features."""
         return [0, *accumulate(term.width for term in self.terms)]
+
+    @cached_property
+    def layout(self) -> tuple[Span, ...]:
+        spans = map(range, self.starts, self.starts[1:])
+        return tuple(
+            Span(term.column, term.sources, term.sources, own, isinstance(term, Indicators))
+            for term, own in zip(self.terms, spans, strict=True)
+        )
 
     def select(self, features: Sequence[int]) -> Self:
         """For these features alone, given in order. A term with none of them is left out."""

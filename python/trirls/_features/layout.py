@@ -19,3 +19,9 @@ class CheckedFormula(str):
     """A formula that may call only the built-in transforms, and sees none of the caller's names."""
 
     __slots__ = ()
+
+
+def by_position(features: int) -> tuple[Term, ...]:
+    """For an X whose columns have no names."""
+    names = enumerate(f"x{at}" for at in range(features))
+    return tuple(Term(name, (name,), (name,), range(at, at + 1), False) for at, name in names)

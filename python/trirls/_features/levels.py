@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from .._base.checks import Floats
 from .._base.errors import InputTypeError, InputValueError, Message, shown
 from .._base.warnings import warn_at_caller
+from .._inputs.factorising import Coded
 from .._inputs.frames import Frame, level_names
 from .encoding import Encoding
 from .filling import commonest, means_of, no_values, sums_of, usable
@@ -48,28 +49,34 @@ class Levels(NamedTuple):
 
 def tally(frame: Frame, weights: Floats | None) -> dict[str, Tally | None]:
     """By column. One of numbers has None."""
-    counted = None if weights is None else usable(weights, frame.rows) > 0
 
     def count(at: int) -> Tally:
-        values, codes, declared, order = frame.levels(at)
-        # The first bin is for the gaps.
-        bins, size = np.add(codes, 1, dtype=np.intp), len(values) + 1
-        counts = present = np.bincount(bins, minlength=size)
-        totals: NDArray[Any] = counts.astype(np.float64)
-        if counted is not None:
-            counts = np.bincount(bins[counted], minlength=size)
-            totals = np.bincount(bins, usable(weights, frame.rows), size)
-        if order is None:
-            order = np.array(sorted(np.flatnonzero(present[1:]).tolist(), key=values.__getitem__))
-        order = order.astype(np.intp)
-        used = order[present[1:][order] > 0]
-        values, own = list(map(values.__getitem__, used.tolist())), used + 1
-        frame.tallied[at] = values, used
-        firsts = np.zeros(len(used), np.intp) if declared else _firsts(bins, present)[own]
-        return Tally(values, firsts, counts[own], declared, totals[own], int(counts[0]))
+        found, used = tally_of(frame.levels(at), weights)
+        frame.tallied[at] = found.values, used
+        return found
 
     columns = zip(frame.names, frame.find(frame.names), strict=True)
     return {name: count(at) if frame.holds_levels(at) else None for name, at in columns}
+
+
+def tally_of(column: Coded, weights: Floats | None) -> tuple[Tally, NDArray[np.intp]]:
+    """Also the code of each of the tally's values."""
+    values, codes, declared, order = column
+    # The first bin is for the gaps.
+    bins, size = np.add(codes, 1, dtype=np.intp), len(values) + 1
+    counts = present = np.bincount(bins, minlength=size)
+    totals: NDArray[Any] = counts.astype(np.float64)
+    if weights is not None:
+        weights = usable(weights, len(codes))
+        counts = np.bincount(bins[weights > 0], minlength=size)
+        totals = np.bincount(bins, weights, size)
+    if order is None:
+        order = np.array(sorted(np.flatnonzero(present[1:]).tolist(), key=values.__getitem__))
+    order = order.astype(np.intp)
+    used = order[present[1:][order] > 0]
+    values, own = list(map(values.__getitem__, used.tolist())), used + 1
+    firsts = np.zeros(len(used), np.intp) if declared else _firsts(bins, present)[own]
+    return Tally(values, firsts, counts[own], declared, totals[own], int(counts[0])), used
 
 
 def _firsts(bins: NDArray[np.intp], present: NDArray[np.intp]) -> NDArray[np.intp]:
@@ -87,7 +94,8 @@ def learn_levels(
 ) -> dict[str, Levels | None]:
     """Each column's levels in the rows that count."""
     return {
-        name: None if one is None else _levels(name, one, missing) for name, one in tallies.items()
+        name: None if one is None else levels_of(name, one, missing)
+        for name, one in tallies.items()
     }
 
 
@@ -103,11 +111,12 @@ def fillers_of(frame: Frame, weights: Floats | None) -> dict[str, float | str | 
     return {name: mean if own is None else own.filler for (name, own), mean in pairs}
 
 
-def _levels(name: str, column: Tally, missing: str) -> Levels:
+def levels_of(name: str, column: Tally, missing: str, is_named: bool = False) -> Levels:
+    """A column that `is_named` in a formula is meant, however many levels it has."""
     used = np.flatnonzero(column.counts)
     if not column.declared and len(used):
         _check_not_numbers(name, column)
-        check_not_identifiers(name, column)
+        check_not_identifiers(name, column, warns=not is_named)
     values = column.values
     values = values if len(used) == len(values) else list(map(values.__getitem__, used.tolist()))
     names = level_names(values)
@@ -152,7 +161,7 @@ def _check_not_numbers(name: str, column: Tally) -> None:
     )
 
 
-def check_not_identifiers(name: str, column: Tally) -> None:
+def check_not_identifiers(name: str, column: Tally, warns: bool = True) -> None:
     levels, rows = int(np.count_nonzero(column.counts)), int(column.counts.sum())
     template = (
         f"`X` has {levels:,} different values in the {rows:,} rows of `column`, which looks "
@@ -160,5 +169,5 @@ def check_not_identifiers(name: str, column: Tally) -> None:
     )
     if looks_like_identifiers(levels, rows):
         raise InputValueError(template, column=name)
-    if levels > _MANY_LEVELS:
+    if warns and levels > _MANY_LEVELS:
         warn_at_caller(Message(template, column=name), UserWarning)

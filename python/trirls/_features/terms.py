@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from .._base.errors import InputTypeError, Message, literal, shown
 from .._base.warnings import UnseenLevelWarning, warn_at_caller
+from .._inputs.factorising import Coded
 from .._inputs.frames import Frame, level_names
 from .level_rules import describe_unseen
 
@@ -144,6 +145,12 @@ class Indicators:
             features = np.full(len(given.values) + 1, NO_FEATURE)
             features[codes] = np.maximum(np.arange(len(values)) - self._skipped, NO_FEATURE)
             return Entries(None, given.codes, features)
+        return Entries(None, given.codes, self.look_up(given, not frame.holds_levels(at), counted))
+
+    def look_up(
+        self, given: Coded, is_numbers: bool, counted: NDArray[np.bool_] | bool
+    ) -> NDArray[np.intp]:
+        """The feature of each code, as in `Entries`."""
         # The last of these is what the code of a gap finds.
         names = [*level_names(given.values), self.filler]
         features = np.fromiter(map(self.places.get, names, repeat(UNSEEN)), np.intp, len(names))  # type: ignore[arg-type]
@@ -153,12 +160,12 @@ class Indicators:
         may_warn = counted is not False and unseen.any()
         if may_warn and len(rows := np.flatnonzero(unseen[given.codes] & counted)):
             codes = np.unique(given.codes[rows])
-            if not frame.holds_levels(at) and codes[-1] >= 0:
+            if is_numbers and codes[-1] >= 0:
                 self._check_takes_numbers()
-            self._warn(sorted(repr(names[code]) for code in codes), rows, frame.rows)
+            self._warn(sorted(repr(names[code]) for code in codes), rows, len(given.codes))
         if not self.shrunk:
             features[unseen] = self.places[self.levels[0]]
-        return Entries(None, given.codes, features)
+        return features
 
     def _warn(self, strangers: list[str], rows: NDArray[np.intp], total: int) -> None:
         reference = None if self.shrunk else repr(self.levels[0])

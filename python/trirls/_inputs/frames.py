@@ -1,15 +1,18 @@
 """Reads the columns of a data frame, each as numbers or as levels."""
 
+import copy
+import importlib
 from collections import Counter
 from collections.abc import Sequence
 from numbers import Integral
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._base import checks
 from .._base.errors import InputTypeError, InputValueError, literal, shown
+from .._base.warnings import listing
 from .factorising import Coded, factorised
 from .gaps import Mask, gaps_in, is_missing
 
@@ -31,6 +34,35 @@ def level_names(values: list[Any]) -> list[str]:
     return values if set(map(type, values)) <= {str} else list(map(level_name, values))
 
 
+def coded_numbers(column: NDArray[Any]) -> Coded:
+    """Each distinct number as a level, in order."""
+    if column.dtype.kind in "iu" and len(column):
+        least, most = column.min(), column.max()
+        # Counting is much quicker than the sort in `unique`.
+        if int(most) - int(least) <= 4 * len(column) and int(most) < 2**62:
+            steps = np.subtract(column, least, dtype=np.int64, casting="unsafe")
+            used = np.bincount(steps) > 0
+            values = (np.flatnonzero(used) + int(least)).tolist()
+            codes = steps if used.all() else (np.cumsum(used) - 1).take(steps)
+            return Coded(values, codes, declared=True, order=np.arange(len(values)))
+    distinct, codes = np.unique(column, return_inverse=True)
+    codes[gaps_in(column)] = -1
+    values = list(distinct[~gaps_in(distinct)])
+    return Coded(values, codes, declared=True, order=np.arange(len(values)))
+
+
+def named_columns(argument: str, X: Any, given: Any) -> Any:
+    """The column of X that an argument names. Anything but a name is returned as it is."""
+    if not isinstance(given, str):
+        return given
+    if not is_frame(X):
+        raise InputTypeError(f"`{argument}` names a column, but X is not a data frame")
+    frame = Frame(X)
+    if given not in frame.names:
+        raise frame.lacks(argument, given)
+    return frame.native(*frame.find([given]))
+
+
 class Frame:
     """A data frame's columns, by position.
 
@@ -40,6 +72,7 @@ class Frame:
         names: Each column's name, as text.
         is_named: Whether any name was text to begin with, unlike pandas' default of 0, 1, 2.
         rows: How many there are.
+        allows_gaps: Whether a value may be missing.
         tallied: For each column whose values have been counted, those in order, and their codes.
     """
 
@@ -48,10 +81,11 @@ class Frame:
             raise InputTypeError("`X` is a lazy frame; pass X.collect()")
         if hasattr(type(X), "compute"):
             X = X.compute()
-        self._native, self._allows_gaps = X, allows_gaps
+        self._native, self.allows_gaps = X, allows_gaps
         self._keys = list(X.column_names if hasattr(type(X), "column_names") else X.columns)
         self._dtypes = list(getattr(X, "dtypes", [None] * len(self._keys)))
         self._read: dict[int, NDArray[Any] | Coded] = {}
+        self._replaced: set[int] = set()
         self.names = tuple(map(str, self._keys))
         self.is_named = any(isinstance(key, str) for key in self._keys)
         self.rows = len(X)
@@ -72,6 +106,77 @@ class Frame:
                 )
         return [places[name] for name in names]
 
+    def lacks(self, argument: str, name: str) -> ValueError:
+        """The error for an argument that names a column which is not here."""
+        import difflib
+
+        by_case = {own.lower(): own for own in self.names}
+        near = [by_case[own] for own in difflib.get_close_matches(name.lower(), by_case, 1)]
+        advice = (
+            f"did you mean {shown(near[0])}?"
+            if near
+            else f"its columns are {literal(listing(map(repr, self.names)))}"
+        )
+        return InputValueError(
+            f"`{argument}` names {shown(name)}, which is not a column of the data; {advice}",
+            column=name,
+        )
+
+    def native(self, at: int) -> Any:
+        """A column as the frame's own library holds it."""
+        X = self._native
+        return X.iloc[:, at] if hasattr(type(X), "iloc") else X[self._keys[at]]
+
+    def in_pandas(self, at: int) -> Any:
+        """A column of any dtype, as a pandas Series."""
+        pandas, series = importlib.import_module("pandas"), self.native(at)
+        if at in self._replaced or (not hasattr(series, "iloc") and factorised(series)):
+            column = self._read[at] if at in self._replaced else factorised(series)
+            if not isinstance(column, Coded):
+                return pandas.Series(column, name=self.names[at])
+            series = pandas.Categorical.from_codes(column.codes, column.values)
+            if column.order is not None:
+                series = series.reorder_categories(series.categories[column.order])
+            series = series if column.declared else np.asarray(series, object)
+        elif not hasattr(series, "iloc"):
+            series = checks.as_array("X", series)
+        return pandas.Series(series, name=self.names[at])
+
+    def kind(self, at: int) -> str:
+        """NumPy's letter for a column's dtype. Integers with gaps are still "i"."""
+        dtype = self._dtypes[at]
+        if hasattr(dtype, "is_integer") and _is_numeric(dtype):
+            return "i" if dtype.is_integer() else "b" if str(dtype) == "Boolean" else "f"
+        column = self._column(at)
+        return "O" if isinstance(column, Coded) else getattr(dtype, "kind", column.dtype.kind)
+
+    def with_column(self, name: str, value: str | NDArray[Any]) -> Self:
+        """With other numbers in a column, or with one level in all its rows."""
+        [at], other = self.find([name]), copy.copy(self)
+        column: Any = value
+        if isinstance(value, str):
+            given = self.levels(at)
+            names = level_names(given.values)
+            code = names.index(value) if value in names else -1
+            if self.holds_levels(at):
+                column = given._replace(codes=np.full(self.rows, code))
+                if code < 0:
+                    column = Coded([value], np.zeros(self.rows, np.intp), given.declared)
+            elif code < 0:
+                number = {"True": 1, "False": 0, "(missing)": np.nan}.get(value, value)
+                column = np.full(self.rows, number, bool if self.kind(at) == "b" else np.float64)
+            else:
+                column = np.full(self.rows, given.values[code])
+        other._read, other._replaced = self._read | {at: column}, self._replaced | {at}
+        other.tallied = {}
+        return other
+
+    def stretch(self, start: int, stop: int) -> Self:
+        """Some consecutive rows."""
+        X = self._native
+        rows = X.iloc[start:stop] if hasattr(type(X), "iloc") else X[start:stop]
+        return type(self)(rows, self.allows_gaps)
+
     def holds_levels(self, at: int) -> bool:
         return not _is_numeric(self._dtypes[at]) and isinstance(self._column(at), Coded)
 
@@ -82,9 +187,11 @@ class Frame:
     def levels(self, at: int) -> Coded:
         if isinstance(column := self._column(at), Coded):
             return column
-        values, codes = np.unique(column, return_inverse=True)
-        codes[gaps_in(column)] = -1
-        return Coded(list(values[~gaps_in(values)]), codes, declared=True)
+        # A gap turns booleans into numbers, which are other levels.
+        if self.kind(at) == "b" and column.dtype.kind == "f":
+            codes = np.nan_to_num(column, nan=-1).astype(np.intp)
+            return Coded([False, True], codes, declared=True, order=np.arange(2))
+        return coded_numbers(column)
 
     def numbers(self, at: int) -> NDArray[Any]:
         if not isinstance(column := self._column(at), Coded):
@@ -116,6 +223,8 @@ class Frame:
 
     def _block(self, positions: list[int]) -> NDArray[Any] | None:
         """Sound columns of one dtype, which a frame can often lend without a copy."""
+        if self._replaced:
+            return None
         dtypes = {self._dtypes[at] for at in positions}
         if len(dtypes) != 1 or not _is_numeric(dtype := dtypes.pop()) or checks.is_128_bit(dtype):
             return None
@@ -135,8 +244,7 @@ class Frame:
 
     def _column(self, at: int) -> NDArray[Any] | Coded:
         if at not in self._read:
-            X, dtype = self._native, self._dtypes[at]
-            series = X.iloc[:, at] if hasattr(type(X), "iloc") else X[self._keys[at]]
+            series, dtype = self.native(at), self._dtypes[at]
             column = None if _is_numeric(dtype) else factorised(series)
             if column is None:
                 is_plain = dtype is None or _is_numeric(dtype) or _holds_objects(dtype)
@@ -144,7 +252,7 @@ class Frame:
                     raise self._unsupported(at, dtype)
                 array = checks.as_array("X", series) if is_plain else np.empty(0)
                 self._read[at] = self._from_array(array, at)
-            elif not self._allows_gaps and column.codes.min(initial=0) < 0:
+            elif not self.allows_gaps and column.codes.min(initial=0) < 0:
                 raise self._missing(int(np.argmin(column.codes)), at)
             else:
                 self._read[at] = column
@@ -168,7 +276,7 @@ class Frame:
             places = {value: code for code, value in enumerate(sorted(set(items)))}
             codes = np.fromiter(map(places.__getitem__, items), np.intp, len(items))
             return Coded(list(places), codes, declared=False)
-        if not self._allows_gaps or not (gaps := gaps_in(array)).any():
+        if not self.allows_gaps or not (gaps := gaps_in(array)).any():
             raise self._odd_one_out(items, at)
         if gaps.all():
             return Coded([], np.full(len(array), -1), declared=False)
@@ -182,7 +290,7 @@ class Frame:
     def _finite(self, array: NDArray[Any], at: int) -> NDArray[Any]:
         if array.dtype.kind != "f":
             return array
-        if not (sound := ~np.isinf(array) if self._allows_gaps else np.isfinite(array)).all():
+        if not (sound := ~np.isinf(array) if self.allows_gaps else np.isfinite(array)).all():
             row = int(np.argmin(sound))
             if np.isnan(array[row]):
                 raise self._missing(row, at)

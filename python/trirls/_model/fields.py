@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from functools import cached_property
 from itertools import pairwise
 from types import MappingProxyType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -17,10 +17,14 @@ from .._base.errors import InputValueError
 from .._base.families import FAMILIES
 from .._features.contrasts import Contrasts
 from .._features.encoding import Encoding
+from .._features.layout import Term, by_position
 from .._features.terms import Categorical
 from .compact import Nonzeros, Scaled, in_full
 from .metadata import Metadata
 from .step import Step
+
+if TYPE_CHECKING:
+    from .._features.formula.formula import Formula
 
 Bounds = tuple[float | Floats | None, float | Floats | None]
 
@@ -77,7 +81,7 @@ class Fields:
     _unseen_covariance: Floats | None = None
     # The factors whose levels separate some rows, if the other terms' coefficients stand.
     _separated: tuple[str, ...] = ()
-    # How the formula makes features of new rows, as JSON values and arrays.
+    # How the formula makes features of new rows, as JSON values.
     _formula: dict[str, Any] | None = None
 
     def __post_init__(self) -> None:
@@ -90,11 +94,14 @@ class Fields:
     @property
     def source_columns(self) -> tuple[str, ...] | None:
         """The columns that a data frame needs for a prediction. None without `feature_names`."""
-        return None if self._encoding is None else self._encoding.columns
+        naming = self._learned_formula or self._encoding
+        return None if naming is None else naming.columns
 
     @property
     def levels(self) -> Mapping[str, tuple[str, ...]]:
         """The levels of each text or categorical column, as text, with the reference first."""
+        if self._learned_formula is not None:
+            return MappingProxyType(self._learned_formula.levels)
         return MappingProxyType({column.name: column.levels for column in self._categoricals})
 
     @property
@@ -194,8 +201,23 @@ class Fields:
 
     @cached_property
     def _encoding(self) -> Encoding | None:
-        names = self.feature_names
+        """None if the features have no names, or come from a formula."""
+        names = self.feature_names if self._formula is None else None
         return None if names is None else Encoding.from_saved(names, self._categoricals)
+
+    @cached_property
+    def _learned_formula(self) -> "Formula | None":
+        if self._formula is None:
+            return None
+        # Imported here to keep formulas out of `import trirls`.
+        from .._features.formula.formula import Formula
+
+        return Formula.from_saved(self._formula)
+
+    @cached_property
+    def _terms(self) -> tuple[Term, ...]:
+        naming = self._learned_formula or self._encoding
+        return by_position(self._n_features) if naming is None else naming.layout
 
     @cached_property
     def _contrasts(self) -> Contrasts | None:

@@ -19,7 +19,7 @@ from . import recent, wald
 from .compact import Nonzeros
 from .fields import Fields
 from .predictor import Predictor, Query
-from .queries import check_none_dropped, query_of
+from .queries import check_none_dropped, query_of, weights_in
 from .saving import fields_of, state_of
 from .summary import Summary, describe, facts_of, largest, summarise
 
@@ -99,6 +99,11 @@ class Model(Fields):
         # Imported here to keep zipfile out of `import trirls`.
         from .._storage import model_file
 
+        if self._learned_formula is not None and (own := self._learned_formula.own_code):
+            raise ValueError(
+                f"the model cannot be saved, as a file holds no code and its formula has {own[0]}; "
+                "compute that as a column of the frame and refit, or pickle the model"
+            )
         model_file.write(self.__getstate__(), path)
 
     def decision(
@@ -253,6 +258,9 @@ class Model(Fields):
         self, X: Any, offset: Any, threads: Any, weights: Floats | None = None
     ) -> tuple[Query, Mask | None]:
         return query_of(self, X, offset, threads, weights)
+
+    def _weights_in(self, X: Any, weights: Any) -> Floats | None:
+        return weights_in(self, X, weights)
 
     def _apply(
         self, output: str, X: Any, offset: Any, threads: Any, for_labels: bool = False

@@ -12,7 +12,7 @@ class StepwiseStep:
 
     Attributes:
         action: `"add"` or `"drop"`.
-        feature: Its name, or its column number if X has no names.
+        feature: Its name or that of a formula's term, or its column number if X has no names.
         score: The AIC or BIC after the change, or the p-value of the deviance test.
         deviance: After the change.
     """
@@ -29,7 +29,9 @@ class Stepwise:
 
     Attributes:
         selected: The chosen features in column order: names, or column numbers if X has none.
-        columns: Their column numbers; with indicators, among the expanded columns.
+            With a formula, the names of the chosen terms.
+        columns: Their column numbers; with indicators, among the expanded columns. With a formula,
+            the numbers of its terms, from 0 and without the intercept.
         model: Fitted to `X[:, columns]`. Its p-values take no account of the search.
         steps: The changes, in order.
     """

@@ -2,20 +2,24 @@
 
 import dataclasses
 from functools import cached_property
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from .._base import checks
 from .._base.checks import Floats
-from .._base.errors import InputValueError
-from .._features.filling import FILLING_RULES, sums_of
+from .._base.errors import InputTypeError, InputValueError
+from .._features.filling import FILLING_RULES, sums_of, usable
 from .._features.levels import Levels, Tally, learn_levels, tally
 from .._features.new_rows import incomplete, opened, rows_of
-from .._inputs.frames import Frame
+from .._inputs.clusters import Clusters, cluster_codes, clusterings
+from .._inputs.frames import Frame, is_frame, named_columns
 from .._inputs.gaps import Mask, patched
 from .._inputs.labels import checked_y, declared_order, only_column
 from .._inputs.matrix import Matrix, check_aligned
+
+if TYPE_CHECKING:
+    from .._features.formula.drafts import Learned
 
 
 @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
@@ -28,6 +32,7 @@ class Block:
         is_column: Whether y had two dimensions and one column.
         order: The order that y's dtype gives its labels, if any.
         dropped: The rows that were left out for a missing value, or None if none was.
+        learned: A formula's factors. They stand in for `levels` and `sums`.
     """
 
     source: Frame | Matrix
@@ -38,38 +43,96 @@ class Block:
     offset: Floats | None
     missing: str
     dropped: Mask | None
+    clusters: Clusters | None = None
+    learned: "Learned | None" = None
 
     @classmethod
-    def of(cls, X: Any, y: Any, weights: Any, offset: Any, family: str, missing: str) -> Self:
+    def of(
+        cls,
+        X: Any,
+        y: Any,
+        weights: Any,
+        offset: Any,
+        family: str,
+        missing: str,
+        clusters: Any = None,
+    ) -> Self:
+        if y is None:
+            raise InputTypeError("`y` is needed, unless there is a `formula`")
+        for name, value in (("weights", weights), ("offset", offset)):
+            if isinstance(value, str):
+                raise InputTypeError(
+                    f"`{name}` may name a column only with `formula`, since without one every "
+                    "column of X is a feature; pass the values"
+                )
         check_aligned(X, y=y, weights=weights, offset=offset)
-        source = opened(X, missing)
-        if not (rows := rows_of(source)):
-            raise InputValueError("`X` has no rows")
+        source = _opened(X, missing)
         y, is_column = only_column(y)
-        order, dropped = declared_order(y), None
-        given = {"y": y, "weights": weights, "offset": offset}
-        if missing != "error":
-            dropped = incomplete(source) if missing == "drop" else np.zeros(rows, bool)
-            # A made-up target or weight would be made-up evidence, so every rule drops its row.
-            for name, value in given.items():
-                given[name], lacking = patched(name, value)
-                if lacking is not None:
-                    dropped |= _with_rows(name, lacking, rows)
-        weights = checks.optional_vector("weights", given["weights"])
-        if dropped is not None and dropped.any():
-            shares = 1.0 if weights is None else _with_rows("weights", weights, rows)
-            weights = np.where(dropped, 0.0, shares)
-        else:
-            dropped = None
+        order, rows = declared_order(y), rows_of(source)
+        dropped = incomplete(source) if missing == "drop" else None
+        y, weights, offset, dropped = _complete(y, weights, offset, dropped, rows, missing)
         return cls(
             source=source,
-            y=checked_y(given["y"], rows, family),
+            y=checked_y(y, rows, family),
             is_column=is_column,
             order=order,
             weights=weights,
-            offset=checks.optional_vector("offset", given["offset"]),
+            offset=offset,
             missing=missing,
             dropped=dropped,
+            clusters=cluster_codes(clusters, X, rows, weights),
+        )
+
+    @classmethod
+    def of_formula(
+        cls,
+        X: Any,
+        formula: str,
+        weights: Any,
+        offset: Any,
+        family: str,
+        missing: str,
+        clusters: Any = None,
+        *,
+        intercept: bool = True,
+        groups: Any = None,
+    ) -> Self:
+        """`groups` matters only if it names a column, which a dot then does not stand for."""
+        # Imported here to keep formulas out of `import trirls`.
+        from .._features.formula.drafts import Draft
+
+        frame = _opened(X, missing) if is_frame(X) else None
+        if not isinstance(frame, Frame):
+            raise InputTypeError(
+                f"`formula` needs X to be a pandas or Polars frame, not {type(X).__name__}"
+            )
+        given, rows = {"weights": weights, "offset": offset}, frame.rows
+        named = [weights, offset, groups, *([] if clusters is None else clusterings(clusters))]
+        draft = Draft(formula, frame, [each for each in named if isinstance(each, str)], intercept)
+        weights, offset = (named_columns(name, X, value) for name, value in given.items())
+        check_aligned(X, weights=weights, offset=offset)
+        order, dropped = declared_order(draft.column), None
+        if missing != "error":
+            dropped = draft.dropped(missing)
+        y, weights, offset, dropped = _complete(
+            draft.column, weights, offset, dropped, rows, missing
+        )
+        if not usable(weights, rows).any():
+            raise InputValueError("`weights` are all 0") if dropped is None else all_dropped()
+        learned = draft.learn(weights, missing, given)
+        if y is None:
+            y, order = learned.y(), learned.whole.response.levels
+        return cls(
+            source=frame,
+            y=checked_y(y, rows, family),
+            is_column=False,
+            order=order,
+            weights=weights,
+            offset=learned.offset(offset),
+            missing=missing,
+            dropped=dropped,
+            clusters=cluster_codes(clusters, X, rows, weights),
+            learned=learned,
         )
 
     @property
@@ -84,10 +147,18 @@ class Block:
     def has_offset(self) -> bool:
         return self.offset is not None and bool(self.offset.any())
 
+    @property
+    def has_weights(self) -> bool:
+        """Whether any row that `missing` kept has a weight other than 1."""
+        if self.weights is None:
+            return False
+        odd = self.weights != 1
+        return bool((odd if self.dropped is None else odd & ~self.dropped).any())
+
     @cached_property
     def tallies(self) -> dict[str, Tally | None] | None:
         """None unless X is a frame that goes by name. Unnamed numbers go by position."""
-        frame = self.source
+        frame = self.source if self.learned is None else None
         if isinstance(frame, Frame) and (
             frame.is_named or any(map(frame.holds_levels, range(self.columns)))
         ):
@@ -101,7 +172,35 @@ class Block:
     @cached_property
     def sums(self) -> Floats | None:
         """From which the means of the columns follow, if `missing` needs them."""
-        return sums_of(self.source, self.weights) if self.missing in FILLING_RULES else None
+        fills = self.missing in FILLING_RULES and self.learned is None
+        return sums_of(self.source, self.weights) if fills else None
+
+
+def _opened(X: Any, missing: str) -> Frame | Matrix:
+    if not rows_of(source := opened(X, missing)):
+        raise InputValueError("`X` has no rows")
+    return source
+
+
+def _complete(
+    y: Any, weights: Any, offset: Any, dropped: Mask | None, rows: int, missing: str
+) -> tuple[Any, Floats | None, Floats | None, Mask | None]:
+    """The same four, with no gaps, and a weight of 0 for each row that had one or was dropped."""
+    given = {"y": y, "weights": weights, "offset": offset}
+    if missing != "error":
+        dropped = np.zeros(rows, bool) if dropped is None else dropped
+        # A made-up target or weight would be made-up evidence, so every rule drops its row.
+        for name, value in given.items():
+            given[name], lacking = patched(name, value)
+            if lacking is not None:
+                dropped |= _with_rows(name, lacking, rows)
+    weights = checks.optional_vector("weights", given["weights"])
+    if dropped is not None and dropped.any():
+        shares = 1.0 if weights is None else _with_rows("weights", weights, rows)
+        weights = np.where(dropped, 0.0, shares)
+    else:
+        dropped = None
+    return given["y"], weights, checks.optional_vector("offset", given["offset"]), dropped
 
 
 def all_dropped() -> InputValueError:

@@ -3,15 +3,19 @@
 import math
 import numbers
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._base import checks
 from .._base.arrays import freeze, frozen
 from .._base.checks import Floats
-from .._base.errors import InputTypeError, InputValueError, shown
+from .._base.errors import InputTypeError, InputValueError, literal, shown
+from .._base.warnings import listing
 from .._features.encoding import Encoding
+
+if TYPE_CHECKING:
+    from .._features.formula.formula import Formula
 
 ByFeature = float | Floats | dict[str | int, float]
 """One value for all, one for each feature or column, or one for each that is named."""
@@ -67,7 +71,7 @@ def checked_bounds(name: str, value: Any) -> GivenBounds | None:
 
 
 def laid_out(
-    name: str, given: ByFeature, absent: float, encoding: Encoding | None, features: int
+    name: str, given: ByFeature, absent: float, encoding: "Encoding | Formula | None", features: int
 ) -> Floats:
     """A read-only value for each feature. One that a mapping does not name has `absent`."""
     if isinstance(given, np.ndarray):
@@ -84,10 +88,15 @@ def laid_out(
         for key, value in given.items():
             values[_position(name, key, features)] = value
         return freeze(values)
-    spans = {term.column: slice(*encoding.starts[at : at + 2]) for at, term in encoding.indicators}
+    spans = {term.name: slice(term.features.start, term.features.stop) for term in encoding.layout}
     places = {feature: at for at, feature in enumerate(encoding.feature_names)}
-    # A text column's name stands for all its levels, and a level's own name overrides that.
+    # A term's name stands for all its features, and a feature's own name overrides that.
     for key in sorted(given, key=lambda key: key in places):
+        if key not in places and key not in spans and not isinstance(encoding, Encoding):
+            raise InputValueError(
+                f"`{name}` names {shown(key)}, which is neither a term of the formula nor a "
+                f"feature; the terms are {literal(listing(map(repr, spans)))}"
+            )
         if key not in places and key not in spans:
             raise InputValueError(
                 f"`{name}` names {shown(key)}, which is neither a column of X nor a feature; "

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,17 +12,28 @@ from .._features.levels import Levels
 from .._features.terms import Indicators
 from .options import Options
 
+if TYPE_CHECKING:
+    from .._features.formula.drafts import Learned
+    from .._features.formula.formula import Formula
 
-def default_coding(options: Options, differences: Encoding) -> str | None:
+
+def default_coding(options: Options, differences: "Encoding | Formula") -> str | None:
     """For a caller who gave none. `differences` has the features of the reference coding."""
     factors = options.ridge_factors
     # Each of these acts on single coefficients, so the fitted ones must be those that are shown.
     by_feature = factors is not None and len(factors) == differences.width
     if options.has_lasso or options.bounds is not None:
         # One ridge for each column suits every coding.
-        is_by_column = differences.width == len(differences.terms)
+        is_by_column = differences.width == len(differences.layout)
         return "reference" if by_feature and not is_by_column else "full"
     return "reference" if by_feature or options.keep or options.is_stepwise else None
+
+
+def coded_formula(learned: "Learned", options: Options) -> tuple[str, "Formula"]:
+    """A formula's features are those that it spells, unless a lasso or bounds call for others."""
+    differences = learned.formula(is_full=False)
+    coding = options.coding or default_coding(options, differences) or "reference"
+    return coding, learned.formula(is_full=True) if coding == "full" else differences
 
 
 def coded(

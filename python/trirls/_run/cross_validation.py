@@ -10,13 +10,15 @@ from numpy.typing import ArrayLike, NDArray
 from .. import _core
 from .._base import checks
 from .._base.errors import InputValueError, Message, literal
+from .._base.families import FAMILIES
 from .._base.warnings import ConvergenceWarning, listing, warn_at_caller
-from .._features.filling import FILLING_RULES, in_folds
+from .._features.filling import in_folds
 from .._inputs.folds import assign
+from .._inputs.frames import named_columns
 from .._inputs.matrix import check_aligned
 from .._model.cross_validation import CrossValidation
 from .block import Block
-from .options import DEFAULT_RIDGE, Keywords, Options
+from .options import DEFAULT_RIDGE, Keywords, Options, ridge_for
 from .penalty import Penalty, Strength, names_of
 from .progress import reporting
 from .results import FitResult
@@ -31,13 +33,13 @@ _LEAST_IMPROVEMENT = 1e-3
 
 def cross_validate(
     X: Any,
-    y: Any,
+    y: Any = None,
     *,
     ridge: ArrayLike | str = DEFAULT_RIDGE,
     lasso: ArrayLike | str | Mapping[Any, float] | None = None,
     lasso_factors: ArrayLike | Mapping[Any, float] | None = None,
     folds: int | ArrayLike = 10,
-    groups: ArrayLike | None = None,
+    groups: ArrayLike | str | None = None,
     seed: int = 0,
     metric: str = "log_loss",
     rule: str = "best",
@@ -56,7 +58,7 @@ def cross_validate(
             tried with each ridge. `{name: value}` is one candidate, as for `fit`.
         lasso_factors: As for `path`.
         folds: How many stratified, shuffled folds to make, or each row's fold.
-        groups: Each row's group. A group is never split between folds.
+        groups: Each row's group, or a column's name. A group is never split between folds.
         seed: For the shuffle.
         metric: `"log_loss"` or `"auc"`: what chooses the best penalty.
         rule: `"best"`, or `"1se"` for the strongest penalty whose score is within one standard
@@ -69,9 +71,12 @@ def cross_validate(
     checks.choice("metric", metric, _METRICS)
     check_aligned(X, y=y, folds=folds, groups=groups)
     checks.choice("rule", rule, _RULES)
-    penalty = Penalty.of_candidates(ridge, lasso, lasso_factors)
+    penalty = Penalty.of_candidates(ridge_for(ridge, keywords), lasso, lasso_factors)
     options = Options.of(keywords, **penalty.settings)
-    block = read(X, y, keywords, options)
+    block = read(X, y, keywords, options, groups)
+    groups = named_columns("groups", X, groups)
+    if block.learned is not None:
+        block.learned.draft.check_no_leak()
     strengths, parts = for_penalty(block, options, keywords.get("start"), penalty)
     if rule == "1se" and len(parts) > 1:
         raise InputValueError(
@@ -111,7 +116,7 @@ def _run(
     rule: str,
 ) -> CrossValidation:
     data, schema, options, gaps = training.data, training.schema, training.options, None
-    if options.missing in FILLING_RULES:
+    if schema.means is not None:
         x, gaps = in_folds(block.source, schema.encoding, data.x, data.weights, numbers)
         data = data._replace(x=x)
     with reporting(options.progress) as report:
@@ -138,8 +143,12 @@ def _run(
         _warn_unbounded(ridges, int(np.argmin(_badness(found, metric))))
     if isinstance(penalty.lassos, int):
         _check_grid_end(tried, _badness(found, metric), best, penalty.lassos)
-    predictions = found["predictions"]
-    predictions = predictions if schema.is_single else predictions.reshape(len(numbers), -1)
+    predictions, is_ordinal = found["predictions"], FAMILIES[options.family].is_ordinal
+    predictions = (
+        predictions
+        if schema.is_single and not is_ordinal
+        else predictions.reshape(len(numbers), -1)
+    )
     if block.dropped is not None:
         predictions[block.dropped] = np.nan
     return CrossValidation(

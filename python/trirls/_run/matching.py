@@ -21,9 +21,9 @@ from .schema import Schema
 def matched(options: Options, schema: Schema, start: Any) -> Options:
     """With the factors of the ridge and the lasso, the bounds, and the starting model."""
     factors = options.ridge_factors
-    if factors is not None and schema.encoding is not None:
-        factors = schema.encoding.spread("ridge", factors)
-    start = None if start is None else _starting_point(start, schema)
+    if factors is not None and schema.naming is not None:
+        factors = schema.naming.spread("ridge", factors)
+    start = None if start is None else starting_point(start, schema)
     if options.keep and schema.is_single:
         raise InputValueError("`keep` applies only to a y with many classes or labels")
     lower, upper = _bounds(options, schema)
@@ -41,7 +41,7 @@ def _lasso_factors(options: Options, schema: Schema) -> Floats | None:
     if (given := options.given_lasso_factors) is None:
         return None
     name = "lasso_factors" if options.unnamed_lasso_factor else "lasso"
-    factors = laid_out(name, given, options.unnamed_lasso_factor, schema.encoding, schema.features)
+    factors = laid_out(name, given, options.unnamed_lasso_factor, schema.naming, schema.features)
     # The core checks these too, but it cannot name a feature.
     if not (is_sound := np.isfinite(factors) & (factors >= 0)).all():
         at = int(np.argmin(is_sound))
@@ -56,7 +56,7 @@ def _bounds(options: Options, schema: Schema) -> tuple[Floats | None, Floats | N
     if options.bounds is None:
         return None, None
     lower, upper = (
-        None if side is None else laid_out("bounds", side, end, schema.encoding, schema.features)
+        None if side is None else laid_out("bounds", side, end, schema.naming, schema.features)
         for side, end in zip(options.bounds, OPEN_ENDS, strict=True)
     )
     low, high = np.broadcast_arrays(
@@ -76,7 +76,7 @@ def _feature(schema: Schema, at: int) -> int | str:
     return at if schema.feature_names is None else schema.feature_names[at]
 
 
-def _starting_point(start: Model, schema: Schema) -> Predictor:
+def starting_point(start: Model, schema: Schema) -> Predictor:
     checks.instance("start", start, Model)
     if isinstance(start, KernelModel):
         raise InputValueError("`start` must be a linear model, not one from fit_kernel")
@@ -87,7 +87,10 @@ def _starting_point(start: Model, schema: Schema) -> Predictor:
     )
     coef: Any = start._feature_coef
     intercept: Any = start.intercept
-    if (ours == theirs and contrasts is None) or set(ours).isdisjoint(theirs):
+    # Two formulas may well share no feature, as when one has only an intercept.
+    by_name = start.feature_names is not None and (schema.formula or start._formula) is not None
+    by_name &= schema.feature_names is not None
+    if (ours == theirs and contrasts is None) or (not by_name and set(ours).isdisjoint(theirs)):
         width = schema.features if contrasts is None else contrasts.shown.width
         if start._n_features != width:
             raise InputValueError(

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,14 +13,20 @@ from .._base.warnings import UsageWarning, warn_at_caller
 from .._features.contrasts import Contrasts
 from .._features.encoding import Encoding
 from .._features.filling import means_of
+from .._features.layout import Term, by_position
 from .._features.levels import Levels
 from .._features.new_rows import features_of
 from .._inputs import labels
+from .._inputs.frames import level_name
 from .._inputs.labels import ClassRows
 from .._inputs.matrix import Matrix
 from .block import Block
-from .coding import coded
+from .coding import coded, coded_formula
 from .options import Options
+
+if TYPE_CHECKING:
+    from .._features.formula.drafts import Learned
+    from .._features.formula.formula import Formula
 
 
 @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
@@ -38,6 +44,8 @@ class Schema:
         contrasts: How the model's features follow from the fitted ones, if they differ.
         means: What fills a gap in each feature, if anything does.
         has_offset: Whether any row has an offset that is not 0.
+        has_weights: Whether any row that was kept has a weight that is not 1.
+        formula: What makes the features in place of an encoding, if there is a formula.
         doubt: Why y may not be read as the caller meant it.
     """
 
@@ -52,6 +60,8 @@ class Schema:
     means: Floats | None
     has_offset: bool
     doubt: str | None
+    has_weights: bool = False
+    formula: "Formula | None" = None
 
     @classmethod
     def of(
@@ -67,15 +77,26 @@ class Schema:
         is_column: bool,
         order: list[Any] | None,
         has_offset: bool,
+        has_weights: bool = False,
+        learned: "Learned | None" = None,
     ) -> Self:
         """`y` is of the rows that count, or stands for them with each label so many `repeats`."""
         family = options.family
         coding, encoding, contrasts = (
             (options.coding, None, None) if levels is None else coded(levels, options)
         )
+        formula = None
+        if learned is not None:
+            coding, formula = coded_formula(learned, options)
+            columns = formula.width
         if is_column and not options.needs_one_model and labels.are_flags(y):
             y = y[:, None]
-        classes = labels.arranged(labels.find_classes(y, family), order, options.event, y, family)
+        classes = labels.find_classes(y, family)
+        if formula is not None and order and classes is not None:
+            # As in R, the dtype orders a formula's classes, and so decides which is the event.
+            places = {level_name(label): at for at, label in enumerate(order)}
+            classes = classes[np.argsort([places[level_name(each)] for each in classes.tolist()])]
+        classes = labels.arranged(classes, order, options.event, y, family)
         sample = labels.encode(y[:0], classes, family)
         is_meant = options.event is not None or options.keep is not None or y.ndim == 2
         return cls(
@@ -89,18 +110,32 @@ class Schema:
             contrasts=contrasts,
             means=None if sums is None else means_of(sums, encoding),
             has_offset=has_offset,
+            has_weights=has_weights,
+            formula=formula,
             doubt=None if is_meant else labels.doubt(y, repeats, classes, order, family),
         )
 
     @property
+    def naming(self) -> "Encoding | Formula | None":
+        """Whatever gives the features their names."""
+        return self.formula or self.encoding
+
+    @property
     def feature_names(self) -> tuple[str, ...] | None:
-        return None if self.encoding is None else self.encoding.feature_names
+        return None if self.naming is None else self.naming.feature_names
+
+    @property
+    def terms(self) -> tuple[Term, ...]:
+        """Of the features that are fitted."""
+        return by_position(self.features) if self.naming is None else self.naming.layout
 
     def is_one_model(self, family: str) -> bool:
         """False if each class is fitted by itself, against the rest."""
         return self.is_single or FAMILIES[family].is_joint
 
     def x_of(self, block: Block) -> Matrix:
+        if block.learned is not None and self.formula is not None:
+            return block.learned.matrix(self.formula)
         # Only a row of weight 0 can have an unseen level, so none is warned of.
         return features_of(
             block.source, self.encoding, self.features, block.missing, self.means, counted=False

@@ -7,6 +7,9 @@ import numpy as np
 
 from .. import _core
 from .._base.checks import Floats
+from .._base.errors import InputTypeError, InputValueError
+from .._base.families import FAMILIES
+from .._inputs.clusters import Clusters
 from .._inputs.labels import ClassRows, counted_rows
 from .._inputs.matrix import Matrix
 from .block import Block, all_dropped
@@ -21,10 +24,12 @@ class Data(NamedTuple):
     y: Floats | ClassRows
     weights: Floats | None
     offset: Floats | None
+    clusters: Clusters | None = None
 
     @classmethod
     def of(cls, block: Block, schema: Schema, family: str) -> Self:
-        return cls(schema.x_of(block), schema.y_of(block, family), block.weights, block.offset)
+        x, y = schema.x_of(block), schema.y_of(block, family)
+        return cls(x, y, block.weights, block.offset, block.clusters)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -50,6 +55,13 @@ class Training:
 
     @classmethod
     def of_block(cls, block: Block, options: Options, start: Any) -> Self:
+        if block.learned is not None:
+            options = dataclasses.replace(options, intercept=block.learned.draft.intercept)
+            if FAMILIES[options.family].is_ordinal and not options.intercept:
+                raise InputValueError(
+                    "`formula` cannot leave out the intercept for the ordinal family, whose "
+                    "thresholds stand in for it"
+                )
         weights = block.weights
         rows = block.rows if weights is None else int(np.count_nonzero(weights))
         if block.missing != "error" and not rows:
@@ -66,6 +78,8 @@ class Training:
             is_column=block.is_column,
             order=block.order,
             has_offset=block.has_offset,
+            has_weights=block.has_weights,
+            learned=block.learned,
         )
         return cls(Data.of(block, schema, options.family), schema, matched(options, schema, start))
 
@@ -79,9 +93,14 @@ class Training:
         return dataclasses.replace(penalty, lassos=lassos)
 
 
-def read(X: Any, y: Any, keywords: Keywords, options: Options) -> Block:
+def read(X: Any, y: Any, keywords: Keywords, options: Options, groups: Any = None) -> Block:
     weights, offset = keywords.get("weights"), keywords.get("offset")
-    return Block.of(X, y, weights, offset, options.family, options.missing)
+    rest = (weights, offset, options.family, options.missing, keywords.get("clusters"))
+    if options.formula is None:
+        return Block.of(X, y, *rest)
+    if y is not None:
+        raise InputTypeError("`y` does not go with `formula`, whose left side is the response")
+    return Block.of_formula(X, options.formula, *rest, intercept=options.intercept, groups=groups)
 
 
 def for_penalty(

@@ -227,6 +227,16 @@ def _check_formula(state: State) -> None:
         (text is None and plain is None) or (isinstance(text, str) and isinstance(plain, dict)),
         "formula must be text, and goes with formula_state",
     )
+    if plain is not None:
+        # Imported here to keep formulas out of the loading of other models.
+        from .._features.formula.soundness import check_saved
+
+        names = state["feature_names"]
+        _need(
+            names is not None and not state["categoricals"] and state["coding"] is not None,
+            "a formula goes with feature_names and a coding, and without categoricals",
+        )
+        check_saved(plain, len(names), state["missing"] in FILLING_RULES)
 
 
 def _check_covariance(state: State, shape: tuple[int, ...]) -> None:
@@ -345,7 +355,7 @@ def _check_fillers(state: State, width: int) -> None:
     rule, means = state["missing"], state["means"]
     _need(
         _is_floats(means, (width,)) and np.isfinite(means).all()
-        if rule in FILLING_RULES
+        if rule in FILLING_RULES and state["formula_state"] is None
         else means is None,
         "means must be finite, one for each feature, and only where gaps are filled in",
     )

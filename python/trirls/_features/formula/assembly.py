@@ -23,7 +23,7 @@ class _Slot(NamedTuple):
 
     first: int
     steps: NDArray[Any] | None
-    """Each row's feature, counted from the first, or below 0 for none. None if all have the first."""
+    """How far past the first each row's feature is, or below 0 for none. None for all 0."""
     values: NDArray[Any] | None
     """None if they are all 1."""
 
@@ -120,7 +120,9 @@ def _contrasts(factors: Sequence[Factor], parts: Sequence[Part]) -> Any:
 
     def own(at: int, is_reduced: bool) -> Any:
         factor = factors[at]
-        return factor.matrix if is_reduced and factor.contrasts else sp.eye(factor.width(is_reduced))
+        return (
+            factor.matrix if is_reduced and factor.contrasts else sp.eye(factor.width(is_reduced))
+        )
 
     blocks = [reduce(sp.kron, [own(*each) for each in reversed(part)]) for part in parts]
     return sp.block_diag(blocks, "csr")

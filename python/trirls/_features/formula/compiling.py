@@ -42,9 +42,10 @@ _LOGICAL: dict[type, str] = {
 }
 _ALIASES = {"abs": "absolute", "mod": "remainder", "true_divide": "divide", "around": "round"}
 _CONSTANTS = {"np.pi": math.pi, "np.e": math.e, "np.inf": math.inf}
-_CONTRASTS = ("Treatment", "Sum", "Helmert", "Diff", "Poly")
-_CONTRASTS += tuple(f"contr.{name}" for name in ("treatment", "SAS", "sum", "helmert", "diff"))
-_CONTRASTS += ("contr.poly", "contr.custom")
+_CONTRASTS = (
+    *("Treatment", "Sum", "Helmert", "Diff", "Poly", "contr.treatment", "contr.SAS", "contr.sum"),
+    *("contr.helmert", "contr.diff", "contr.poly", "contr.custom"),
+)
 _BUILT_IN = (*FUNCTIONS, *_ALIASES, *BASES, "C", "I", "Q", "exp10", "offset")
 # What to write for a function that R has.
 _ADVICE = {
@@ -168,13 +169,14 @@ class Compiler:
         raise bad(f"has {shown(ast.unparse(tree))}, which is neither a number nor text")
 
     def _operator(self, tree: ast.expr) -> Node | None:
+        kind: type
         match tree:
             case ast.BinOp(left=left, op=sign, right=right):
                 kind, parts = type(sign), [left, right]
             case ast.UnaryOp(op=unary, operand=operand):
-                kind, parts = type(unary), [operand]  # type: ignore[assignment]
+                kind, parts = type(unary), [operand]
             case ast.Compare(left=left, ops=[test], comparators=[right]):
-                kind, parts = type(test), [left, right]  # type: ignore[assignment]
+                kind, parts = type(test), [left, right]
             case _:
                 return None
         operands = list(map(self.expression, parts))
@@ -259,7 +261,9 @@ class Compiler:
         try:
             return (getattr(kind, rest) if rest else kind)(*given, **keywords)
         except (TypeError, ValueError, IndexError) as error:
-            raise bad(f"has bad contrasts in {shown(ast.unparse(tree))}: {literal(error)}") from None
+            raise bad(
+                f"has bad contrasts in {shown(ast.unparse(tree))}: {literal(error)}"
+            ) from None
 
     def _captured(self, tree: ast.expr) -> Node:
         name = ast.unparse(tree.func) if isinstance(tree, ast.Call) else ""

@@ -1,4 +1,4 @@
-"""The steps from a formula's text to its features: a draft, what it learns, and a choice of terms."""
+"""From a formula's text to its features: a draft, what it learns, and a choice of terms."""
 
 import ast
 import dataclasses
@@ -176,10 +176,21 @@ class Learned:
         return formula.matrix([self.values[at] for at in self._used], self.draft.frame.rows)
 
 
+def _plain_column(tree: ast.expr) -> str | None:
+    """The column that a response is, in any of the ways to write one."""
+    match tree:
+        case ast.Call(ast.Name("Q"), [ast.Constant(name)], []) | ast.Name(name):
+            return str(name)
+        case ast.Call(ast.Name("C" | "I"), [inner], []):
+            return _plain_column(inner)
+    return None
+
+
 def _planned(written: Written, compiler: Compiler, is_response: bool = False) -> Planned:
     tree, name, as_levels = written.tree(), written.name, None
     compiler.learned = set()
-    if is_response and written.is_column:
+    if is_response and (column := _plain_column(tree)) is not None:
+        name = column
         # y has rules of its own, so its dtype is not looked into here.
         if name not in compiler.frame.names:
             raise compiler.unknown(name)

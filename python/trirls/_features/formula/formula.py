@@ -7,10 +7,12 @@ from itertools import accumulate, chain, product
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._base.checks import Floats
 from ..._base.errors import InputValueError
-from ..._inputs.gaps import Mask
+from ..._inputs.frames import Frame
+from ..._inputs.gaps import Mask, patched
 from ..._inputs.matrix import Matrix, as_matrix
 from ..layout import Term
 from .assembly import assemble, width_of
@@ -46,7 +48,9 @@ class Formula:
 
     @classmethod
     def from_saved(cls, saved: dict[str, Any]) -> Self:
-        lists = {name: [Factor(**each) for each in saved[name]] for name in ("factors", "offsets")}
+        lists: dict[str, Any] = {
+            name: [Factor(**each) for each in saved[name]] for name in ("factors", "offsets")
+        }
         parts = [[tuple(map(tuple, part)) for part in own] for own in saved["parts"]]
         return cls(**saved | lists | {"response": Factor(**saved["response"]), "parts": parts})
 
@@ -81,7 +85,7 @@ class Formula:
         return tuple(names)
 
     @cached_property
-    def terms(self) -> tuple[Term, ...]:
+    def layout(self) -> tuple[Term, ...]:
         def term(at: int) -> Term:
             factors = [self.factors[number] for number in self.products[at]]
             names = tuple(factor.name for factor in factors)
@@ -128,12 +132,39 @@ class Formula:
             )
         return np.repeat(values, np.diff(self.starts))
 
-    def dropped(self, reader: Reader, missing: str) -> Mask:
-        """The rows that the rule for missing values leaves without a prediction."""
-        needed = [*self.offsets, *self.factors] if missing == "drop" else self.offsets
-        return reader.gaps(factor.expression for factor in needed)
+    def new_rows(
+        self, frame: Frame, missing: str, counted: Mask | None, offset: Floats | None
+    ) -> tuple[Matrix, Floats | None, Mask | None]:
+        """X, the whole offset, and the rows that the rule for missing values leaves out, if any."""
+        frame.find(self.columns)
+        reader, dropped = Reader(frame, counted), None
+        if missing != "error":
+            needed = [*self.offsets, *self.factors] if missing == "drop" else self.offsets
+            dropped = reader.gaps(factor.expression for factor in needed)
+            reader.counted = ~dropped if counted is None else counted & ~dropped
+        return self._read(reader), total_offset(self.offsets, reader, offset), dropped
 
-    def read(self, reader: Reader, terms: Sequence[int] | None = None) -> Matrix:
+    def quietly(self, frame: Frame, rows: NDArray[np.intp], terms: Sequence[int] | None) -> Matrix:
+        """The features of a frame in which only these rows matter, with no warning."""
+        return self._read(Reader(frame, _mask(frame, rows), is_quiet=True), terms)
+
+    def y(self, frame: Frame, rows: NDArray[np.intp]) -> Any:
+        """The response of a frame in which only these rows matter."""
+        return response_of(self.response, Reader(frame, _mask(frame, rows), is_quiet=True))
+
+    def unfitted(self, frame: Frame, missing: str) -> Mask:
+        """The rows that a fit leaves out for gaps that a prediction does not mind."""
+        node, reader = self.response.expression, Reader(frame)
+        if node["op"] == "column" and self.response.levels is None:
+            lacking = patched("y", response_of(self.response, reader))[1]
+            found = np.zeros(frame.rows, bool) if lacking is None else lacking
+        else:
+            found = reader.gaps([node])
+        for at in frame.find(self.required if missing == "drop" else ()):
+            found |= frame.gaps(at)
+        return found
+
+    def _read(self, reader: Reader, terms: Sequence[int] | None = None) -> Matrix:
         """The features of all the terms, or of these."""
         chosen = range(len(self.products)) if terms is None else terms
         used = sorted({at for term in chosen for at in self.products[term]})
@@ -166,6 +197,14 @@ def response_of(response: Factor, reader: Reader) -> Any:
     if reader.counted is not None:
         values = np.where(reader.counted, values, values[np.argmax(reader.counted)])
     return values if response.levels is None else np.array(response.levels)[values]
+
+
+def _mask(frame: Frame, rows: NDArray[np.intp]) -> Mask | None:
+    if len(rows) == frame.rows:
+        return None
+    mask = np.zeros(frame.rows, bool)
+    mask[rows] = True
+    return mask
 
 
 def _columns(factors: Iterable[Factor]) -> tuple[str, ...]:

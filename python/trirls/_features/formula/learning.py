@@ -73,7 +73,10 @@ class Learner:
                 each["state"] = self._state(each, name)
 
     def _fill(self, leaf: Node) -> Any:
-        values, name = self.reader.evaluate(leaf), leaf.get("name", leaf.get("text"))
+        values, name = (
+            self.reader.evaluate(leaf),
+            leaf["name" if leaf["op"] == "column" else "text"],
+        )
         if is_text(leaf):
             tally = tally_of(values.coded._replace(declared=True), self.weights)[0]
             return levels_of(name, tally, self.missing).filler

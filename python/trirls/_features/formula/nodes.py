@@ -75,7 +75,9 @@ def is_text(node: Node) -> bool:
     """Whether it gives levels rather than numbers."""
     if node["op"] == "constant":
         value = node["value"]
-        return any(isinstance(each, str) for each in (value if isinstance(value, list) else [value]))
+        return any(
+            isinstance(each, str) for each in (value if isinstance(value, list) else [value])
+        )
     if node["op"] == "where":
         return any(map(is_text, node["of"][1:]))
     return node.get("holds") == "levels"

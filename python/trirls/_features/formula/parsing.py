@@ -60,7 +60,7 @@ def sides(text: str) -> tuple[Written, str]:
     from formulaic.parser.algos import tokenize
 
     try:
-        operators = [token for token in tokenize(text) if str(token.kind) == "Kind.OPERATOR"]
+        operators = [token for token in tokenize(text) if token.kind is token.Kind.OPERATOR]
     except FormulaicError as error:
         raise _unparsed(error) from None
     if any("|" in token.token for token in operators):
@@ -82,7 +82,8 @@ def sides(text: str) -> tuple[Written, str]:
 
 def right_side(text: str, others: Sequence[str]) -> RightSide:
     """`others` are the columns that a dot stands for."""
-    terms, offsets, intercept = [], [], False
+    offsets: list[Written] = []
+    terms, intercept = [], False
     for term in _terms(text, others, intercept=True):
         factors = tuple(factor for factor in term if factor is not None)
         if not factors:

@@ -52,10 +52,9 @@ class Reader:
         values = self.evaluate(node, name)
         if node["op"] == "column" and (node["fill"] is not None or not self.frame.allows_gaps):
             return np.asarray(values)
-        return self.finite(values, name)
+        return self.finite(np.asarray(values), name)
 
-    def finite(self, values: Any, name: str) -> NDArray[Any]:
-        values = np.asarray(values)
+    def finite(self, values: NDArray[Any], name: str) -> NDArray[Any]:
         with np.errstate(all="ignore"):
             if values.dtype.kind != "f" or np.isfinite(values.sum()):
                 return values
@@ -91,7 +90,9 @@ class Reader:
         # Integers would wrap around in silence.
         operands = [np.asarray(operand, np.float64) for operand in operands]
         with np.errstate(all="ignore"):
-            return self._basis(node, *operands, name) if op in BASES else FUNCTIONS[op][0](*operands)
+            return (
+                self._basis(node, operands[0], name) if op in BASES else FUNCTIONS[op][0](*operands)
+            )
 
     def _among_counted(self, mask: Mask) -> NDArray[np.intp]:
         return np.flatnonzero(mask if self.counted is None else mask & self.counted)
@@ -133,7 +134,9 @@ class Reader:
             if rule == "raise":
                 raise bad(f"has {fault}", rows[0])
             advice = literal("Its polynomials are extended there, and may stray far.")
-            warn_at_caller(Message(f"The formula has {fault}. {advice}", int(rows[0])), UsageWarning)
+            warn_at_caller(
+                Message(f"The formula has {fault}. {advice}", int(rows[0])), UsageWarning
+            )
         return BASES[node["op"]].apply(x, state)
 
     def _chosen(self, test: Any, *choices: Any) -> Text:

@@ -9,15 +9,19 @@ import numpy as np
 from .bases import BASES, WIDE
 from .factors import Factor
 from .formula import Formula
-from .nodes import COMPARE_TEXT, FUNCTIONS, columns_of, is_text
+from .nodes import COMPARE_TEXT, FUNCTIONS, columns_of, is_text, leaves
 
 _DEEPEST = 200
 
 
-def check_saved(saved: Any, width: int) -> None:
+def check_saved(saved: Any, width: int, fills: bool) -> None:
     """That it is a formula of so many features, and holds no code. It raises ValueError if not."""
     try:
         _check(saved, width)
+        own = (leaf for each in saved["factors"] for leaf in leaves(each["expression"]))
+        _need(
+            all((leaf["fill"] is not None) == fills for leaf in own), "fills and missing disagree"
+        )
     except (TypeError, LookupError, AttributeError, ArithmeticError, ValueError) as error:
         raise ValueError(f"its formula is not sound: {error}") from None
 
@@ -28,7 +32,9 @@ def _need(holds: Any, fault: str) -> None:
 
 
 def _has_fields(plain: Any, kind: Any) -> bool:
-    return isinstance(plain, dict) and set(plain) == {each.name for each in dataclasses.fields(kind)}
+    return isinstance(plain, dict) and set(plain) == {
+        each.name for each in dataclasses.fields(kind)
+    }
 
 
 def _is_list(value: Any, kinds: tuple[type, ...]) -> bool:
@@ -79,7 +85,9 @@ def _check_factor(factor: Factor) -> None:
         _need(columns == (labels and len(labels)), "a factor needs a label for each column")
         _need(factor.reference is None or (labels and factor.reference == 0), "a wrong reference")
     else:
-        _need(columns is None and len(set(levels)) == len(labels or levels) == len(levels), "levels")
+        _need(
+            columns is None and len(set(levels)) == len(labels or levels) == len(levels), "levels"
+        )
         _need(_are_places([factor.reference], len(levels)), "the reference must be a level")
     if (contrasts := factor.contrasts) is not None:
         _need(
@@ -106,7 +114,9 @@ def _check_node(node: Any, depth: int, is_list: bool = False) -> int | None:
     if op == "column":
         kind = {"numbers": float, "levels": str}[node["holds"]]
         _need(fields == {"name", "holds", "fill"} and type(node["name"]) is str, "a bad column")
-        _need(node["fill"] is None or type(node["fill"]) is kind, "a column has a bad fill")
+        fill = node["fill"]
+        is_sound = type(fill) is kind and (kind is str or math.isfinite(node["fill"]))
+        _need(fill is None or is_sound, "a column has a bad fill")
         return None
     _need(op in FUNCTIONS or op in BASES, f"{op!r} is not a transform")
     operands = node["of"]
