@@ -48,11 +48,12 @@ class Formula:
 
     @classmethod
     def from_saved(cls, saved: dict[str, Any]) -> Self:
-        lists: dict[str, Any] = {
+        built: dict[str, Any] = {
             name: [Factor(**each) for each in saved[name]] for name in ("factors", "offsets")
         }
         parts = [[tuple(map(tuple, part)) for part in own] for own in saved["parts"]]
-        return cls(**saved | lists | {"response": Factor(**saved["response"]), "parts": parts})
+        built |= {"response": Factor(**saved["response"]), "parts": parts}
+        return cls(**saved | built)
 
     @cached_property
     def saved(self) -> dict[str, Any]:
@@ -136,7 +137,6 @@ class Formula:
         self, frame: Frame, missing: str, counted: Mask | None, offset: Floats | None
     ) -> tuple[Matrix, Floats | None, Mask | None]:
         """X, the whole offset, and the rows that the rule for missing values leaves out, if any."""
-        frame.find(self.columns)
         reader, dropped = Reader(frame, counted), None
         if missing != "error":
             needed = [*self.offsets, *self.factors] if missing == "drop" else self.offsets
