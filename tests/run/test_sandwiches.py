@@ -67,7 +67,7 @@ def expected(model, X, y, kind, labels=(), weights=None, offset=0.0):
 
 
 def assert_close(got, want, rtol=1e-6):
-    assert_allclose(got, want, rtol=rtol, atol=1e-3 * rtol * np.abs(want).max())
+    assert_allclose(got, want, rtol=rtol, atol=1e-3 * rtol * np.nanmax(np.abs(want)))
 
 
 def roots(covariance):
@@ -211,7 +211,7 @@ def test_hc1_needs_more_rows_than_coefficients():
 
 def test_a_negative_two_way_variance_is_kept_and_has_no_standard_error():
     a, b = np.divmod(np.arange(16), 4)
-    X, y = np.arange(16.0)[:, None] % 3, 5 + (-1.0) ** (a + b)
+    X, y = 1.0 * (a < 2)[:, None], 5 + (-1.0) ** (a + b)
     options = asked("two-way", [a, b])
     with pytest.warns(RuntimeWarning, match="the intercept.*variances are negative"):
         model = trirls.fit(X, y, family="gaussian", ridge=0, **options)
@@ -305,7 +305,7 @@ def test_only_fixed_effects_raise_the_limit_on_a_covariance():
 def test_std_errors_from_a_frame(kind, how):
     pd = pytest.importorskip("pandas")
     slopes, firm, year, y = panel()
-    frame = pd.DataFrame({"x": slopes[:, 0], "firm": firm.astype(str)})
+    frame = pd.DataFrame({"x": slopes[:, 0], "firm": np.char.add("firm ", firm.astype(str))})
     frame.loc[5, "x"] = np.nan
     if how == "formula":
         pytest.importorskip("formulaic")

@@ -20,6 +20,7 @@ Clusters = tuple[NDArray[np.uint32], ...]
 
 def clusterings(clusters: Any) -> list[Any]:
     """Each clustering that was given: a column's name, or a label for each row."""
+    found: list[Any]
     if isinstance(clusters, str):
         found = [clusters]
     elif is_frame(clusters):
@@ -53,6 +54,14 @@ def cluster_codes(clusters: Any, X: Any, rows: int, weights: Floats | None) -> C
     return tuple(_checked_codes(one, X, counted) for one in clusterings(clusters))
 
 
+def codes_in_rows(clusters: Any, X: Any, rows: int, numbers: NDArray[np.intp]) -> Clusters | None:
+    """As `cluster_codes`, for the rows that have these numbers alone."""
+    weights = np.zeros(rows)
+    weights[numbers] = 1
+    found = cluster_codes(clusters, X, rows, weights)
+    return None if found is None else tuple(_packed(codes[numbers]) for codes in found)
+
+
 def _checked_codes(given: Any, X: Any, counted: NDArray[np.bool_]) -> NDArray[np.uint32]:
     name = given if isinstance(given, str) else None
     labels = given if name is None else _column(X, name)
@@ -73,9 +82,13 @@ def _checked_codes(given: Any, X: Any, counted: NDArray[np.bool_]) -> NDArray[np
             f"`clusters` has only one cluster{where}, and clustered errors need at least two",
             column=name,
         )
+    return _packed(codes)
+
+
+def _packed(codes: NDArray[Any]) -> NDArray[np.uint32]:
     if codes.max(initial=0) >= len(codes):
         codes = np.unique(codes, return_inverse=True)[1]
-    return np.maximum(codes, 0).astype(np.uint32)
+    return codes.clip(min=0).astype(np.uint32)
 
 
 def _codes(labels: Any) -> NDArray[Any]:

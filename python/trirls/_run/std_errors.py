@@ -13,11 +13,15 @@ from .._base import checks
 from .._base.checks import Floats
 from .._base.errors import InputValueError, shown
 from .._features.contrasts import Contrasts
-from .._inputs.gaps import patched
-from .._inputs.matrix import Matrix, as_matrix, check_aligned
+from .._features.new_rows import rows_of
+from .._inputs.clusters import Clusters, codes_in_rows
+from .._inputs.labels import ClassRows
+from .._inputs.matrix import Matrix, as_matrix
 from .._model.kernel_model import KernelModel
 from .._model.model import Model
-from .._model.predictor import Predictor, Query
+from .._model.predictor import Query
+from .model_rows import ModelRows
+from .options import COVARIANCES, checked_covariance
 from .variance_faults import faults_in, warn_of
 
 
@@ -31,9 +35,9 @@ class PenalisedRows(NamedTuple):
     ridge_factors: Floats | None
     intercept: bool
     standardize: bool
-    y: Floats | None = None
-    covariance: str = "model"
-    clusters: Any = None
+    y: Floats | ClassRows | None
+    covariance: str
+    clusters: Clusters | None
 
 
 def std_errors(
@@ -41,22 +45,29 @@ def std_errors(
     X: Any,
     features: Iterable[int | str],
     *,
+    y: Any = None,
     weights: ArrayLike | None = None,
     offset: ArrayLike | None = None,
+    covariance: str = "model",
+    clusters: Any = None,
     threads: int | None = None,
 ) -> Floats:
-    """What `covariance="model"` would give for these features, without forming the Hessian.
+    """What a fit with this `covariance` would give for these features, without the whole matrix.
 
-    Each is one conjugate gradient solve, and sixteen share each pass over X. A feature that is
+    The levels of one factor are eliminated exactly, however many they are. Otherwise each feature
+    is one conjugate gradient solve, and sixteen share each pass over X. A feature that is
     collinear with others gets NaN, and a warning. A level's difference from its reference, under
     a ridge with `coding=None`, shares no passes.
 
     Args:
         model: With one set of coefficients.
-        X: The rows that it was fitted to.
+        X: The rows that it was fitted to. For a model with a formula, the frame.
         features: Column numbers, or names if the model has them.
-        weights: As in the fit.
-        offset: As in the fit.
+        y: As in the fit. Every covariance but `"model"` needs it, unless the model has a formula.
+        weights: As in the fit. A formula's own named column is found without it.
+        offset: The same.
+        covariance: As for `fit`. It need not be the one that the model was fitted with.
+        clusters: As for `fit`.
         threads: As for `fit`.
     """
     checks.instance("model", model, Model)
@@ -67,56 +78,66 @@ def std_errors(
         raise InputValueError(
             "std_errors cannot allow for weighting or `bias` 'king-zeng'; fit with `covariance=`"
         )
-    if model.dispersion is not None and np.isnan(model.dispersion):
+    kind = checked_covariance(checks.choice("covariance", covariance, COVARIANCES), clusters)
+    assert kind is not None
+    if kind == "model" and model.dispersion is not None and np.isnan(model.dispersion):
         raise ValueError("std_errors needs the dispersion, and so more rows than coefficients")
     columns = [
         _column(model, feature)
         for feature in ([features] if isinstance(features, str | numbers.Integral) else features)
     ]
-    check_aligned(X, weights=weights)
-    if model.missing != "error":
-        weights, lacking = patched("weights", weights)
-        weights = weights if lacking is None else np.where(lacking, 0, weights)
-    weights = checks.optional_vector("weights", weights)
-    (x, offset, threads), dropped = model._query(X, offset, threads, weights)
-    if dropped is not None and (weights is None or len(weights) == len(dropped)):
-        weights = np.where(dropped, 0.0, 1.0 if weights is None else weights)
-    rows = x.shape[0] if weights is None else np.count_nonzero(weights)
-    if rows != model.n_rows:
+    for column in columns:
+        if column >= model._n_features:
+            raise InputValueError(f"`features` has {column}, but X has {model._n_features} columns")
+    if not model._is_single or model.thresholds is not None:
         raise InputValueError(
-            f"`X` and `weights` give {rows} rows, but the model was fitted to {model.n_rows}"
-            + "; give a weight of 0 to each row that has no y" * (model.missing != "error")
+            "std_errors applies only to a model with one set of coefficients, and no thresholds; "
+            "fit with `covariance=`"
         )
+    threads = checks.optional_count("threads", threads)
+    rows = ModelRows.fitted(model, X, y, weights, offset, needs_y=kind != "model")
+    codes = codes_in_rows(clusters, X, rows_of(rows.source), rows.numbers)
     ridge, factors = (
         (1.0, model.ridge) if isinstance(model.ridge, np.ndarray) else (model.ridge, None)
     )
     fitted_to = PenalisedRows(
-        x, weights, offset, ridge, factors, model.has_intercept, model.standardize
+        x=rows.x,
+        weights=rows.weights,
+        offset=rows.offset,
+        ridge=ridge,
+        ridge_factors=factors,
+        intercept=model.has_intercept,
+        standardize=model.standardize,
+        y=rows.y,
+        covariance=kind,
+        clusters=codes,
     )
     # The information is that of the sample, before any prior correction.
     fitted = model._record._replace(intercept=model._record.intercept + model.prior_shift)
-    if model._contrasts is None or not model._is_single:
+    if model._contrasts is None:
         variances: Floats = np.array(_core.variances(fitted, fitted_to, columns, threads))
     else:
         variances = _of_contrasts(model, model._contrasts, fitted_to, columns, threads)
-    faults = faults_in(variances, np.ones(len(columns)), "model")
+    if kind == "model" and model.dispersion is not None:
+        variances *= model.dispersion
+    elif kind == "HC1":
+        variances *= model.n_rows / model._freedom if model._freedom > 0 else np.nan
+    dense = model.coef.toarray() if checks.is_sparse(model.coef) else model.coef
+    faults = faults_in(variances, np.ravel(dense)[columns], kind)
     warn_of((model._feature_name(columns[at]), fault) for at, fault in faults)
-    return np.sqrt(variances * (1.0 if model.dispersion is None else model.dispersion))
+    return np.sqrt(np.where(variances < 0, np.nan, variances))
 
 
 def _of_contrasts(
     model: Model, contrasts: Contrasts, rows: PenalisedRows, columns: list[int], threads: int | None
 ) -> Floats:
     """The variances of shown coefficients, each of which is a sum of a few fitted ones."""
-    for column in columns:
-        if column >= model._n_features:
-            raise InputValueError(f"`features` has {column}, but X has {model._n_features} columns")
     # The information depends only on the linear predictor, so that is passed as an offset.
     query, offset = Query(rows.x, rows.offset, threads), np.empty(rows.x.shape[0])
     model._predictor_for(query).predict(query, "decision", offset)
     x, ridges = contrasts.lift(rows.x), _fitted_ridges(model, contrasts)
     rows = rows._replace(offset=offset + model.prior_shift, ridge=1.0)
-    zeros = Predictor.of(model.family, np.zeros(x.shape[1]), 0.0)
+    zeros = model._record._replace(values=np.zeros(x.shape[1]), pattern=None, intercept=np.zeros(1))
 
     def solve(x: Matrix, ridges: Floats, features: list[int]) -> list[float]:
         return _core.variances(zeros, rows._replace(x=x, ridge_factors=ridges), features, threads)
