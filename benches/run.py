@@ -5,6 +5,7 @@ import warnings
 from pathlib import Path
 
 import cluster
+import clustered
 import estimators
 import families
 import files
@@ -36,6 +37,7 @@ BENCHMARKS = {
     "multinomial": families.multinomial,
     "poisson": families.poisson,
     "errors": families.errors,
+    "clustered": clustered.clustered,
     "kernel": kernel_models.kernel,
     "frame": frames.frame,
     "libsvm": files.libsvm,

@@ -217,7 +217,7 @@ def test_a_negative_two_way_variance_is_kept_and_has_no_standard_error():
         model = trirls.fit(X, y, family="gaussian", ridge=0, **options)
     assert_close(model.covariance, expected(model, X, y, "two-way", [a, b]))
     assert np.isnan([*model.std_error, *model.p_value]).all()
-    with pytest.warns(RuntimeWarning, match="column 0.*variances are negative"):
+    with pytest.warns(RuntimeWarning, match="x0.*variances are negative"):
         assert np.isnan(trirls.std_errors(model, X, [0], y=y, **options))
 
 
