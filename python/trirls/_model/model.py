@@ -21,7 +21,8 @@ from .fields import Fields
 from .predictor import Predictor, Query
 from .queries import check_none_dropped, query_of, weights_in
 from .saving import fields_of, state_of
-from .summary import Summary, describe, facts_of, largest, summarise
+from .summary import Summary, summarise
+from .summary_words import describe
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -91,8 +92,12 @@ class Model(Fields):
         return wald.intervals(self, level)
 
     def summary(self, top: int = 30, level: float = 0.95) -> Summary:
-        """A table of the coefficients or, if there are more than `top`, of the largest."""
-        return summarise(facts_of(self), largest(self, checks.count("top", top), level), level)
+        """A table of the coefficients, with the slopes first.
+
+        If there are more than `top`, a factor of many levels is folded into one line. If there are
+        still more, the largest are shown.
+        """
+        return summarise(self, checks.count("top", top), level)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes a file for `trirls.load` at exactly this path, replacing any other atomically."""
@@ -286,7 +291,7 @@ class Model(Fields):
         return self._labels[best], values
 
     def __repr__(self) -> str:
-        return f"<trirls.{type(self).__name__}: {describe(facts_of(self))}>"
+        return f"<trirls.{type(self).__name__}: {describe(self)}>"
 
     def __getstate__(self) -> State:
         return state_of(self)

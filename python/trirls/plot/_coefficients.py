@@ -8,7 +8,7 @@ from .._base import checks
 from .._base.errors import InputValueError
 from .._model.kernel_model import KernelModel
 from .._model.model import Model
-from .._model.summary import largest_terms
+from .._model.summary_rows import largest_terms
 from ._axes import GUIDE, PLAIN, plain_legend, prepare, short
 
 if TYPE_CHECKING:
