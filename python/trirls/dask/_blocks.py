@@ -1,7 +1,7 @@
 """Cuts X, and everything that has a value for each row, into the same blocks of rows."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
 from itertools import accumulate, pairwise
@@ -32,15 +32,32 @@ class Rows(NamedTuple):
     offset: Any = None
 
 
-def persist(
-    client: distributed.Client, columns: Mapping[str, Any], whole: bool = False
-) -> list[distributed.Future]:
-    """A future `Rows` for each chunk of X that has any, or one for the `whole`."""
+def persist(client: distributed.Client, columns: Mapping[str, Any]) -> list[distributed.Future]:
+    """A future `Rows` for each chunk of X that has any."""
+    spans = _spans(client, columns, max(len(client.nthreads()), 1))
+    return [client.submit(_rows, first, pieces, pure=False) for first, pieces in spans]
+
+
+def gather(
+    client: distributed.Client,
+    columns: Mapping[str, Any],
+    check: Callable[[list[distributed.Future]], None] | None,
+) -> distributed.Future:
+    """A future dict of the columns, each whole. `check` is first given the chunks of X."""
+    [(_, pieces)] = _spans(client, columns, 1, whole=True)
+    if check is not None:
+        check([piece[0] for piece in pieces["X"]])
+    return client.submit(_joined, pieces, pure=False)
+
+
+def _spans(
+    client: distributed.Client, columns: Mapping[str, Any], parts: int, whole: bool = False
+) -> list[tuple[int, dict[str, list[_Piece]]]]:
+    """The first row of each chunk of X, or of the `whole`, and each column's pieces of it."""
     given = {name: value for name, value in columns.items() if value is not None}
     lazy = {name: value for name, value in given.items() if dask.is_dask_collection(value)}
     # Together, so that X and y come from one run of whatever they share.
     given |= dict(zip(lazy, client.persist(list(lazy.values())) if lazy else [], strict=True))
-    parts = max(len(client.nthreads()), 1)
     pieces = {
         name: client.compute(delayed_blocks(name, value, parts), optimize_graph=False)
         for name, value in given.items()
@@ -62,9 +79,7 @@ def persist(
         ]
 
     return [
-        client.submit(
-            _rows, first, {name: overlaps(name, first, last) for name in given}, pure=False
-        )
+        (first, {name: overlaps(name, first, last) for name in given})
         for first, last in pairwise([0, rows] if whole else ends["X"])
         if first < last
     ]
@@ -150,6 +165,10 @@ def _lengths(client: distributed.Client, value: Any, blocks: list[Any]) -> list[
 
 
 def _rows(first: int, pieces: Mapping[str, Sequence[_Piece]]) -> Rows:
+    return Rows(first, **_joined(pieces))
+
+
+def _joined(pieces: Mapping[str, Sequence[_Piece]]) -> dict[str, Any]:
     def part(name: str, block: Any, rows: int, start: int, end: int) -> Any:
         if length(block) != rows:
             raise InputValueError(
@@ -159,7 +178,7 @@ def _rows(first: int, pieces: Mapping[str, Sequence[_Piece]]) -> Rows:
         return cut(readable(name, block), start, end)
 
     parts = {name: [part(name, *piece) for piece in own] for name, own in pieces.items()}
-    return Rows(first, **{name: _stacked(own) for name, own in parts.items()})
+    return {name: _stacked(own) for name, own in parts.items()}
 
 
 def _stacked(blocks: list[Any]) -> Any:

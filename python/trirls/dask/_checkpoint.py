@@ -57,7 +57,9 @@ def fingerprint(training: Training, strength: Strength) -> str:
     options = training.options
     family, *others = (getattr(options, name) for name in _ALWAYS)
     ridge, lasso = strength
-    include((_VERSION, training.data, training.schema.classes, family, ridge, *others))
+    # Classes that are fitted apart have no covariance, so clusters never reach a checkpoint.
+    data = training.data.x, training.data.y, training.data.weights, training.data.offset
+    include((_VERSION, data, training.schema.classes, family, ridge, *others))
     if lasso:
         include(("lasso", lasso))
     for field in dataclasses.fields(options):

@@ -71,6 +71,8 @@ def _check_applicable(options: Options) -> None:
     """The core refuses what needs one model, but a finished checkpoint would never reach it."""
     names = ("family", "covariance", "bias", "prevalence", "sampling")
     keywords: Any = {name: getattr(options, name) for name in names} | {"threads": 1}
+    if options.covariance == "cluster":
+        keywords["clusters"] = np.arange(3)
     least = Training.of(np.eye(3), np.eye(3), keywords)
     _core.path(least.data, least.options, [1.0], None)
 

@@ -1,4 +1,4 @@
-"""Chooses the cluster, and whether to split the rows or the classes over it."""
+"""Chooses the cluster, and how to split a fit over it."""
 
 import dataclasses
 import os
@@ -13,19 +13,20 @@ from numpy.typing import ArrayLike
 
 from .._base import checks
 from .._base.errors import InputTypeError, InputValueError
+from .._inputs.clusters import clusterings
 from .._model.model import Model
 from .._run.matching import matched
-from .._run.options import DEFAULT_RIDGE, Keywords, Options
+from .._run.options import DEFAULT_RIDGE, Keywords, Options, ridge_for
 from .._run.penalty import Penalty
 from .._run.schema import Schema
 from .._run.shortfalls import Shortfalls
 from .._run.training import Training
-from . import _blocks, _census, _classes, _rows
+from . import _blocks, _census, _classes, _rows, _whole
 
 
 def fit(
     X: Any,
-    y: Any,
+    y: Any = None,
     *,
     client: distributed.Client | None = None,
     split: str = "auto",
@@ -39,33 +40,42 @@ def fit(
     Args:
         X: A Dask array with dense, SciPy sparse or pydata/sparse chunks, a Dask data frame, or
             anything that `trirls.fit` takes.
-        y: Like `weights` and `offset`, a Dask collection or a local one, however it is chunked.
+        y: Like `weights`, `offset` and `clusters`, a Dask collection or a local one, however it
+            is chunked.
         client: The default is the current one or else, for this call, a cluster on loopback.
         split: `"rows"` leaves each chunk of X on its worker. `"classes"` gives all of X to each
-            worker, and fits blocks of classes as tasks. `"auto"` splits the classes if there is a
-            checkpoint, or if X is local and y needs a model for each class.
+            worker, and fits blocks of classes as tasks. `"none"` gathers X on one worker. `"auto"`
+            splits the classes if there is a checkpoint, or if X is local and y needs a model for
+            each class. It takes `"none"` for what needs all the rows in one place, if a worker has
+            room for them: a formula, HC3, clusters, the ordinal family, and estimating theta.
         checkpoint: A directory on this machine, to which each finished block of classes is
             written. A later call with the same data and settings fits only the others.
         ridge: As for `trirls.fit`.
         lasso: As for `trirls.fit`.
     """
-    if checks.choice("split", split, ("auto", "rows", "classes")) == "auto" and checkpoint:
+    if checks.choice("split", split, ("auto", "rows", "classes", "none")) == "auto" and checkpoint:
         split = "classes"
     if checkpoint is not None and split != "classes":
         raise InputValueError(
             "`checkpoint` must name a directory, and applies only to `split='classes'`"
         )
-    penalty = Penalty.of(ridge, lasso)
+    penalty = Penalty.of(ridge_for(ridge, keywords), lasso)
     strength, settings = penalty.strength, penalty.settings
     options = Options.of(keywords, **settings)
     X, y = _blocks.readable("X", X), _blocks.readable("y", y)
     columns = {"X": X, "y": y, "weights": keywords.get("weights"), "offset": keywords.get("offset")}
+    columns |= _named_clusterings(keywords.get("clusters"))
     is_local = not any(map(dask.is_dask_collection, columns.values()))
     # The callback stays on this machine.
     portable = keywords | {"progress": None}
     local = Training.of(X, y, portable, **settings) if is_local else None
-    if split == "auto":
-        split = "rows" if local is None or local.schema.is_one_model(options.family) else "classes"
+    obstacle, no_room = _whole.obstacle(options), None
+    if split == "auto" and local is not None and not local.schema.is_one_model(options.family):
+        split = "classes"
+    elif split == "auto":
+        split, no_room = ("rows", None) if obstacle is None else ("none", obstacle)
+    elif split == "rows" and obstacle is not None:
+        raise obstacle.refusal("which `split='rows'` rules out")
     with _connected(client) as client, client.as_current():
         if split == "rows":
             blocks = _blocks.persist(client, columns)
@@ -78,31 +88,68 @@ def fit(
             result = _rows.fit(client, shards, schema, options, strength)
         else:
             if local is None:
-                others = {name: value for name, value in portable.items() if name not in columns}
-                whole = _blocks.persist(client, columns, whole=True)[0]
-                # Dask would search the settings for futures, but leaves a partial whole.
-                shared = client.submit(partial(_training, others, settings), whole, pure=False)
+                shared = _gathered(client, columns, portable, settings, no_room)
             else:
-                shared = _scattered(client, local)
+                shared = _scattered(client, local, broadcast=split == "classes")
             schema, theirs = client.submit(_without_rows, shared, pure=False).result()
             options = dataclasses.replace(theirs, progress=options.progress)
             schema.warn()
-            result = _classes.fit(client, shared, schema, options, strength, checkpoint)
+            if split == "classes":
+                result = _classes.fit(client, shared, schema, options, strength, checkpoint)
+            else:
+                result = _whole.fit(client, shared, options, strength)
     Shortfalls.of(schema, options, [(result, "")]).warn()
     return result.model(schema, options, strength)
 
 
-def _scattered(client: distributed.Client, training: Training) -> distributed.Future:
+def _named_clusterings(clusters: Any) -> dict[str, Any]:
+    """Each clustering by what an error calls it. A Dask collection may have a column for each."""
+    if clusters is None:
+        return {}
+    if dask.is_dask_collection(clusters):
+        return {"clusters": clusters}
+    each = clusterings(clusters)
+    if len(each) == 1:
+        return {"clusters": each[0] if dask.is_dask_collection(each[0]) else clusters}
+    return {f"clusters[{at}]": one for at, one in enumerate(each)}
+
+
+def _gathered(
+    client: distributed.Client,
+    columns: dict[str, Any],
+    keywords: Any,
+    settings: dict[str, Any],
+    no_room: _whole.Obstacle | None,
+) -> distributed.Future:
+    """A future `Training` of all the rows. With `no_room`, rows that may not fit are refused."""
+    lazy = {
+        name: value
+        for name, value in columns.items()
+        if name == "X" or dask.is_dask_collection(value)
+    }
+    check = None if no_room is None else partial(_whole.check_room, client, no_room)
+    whole = _blocks.gather(client, lazy, check)
+    # What is local goes as it is, so that y keeps its dtype's order.
+    given = keywords | {"clusters": None} | columns | dict.fromkeys(lazy)
+    # Dask would search the settings for futures, but leaves a partial whole.
+    return client.submit(partial(_training, given, settings), whole, pure=False)
+
+
+def _scattered(
+    client: distributed.Client, training: Training, broadcast: bool
+) -> distributed.Future:
     # An adaptive cluster starts a worker for a task, but not for data that wait to be scattered.
     waking = client.submit(int, pure=False)
     waking.result()
-    [shared] = client.scatter([training], broadcast=True, hash=False)
+    [shared] = client.scatter([training], broadcast=broadcast, hash=False)
     return shared
 
 
-def _training(keywords: Any, settings: dict[str, Any], rows: _blocks.Rows) -> Training:
-    keywords = keywords | {"weights": rows.weights, "offset": rows.offset}
-    return Training.of(rows.X, rows.y, keywords, **settings)
+def _training(given: Any, settings: dict[str, Any], whole: dict[str, Any]) -> Training:
+    keywords = given | whole
+    if "clusters[0]" in keywords:
+        keywords["clusters"] = [keywords.pop(f"clusters[{at}]") for at in range(2)]
+    return Training.of(keywords.pop("X"), keywords.pop("y"), keywords, **settings)
 
 
 def _without_rows(training: Training) -> tuple[Schema, Options]:
