@@ -38,7 +38,7 @@ NAMES = {
             p_enter=None, p_remove=None, **keywords)
     """,
     "trirls.dask": """
-        fit(X, y, *, client=None, split="auto", checkpoint=None, ridge=10.0, lasso=None,
+        fit(X, y=None, *, client=None, split="auto", checkpoint=None, ridge=10.0, lasso=None,
             **keywords)
         predict(model, X, *, offset=None, threads=1)
     """,

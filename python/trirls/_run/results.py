@@ -19,6 +19,9 @@ from .options import Options, is_default
 from .penalty import Strength
 from .schema import Schema
 
+# With less than this share of the null deviance left, every row may be separated.
+_ALL_SEPARATED = 1e-3
+
 
 @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
 class FitResult:
@@ -61,6 +64,25 @@ class FitResult:
             return None
         side = math.isqrt(len(self.covariance))
         return self.covariance.reshape(side, side)
+
+    def separated_factors(self, schema: Schema, options: Options) -> tuple[str, ...]:
+        """The terms whose levels separate some rows, if the other terms' coefficients stand.
+
+        Those rows drop out of the likelihood, so the others tend to the fit without them.
+        """
+        if not (self.separating and schema.is_single and schema.feature_names):
+            return ()
+        # Separation is the only cause that is given, even if the steps also ran out.
+        has_settled = len(self.history) < options.max_iter and options.solver == Options.solver
+        has_rows_left = self.deviance > _ALL_SEPARATED * self.null_deviance
+        if not (has_settled and has_rows_left) or schema.contrasts is not None:
+            return ()
+        is_separating = np.zeros(schema.features, bool)
+        is_separating[self.separating] = True
+        terms = [term for term in schema.terms if is_separating[term.features].any()]
+        if len(terms) == len(schema.terms) or not all(term.has_levels for term in terms):
+            return ()
+        return tuple(term.name for term in terms)
 
     def model(
         self,
@@ -144,6 +166,7 @@ class FitResult:
             formula=None if options.formula is None else str(options.formula),
             has_weights=schema.has_weights,
             _formula=None if schema.formula is None else schema.formula.saved,
+            _separated=self.separated_factors(schema, options) if by_feature else (),
             _categoricals=() if encoding is None else encoding.categoricals,
             _has_default_ridge=is_default(ridge) and ridge > 0,
             _means=freeze(means),
