@@ -25,6 +25,7 @@ import families
 import trirls
 import trirls.dask
 from clusters import cluster_of
+from models.kinds import ANALYSES, COUNTS, GRADES, TABLE, fitted
 from problems import SHAPES, T2, T2_RIDGE_1, T, Y, assert_fit, random_classes, random_problem
 from processes import run
 from trirls._run.penalty import Strength
@@ -528,3 +529,54 @@ def test_usage_is_warned_of_on_the_client():
         trirls.dask.predict(model, chunked(T2))
     with pytest.warns(trirls.UsageWarning, match="default ridge"):
         model.summary()
+
+
+@pytest.mark.parametrize("kind", ANALYSES)
+def test_formulas_clusters_and_every_family_match_the_local_fit(kind):
+    X, y, keywords = ANALYSES[kind]
+    lazy = dd.from_pandas(X, 3) if isinstance(X, pd.DataFrame) else chunked(X)
+    ours, local = trirls.dask.fit(lazy, y, ridge=1, **keywords), fitted(kind)
+    assert_allclose(trirls.dask.predict(ours, lazy).compute(), local.predict(X), rtol=1e-6)
+    for name in "std_error deviance aic dispersion pearson theta thresholds n_clusters".split():  # noqa: SIM905
+        if (expected := getattr(local, name)) is not None:
+            assert_allclose(getattr(ours, name), expected, rtol=1e-6, err_msg=name)
+    assert (ours.formula, ours.has_weights) == (local.formula, local.has_weights)
+
+
+def test_clusters_may_be_dask_collections():
+    lazy, options = dd.from_pandas(TABLE, 3), {"covariance": "cluster", "ridge": 0}
+    for theirs, names in [
+        (lazy["shop"], ["shop"]),
+        ([da.from_array(TABLE["shop"].to_numpy(), 7), TABLE["z"].to_numpy()], ["shop", "z"]),
+        (lazy[["shop", "z"]], ["shop", "z"]),
+    ]:
+        ours = trirls.dask.fit(chunked(T2), Y, clusters=theirs, **options)
+        assert_allclose(
+            ours.covariance, trirls.fit(T2, Y, clusters=TABLE[names], **options).covariance
+        )
+
+
+@pytest.mark.parametrize(
+    ("y", "keywords", "named"),
+    [
+        (Y, {"covariance": "HC3"}, "covariance='HC3'"),
+        (Y, {"covariance": "cluster", "clusters": TABLE["shop"]}, "covariance='cluster'"),
+        (GRADES, {"family": "ordinal"}, "family='ordinal'"),
+        (COUNTS, {"family": "negative_binomial"}, "estimating theta"),
+    ],
+)
+def test_rows_are_gathered_only_if_allowed_and_if_there_is_room(y, keywords, named, monkeypatch):
+    with pytest.raises(ValueError, match=f"{named} needs all the rows.*split='none'"):
+        trirls.dask.fit(chunked(T2), y, split="rows", **keywords)
+    monkeypatch.setattr("trirls.dask._whole._COPIES", 10**12)
+    with pytest.raises(ValueError, match=f"{named} needs all the rows.*a worker has"):
+        trirls.dask.fit(chunked(T2), y, **keywords)
+    assert trirls.dask.fit(chunked(T2), y, split="none", **keywords).converged
+
+
+def test_progress_comes_back_from_one_worker():
+    steps = []
+    model = trirls.dask.fit(T2, Y, split="none", progress=steps.append)
+    assert [step.objective for step in steps] == [step.objective for step in model.history]
+    with pytest.raises(ZeroDivisionError):
+        trirls.dask.fit(T2, Y, split="none", progress=lambda step: 1 / 0)

@@ -14,7 +14,7 @@ import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
 
 import trirls
-from models.kinds import FRAME, KINDS, NOTES, SINCE_FORMAT_3, fitted, stored
+from models.kinds import ANALYSES, FRAME, KINDS, NOTES, SINCE_FORMAT_3, fitted, stored
 from problems import T2, T2_RIDGE_1, Y, assert_fit
 from trirls._base.files import replacing
 from trirls._storage import model_file, state
@@ -56,7 +56,9 @@ def test_every_kind_comes_back_whole(kind, path):
 
 @pytest.mark.parametrize(
     ("kind", "version"),
-    [(kind, 3) for kind in KINDS] + [(kind, 2) for kind in KINDS if kind not in SINCE_FORMAT_3],
+    [(kind, 4) for kind in KINDS]
+    + [(kind, 3) for kind in KINDS if kind not in ANALYSES]
+    + [(kind, 2) for kind in KINDS if kind not in (*SINCE_FORMAT_3, *ANALYSES)],
 )
 def test_stored_files_still_open(kind, version):
     old, X = trirls.load(stored(kind, version)), KINDS[kind][0]
@@ -77,8 +79,14 @@ def test_stored_files_still_open(kind, version):
         "covariance_kind",
         "coding",
         "missing",
+        "formula",
+        "n_clusters",
+        "power",
+        "has_weights",
     ):
         assert getattr(old, name) == getattr(new, name)
+    assert (old.theta, old.theta_std_error) == pytest.approx((new.theta, new.theta_std_error), 1e-5)
+    assert old.pearson == (pytest.approx(new.pearson, 1e-5) if version >= 4 else None)
     if new.covariance is not None:
         assert_allclose(old.std_error, new.std_error, rtol=1e-5)
 
@@ -254,6 +262,17 @@ VAST = npy(np.zeros(2)).replace(b"(2,), }" + b" " * 12, b"(2000000000000,), }")
         ("binomial", {"multilabel": True}, "multilabel needs"),
         ("binomial", {"covariance_kind": None}, "covariance goes with"),
         ("binomial", {"feature_names": ["x", "x"]}, "a different name"),
+        ("binomial", {"covariance_kind": "cluster"}, "n_clusters must be"),
+        ("binomial", {"formula": "y ~ x"}, "goes with formula_state"),
+        ("binomial", {"separated": [1]}, "separated must be"),
+        ("clusters", {"n_clusters": [1, 7]}, "n_clusters must be"),
+        ("formula", {"formula_state": None}, "goes with formula_state"),
+        ("poisson", {"family": "negative_binomial"}, "theta goes with"),
+        ("theta-given", {"theta.npy": np.array(0.0)}, "theta must be above 0"),
+        ("tweedie", {"family": "gamma"}, "power goes with"),
+        ("ordinal", {"thresholds.npy": np.array([1.0, 0.0])}, "thresholds must be"),
+        ("ordinal", {"thresholds.npy": np.arange(3.0)}, "a label for each class"),
+        ("ordinal", {"has_intercept": True}, "has no intercept"),
         ("gamma", {"has_intercept": False}, "intercept must be 0"),
         ("keep", {"coef_indices.npy": np.array([0, 2, 0])}, "out of range"),
         ("keep", {"coef_indices.npy": np.array([0, -1, 0])}, "out of range"),
@@ -277,7 +296,7 @@ def test_a_sound_archive_of_an_unsound_model_is_refused(kind, changes, message, 
         trirls.load(rewritten(kind, path, changes))
 
 
-@pytest.mark.parametrize("kind", ["multinomial", "keep", "frame", "kernel-sparse"])
+@pytest.mark.parametrize("kind", ["multinomial", "keep", "frame", "kernel-sparse", "ordinal"])
 @pytest.mark.filterwarnings("ignore:These p-values:trirls.UsageWarning")
 def test_any_value_anywhere_is_refused_or_gives_a_model_that_works(kind, path):
     with np.load(stored(kind)) as file:

@@ -20,6 +20,8 @@ WORDS = np.array(["no", "yes"])[Y]
 THREE = np.array(["ash", "elm", "oak"])[(ROW // 3 + Y) % 3]
 TAGS = np.column_stack([Y, ROW % 4 == 0, ROW % 5 < 2])
 AMOUNTS = 1 + ROW % 4 + 2 * Y
+COUNTS = ROW**2 % 7 * (1 + 4 * Y)
+GRADES = pd.Categorical.from_codes((ROW // 3 + Y) % 3, ["low", "mid", "high"], ordered=True)
 FRAME = pd.DataFrame({"x": T2[:, 0], "town": np.array(["Åre", "Bath", "Cork"])[ROW % 3]})
 GAPPY = FRAME.mask(np.column_stack([ROW == 1, ROW % 7 == 4]))
 NOTES = {"target": "sold", "means": {"x": 0.5}, "ignore": ["id"]}
@@ -47,6 +49,33 @@ LINEAR = {
     "bounds": (T2, AMOUNTS, {"family": "poisson", "bounds": (0, None)}),
     "frame-lasso-bounds": (FRAME, WORDS, {"lasso": 0.2, "bounds": ({"town": 0}, {"x": 0.1})}),
 }
+TABLE = FRAME.assign(
+    z=np.sqrt(ROW + 1.0), sold=WORDS, count=COUNTS, grade=GRADES, hours=1 + ROW % 2, shop=ROW // 4
+)
+# Format 4 was the first that could hold these.
+ANALYSES = {
+    "negative-binomial": (T2, COUNTS, {"family": "negative_binomial", "covariance": "model"}),
+    "theta-given": (T2, COUNTS, {"family": "negative_binomial", "theta": 2, "lasso": 0.1}),
+    "tweedie": (T2, COUNTS / 3, {"family": "tweedie", "power": 1.5, "covariance": "HC3"}),
+    "quasipoisson": (FRAME, COUNTS, {"family": "quasipoisson", "covariance": "HC1"}),
+    "quasibinomial": (T2, AMOUNTS / 10, {"family": "quasibinomial", "weights": 10 + ROW}),
+    "ordinal": (T2, GRADES, {"family": "ordinal", "covariance": "model"}),
+    "ordinal-frame": (FRAME, GRADES, {"family": "ordinal", "covariance": "HC0"}),
+    "ordinal-lasso": (T2, GRADES, {"family": "ordinal", "lasso": 0.5}),
+    "clusters": (T2, WORDS, {"covariance": "cluster", "clusters": [ROW // 2, ROW % 7]}),
+    "formula": (
+        TABLE,
+        None,
+        {"formula": "sold ~ x * town + bs(z, df=4)", "covariance": "cluster", "clusters": "shop"},
+    ),
+    "formula-offset": (
+        TABLE,
+        None,
+        {"formula": "count ~ scale(z) + C(shop) + offset(log(hours))", "family": "poisson"},
+    ),
+    "formula-ordinal": (TABLE, None, {"formula": "grade ~ x + log(z)", "family": "ordinal"}),
+}
+LINEAR |= ANALYSES
 KERNEL = {
     "kernel-dense": (T2, WORDS, {"kernel": "rbf"}),
     "kernel-sparse": (sp.csr_array(T2), THREE, {"kernel": "poly", "degree": 2, "gamma": 0.5}),

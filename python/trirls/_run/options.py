@@ -148,12 +148,17 @@ def _formula(name: str, value: Any) -> str | None:
     return value
 
 
-def _finite(name: str, value: Any, above: float = -math.inf) -> float | None:
-    number = checks.optional_number(name, value)
-    if number is not None and not above < number < math.inf:
-        limit = f" and above {above:g}" * (above > -math.inf)
-        raise InputValueError(f"`{name}` must be finite{limit}, not {number:g}")
-    return number
+def _theta(name: str, value: Any) -> float | None:
+    """Infinity is the Poisson's, and is what an estimate may be."""
+    if (theta := checks.optional_number(name, value)) is not None and not theta > 0:
+        raise InputValueError(f"`{name}` must be above 0, not {theta:g}")
+    return theta
+
+
+def _power(name: str, value: Any) -> float | None:
+    if (power := checks.optional_number(name, value)) is not None and not math.isfinite(power):
+        raise InputValueError(f"`{name}` must be finite, not {power:g}")
+    return power
 
 
 COVARIANCES = ("model", "sandwich", "HC0", "HC1", "HC3", "cluster")
@@ -187,8 +192,8 @@ _DATA_KEYWORDS = ("weights", "offset", "start", "clusters", "covariance")
 _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "formula": _formula,
     "family": partial(checks.choice, allowed=FAMILIES),
-    "theta": partial(_finite, above=0),
-    "power": _finite,
+    "theta": _theta,
+    "power": _power,
     "bounds": checked_bounds,
     "intercept": checks.flag,
     "standardize": checks.flag,
