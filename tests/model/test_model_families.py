@@ -96,6 +96,7 @@ def test_a_formula_has_no_ridge_by_default():
         ({"family": "tweedie"}, "needs power"),
         ({"family": "tweedie", "power": np.nan}, "power must be finite"),
         ({"family": "negative_binomial", "theta": 0}, "theta must be above 0"),
+        ({"family": "ordinal", "intercept": False}, "intercept=False does not apply"),
         ({"covariance": "cluster"}, "needs clusters"),
         ({"covariance": "HC1", "clusters": ROW // 2}, "clusters applies only with"),
         ({"covariance": "HC2"}, "covariance must be one of"),

@@ -96,10 +96,18 @@ class Contrasts:
             table[starts[at] : starts[at + 1]] -= effect
         return table, intercept + self.intercept * unseen.sum(axis=0)
 
-    def express_covariance(self, covariance: Floats, models: int) -> tuple[Floats, Floats | None]:
-        """That of the shown terms and, for one model, the unseen effects' rows of the whole."""
-        terms = self.intercept + self.shown.width
+    def express_covariance(
+        self, covariance: Floats, models: int, thresholds: int = 0
+    ) -> tuple[Floats, Floats | None]:
+        """That of the shown terms and, for one model, the unseen effects' rows of the whole.
+
+        Any thresholds stand in the intercept's place, and each loses what that would gain.
+        """
+        terms = (thresholds or self.intercept) + self.shown.width
         each = self.matrix if models == 1 else self.matrix[:terms]
+        if thresholds:
+            losses = -each[[0] * thresholds][:, 1:]
+            each = sp.bmat([[sp.identity(thresholds), losses], [None, each[1:, 1:]]])
         every = sp.csr_array(sp.kron(sp.identity(models), each, "csr"))
         whole = every @ (every @ covariance).T
         whole = (whole + whole.T) / 2

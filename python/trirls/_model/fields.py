@@ -223,4 +223,5 @@ class Fields:
     def _contrasts(self) -> Contrasts | None:
         if self._encoding is None:
             return None
-        return Contrasts.of(self._encoding, self.coding, self.has_intercept)
+        has_constant = self.has_intercept or self.thresholds is not None
+        return Contrasts.of(self._encoding, self.coding, has_constant)

@@ -127,6 +127,11 @@ class Options:
                 "`family='tweedie'` needs `power`, the power of the mean in the variance; "
                 "between 1 and 2, y may be 0"
             )
+        if FAMILIES[options.family].is_ordinal and not options.intercept:
+            raise InputValueError(
+                "`intercept=False` does not apply to `family='ordinal'`, whose thresholds stand "
+                "in for an intercept and are always fitted"
+            )
         return options
 
     @property

@@ -107,11 +107,19 @@ class FitResult:
                     self.coef.reshape(-1, models), self.intercept
                 )
                 unseen_coef, covariance = unseen[:, 0] if schema.is_single else unseen.T, None
+                if (thresholds := self.thresholds) is not None:
+                    thresholds, intercept = thresholds - intercept, self.intercept
                 if (whole := self.covariance_matrix) is not None:
-                    covariance, unseen_covariance = contrasts.express_covariance(whole, models)
+                    covariance, unseen_covariance = contrasts.express_covariance(
+                        whole, models, 0 if thresholds is None else len(thresholds)
+                    )
                     covariance = covariance.ravel()
                 self = dataclasses.replace(
-                    self, coef=table.ravel(), intercept=intercept, covariance=covariance
+                    self,
+                    coef=table.ravel(),
+                    intercept=intercept,
+                    thresholds=thresholds,
+                    covariance=covariance,
                 )
         coef: Any = self.coef
         if options.keep:

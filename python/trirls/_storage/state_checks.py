@@ -382,7 +382,7 @@ def _check_unseen(state: State, shape: tuple[int, ...], is_kernel: bool) -> None
         first = features[-1] + 1 - len(features) + skipped
         _need(
             features[skipped:] == list(range(first, features[-1] + 1))
-            and skipped == (at > 0 or state["has_intercept"]),
+            and skipped == (at > 0 or state["has_intercept"] or state["thresholds"] is not None),
             "each level but the reference must have a feature, in order",
         )
     _need(not isinstance(state["coef"], dict), "differences of levels are dense")
