@@ -547,12 +547,12 @@ def test_clusters_may_be_dask_collections():
     lazy, options = dd.from_pandas(TABLE, 3), {"covariance": "cluster", "ridge": 0}
     for theirs, names in [
         (lazy["shop"], ["shop"]),
-        ([da.from_array(TABLE["shop"].to_numpy(), 7), TABLE["z"].to_numpy()], ["shop", "z"]),
+        ([lazy["shop"].repartition(npartitions=2), TABLE["z"].to_numpy()], ["shop", "z"]),
         (lazy[["shop", "z"]], ["shop", "z"]),
     ]:
-        ours = trirls.dask.fit(chunked(T2), Y, clusters=theirs, **options)
+        ours = trirls.dask.fit(lazy[["x"]], Y, clusters=theirs, **options)
         assert_allclose(
-            ours.covariance, trirls.fit(T2, Y, clusters=TABLE[names], **options).covariance
+            ours.covariance, trirls.fit(T2[:, :1], Y, clusters=TABLE[names], **options).covariance
         )
 
 
@@ -580,3 +580,59 @@ def test_progress_comes_back_from_one_worker():
     assert [step.objective for step in steps] == [step.objective for step in model.history]
     with pytest.raises(ZeroDivisionError):
         trirls.dask.fit(T2, Y, split="none", progress=lambda step: 1 / 0)
+
+
+def shops():
+    """No partition has every level, and the first has no complete row."""
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame(
+        {
+            "plan": pd.Categorical.from_codes(np.repeat([2, 2, 1, 0], 40), ["std", "plus", "gold"]),
+            "town": np.where(np.arange(160) < 120, rng.choice(["b", "c"], 160), "a"),
+            "code": np.repeat([30, 30, 4, 100, 4], 32),
+            "x": np.where(np.arange(160) < 41, np.nan, rng.uniform(1, 2, 160)),
+            "w": rng.integers(3, size=160),
+            "n": rng.poisson(3, 160),
+        }
+    )
+    return frame.assign(sold=pd.Categorical.from_codes(rng.integers(2, size=160), ["y", "n"]))
+
+
+@pytest.mark.parametrize(
+    ("formula", "keywords"),
+    [
+        ("sold ~ plan * x + town", {}),
+        ("I(n > 2) ~ 0 + C(code) + C(town, Treatment('c')):log(x)", {"weights": "w"}),
+        ("n ~ C(plan, Sum) + x + offset(log(x))", {"family": "poisson", "offset": "w"}),
+        ("sold ~ .", {"weights": "w", "lasso": 0.5}),
+        ("town ~ x + np.where(n > 2, 'many', 'few')", {"weights": np.arange(160) % 5}),
+    ],
+)
+def test_a_formula_with_the_rows_split(formula, keywords):
+    frame, keywords = shops(), keywords | {"formula": formula, "missing": "drop", "ridge": 1}
+    lazy, local = dd.from_pandas(frame, 4), trirls.fit(frame, **keywords)
+    for X in (lazy, frame):
+        ours = trirls.dask.fit(X, split="rows", **keywords)
+        assert_same(ours, local)
+        assert (ours._formula, ours.has_weights) == (local._formula, local.has_weights)
+    assert_allclose(trirls.dask.predict(ours, lazy).compute(), local.predict(frame), rtol=1e-5)
+
+
+def test_a_formulas_faults_are_named():
+    lazy = dd.from_pandas(shops(), 4)
+    for formula, keywords, message in [
+        ("sold ~ bs(n, df=4)", {"split": "rows"}, r"bs\(n, df=4\)' needs all the rows"),
+        ("sold ~ x", {"split": "rows", "missing": "mean"}, "missing='mean' with formula needs"),
+        ("sold ~ twon", {}, "twon"),
+        ("sold ~ n", {"weights": "ww"}, "ww"),
+        ("sold ~ log(abs(code - 100))", {}, "-inf at row (96|120)"),
+        ("sold ~ chunked(n)", {}, "chunked"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            trirls.dask.fit(lazy, formula=formula, **keywords)
+
+
+def test_a_local_frames_formula_may_use_the_callers_names():
+    frame, power = shops(), 1.5
+    ours = trirls.dask.fit(frame, formula="sold ~ I(n**power)")
+    assert_same(ours, trirls.fit(frame[["n"]] ** power, frame["sold"], event="n", ridge=0))

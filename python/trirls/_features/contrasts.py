@@ -81,6 +81,13 @@ class Contrasts:
         shape = (len(own) + len(shown.indicators), first + self.fitted.width)
         return sp.csr_array((values, places), shape)
 
+    def matrix_with(self, thresholds: int) -> Any:
+        """`matrix`, with any thresholds in the intercept's place. Each loses what that gains."""
+        if not thresholds:
+            return self.matrix
+        losses, rest = -self.matrix[[0] * thresholds][:, 1:], self.matrix[1:, 1:]
+        return sp.csr_array(sp.bmat([[sp.identity(thresholds), losses], [None, rest]]))
+
     def express(self, coef: Floats, intercept: Floats) -> tuple[Floats, Floats, Floats]:
         """The shown coefficients, intercepts and unseen effects. Each has a column to a model."""
         first = int(self.intercept)
@@ -99,15 +106,9 @@ class Contrasts:
     def express_covariance(
         self, covariance: Floats, models: int, thresholds: int = 0
     ) -> tuple[Floats, Floats | None]:
-        """That of the shown terms and, for one model, the unseen effects' rows of the whole.
-
-        Any thresholds stand in the intercept's place, and each loses what that would gain.
-        """
+        """That of the shown terms and, for one model, the unseen effects' rows of the whole."""
         terms = (thresholds or self.intercept) + self.shown.width
-        each = self.matrix if models == 1 else self.matrix[:terms]
-        if thresholds:
-            losses = -each[[0] * thresholds][:, 1:]
-            each = sp.bmat([[sp.identity(thresholds), losses], [None, each[1:, 1:]]])
+        each = self.matrix_with(thresholds) if models == 1 else self.matrix[:terms]
         every = sp.csr_array(sp.kron(sp.identity(models), each, "csr"))
         whole = every @ (every @ covariance).T
         whole = (whole + whole.T) / 2

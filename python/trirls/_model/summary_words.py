@@ -202,12 +202,13 @@ def _overdispersion(model: Fields) -> Iterator[str]:
         return
     fact = "Pearson's ratio is far above 1, so the counts are overdispersed"
     if model.covariance_kind not in (None, "model"):
-        yield f"{fact}. These standard errors allow for that, but the AIC and deviance tests do not."
+        yield f"{fact}. These standard errors allow for that, but the AIC does not."
         return
     cure = "Fit with `family='quasipoisson'`, `family='negative_binomial'` or `covariance='HC1'`."
-    if model.theta is not None:
-        is_given = model.theta_std_error is None
-        cure = f"{'Leave out `theta` to estimate it, or fit' if is_given else 'Fit'} with `covariance='HC1'`."
+    if model.theta_std_error is not None:
+        cure = "Fit with `covariance='HC1'`."
+    elif model.theta is not None:
+        cure = "Leave out `theta` to estimate it, or fit with `covariance='HC1'`."
     yield (
         f"{fact}: they vary more than this family allows, and the model's standard errors are "
         f"too small by a factor of about {math.sqrt(ratio):.2g}. {cure}"
@@ -222,7 +223,8 @@ def _errors(model: Fields) -> Iterator[str]:
         return
     if counts := model.n_clusters:
         clusters = " and ".join(f"{count:,}" for count in counts)
-        yield f"Standard errors are clustered{' two ways' * (len(counts) - 1)}, in {clusters} clusters."
+        ways = " two ways" * (len(counts) == 2)
+        yield f"Standard errors are clustered{ways}, in {clusters} clusters."
         if min(counts) < _FEW_CLUSTERS:
             yield f"With only {min(counts)} clusters, they tend to be too small."
     elif model.covariance_kind in _ROBUST:

@@ -70,7 +70,7 @@ class Block:
         y, is_column = only_column(y)
         order, rows = declared_order(y), rows_of(source)
         dropped = incomplete(source) if missing == "drop" else None
-        y, weights, offset, dropped = _complete(y, weights, offset, dropped, rows, missing)
+        y, weights, offset, dropped = complete(y, weights, offset, dropped, rows, missing)
         return cls(
             source=source,
             y=checked_y(y, rows, family),
@@ -96,6 +96,7 @@ class Block:
         *,
         intercept: bool = True,
         groups: Any = None,
+        tallies: dict[str, Tally] | None = None,
     ) -> Self:
         """`groups` matters only if it names a column, which a dot then does not stand for."""
         # Imported here to keep formulas out of `import trirls`.
@@ -114,12 +115,12 @@ class Block:
         order, dropped = declared_order(draft.column), None
         if missing != "error":
             dropped = draft.dropped(missing)
-        y, weights, offset, dropped = _complete(
+        y, weights, offset, dropped = complete(
             draft.column, weights, offset, dropped, rows, missing
         )
         if not usable(weights, rows).any():
             raise InputValueError("`weights` are all 0") if dropped is None else all_dropped()
-        learned = draft.learn(weights, missing, given)
+        learned = draft.learn(weights, missing, given, tallies)
         if y is None:
             y, order = learned.y(), learned.whole.response.levels
         return cls(
@@ -182,7 +183,7 @@ def _opened(X: Any, missing: str) -> Frame | Matrix:
     return source
 
 
-def _complete(
+def complete(
     y: Any, weights: Any, offset: Any, dropped: Mask | None, rows: int, missing: str
 ) -> tuple[Any, Floats | None, Floats | None, Mask | None]:
     """The same four, with no gaps, and a weight of 0 for each row that had one or was dropped."""

@@ -33,6 +33,12 @@ _CAUSES = {
     "separated": "some rows are predicted perfectly by {features}, so no finite optimum exists and "
     "the coefficients are arbitrary; use a ridge above 0{firth}, or drop or merge those features",
 }
+_SEPARATED_LEVELS = (
+    "some rows are predicted perfectly by {features}, so no finite optimum exists. The intercept "
+    "and the coefficients of the levels of {factors} may be arbitrary, but the other coefficients "
+    "stand, as they are those of a fit without those rows; to settle them all, use a ridge above "
+    "0{firth}, or drop or merge the levels whose rows all have one outcome"
+)
 
 
 class Failure(NamedTuple):
@@ -52,6 +58,7 @@ class Shortfalls:
     Attributes:
         failures: The name and the cause of each model that stopped short.
         separating: The names of the features that predict some rows perfectly.
+        factors: The terms that those belong to, if the other terms' coefficients stand.
         faults: The name and the fault of each term whose standard error is of no use.
         lacks_null: Whether the fit of the intercept and offset alone stopped short.
         is_poisson: Whether a negative binomial's theta was estimated to be infinite.
@@ -60,6 +67,7 @@ class Shortfalls:
 
     failures: list[tuple[str, str]]
     separating: list[str]
+    factors: list[str]
     faults: list[tuple[str, Fault]]
     lacks_null: bool
     is_poisson: bool
@@ -77,16 +85,20 @@ class Shortfalls:
         """Of these results, each given with its place, and of `others` that gave no result."""
         failures, features, lacks_null = list(others), list(separating), False
         faults: list[tuple[str, Fault]] = []
+        factors: list[tuple[str, ...]] = [()] if separating else []
         is_poisson = False
         for result, place in results:
             failures += [Failure(model, place, cause) for model, cause in result.failures]
             features += result.separating
+            if result.separating:
+                factors.append(result.separated_factors(schema, options))
             lacks_null |= math.isnan(result.null_deviance)
             is_poisson |= options.theta is None and result.theta == math.inf
             faults += _faults(schema, options, result)
         return cls(
             failures=[(_fit_name(schema, options, one), one.cause) for one in failures],
             separating=[_term_name(schema, feature) for feature in features],
+            factors=[repr(name) for each in factors for name in each] if all(factors) else [],
             faults=faults,
             lacks_null=lacks_null,
             is_poisson=is_poisson,
@@ -121,7 +133,9 @@ class Shortfalls:
 
     def _sentence(self, cause: str) -> str:
         names = literal(listing(name for name, own in self.failures if own == cause and name))
-        why = _CAUSES[cause].format(
+        is_partial = cause == "separated" and self.factors
+        why = (_SEPARATED_LEVELS if is_partial else _CAUSES[cause]).format(
+            factors=literal(listing(self.factors)),
             features=literal(listing(self.separating)),
             firth=" or `bias='firth'`" * self.can_use_firth,
         )
@@ -138,7 +152,8 @@ def _faults(schema: Schema, options: Options, result: FitResult) -> list[tuple[s
         estimates[leading:] = result.coef
     if options.covariance == "cluster" and (contrasts := schema.contrasts) is not None:
         # A difference between two levels can have a negative variance although neither has.
-        shown = contrasts.matrix[: leading + contrasts.shown.width]
+        thresholds = 0 if result.thresholds is None else leading
+        shown = contrasts.matrix_with(thresholds)[: leading + contrasts.shown.width]
         variances = shown.multiply(shown @ covariance).sum(axis=1)
         estimates, names = shown @ estimates, contrasts.shown.feature_names
 

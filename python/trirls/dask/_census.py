@@ -1,8 +1,8 @@
 """Learns y's classes and a frame's levels from blocks of rows that never meet."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from itertools import chain
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import distributed
 import numpy as np
@@ -16,6 +16,9 @@ from .._run.block import Block, all_dropped
 from .._run.options import Options
 from .._run.schema import Schema
 from ._blocks import Rows, numbered_from
+
+if TYPE_CHECKING:
+    from .._features.formula.drafts import Learned
 
 # A block with more levels is judged alone, before the client is sent them all.
 _MOST_UNCHECKED_LEVELS = 100_000
@@ -34,6 +37,7 @@ class Census(NamedTuple):
     is_column: bool
     order: list[Any] | None
     has_offset: bool
+    has_weights: bool
     sums: Floats | None
     tallies: dict[str, Tally | None] | None
     is_named: bool
@@ -42,13 +46,17 @@ class Census(NamedTuple):
 
 
 def learn(
-    client: distributed.Client, blocks: list[Any], X: Any, options: Options
+    client: distributed.Client,
+    blocks: list[Any],
+    X: Any,
+    options: Options,
+    learned: "Learned | None",
 ) -> tuple[Schema, list[Census]]:
     """The form of the whole of the data, and each block's census."""
     censuses = client.gather(
         client.map(take, blocks, family=options.family, missing=options.missing, pure=False)
     )
-    return _schema(censuses, X, options), censuses
+    return _schema(censuses, X, options, learned), censuses
 
 
 def take(rows: Rows, family: str, missing: str) -> Census:
@@ -61,9 +69,7 @@ def take(rows: Rows, family: str, missing: str) -> Census:
             (np.empty((0, y.shape[1])), np.empty(0)) if y.ndim == 2 else _typical(y[counts], family)
         )
         tallies = None if frame is None else tally(frame, block.weights)
-        for name, one in (tallies or {}).items():
-            if one and not one.declared and len(one.values) > _MOST_UNCHECKED_LEVELS:
-                check_not_identifiers(name, one)
+        check_sendable(tallies or {})
         return Census(
             first=rows.first,
             counted=int(counts.sum()),
@@ -73,14 +79,25 @@ def take(rows: Rows, family: str, missing: str) -> Census:
             is_column=block.is_column,
             order=block.order,
             has_offset=block.has_offset,
+            has_weights=block.has_weights,
             sums=block.sums,
             tallies=tallies,
             is_named=frame is not None and frame.is_named,
-            categories={} if frame is None else _categories(rows.X),
+            categories={} if frame is None else categories_of(rows.X),
         )
 
 
-def _categories(X: Any) -> dict[str, list[Any]]:
+def check_sendable(tallies: Mapping[str, Tally | None]) -> None:
+    for name, one in tallies.items():
+        if one and not one.declared and len(one.values) > _MOST_UNCHECKED_LEVELS:
+            check_not_identifiers(name, one)
+
+
+def no_rows(missing: str) -> InputValueError:
+    return InputValueError("`weights` are all 0") if missing == "error" else all_dropped()
+
+
+def categories_of(X: Any) -> dict[str, list[Any]]:
     # Polars' Categorical has categories too, but no order of its own.
     return {
         str(key): list(dtype.categories)
@@ -98,12 +115,12 @@ def _typical(y: Any, family: str) -> tuple[Any, Any]:
     return values[chosen], repeats[chosen]
 
 
-def _schema(censuses: Sequence[Census], X: Any, options: Options) -> Schema:
+def _schema(
+    censuses: Sequence[Census], X: Any, options: Options, learned: "Learned | None"
+) -> Schema:
     head, counted = censuses[0], [census for census in censuses if census.counted]
     if not counted:
-        raise (
-            InputValueError("`weights` are all 0") if options.missing == "error" else all_dropped()
-        )
+        raise no_rows(options.missing)
     for census in censuses:
         if census.columns != head.columns:
             raise InputValueError(
@@ -114,11 +131,14 @@ def _schema(censuses: Sequence[Census], X: Any, options: Options) -> Schema:
         raise InputValueError("`y` has text in some blocks and numbers in others")
     levels = None
     if head.tallies is not None:
-        tallies = {name: _merged(name, counted, X) for name in head.tallies}
+        known = categories_of(X)
+        tallies = {name: merged(name, counted, known.get(name, [])) for name in head.tallies}
         if head.is_named or any(tallies.values()):
             levels = learn_levels(tallies, options.missing)
     sums = [census.sums for census in counted if census.sums is not None]
     orders = [census.order for census in counted if census.order is not None]
+    if learned is not None and learned.whole.response.levels is not None:
+        orders = [learned.whole.response.levels]
     return Schema.of(
         options,
         rows=sum(census.counted for census in counted),
@@ -130,10 +150,13 @@ def _schema(censuses: Sequence[Census], X: Any, options: Options) -> Schema:
         is_column=head.is_column,
         order=max(orders, key=len) if orders else None,
         has_offset=any(census.has_offset for census in counted),
+        has_weights=any(census.has_weights for census in censuses),
+        learned=learned,
     )
 
 
-def _merged(name: str, censuses: Sequence[Census], X: Any) -> Tally | None:
+def merged(name: str, censuses: Sequence[Any], known: list[Any]) -> Tally | None:
+    """One column's tally over all the blocks. `known` are the categories that Dask knows of."""
     parts = [(census.first, (census.tallies or {}).get(name)) for census in censuses]
     # A block with nothing but gaps in a column does not show whether it is numbers or text.
     if not all(part for _, part in parts) and not any(part and part.values for _, part in parts):
@@ -153,7 +176,7 @@ def _merged(name: str, censuses: Sequence[Census], X: Any) -> Tally | None:
             counts[value] = counts.get(value, 0) + count
             totals[value] = totals.get(value, 0) + total
     orders = [census.categories.get(name, []) for census in censuses]
-    values = _in_order(counts, _categories(X).get(name, []), orders)
+    values = _in_order(counts, known, orders)
     return Tally(
         values=values,
         firsts=np.array([firsts[value] for value in values]),

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from .._base import checks
 from .._base.errors import InputTypeError, InputValueError
+from .._features.formula.drafts import Draft
 from .._inputs.clusters import clusterings
 from .._model.model import Model
 from .._run.matching import matched
@@ -21,7 +22,7 @@ from .._run.penalty import Penalty
 from .._run.schema import Schema
 from .._run.shortfalls import Shortfalls
 from .._run.training import Training
-from . import _blocks, _census, _classes, _rows, _whole
+from . import _blocks, _census, _classes, _formulas, _rows, _whole
 
 
 def fit(
@@ -47,7 +48,8 @@ def fit(
             worker, and fits blocks of classes as tasks. `"none"` gathers X on one worker. `"auto"`
             splits the classes if there is a checkpoint, or if X is local and y needs a model for
             each class. It takes `"none"` for what needs all the rows in one place, if a worker has
-            room for them: a formula, HC3, clusters, the ordinal family, and estimating theta.
+            room for them: HC3, clusters, the ordinal family, estimating theta, and a formula's
+            transform that learns from the rows, such as a spline.
         checkpoint: A directory on this machine, to which each finished block of classes is
             written. A later call with the same data and settings fits only the others.
         ridge: As for `trirls.fit`.
@@ -69,7 +71,15 @@ def fit(
     # The callback stays on this machine.
     portable = keywords | {"progress": None}
     local = Training.of(X, y, portable, **settings) if is_local else None
-    obstacle, no_room = _whole.obstacle(options), None
+    obstacle, no_room, plan = _whole.obstacle(options), None, None
+    if options.formula is not None and local is not None and split != "rows":
+        # The features are already made, perhaps by code that only this process can see.
+        split = "none" if split == "auto" and local.schema.is_one_model(options.family) else split
+    elif options.formula is not None:
+        request = _formulas.Request.of(options, columns)
+        plan = request, request.draft(X)
+        obstacle = obstacle or _formulas.obstacle(*plan)
+        portable["formula"], columns["X"] = request.text, _formulas.pruned(X, *plan)
     if split == "auto" and local is not None and not local.schema.is_one_model(options.family):
         split = "classes"
     elif split == "auto":
@@ -78,8 +88,9 @@ def fit(
         raise obstacle.refusal("which `split='rows'` rules out")
     with _connected(client) as client, client.as_current():
         if split == "rows":
-            blocks = _blocks.persist(client, columns)
-            schema, censuses = _census.learn(client, blocks, X, options)
+            blocks, schema, censuses = _surveyed(client, columns, options, plan)
+            intercept = options.intercept if plan is None else plan[1].intercept
+            options = dataclasses.replace(options, intercept=intercept)
             options = matched(options, schema, keywords.get("start"))
             schema.warn()
             shards = _rows.place(client, blocks, censuses, schema, options, strength)
@@ -102,6 +113,22 @@ def fit(
     return result.model(schema, options, strength)
 
 
+def _surveyed(
+    client: distributed.Client,
+    columns: dict[str, Any],
+    options: Options,
+    plan: tuple[_formulas.Request, Draft] | None,
+) -> tuple[list[Any], Schema, list[_census.Census]]:
+    """The blocks of rows, their schema, and each one's census."""
+    X, learned = columns["X"], None
+    if plan is None:
+        blocks = _blocks.persist(client, columns)
+    else:
+        blocks = _blocks.persist(client, columns | dict.fromkeys(plan[0].named))
+        blocks, learned = _formulas.expand(client, blocks, X, *plan, options)
+    return blocks, *_census.learn(client, blocks, X, options, learned)
+
+
 def _named_clusterings(clusters: Any) -> dict[str, Any]:
     """Each clustering by what an error calls it. A Dask collection may have a column for each."""
     if clusters is None:
@@ -110,7 +137,7 @@ def _named_clusterings(clusters: Any) -> dict[str, Any]:
         return {"clusters": clusters}
     each = clusterings(clusters)
     if len(each) == 1:
-        return {"clusters": each[0] if dask.is_dask_collection(each[0]) else clusters}
+        return {"clusters": each[0]}
     return {f"clusters[{at}]": one for at, one in enumerate(each)}
 
 

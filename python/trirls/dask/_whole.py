@@ -45,8 +45,6 @@ def obstacle(options: Options) -> Obstacle | None:
         return Obstacle("`family='ordinal'`", "use `family='multinomial'`")
     if options.family == "negative_binomial" and options.theta is None:
         return Obstacle("estimating `theta`", "give `theta`, which a fit to a sample can estimate")
-    if options.formula is not None:
-        return Obstacle("`formula`", "make its columns beforehand, and fit to those")
     return None
 
 

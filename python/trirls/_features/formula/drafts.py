@@ -19,7 +19,7 @@ from .assembly import width_of
 from .compiling import Compiler
 from .factors import Factor
 from .formula import Formula, response_of, total_offset
-from .learning import AsLevels, Learner, Planned, is_always_reduced
+from .learning import AsLevels, Learner, Planned, Tallies, is_always_reduced
 from .nodes import columns_of, is_text
 from .parsing import Written, bad, right_side, sides
 from .ranks import parts_of
@@ -70,18 +70,42 @@ class Draft:
     def check_no_leak(self) -> None:
         """For a cross-validation, whose folds share the transforms."""
         labels = set(columns_of(self.response.expression))
-        for each in (self.response, *self.factors, *self.offsets):
+        for each in self.planned:
             if each.learns_from and (each is self.response or each.learns_from >= labels):
                 raise bad(
                     f"has {shown(each.name)}, which learns from the response of every row, so the "
                     "folds would see held-out labels; use a transform with fixed values"
                 )
 
-    def learn(self, weights: Floats | None, missing: str, given: dict[str, Any]) -> "Learned":
-        """`given` has the fit's `weights` and `offset` as the caller passed them."""
+    @property
+    def planned(self) -> list[Planned]:
+        return [self.response, *self.factors, *self.offsets]
+
+    def tallies(self, weights: Floats | None) -> Tallies:
+        """For a formula whose transforms learn nothing, and whose gaps are not filled in."""
+        learner = self._learner(weights, "error")
+        return {
+            name: learner.tally(self.reader.levels(node, name), as_levels)
+            for name, node, as_levels, _ in self.planned
+            if as_levels is not None or is_text(node)
+        }
+
+    def _learner(
+        self, weights: Floats | None, missing: str, tallies: Tallies | None = None
+    ) -> Learner:
         counted = usable(weights, self.frame.rows) > 0
         self.reader.counted = None if counted.all() else counted
-        learner = Learner(self.reader, weights, missing)
+        return Learner(self.reader, weights, missing, tallies)
+
+    def learn(
+        self,
+        weights: Floats | None,
+        missing: str,
+        given: dict[str, Any],
+        tallies: Tallies | None = None,
+    ) -> "Learned":
+        """`given` has the fit's `weights` and `offset` as the caller passed them."""
+        learner = self._learner(weights, missing, tallies)
         response = Factor(name=self.response.name, expression=self.response.expression)
         if not self.has_plain_response:
             response = learner.factor(self.response, fills=False)[0]

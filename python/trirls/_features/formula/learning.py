@@ -13,13 +13,16 @@ from ..._base.errors import literal, shown
 from ..._base.warnings import listing
 from ..._inputs.frames import Frame, level_name, level_names
 from ..filling import FILLING_RULES, no_values, usable
-from ..levels import levels_of, tally_of
+from ..levels import Tally, levels_of, tally_of
 from ..terms import MISSING_LEVEL
 from .bases import BASES, WIDE, first_label
 from .factors import Factor
 from .nodes import Node, is_text, leaves, walk
 from .parsing import bad
-from .reading import Reader
+from .reading import Reader, Text
+
+Tallies = dict[str, Tally]
+"""Of each factor that has levels, by its name."""
 
 _KEEP_WHOLE = (
     *("add", "subtract", "multiply", "floor_divide", "remainder", "power", "negative"),
@@ -48,8 +51,15 @@ class Planned(NamedTuple):
 class Learner:
     """Only the rows whose weight is not 0 teach it anything."""
 
-    def __init__(self, reader: Reader, weights: Floats | None, missing: str) -> None:
-        self.reader, self.weights, self.missing = reader, weights, missing
+    def __init__(
+        self, reader: Reader, weights: Floats | None, missing: str, tallies: Tallies | None = None
+    ) -> None:
+        """`tallies` replace the rows' own, where these rows are one block among many."""
+        self.reader, self.weights, self.missing, self.tallies = reader, weights, missing, tallies
+
+    def tally(self, text: Text, given: AsLevels | None) -> Tally:
+        coded = text.coded._replace(declared=text.coded.declared or given is not None)
+        return tally_of(coded, self.weights)[0]
 
     def factor(self, planned: Planned, fills: bool = True) -> tuple[Factor, NDArray[Any]]:
         """The factor, and what it reads from the training rows."""
@@ -107,8 +117,7 @@ class Learner:
         self, name: str, node: Node, given: AsLevels | None, missing: str
     ) -> tuple[Factor, NDArray[Any]]:
         text, column = self.reader.levels(node, name), node.get("name", name)
-        coded = text.coded._replace(declared=text.coded.declared or given is not None)
-        tally = tally_of(coded, self.weights)[0]
+        tally = self.tally(text, given) if self.tallies is None else self.tallies[name]
         rule = missing if text.fill is not None else "error"
         levels = levels_of(column, tally, rule, is_named=True).names
         labels = {}
