@@ -17,8 +17,8 @@ NAMES = {
     "trirls": """
         ConvergenceWarning CrossValidation KernelModel Model SeparationWarning Step Stepwise
         InputTypeError InputValueError StepwiseStep UnseenLevelWarning UsageWarning __version__
-        cross_validate(X, y, *, ridge=10.0, lasso=None, lasso_factors=None, folds=10, groups=None,
-            seed=0, metric="log_loss", rule="best", **keywords)
+        cross_validate(X, y=None, *, ridge=10.0, lasso=None, lasso_factors=None, folds=10,
+            groups=None, seed=0, metric="log_loss", rule="best", **keywords)
         fit(X, y=None, *, formula=None, family="binomial", theta=None, power=None, ridge=10.0,
             lasso=None, bounds=None, weights=None,
             offset=None, intercept=True,
@@ -33,8 +33,9 @@ NAMES = {
             **keywords)
         predict(model, X, *, offset=None, threads=None)
         read_libsvm(path, *, n_features=None, zero_based="auto", multilabel=False, threads=None)
-        std_errors(model, X, features, *, weights=None, offset=None, threads=None)
-        stepwise(X, y, *, direction="both", criterion="aic", feature_names=None, ridge=0.0,
+        std_errors(model, X, features, *, y=None, weights=None, offset=None, covariance="model",
+            clusters=None, threads=None)
+        stepwise(X, y=None, *, direction="both", criterion="aic", feature_names=None, ridge=0.0,
             p_enter=None, p_remove=None, **keywords)
     """,
     "trirls.dask": """
