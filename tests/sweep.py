@@ -19,6 +19,7 @@ import trirls
 from sweeping import base, faults, text
 from sweeping.sparsity import penalise
 from sweeping.twists import twist
+from sweeping.variants import vary
 
 # The share of problems that may warn: of true separation, and of anything else.
 CAPS = {"separated": 0.014, "short": 0.005}
@@ -28,6 +29,8 @@ FEW = 3
 TEXT_EVERY = 5
 # One seed in so many also fits its problems with a lasso or bounds.
 LASSO_EVERY = 2
+# One seed in so many also moves its problem to a related family.
+VARIANT_EVERY = 5
 
 
 @dataclasses.dataclass
@@ -50,6 +53,14 @@ def draw_cases(seed):
         yield (case := twist(source.draw_case(seed), seed))
         if seed % LASSO_EVERY == 0:
             yield penalise(case, seed)
+    if seed % VARIANT_EVERY == 1:
+        yield from draw_variants(seed)
+
+
+def draw_variants(seed):
+    if (case := vary(base.draw_case(seed), seed)) is not None:
+        case = twist(case, seed)
+        yield penalise(case, seed) if seed % LASSO_EVERY == 0 else case
 
 
 def try_case(seed, case):
@@ -57,6 +68,8 @@ def try_case(seed, case):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("error")
         warnings.simplefilter("always", trirls.ConvergenceWarning)
+        # An infinite theta is an optimum, and is judged as one.
+        warnings.filterwarnings("ignore", ".*theta is infinite")
         try:
             models, validation = case.fit()
         except Exception as error:

@@ -11,6 +11,7 @@ use super::owned::Owned;
 use crate::data::{
     ClassRows, Clusters, Csr, Data, Dense, Floats, Indices, Matrix, Order, Response,
 };
+use crate::family::Family;
 use crate::fit::{Options, Prevalence, Solver};
 use crate::inference::Covariance;
 use crate::kernel::KernelBasis;
@@ -136,6 +137,12 @@ impl DataArg {
 #[derive(FromPyObject)]
 pub(super) struct PredictorArg {
     family: String,
+    #[pyo3(default)]
+    theta: Option<f64>,
+    #[pyo3(default)]
+    power: Option<f64>,
+    #[pyo3(default)]
+    thresholds: Option<Vector>,
     /// Feature by feature.
     values: Vector,
     /// `indptr` and `indices`, if sparse.
@@ -147,6 +154,11 @@ pub(super) struct PredictorArg {
 
 impl PredictorArg {
     pub fn borrow(&self, threads: Option<NonZeroUsize>) -> PyResult<Predictor<'_>> {
+        self.borrow_as(family(&self.family, self.theta, self.power)?, threads)
+    }
+
+    /// A start gives only its coefficients, so it need not say all of its own family.
+    fn borrow_as(&self, family: Family, threads: Option<NonZeroUsize>) -> PyResult<Predictor<'_>> {
         let (values, intercept) = (&*self.values, &*self.intercept);
         let coef = match &self.pattern {
             None => CoefView::Dense(values),
@@ -166,7 +178,8 @@ impl PredictorArg {
                 basis: basis.borrow(),
             }),
         };
-        Ok(Predictor { family: family(&self.family)?, coef, intercept, expansion, threads })
+        let thresholds = self.thresholds.as_deref().unwrap_or_default();
+        Ok(Predictor { family, coef, intercept, thresholds, expansion, threads })
     }
 }
 
@@ -179,6 +192,10 @@ fn named_solver(pair: &Bound<PyAny>) -> PyResult<Solver> {
 #[derive(FromPyObject)]
 pub(super) struct OptionsArg {
     family: String,
+    #[pyo3(default)]
+    theta: Option<f64>,
+    #[pyo3(default)]
+    power: Option<f64>,
     ridge_factors: Option<Vector>,
     #[pyo3(default)]
     lasso_factors: Option<Vector>,
@@ -204,14 +221,16 @@ pub(super) struct OptionsArg {
 impl OptionsArg {
     pub fn borrow(&self) -> PyResult<Options<'_>> {
         let Self { intercept, standardize, tol, max_iter, keep, threads, .. } = *self;
+        let family = family(&self.family, self.theta, self.power)?;
         Ok(Options {
-            family: family(&self.family)?,
+            family,
             ridge_factors: self.ridge_factors.as_deref(),
             lasso_factors: self.lasso_factors.as_deref(),
             lower: self.lower.as_deref(),
             upper: self.upper.as_deref(),
-            start: self.start.as_ref().map(|start| start.borrow(None)).transpose()?,
-            intercept,
+            start: self.start.as_ref().map(|start| start.borrow_as(family, None)).transpose()?,
+            // An ordinal always has thresholds, and never reports an intercept.
+            intercept: intercept || family == Family::Ordinal,
             standardize,
             tol,
             max_iter,

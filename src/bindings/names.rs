@@ -3,6 +3,7 @@
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
+use crate::error::invalid;
 use crate::family::Family;
 use crate::fit::{Bias, Solver};
 use crate::inference::Covariance;
@@ -15,9 +16,23 @@ fn unknown(argument: &str, name: &str) -> PyErr {
     PyValueError::new_err(format!("unknown {argument} '{name}'"))
 }
 
-pub(super) fn family(name: &str) -> PyResult<Family> {
+pub(super) fn family(name: &str, theta: Option<f64>, power: Option<f64>) -> PyResult<Family> {
     let found = Family::ALL.into_iter().find(|family| family.properties().name == name);
-    found.ok_or_else(|| unknown("family", name))
+    let error = match (found.ok_or_else(|| unknown("family", name))?, theta, power) {
+        (Family::NegativeBinomial { .. }, theta, None) => {
+            return Ok(Family::NegativeBinomial { theta });
+        }
+        (Family::Tweedie { .. }, None, Some(power)) => return Ok(Family::Tweedie { power }),
+        (Family::Tweedie { .. }, None, None) => {
+            invalid!("`power` must be given for the tweedie family")
+        }
+        (family, None, None) => return Ok(family),
+        (Family::NegativeBinomial { .. }, ..) | (_, None, _) => {
+            invalid!("`power` applies only to the tweedie family, not {name}")
+        }
+        _ => invalid!("`theta` applies only to the negative_binomial family, not {name}"),
+    };
+    Err(error.into())
 }
 
 pub(super) fn covariance(name: &str) -> PyResult<Covariance> {

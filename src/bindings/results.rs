@@ -56,6 +56,10 @@ pub(super) fn fit(py: Python<'_>, fit: Fit) -> PyResult<Bound<'_, PyDict>> {
     result.set_item("log_likelihood", fit.log_likelihood)?;
     result.set_item("parameters", fit.parameters)?;
     result.set_item("dispersion", fit.dispersion)?;
+    result.set_item("pearson", fit.pearson)?;
+    result.set_item("theta", fit.theta)?;
+    result.set_item("theta_std_error", fit.theta_std_error)?;
+    result.set_item("thresholds", fit.thresholds.map(|all| all.into_pyarray(py)))?;
     result.set_item("log_evidence", fit.log_evidence)?;
     result.set_item("prior_shift", fit.prior_shift)?;
     result.set_item("separating", fit.separating)?;
@@ -88,6 +92,8 @@ pub(super) fn family(py: Python<'_>, family: Family) -> PyResult<Bound<'_, PyDic
     let outcome = match properties.outcome {
         Outcome::Event => "event",
         Outcome::Class => "class",
+        Outcome::Grade => "grade",
+        Outcome::Count if matches!(family, Family::Tweedie { .. }) => "amount",
         Outcome::Count => "count",
         Outcome::Amount => "amount",
     };

@@ -8,7 +8,7 @@ use super::math::{exp, ln_1p_and_recip};
 const EVENTS: Properties = Properties {
     name: "",
     outcome: Outcome::Event,
-    range: (0.0..=1.0, "in [0, 1]"),
+    range: ([0.0, 1.0], "in [0, 1]"),
     has_dispersion: false,
     can_separate: true,
     couples_lanes: false,
@@ -61,11 +61,11 @@ impl Loss for Logit {
 
     #[inline(always)]
     fn terms(&self, eta: f64, y: f64) -> [f64; 3] {
-        self.resume(eta, y, self.begin(eta))
+        self.resume(eta, y, self.begin(eta, y))
     }
 
     #[inline(always)]
-    fn begin(&self, eta: f64) -> f64 {
+    fn begin(&self, eta: f64, _: f64) -> f64 {
         exp(-eta.abs())
     }
 

@@ -3,12 +3,14 @@
 use super::binary::{Cloglog, Logit, Probit};
 use super::continuous::{Gamma, Gaussian};
 use super::loss::{Loss, Outcome, Properties, RowSums, Terms};
+use super::negative_binomial::{NegativeBinomial, POISSON_THETA, saturated_terms, tally};
 use super::poisson::Poisson;
-use super::{simd, softmax};
+use super::tweedie::{self, Tweedie};
+use super::{ordinal, simd, softmax};
 use crate::error::{Result, ensure};
 
 /// The distribution of y, with its link.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+#[derive(Debug, Clone, Copy, PartialEq, Default)]
 #[non_exhaustive]
 pub enum Family {
     /// Logistic regression. y is 0, 1 or a proportion.
@@ -26,18 +28,52 @@ pub enum Family {
     Gamma,
     /// Least squares.
     Gaussian,
+    /// Counts whose variance is μ + μ²/θ, with the log link.
+    NegativeBinomial {
+        /// `None` estimates it by maximum likelihood. Infinity gives the Poisson.
+        theta: Option<f64>,
+    },
+    /// Amounts whose variance is a power of their mean, with the log link.
+    Tweedie {
+        /// At least 1. Below 2, y may be 0.
+        power: f64,
+    },
+    /// The Poisson's fit, with a dispersion.
+    QuasiPoisson,
+    /// The binomial's fit, with a dispersion.
+    QuasiBinomial,
+    /// Proportional odds. y is the number of each row's class, counting from 0 in their order.
+    Ordinal,
 }
+
+// A fit refuses a θ or a power that is NaN.
+impl Eq for Family {}
+
+const QUASI_POISSON: &Properties =
+    &Properties { name: "quasipoisson", has_dispersion: true, ..*Poisson::PROPERTIES };
+const QUASI_BINOMIAL: &Properties =
+    &Properties { name: "quasibinomial", has_dispersion: true, ..*Logit::PROPERTIES };
 
 /// Evaluates `$body` with `$loss` bound to the family's [`Loss`].
 macro_rules! with_loss {
     ($family:expr, |$loss:ident| $body:expr) => {
         // Each class of a multinomial is a Poisson count, up to the row's total.
-        with_loss!($family, $loss, $body, Binomial => Logit, Probit => Probit, Cloglog => Cloglog,
-            Multinomial => Poisson, Poisson => Poisson, Gamma => Gamma, Gaussian => Gaussian)
+        // An ordinal has the logistic link, and `ordinal` has its loss. A θ that has yet to be
+        // estimated is taken as 1.
+        with_loss!($family, $loss, $body,
+            Family::Binomial | Family::QuasiBinomial | Family::Ordinal => Logit,
+            Family::Probit => Probit,
+            Family::Cloglog => Cloglog,
+            Family::Multinomial | Family::Poisson | Family::QuasiPoisson
+                | Family::NegativeBinomial { theta: Some(POISSON_THETA..) } => Poisson,
+            Family::Gamma => Gamma,
+            Family::Gaussian => Gaussian,
+            Family::NegativeBinomial { theta } => NegativeBinomial { theta: theta.unwrap_or(1.0) },
+            Family::Tweedie { power } => Tweedie::new(power))
     };
-    ($family:expr, $loss:ident, $body:expr, $($name:ident => $value:expr),+) => {
+    ($family:expr, $loss:ident, $body:expr, $($name:pat => $value:expr),+) => {
         match $family {
-            $(Family::$name => {
+            $($name => {
                 let $loss = $value;
                 $body
             })+
@@ -46,7 +82,8 @@ macro_rules! with_loss {
 }
 
 impl Family {
-    pub(crate) const ALL: [Self; 7] = [
+    /// One of each kind.
+    pub(crate) const ALL: [Self; 12] = [
         Self::Binomial,
         Self::Probit,
         Self::Cloglog,
@@ -54,16 +91,57 @@ impl Family {
         Self::Poisson,
         Self::Gamma,
         Self::Gaussian,
+        Self::NegativeBinomial { theta: Some(2.0) },
+        Self::Tweedie { power: 1.5 },
+        Self::QuasiPoisson,
+        Self::QuasiBinomial,
+        Self::Ordinal,
     ];
 
     pub(crate) fn properties(self) -> &'static Properties {
         fn of<L: Loss>(_: L) -> &'static Properties {
             L::PROPERTIES
         }
-        if self == Self::Multinomial {
-            softmax::PROPERTIES
-        } else {
-            with_loss!(self, |loss| of(loss))
+        match self {
+            Self::Multinomial => softmax::PROPERTIES,
+            Self::NegativeBinomial { .. } => NegativeBinomial::PROPERTIES,
+            Self::Tweedie { power: 2.0.. } => tweedie::POSITIVE,
+            Self::QuasiPoisson => QUASI_POISSON,
+            Self::QuasiBinomial => QUASI_BINOMIAL,
+            Self::Ordinal => ordinal::PROPERTIES,
+            _ => with_loss!(self, |loss| of(loss)),
+        }
+    }
+
+    /// Whether a fit must estimate more than coefficients: θ, or thresholds.
+    pub(crate) fn has_nuisance(self) -> bool {
+        matches!(self, Self::NegativeBinomial { theta: None } | Self::Ordinal)
+    }
+
+    /// With any θ that was to be estimated taken from these nuisance parameters.
+    pub(crate) fn given(self, nuisance: &[f64]) -> Self {
+        match (self, nuisance) {
+            (Self::NegativeBinomial { theta: None }, &[theta]) => {
+                Self::NegativeBinomial { theta: Some(theta) }
+            }
+            _ => self,
+        }
+    }
+
+    pub(crate) fn has_likelihood(self) -> bool {
+        !matches!(self, Self::Tweedie { .. } | Self::QuasiPoisson | Self::QuasiBinomial)
+    }
+
+    /// Whether a fit reports Pearson's statistic.
+    pub(crate) fn has_pearson(self) -> bool {
+        self.properties().has_dispersion || self.properties().outcome == Outcome::Count
+    }
+
+    /// Whether the solver's Hessian has more curvature than the loss.
+    pub(crate) fn has_rough_hessian(self) -> bool {
+        match self {
+            Self::Tweedie { power } => power > 2.0,
+            _ => self == Self::NegativeBinomial { theta: None },
         }
     }
 
@@ -77,25 +155,39 @@ impl Family {
     }
 
     pub(crate) fn check(self, y: &[f64]) -> Result<()> {
-        let (range, wanted) = &self.properties().range;
+        let ([least, most], wanted) = self.properties().range;
+        let is_whole = self == Self::Ordinal;
         for (row, y) in y.iter().enumerate() {
-            ensure!(range.contains(y), row = row, "`y` has {y} at `row`, which is not {wanted}");
+            let is_valid = (least..=most).contains(y) && (!is_whole || *y == (*y as u64) as f64);
+            ensure!(is_valid, row = row, "`y` has {y} at `row`, which is not {wanted}");
+        }
+        if is_whole {
+            let (classes, most) = (ordinal::classes(y), ordinal::MOST_CLASSES);
+            ensure!(
+                classes <= most,
+                "`y` has {classes} classes, and the ordinal family takes at most {most}; \
+                 merge neighbouring classes, or use the gaussian family"
+            );
         }
         Ok(())
     }
 
     /// From whether one model's y has events, and non-events.
     pub(crate) fn check_outcomes(self, outcomes: [bool; 2], some_left_out: bool) -> Result<()> {
-        let is_count = self.properties().outcome == Outcome::Count;
-        let fault = if is_count { "is all 0" } else { "has only one class" };
+        let fault = match self.properties().outcome {
+            Outcome::Count => "is all 0",
+            Outcome::Grade if outcomes[0] => "skips the number of a class",
+            _ => "has only one class",
+        };
         let among = if some_left_out { " among the rows whose weights are not 0" } else { "" };
         ensure!(outcomes == [true; 2], "`y` {fault}{among}");
         Ok(())
     }
 
-    /// Evaluates rows of `width` lanes.
+    /// Evaluates rows of `width` lanes, at these nuisance parameters if it has any.
     pub(crate) fn evaluate(
         self,
+        nuisance: &[f64],
         width: usize,
         eta: &[f64],
         y: &[f64],
@@ -105,7 +197,10 @@ impl Family {
         if self.couples_lanes() {
             return softmax::evaluate(width, eta, y, weights, out);
         }
-        with_loss!(self, |loss| simd::evaluate(
+        if self == Self::Ordinal {
+            return ordinal::evaluate(nuisance, eta, y, weights, out);
+        }
+        with_loss!(self.given(nuisance), |loss| simd::evaluate(
             loss,
             eta,
             y,
@@ -121,6 +216,13 @@ impl Family {
         with_loss!(self, |loss| loss.terms(eta, y))
     }
 
+    /// One row's unweighted deviance.
+    pub(crate) fn unit_deviance(self, eta: f64, y: f64) -> f64 {
+        let least =
+            if self.omits_loss() { 0.0 } else { with_loss!(self, |loss| loss.saturated_loss(y)) };
+        (2.0 * (self.terms(eta, y)[0] - least)).max(0.0)
+    }
+
     /// One row's Fisher information.
     pub(crate) fn information(self, eta: f64) -> f64 {
         with_loss!(self, |loss| loss.information(eta))
@@ -134,9 +236,9 @@ impl Family {
         with_loss!(self, |loss| loss.mean(eta))
     }
 
-    /// The residual, in units of the standard deviation that the variance function gives.
-    pub(crate) fn pearson_residual(self, eta: f64, y: f64) -> f64 {
-        with_loss!(self, |loss| (y - loss.mean(eta)) / loss.deviation(loss.mean(eta)))
+    /// The weighted sum of the squared residuals, each over its variance function.
+    pub(crate) fn pearson(self, eta: &[f64], y: &[f64], weights: &[f64]) -> f64 {
+        with_loss!(self, |loss| simd::pearson(loss, eta, y, weights))
     }
 
     /// As [`Loss::mean_over_normal`].
@@ -163,9 +265,13 @@ impl Family {
         softmax::normalise(eta);
     }
 
-    /// Each row's unweighted negative log-likelihood, or half deviance if there is a dispersion.
-    pub(crate) fn losses(self, eta: &[f64], y: &[f64]) -> Vec<f64> {
-        with_loss!(self, |loss| {
+    /// Each row's unweighted negative log-likelihood, or half deviance for an amount.
+    pub(crate) fn losses(self, nuisance: &[f64], eta: &[f64], y: &[f64]) -> Vec<f64> {
+        if self == Self::Ordinal {
+            let loss = |(&eta, &class): (&f64, &f64)| ordinal::loss(nuisance, eta, class as usize);
+            return eta.iter().zip(y).map(loss).collect();
+        }
+        with_loss!(self.given(nuisance), |loss| {
             let mut out = Vec::from_iter(y.iter().map(|&y| loss.omitted_loss(y)));
             simd::add_losses(loss, eta, y, &mut out);
             out
@@ -174,11 +280,24 @@ impl Family {
 
     /// Whether the solver's loss leaves out terms that no coefficient changes.
     pub(crate) fn omits_loss(self) -> bool {
-        !self.couples_lanes() && with_loss!(self, |loss| loss.omitted_loss(1.0)) != 0.0
+        !self.couples_lanes()
+            && !self.has_nuisance()
+            && with_loss!(self, |loss| loss.omitted_loss(1.0)) != 0.0
     }
 
-    /// From the y and weight of each row that counts.
+    /// From the y and weight of each row that counts. A θ that has yet to be estimated leaves the
+    /// saturated loss at 0.
     pub(crate) fn sums(self, rows: impl Iterator<Item = (f64, f64)>) -> RowSums {
+        if let Self::NegativeBinomial { .. } | Self::Ordinal = self {
+            let mut sums = RowSums::default();
+            let tally = tally(rows.inspect(|(_, weight)| {
+                (sums.count, sums.weight) = (sums.count + 1.0, sums.weight + weight);
+            }));
+            if let Self::NegativeBinomial { theta: Some(theta) } = self {
+                sums.saturated_loss = saturated_terms(&tally, theta)[0];
+            }
+            return sums;
+        }
         with_loss!(self, |loss| rows.fold(RowSums::default(), |sums, (y, weight)| {
             let (saturated_loss, logs) =
                 (weight * loss.saturated_loss(y), loss.log_constant(y, weight));
@@ -186,8 +305,11 @@ impl Family {
         }))
     }
 
-    /// As R's `logLik`, from the total loss.
+    /// As R's `logLik`, from the total loss. NaN if there is none.
     pub(crate) fn log_likelihood(self, total: f64, sums: RowSums) -> f64 {
+        if !self.has_likelihood() {
+            return f64::NAN;
+        }
         with_loss!(self, |loss| loss.log_likelihood(total, sums))
     }
 }
@@ -199,7 +321,20 @@ mod tests {
     use super::Family::{self, *};
 
     const BINARY: [Family; 3] = [Binomial, Probit, Cloglog];
-    const SCALAR: [Family; 6] = [Binomial, Probit, Cloglog, Poisson, Gamma, Gaussian];
+    const SCALAR: [Family; 12] = [
+        Binomial,
+        Probit,
+        Cloglog,
+        Poisson,
+        Gamma,
+        Gaussian,
+        NegativeBinomial { theta: Some(0.3) },
+        NegativeBinomial { theta: Some(40.0) },
+        Tweedie { power: 1.0 },
+        Tweedie { power: 1.4 },
+        Tweedie { power: 2.0 },
+        Tweedie { power: 3.0 },
+    ];
 
     fn is_near(got: f64, want: f64) -> bool {
         (got - want).abs() <= 1e-6 * (1.0 + want.abs())
@@ -234,8 +369,8 @@ mod tests {
     fn the_information_is_the_squared_slope_of_the_mean_over_the_variance() {
         for family in SCALAR {
             let slope = (family.mean(0.3 + 1e-5) - family.mean(0.3 - 1e-5)) / 2e-5;
-            let residual = family.pearson_residual(0.3, family.mean(0.3) + slope);
-            assert!(is_near(residual * residual, family.information(0.3)), "{family:?}");
+            let square = family.pearson(&[0.3], &[family.mean(0.3) + slope], &[1.0]);
+            assert!(is_near(square, family.information(0.3)), "{family:?}");
         }
     }
 

@@ -13,7 +13,7 @@ impl Loss for Gamma {
     const PROPERTIES: &'static Properties = &Properties {
         name: "gamma",
         outcome: Outcome::Amount,
-        range: (f64::MIN_POSITIVE..=f64::MAX, "finite and more than 0"),
+        range: ([f64::MIN_POSITIVE, f64::MAX], "finite and more than 0"),
         has_dispersion: true,
         can_separate: false,
         couples_lanes: false,
@@ -78,7 +78,7 @@ impl Loss for Gaussian {
     const PROPERTIES: &'static Properties = &Properties {
         name: "gaussian",
         outcome: Outcome::Amount,
-        range: (f64::MIN..=f64::MAX, "finite"),
+        range: ([f64::MIN, f64::MAX], "finite"),
         has_dispersion: true,
         can_separate: false,
         couples_lanes: false,

@@ -1,7 +1,5 @@
 //! What a family must state about itself.
 
-use std::ops::RangeInclusive;
-
 /// What one value of y is.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Outcome {
@@ -9,6 +7,8 @@ pub enum Outcome {
     Event,
     /// One of several exclusive classes.
     Class,
+    /// One of several classes that have an order, by its number.
+    Grade,
     /// A number that may be 0, but not in every row.
     Count,
     /// Any other number.
@@ -20,8 +20,8 @@ pub enum Outcome {
 pub struct Properties {
     pub name: &'static str,
     pub outcome: Outcome,
-    /// The values that y may take, and the same in words.
-    pub range: (RangeInclusive<f64>, &'static str),
+    /// The least and the greatest y, and the same in words.
+    pub range: ([f64; 2], &'static str),
     /// Whether the variance has a scale that is estimated from the data.
     pub has_dispersion: bool,
     /// Whether the likelihood can rise for ever along some direction.
@@ -66,7 +66,8 @@ impl std::ops::Add for RowSums {
     }
 }
 
-/// A row's loss as a convex function of its linear predictor η.
+/// A row's loss as a function of its linear predictor η. It is convex, but for a Tweedie's with a
+/// power over 2.
 pub(super) trait Loss: Copy {
     const PROPERTIES: &'static Properties;
 
@@ -76,7 +77,7 @@ pub(super) trait Loss: Copy {
     /// Some first part of the work for `terms`. A processor overlaps two short loops over rows far
     /// better than one long one.
     #[inline(always)]
-    fn begin(&self, _eta: f64) -> f64 {
+    fn begin(&self, _eta: f64, _y: f64) -> f64 {
         0.0
     }
 

@@ -7,10 +7,13 @@ mod continuous;
 pub mod dual;
 mod loss;
 mod math;
+pub mod negative_binomial;
+pub mod ordinal;
 mod poisson;
 mod simd;
 pub mod single;
 pub mod softmax;
+mod tweedie;
 
 pub use choice::Family;
 pub(crate) use loss::{Outcome, RowSums, Terms};

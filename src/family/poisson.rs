@@ -13,7 +13,7 @@ impl Loss for Poisson {
     const PROPERTIES: &'static Properties = &Properties {
         name: "poisson",
         outcome: Outcome::Count,
-        range: (0.0..=f64::MAX, "a finite count of at least 0"),
+        range: ([0.0, f64::MAX], "a finite count of at least 0"),
         has_dispersion: false,
         can_separate: true,
         couples_lanes: false,

@@ -1,5 +1,6 @@
 //! Loops over rows, compiled for each loss and each instruction set.
 
+use itertools::izip;
 use multiversion::multiversion;
 
 use super::loss::Loss;
@@ -22,7 +23,7 @@ pub(super) fn evaluate<L: Loss>(
     let (y, weights) = (&y[..len], &weights[..len]);
     let (loss, slope, curvature) = (&mut loss[..len], &mut slope[..len], &mut curvature[..len]);
     for at in 0..len {
-        curvature[at] = family.begin(eta[at]);
+        curvature[at] = family.begin(eta[at], y[at]);
     }
     for at in 0..len {
         let [value, first, second] = family.resume(eta[at], y[at], curvature[at]);
@@ -54,4 +55,18 @@ pub(super) fn add_losses<L: Loss>(family: L, eta: &[f64], y: &[f64], out: &mut [
     for (out, (&eta, &y)) in out.iter_mut().zip(eta.iter().zip(y)) {
         *out += family.terms(eta, y)[0];
     }
+}
+
+#[multiversion(targets = "simd")]
+pub(super) fn pearson<L: Loss>(family: L, eta: &[f64], y: &[f64], weights: &[f64]) -> f64 {
+    let mut sums = [0.0; 256];
+    for (eta, y, weights) in izip!(eta.chunks(256), y.chunks(256), weights.chunks(256)) {
+        for (sum, &eta, &y, &weight) in izip!(&mut sums, eta, y, weights) {
+            let mean = family.mean(eta);
+            let residual = (y - mean) / family.deviation(mean);
+            // A row that is predicted perfectly can have no variance left.
+            *sum += if weight > 0.0 && y != mean { weight * residual * residual } else { 0.0 };
+        }
+    }
+    sums.iter().sum()
 }

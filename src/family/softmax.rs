@@ -12,7 +12,7 @@ use crate::block::{Real, with_width};
 pub(super) const PROPERTIES: &Properties = &Properties {
     name: "multinomial",
     outcome: Outcome::Class,
-    range: (0.0..=1.0, "in [0, 1]"),
+    range: ([0.0, 1.0], "in [0, 1]"),
     has_dispersion: false,
     can_separate: true,
     couples_lanes: true,

@@ -7,10 +7,12 @@ use sprs::CsMatI;
 
 use super::diagnostics::Diagnostics;
 use super::keep;
+use super::nuisance::Estimates;
 use super::problem::Problem;
 use super::schedule::Finished;
 use crate::block::{Buffer, try_zeros};
 use crate::error::{Result, ensure};
+use crate::family::Family;
 use crate::likelihood::Target;
 use crate::penalty::Strength;
 use crate::runtime::{Step, Team};
@@ -43,14 +45,23 @@ pub struct Fit {
     pub deviance: f64,
     /// The deviance of the intercept and the offset alone. NaN if that fit stopped short.
     pub null_deviance: f64,
-    /// With its constant terms.
+    /// With its constant terms. NaN for the Tweedie and quasi families.
     pub log_likelihood: f64,
     /// The loss at which the deviance is 0.
     pub saturated_loss: f64,
     /// How many coefficients were estimated. Without a ridge, collinear ones do not count.
     pub parameters: usize,
-    /// Pearson's estimate, for the gamma and gaussian families.
+    /// Pearson's estimate, for the gamma, gaussian, Tweedie and quasi families.
     pub dispersion: Option<f64>,
+    /// The weighted sum of squared Pearson residuals, for counts and where there is a dispersion.
+    pub pearson: Option<f64>,
+    /// The negative binomial's, given or estimated. It is infinite, and the fit is the Poisson's,
+    /// if the counts are not overdispersed.
+    pub theta: Option<f64>,
+    /// If θ was estimated: from its observed information at fixed means. NaN if it is infinite.
+    pub theta_std_error: Option<f64>,
+    /// The ordinal's, in rising order. Its intercept is 0.
+    pub thresholds: Option<Vec<f64>>,
     /// If asked for: row by row, with the intercept first, and class after class for a
     /// multinomial. A coefficient that the data do not determine has NaN.
     pub covariance: Option<Vec<f64>>,
@@ -70,6 +81,7 @@ struct Record {
     intercept: f64,
     kept: Vec<(i64, f64)>,
     solution: Solution,
+    estimates: Estimates,
     diagnostics: Diagnostics,
 }
 
@@ -107,7 +119,7 @@ impl<'a> Collector<'a> {
                 }
             }
         }
-        for Finished { target, mut solution, diagnostics, .. } in models {
+        for Finished { target, mut solution, estimates, diagnostics, .. } in models {
             let packed = std::mem::replace(&mut solution.coef, Buffer::zeros(0));
             let kept =
                 if self.is_sparse { self.nonzeros(&packed, &mut solution) } else { Vec::new() };
@@ -116,6 +128,7 @@ impl<'a> Collector<'a> {
                 intercept: columns.intercept(&packed) - self.problem.summary.correction.shift,
                 kept,
                 solution,
+                estimates,
                 diagnostics,
             };
             self.records.lock().expect("no panic while it is held").push(record);
@@ -153,7 +166,7 @@ impl<'a> Collector<'a> {
         let (covariance, log_evidence, dispersion) =
             (covariance.take(), *log_evidence, *dispersion);
         let stops = records.iter().map(|record| record.solution.stop).collect_vec();
-        let intercept = records.iter().map(|record| record.intercept).collect_vec();
+        let mut intercept = records.iter().map(|record| record.intercept).collect_vec();
         ensure!(
             !stops.contains(&Stop::Overflow) && intercept.iter().all(|value| value.is_finite()),
             "the fit overflowed: X, y, weights or offset holds values too extreme for double precision"
@@ -161,8 +174,16 @@ impl<'a> Collector<'a> {
         let sum = |term: fn(&Solution) -> f64| {
             records.iter().map(|record| term(&record.solution)).sum::<f64>()
         };
-        let (loss, saturated_loss) =
-            (sum(|one| one.loss), self.problem.source.sums(Target::default()).saturated_loss);
+        let (loss, estimates) = (sum(|one| one.loss), &records[0].estimates);
+        let saturated_loss = estimates
+            .saturated_loss
+            .unwrap_or_else(|| self.problem.source.sums(Target::default()).saturated_loss);
+        let thresholds = (options.family == Family::Ordinal)
+            .then(|| estimates.thresholds(std::mem::take(&mut intercept[0])));
+        let theta = match options.family.given(&estimates.nuisance) {
+            Family::NegativeBinomial { theta } => theta,
+            _ => None,
+        };
         Ok(Fit {
             coef: match self.is_sparse {
                 false => Coef::Dense(self.table.into_inner().expect("no panic while it was held")),
@@ -180,6 +201,10 @@ impl<'a> Collector<'a> {
                 .log_likelihood(loss, self.problem.source.sums(Target::default())),
             parameters: records.iter().map(|record| record.diagnostics.parameters).sum(),
             dispersion,
+            pearson: records[0].diagnostics.pearson,
+            theta,
+            theta_std_error: estimates.theta_std_error,
+            thresholds,
             covariance,
             clusters: records[0].diagnostics.clusters.clone(),
             log_evidence,

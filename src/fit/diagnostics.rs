@@ -6,8 +6,10 @@ use itertools::{Itertools, izip};
 
 use super::problem::{Lane, Problem, targets_of};
 use super::{Bias, Solver};
+use crate::data::Response;
 use crate::design::Disjoint;
 use crate::error::invalid;
+use crate::family::{Family, ordinal};
 use crate::inference::{self, Covariance, Fitted, Information, Inverse, Layout, Meat};
 use crate::likelihood::Target;
 use crate::linalg;
@@ -30,6 +32,7 @@ pub struct Diagnostics {
     pub clusters: Option<Vec<usize>>,
     pub log_evidence: Option<f64>,
     pub dispersion: Option<f64>,
+    pub pearson: Option<f64>,
 }
 
 impl Diagnostics {
@@ -56,7 +59,7 @@ pub(super) fn examine(
     let may_separate = options.may_separate(strength);
     let corrects = problem.rows.filter(|_| options.bias == Some(Bias::KingZeng));
     let covariance = options.covariance.filter(|_| is_final);
-    let disperses = is_final && options.family.properties().has_dispersion;
+    let has_pearson = is_final && options.family.has_pearson();
     let is_smooth = options.penalty().is_smooth(strength);
     if is_final && !is_smooth {
         found.parameters = free_coefficients(problem, solutions);
@@ -67,13 +70,15 @@ pub(super) fn examine(
         };
         found.parameters = each * problem.classes().map_or(1, |classes| classes - 1);
     }
+    // The first threshold has been counted as the intercept.
+    found.parameters += thresholds(problem).saturating_sub(1);
     let squares = summary.shape.row_square * summary.shape.rows as f64;
     let is_extreme = summary.is_extreme() || (!is_smooth && squares > EXTREME_SQUARES);
     let may_swamp = problem.rows.filter(|_| is_extreme && options.solver == Solver::TrIrls);
     if !(may_separate
         || may_swamp.is_some()
         || corrects.is_some()
-        || disperses
+        || has_pearson
         || covariance.is_some())
     {
         return found;
@@ -108,10 +113,10 @@ pub(super) fn examine(
     if is_swamped && solutions[0].stop != Stop::Separated {
         solutions.iter_mut().for_each(|solution| solution.stop = Stop::Swamped);
     }
-    if disperses {
+    found.pearson = has_pearson.then(|| summary.weight_scale * information.pearson());
+    if let Some(pearson) = found.pearson.filter(|_| options.family.properties().has_dispersion) {
         let freedom = source.sums(target).count - found.parameters as f64;
-        let dispersion = || summary.weight_scale * information.pearson() / freedom;
-        found.dispersion = Some(if freedom > 0.0 { dispersion() } else { f64::NAN });
+        found.dispersion = Some(if freedom > 0.0 { pearson / freedom } else { f64::NAN });
     }
     if corrects.is_none() && covariance.is_none() {
         return found;
@@ -160,6 +165,14 @@ pub(super) fn invert<'a>(
     inverse.unwrap_or_else(|| {
         invalid!("the information matrix overflowed; rescale X, y or weights").throw()
     })
+}
+
+/// How many an ordinal has, and 0 in any other family.
+fn thresholds(problem: &Problem) -> usize {
+    match problem.rows.map(|rows| (rows.family, rows.data.y)) {
+        Some((Family::Ordinal, Response::Values(y))) => ordinal::classes(y) - 1,
+        _ => 0,
+    }
 }
 
 /// In one linear predictor.
@@ -235,6 +248,7 @@ fn describe(
         columns: summary.columns,
         intercept: options.intercept,
         classes: lanes.len(),
+        thresholds: thresholds(problem),
         ridge: &|feature| options.penalty().ridge_on(feature, strength) / summary.weight_scale,
     };
     let dispersion = found.dispersion.unwrap_or(1.0);
@@ -267,7 +281,8 @@ fn describe(
         covariance.iter_mut().for_each(|entry| *entry *= shrink);
     }
     found.covariance = Some(covariance);
-    if kind == Covariance::Model && problem.classes().is_none() && options.bias.is_none() {
+    let is_plain = problem.classes().is_none() && layout.thresholds == 0 && options.bias.is_none();
+    if kind == Covariance::Model && is_plain && options.family.has_likelihood() {
         let Solution { loss, objective, .. } = *peak.solution;
         let height = options.family.log_likelihood(loss, source.sums(target))
             - (objective - loss) / dispersion;

@@ -14,10 +14,11 @@ use crate::design::{
     Conditioning, Design, Disjoint, Extent, Operator, Power, Prepared, power_of_two_below,
 };
 use crate::error::Result;
-use crate::family::{Family, Outcome, RowSums};
+use crate::family::{Family, Outcome, RowSums, ordinal};
 use crate::inference::{Fitted, Information};
 use crate::likelihood::{
-    Glm, Likelihood, Observations, RowPrecision, Target, Targets, Totals, losses,
+    Glm, Likelihood, Observations, Profile, RowPrecision, Settled, Target, Targets, Totals, losses,
+    nuisance,
 };
 use crate::penalty::Strength;
 use crate::runtime::{Team, memory};
@@ -87,9 +88,9 @@ impl<'a> Local<'a> {
             |values: &[f64]| values.iter().map(|value| value / values.len() as f64).sum::<f64>();
         let mut size = weights.as_deref().map_or(1.0, mean);
         if let (Outcome::Count, Response::Values(y)) = (family.properties().outcome, data.y)
-            && mean(y) > 1e3
+            && let curvature @ 1e3.. = family.information(family.link(mean(y)))
         {
-            size *= mean(y);
+            size *= curvature;
             weights.get_or_insert_with(|| vec![1.0; y.len()]);
         }
         let weight_scale = power_of_two_below(size.clamp(f64::MIN_POSITIVE, f64::MAX));
@@ -121,7 +122,9 @@ impl<'a> Local<'a> {
     /// The fixed effects whose block of the information is diagonal, if there are any.
     pub fn disjoint(&self, team: &Team) -> Option<&Disjoint> {
         // A task that waited on the cell could be the one that the search is waiting for.
-        if self.disjoint.get().is_none() && !self.family.couples_lanes() {
+        if self.disjoint.get().is_none()
+            && !matches!(self.family, Family::Multinomial | Family::Ordinal)
+        {
             let found = Disjoint::find(self.operator(team), &self.prepared.columns);
             self.disjoint.get_or_init(|| found);
         }
@@ -165,7 +168,7 @@ impl<'a> Local<'a> {
         )
     }
 
-    /// As [`Source::likelihood`].
+    /// As [`Source::likelihood`], for a family with no nuisance parameters.
     pub fn glm<'s, T: RowPrecision>(
         &'s self,
         targets: &[Target],
@@ -173,23 +176,49 @@ impl<'a> Local<'a> {
         null: bool,
         team: &'s Team,
     ) -> Glm<'s, T> {
-        let design = if null { &self.empty.design } else { &self.prepared.design };
-        self.glm_on(&**design, targets, intercepts, team)
+        Glm::new(self.design(null), self.family, self.targets(targets), intercepts, team)
     }
 
-    /// The same for any design with these rows.
-    pub fn glm_on<'s, T: RowPrecision>(
+    /// If `null`, it has only the leading column.
+    pub fn design(&self, null: bool) -> &dyn Design {
+        if null { &*self.empty.design } else { &*self.prepared.design }
+    }
+
+    /// As [`Source::likelihood`], for any design with these rows.
+    pub fn likelihood_on<'s>(
         &'s self,
         design: &'s dyn Design,
         targets: &[Target],
         intercepts: &[f64],
         team: &'s Team,
-    ) -> Glm<'s, T> {
-        Glm::new(design, self.family, self.targets(targets), intercepts, team)
+    ) -> Box<dyn Likelihood + 's> {
+        let targets = self.targets(targets);
+        let nuisance = nuisance(self.family, &targets, self.rows());
+        let glm = Glm::new(design, self.family, targets, intercepts, team);
+        match nuisance {
+            Some(nuisance) => Box::new(Profile::new(glm, Operator { team, design }, nuisance)),
+            None => Box::new(glm),
+        }
+    }
+
+    /// One model's best nuisance parameters, where X times its coefficients is `product`.
+    pub fn settle(&self, target: Target, product: &[f64], team: &Team) -> Settled {
+        if !self.family.has_nuisance() {
+            return Settled::default();
+        }
+        let (targets, mut eta) = (self.targets(&[target]), Block::from_lanes(&[product]));
+        targets.add_offset(0, &mut eta);
+        nuisance(self.family, &targets, self.rows())
+            .map_or_else(Settled::default, |mut nuisance| nuisance.settle(&eta, &eta, team))
     }
 
     /// Each target's loss at its lane of the coefficients.
     pub fn losses(&self, targets: &[Target], coef: &Block<f64>, team: &Team) -> Vec<f64> {
+        if self.family.has_nuisance() {
+            return vec![
+                self.likelihood(targets, &[0.0], false, team).set_direction(coef, None)[0].value,
+            ];
+        }
         losses(&*self.prepared.design, self.family, &self.targets(targets), coef, team)
     }
 
@@ -209,8 +238,18 @@ impl<'a> Local<'a> {
             ridge,
             y: targets.iter().map(|&target| self.targets(&[target]).y(self.rows())).collect(),
             eta: Vec::new(),
+            nuisance: Vec::new(),
         };
         fitted.move_to(coefs);
+        if let Some(mut nuisance) = self
+            .family
+            .has_nuisance()
+            .then(|| self.targets(targets))
+            .and_then(|targets| nuisance(self.family, &targets, self.rows()))
+        {
+            fitted.nuisance = nuisance.settle(&fitted.eta[0], &fitted.eta[0], team).values;
+            fitted.family = self.family.given(&fitted.nuisance);
+        }
         fitted
     }
 }
@@ -232,6 +271,13 @@ impl Source for Local<'_> {
         match self.data.y {
             Response::Values(_) if self.family.properties().outcome == Outcome::Amount => {
                 [rows.next().is_some(); 2]
+            }
+            // Each threshold needs rows on both sides of it, and in a class of their own.
+            Response::Values(y) if self.family == Family::Ordinal => {
+                let mut has_rows = vec![false; ordinal::classes(y)];
+                rows.for_each(|row| has_rows[y[row] as usize] = true);
+                let present = has_rows.iter().filter(|&&has| has).count();
+                [present > 1, present == has_rows.len()]
             }
             Response::Values(y) => [
                 rows.clone().any(|row| y[row] > 0.0),
@@ -277,7 +323,7 @@ impl Source for Local<'_> {
         null: bool,
         team: &'s Team,
     ) -> Box<dyn Likelihood + 's> {
-        Box::new(self.glm(targets, intercepts, null, team))
+        self.likelihood_on(self.design(null), targets, intercepts, team)
     }
 
     fn information<'s>(

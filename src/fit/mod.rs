@@ -8,6 +8,7 @@ mod jobs;
 pub(crate) mod keep;
 mod kernel;
 mod local;
+mod nuisance;
 mod null_model;
 mod options;
 mod prevalence;

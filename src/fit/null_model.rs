@@ -3,10 +3,10 @@
 use itertools::{Itertools, izip};
 
 use super::route::FULL_PRECISION;
-use super::{Options, Problem};
+use super::{Local, Options, Problem};
 use crate::block::{Block, pick};
-use crate::family::{Outcome, softmax};
-use crate::likelihood::{Target, Totals};
+use crate::family::{Family, Outcome, softmax};
+use crate::likelihood::{Glm, Likelihood, Target, Totals};
 use crate::penalty::Penalty;
 use crate::runtime::Team;
 use crate::solver::{Irls, Objective, Stop, descend};
@@ -28,7 +28,8 @@ impl NullModels {
     pub fn fit(problem: &Problem, targets: &[Target], team: &Team) -> Self {
         let (family, totals) = (problem.options.family, problem.source.totals(targets, team));
         let mut intercepts = intercepts(problem, &totals);
-        if !problem.summary.has_offset {
+        // An ordinal's thresholds are settled wherever its intercept is.
+        if !problem.summary.has_offset || family == Family::Ordinal {
             let loss =
                 |(&eta, one): (_, &Totals)| one.weight * family.terms(eta, one.y / one.weight)[0];
             let losses = family
@@ -40,11 +41,35 @@ impl NullModels {
         if problem.options.intercept && family.best_shift(1.0, 1.0, 1.0).is_some() {
             shift_to_closed_form(problem, targets, &totals, &mut intercepts, team);
         }
-        let likelihood = problem.source.likelihood(targets, &intercepts, true, team);
-        let objective = Objective::new(likelihood, Penalty::none(targets.len()), &intercepts, team);
-        let mut method = Irls::new(&objective, &vec![FULL_PRECISION; targets.len()]);
-        let nulls =
-            descend(objective, &mut method, targets.len(), Options::default().max_iter, &|_| ());
+        Self::descend(
+            problem.source.likelihood(targets, &intercepts, true, team),
+            &intercepts,
+            team,
+        )
+    }
+
+    /// One target's null loss in another family with the same link.
+    pub fn loss_in(
+        family: Family,
+        problem: &Problem,
+        rows: &Local,
+        target: Target,
+        team: &Team,
+    ) -> f64 {
+        let intercepts = intercepts(problem, &problem.source.totals(&[target], team));
+        let glm = Glm::new(rows.design(true), family, rows.targets(&[target]), &intercepts, team);
+        Self::descend(Box::new(glm), &intercepts, team).losses.map_or(f64::NAN, |losses| losses[0])
+    }
+
+    fn descend<'a>(
+        likelihood: Box<dyn Likelihood + 'a>,
+        intercepts: &[f64],
+        team: &'a Team,
+    ) -> Self {
+        let width = intercepts.len();
+        let objective = Objective::new(likelihood, Penalty::none(width), intercepts, team);
+        let mut method = Irls::new(&objective, &vec![FULL_PRECISION; width]);
+        let nulls = descend(objective, &mut method, width, Options::default().max_iter, &|_| ());
         let losses = nulls
             .iter()
             .map(|null| if null.stop == Stop::Converged { null.loss } else { f64::NAN });
@@ -74,6 +99,7 @@ pub(super) fn intercepts(problem: &Problem, totals: &[Totals]) -> Vec<f64> {
         }
         let weight = totals.weight.max(f64::MIN_POSITIVE);
         let mean = match (family.properties().outcome, totals.y / weight) {
+            (Outcome::Grade, _) => 0.5,
             (Outcome::Amount, mean) => mean,
             (Outcome::Event | Outcome::Class | Outcome::Count, 0.0) => LEAST_MEAN,
             (Outcome::Event, mean) => mean.min(1.0 - LEAST_MEAN),

@@ -12,8 +12,8 @@ use crate::solver::cost::{Costs, SystemKind};
 const DEFAULT_TOLERANCE: f64 = 1e-6;
 /// The default where one more step is cheap. The step that meets it is still taken.
 pub(super) const FULL_PRECISION: f64 = 1e-14;
-/// Firth's Hessian is only approximate, so the last step leaves more of the gap.
-const FIRTH_TOLERANCE: f64 = 1e-5 * FULL_PRECISION;
+/// Where the Hessian is only approximate, as Firth's is, the last step leaves more of the gap.
+const ROUGH_HESSIAN_TOLERANCE: f64 = 1e-5 * FULL_PRECISION;
 /// For a fold at a strength that has plainly lost.
 const LOOSE_TOLERANCE: f64 = 0.1;
 const PUBLISHED_TOLERANCE: f64 = 1e-9;
@@ -139,7 +139,7 @@ impl<R: Copy> Route<'_, R> {
         if self.options.bias == Some(Bias::Firth) {
             return Layout { lanes: 1, workers: 1 };
         }
-        if !self.options.solver.has_lanes() {
+        if !self.options.solver.has_lanes() || self.options.family.has_nuisance() {
             return Layout { lanes: 1, workers: models.clamp(1, threads) };
         }
         let (column_bytes, x_bytes) = (56 * self.shape.columns, 12 * self.shape.entries);
@@ -183,17 +183,19 @@ impl<R: Copy> Route<'_, R> {
     /// For one model with these ridges, whatever else shares its block.
     pub fn tolerance(&self, ridges: RidgeRange, role: Role) -> f64 {
         let alone = self.costs(1);
+        let is_rough = self.options.family.has_rough_hessian();
+        let full = if is_rough { ROUGH_HESSIAN_TOLERANCE } else { FULL_PRECISION };
         match self.options.tol {
             Some(tol) => tol,
             None if self.options.solver != Solver::TrIrls => PUBLISHED_TOLERANCE,
-            None if self.options.bias == Some(Bias::Firth) => FIRTH_TOLERANCE,
-            None if alone.is_small() => FULL_PRECISION,
+            None if self.options.bias == Some(Bias::Firth) => ROUGH_HESSIAN_TOLERANCE,
+            None if alone.is_small() => full,
             // A fold gets full precision only where even a full block would be factored.
             None if self
                 .costs(if role != Role::Final { MOST_LANES } else { 1 })
                 .is_narrow(&[ridges]) =>
             {
-                FULL_PRECISION
+                full
             }
             None if role == Role::LostFold => LOOSE_TOLERANCE,
             None => DEFAULT_TOLERANCE,
@@ -280,7 +282,7 @@ mod tests {
             ("text, on a cluster", Route { rows: None, ..text(&plain) }, 1.0, vec![Irls], 1e-6),
             ("tall", route(&plain, 100_000, 20, 20), 1.0, vec![Irls], FULL_PRECISION),
             ("small", route(&plain, 100, 5_000, 50), 1.0, vec![Irls], FULL_PRECISION),
-            ("firth", route(&firth, 100, 5, 5), 0.0, vec![Firth(())], FIRTH_TOLERANCE),
+            ("firth", route(&firth, 100, 5, 5), 0.0, vec![Firth(())], ROUGH_HESSIAN_TOLERANCE),
             ("published", text(&coordinate), 1.0, vec![Published(())], 1e-9),
         ];
         for (name, route, strength, methods, tolerance) in table {

@@ -10,6 +10,7 @@ use itertools::{Itertools, iproduct, izip};
 
 use super::block::fit_block;
 use super::diagnostics::{Diagnostics, examine};
+use super::nuisance::Estimates;
 use super::null_model;
 use super::problem::{Lane, Problem};
 use super::route::{Layout, Route};
@@ -33,6 +34,7 @@ pub struct Finished {
     /// As in [`Lane`].
     pub is_loose: bool,
     pub solution: Solution,
+    pub estimates: Estimates,
     pub diagnostics: Diagnostics,
 }
 
@@ -83,8 +85,11 @@ impl<'a> Schedule<'a> {
         let (smooth, kinked): (Vec<_>, Vec<_>) =
             order.partition(|&at| problem.options.penalty().is_smooth(self.strengths[at]));
         if !kinked.is_empty() {
-            let layout =
+            let mut layout =
                 problem.route().path_layout(targets.len(), problem.summary.models, team.threads());
+            if problem.options.family.has_nuisance() {
+                layout.lanes = 1;
+            }
             self.deal(&targets, layout, team, &|group, team| {
                 self.run_path(team, group, &kinked, finish)
             });
@@ -142,11 +147,19 @@ impl<'a> Schedule<'a> {
             self.targets.iter().partition(|&&target| lacking.contains(&model(target)));
         for (target, strength) in iproduct!(hopeless, 0..self.strengths.len()) {
             team.checkpoint();
-            let (solution, diagnostics) = (
+            let (mut solution, diagnostics) = (
                 self.without_optimum(target, team),
                 Diagnostics::of_one_class(self.problem, target),
             );
-            finish(vec![Finished { target, strength, is_loose: false, solution, diagnostics }]);
+            let estimates = Estimates::of(self.problem, target, &mut solution, team);
+            finish(vec![Finished {
+                target,
+                strength,
+                is_loose: false,
+                solution,
+                estimates,
+                diagnostics,
+            }]);
             self.done.fetch_add(1, Ordering::Relaxed);
         }
         rest
@@ -235,6 +248,9 @@ impl<'a> Schedule<'a> {
         team: &Team,
     ) -> Vec<Finished> {
         let model = self.problem.classes().unwrap_or(1);
+        let estimates = izip!(lanes, &mut solutions)
+            .map(|(lane, solution)| Estimates::of(self.problem, lane.target, solution, team))
+            .collect_vec();
         let examined = |(lanes, solutions)| {
             once(examine(self.problem, lanes, solutions, team))
                 .chain(repeat_with(Diagnostics::default))
@@ -245,12 +261,13 @@ impl<'a> Schedule<'a> {
         self.done.fetch_add(lanes.len(), Ordering::Relaxed);
         let strengths =
             strengths.iter().flat_map(|&at| std::iter::repeat_n(at, lanes.len() / strengths.len()));
-        izip!(lanes, strengths, solutions, diagnostics)
-            .map(|(lane, strength, solution, diagnostics)| Finished {
+        izip!(lanes, strengths, solutions, estimates, diagnostics)
+            .map(|(lane, strength, solution, estimates, diagnostics)| Finished {
                 target: lane.target,
                 strength,
                 is_loose: lane.is_loose,
                 solution,
+                estimates,
                 diagnostics,
             })
             .collect()

@@ -18,6 +18,9 @@ pub(super) const MOST_COEFFICIENTS: usize = 10_000;
 /// With fixed effects absorbed, a covariance holds only the result: 5 GB at this size.
 const MOST_WITH_ABSORBED: usize = 25_000;
 
+/// With a smaller θ, a count's ratio to it could overflow.
+const LEAST_THETA: f64 = 1e-30;
+
 /// Checks a fit on rows that are in memory, and hands them over with their design.
 pub fn prepare<'a>(
     data: Data<'a>,
@@ -70,9 +73,22 @@ pub fn any_fit(options: &Options, data: &DataShape, strengths: &[Strength]) -> R
         Family::Multinomial => coupled_classes(data, covariance).map(|()| false)?,
         Family::Binomial => separate_models(data, covariance).map(|()| !data.has_classes)?,
         Family::Probit | Family::Cloglog => separate_models(data, covariance).map(|()| false)?,
-        Family::Poisson | Family::Gamma | Family::Gaussian => {
-            ensure!(!data.has_classes, "`y` must be one number for each row in this family");
+        Family::QuasiBinomial => {
+            ensure!(
+                !data.has_classes,
+                "`y` must be proportions or two labels for the quasibinomial family; fit each class alone"
+            );
             false
+        }
+        Family::Poisson
+        | Family::Gamma
+        | Family::Gaussian
+        | Family::NegativeBinomial { .. }
+        | Family::Tweedie { .. }
+        | Family::QuasiPoisson
+        | Family::Ordinal => {
+            ensure!(!data.has_classes, "`y` must be one number for each row in this family");
+            own_parameters(options).map(|()| false)?
         }
     };
     ensure!(
@@ -131,6 +147,36 @@ fn covariance_size(options: &Options, data: &DataShape, absorbs: impl Fn() -> bo
          fit without it, and call std_errors for the features that you need",
         (40.0 * (size as f64).powi(2) / 1e9).round()
     );
+    Ok(())
+}
+
+/// Checks what a family has beside its coefficients.
+fn own_parameters(options: &Options) -> Result<()> {
+    match options.family {
+        Family::NegativeBinomial { theta: Some(theta) } => {
+            ensure!(
+                theta >= LEAST_THETA,
+                "`theta` must be more than 0 (at least {LEAST_THETA:e}), not {theta}"
+            );
+        }
+        Family::Tweedie { power } => {
+            ensure!(
+                (1.0..f64::INFINITY).contains(&power),
+                "`power` must be finite and at least 1, not {power}; for a constant variance, use the gaussian family"
+            );
+        }
+        Family::Ordinal => {
+            ensure!(
+                options.covariance != Some(Covariance::Hc3),
+                "`covariance` 'HC3' needs leverages, which the ordinal family lacks; use 'HC1'"
+            );
+            ensure!(
+                options.intercept,
+                "`intercept` cannot be turned off in the ordinal family, whose thresholds take its place"
+            );
+        }
+        _ => {}
+    }
     Ok(())
 }
 
@@ -202,7 +248,12 @@ fn published_solver(options: &Options, rows: &Local, strengths: &[Strength]) -> 
         | Family::Multinomial
         | Family::Poisson
         | Family::Gamma
-        | Family::Gaussian => false,
+        | Family::Gaussian
+        | Family::NegativeBinomial { .. }
+        | Family::Tweedie { .. }
+        | Family::QuasiPoisson
+        | Family::QuasiBinomial
+        | Family::Ordinal => false,
     };
     ensure!(
         takes_family && bias.is_none(),
@@ -294,7 +345,14 @@ pub(super) fn kernel(options: &Options) -> Result<()> {
     }
     let takes_family = match family {
         Family::Binomial | Family::Probit | Family::Cloglog | Family::Multinomial => true,
-        Family::Poisson | Family::Gamma | Family::Gaussian => false,
+        Family::Poisson
+        | Family::Gamma
+        | Family::Gaussian
+        | Family::NegativeBinomial { .. }
+        | Family::Tweedie { .. }
+        | Family::QuasiPoisson
+        | Family::QuasiBinomial
+        | Family::Ordinal => false,
     };
     ensure!(
         takes_family,
@@ -338,8 +396,20 @@ pub(super) fn variances(options: &Options, fitted: Family, models: usize) -> Res
         | Family::Cloglog
         | Family::Poisson
         | Family::Gamma
-        | Family::Gaussian => true,
+        | Family::Gaussian
+        | Family::NegativeBinomial { theta: Some(_) }
+        | Family::Tweedie { .. }
+        | Family::QuasiPoisson
+        | Family::QuasiBinomial => true,
         Family::Multinomial => false,
+        Family::NegativeBinomial { theta: None } => {
+            return Err(invalid!("std_errors needs the model's `theta`"));
+        }
+        Family::Ordinal => {
+            return Err(invalid!(
+                "std_errors does not apply to the ordinal family; fit it with `covariance`"
+            ));
+        }
     };
     ensure!(
         has_one_eta && models == 1,
@@ -372,13 +442,29 @@ pub fn cluster(options: &Options, data: &DataShape) -> Result<()> {
         prevalence,
         threads: _,
     } = *options;
-    let (Family::Binomial
-    | Family::Probit
-    | Family::Cloglog
-    | Family::Multinomial
-    | Family::Poisson
-    | Family::Gamma
-    | Family::Gaussian) = family;
+    match family {
+        Family::Binomial
+        | Family::Probit
+        | Family::Cloglog
+        | Family::Multinomial
+        | Family::Poisson
+        | Family::Gamma
+        | Family::Gaussian
+        | Family::NegativeBinomial { theta: Some(_) }
+        | Family::Tweedie { .. }
+        | Family::QuasiPoisson
+        | Family::QuasiBinomial => {}
+        Family::NegativeBinomial { theta: None } => {
+            return Err(invalid!(
+                "`theta` cannot be estimated when the rows are split over workers; estimate it on a sample of them, and give it"
+            ));
+        }
+        Family::Ordinal => {
+            return Err(invalid!(
+                "`family` ordinal does not apply when the rows are split over workers; fit it on one machine, or use the multinomial family"
+            ));
+        }
+    }
     let given = [
         ("`solver`", solver != Solver::TrIrls),
         ("`bias`", bias.is_some()),

@@ -268,7 +268,8 @@ impl<'a> PathFit<'a> {
         let mut eta = self.working.with_dependent(|_, solver| {
             times::<f64>(team, &**set, &set.shape(), Power::First, &solver.objective.coef)
         });
-        let targets = rows.targets(&targets_of(&self.units.lanes));
+        let mut targets = rows.targets(&targets_of(&self.units.lanes));
+        targets.nuisance = rows.settle(self.units.lanes[0].target, &eta, team).values;
         let eligible = screen.eligible.as_ref();
         gradient_at(
             eligible.map_or(&*rows.prepared.design, |eligible| &*eligible.design),
@@ -360,7 +361,7 @@ impl<'a> Working<'a> {
             let intercepts = coef.row(0);
             let likelihood = match (design, problem.rows) {
                 (Some(design), Some(rows)) => {
-                    Box::new(rows.glm_on(&**design, targets, intercepts, team))
+                    rows.likelihood_on(&**design, targets, intercepts, team)
                 }
                 _ => problem.source.likelihood(targets, intercepts, false, team),
             };

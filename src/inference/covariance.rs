@@ -33,6 +33,8 @@ pub struct Layout<'a> {
     pub intercept: bool,
     /// 1, unless the model is multinomial.
     pub classes: usize,
+    /// 0, unless the model is ordinal. They then come first, in place of the intercept.
+    pub thresholds: usize,
     /// The ridge on a feature, in the units of the weights.
     pub ridge: &'a dyn Fn(usize) -> f64,
 }
@@ -48,6 +50,13 @@ impl Layout<'_> {
             if column.shift != 0.0 {
                 sums[0].push((at, -column.shift / column.scale));
             }
+        }
+        if self.thresholds > 0 {
+            // Each is its own unknown, which the first lacks, less the intercept.
+            let first = sums[0].iter().map(|&(at, multiple)| (at, -multiple)).collect_vec();
+            let own = |at: usize| (at > 0).then_some((self.columns.used() + at, 1.0));
+            let threshold = |at| first.iter().copied().chain(own(at)).collect();
+            sums.splice(..1, (0..self.thresholds).map(threshold));
         }
         sums.split_off(usize::from(!self.intercept))
     }
@@ -107,7 +116,7 @@ pub fn covariance(
 
     // All that is known of an empty feature is its prior.
     let (size, each) = (terms.len(), sums.len());
-    let ridge = |i: usize| (layout.ridge)(i % each - usize::from(layout.intercept));
+    let ridge = |i: usize| (layout.ridge)(i % each + layout.columns.features() - each);
     let (priors, unknown): (Vec<_>, Vec<_>) =
         terms.iter().positions(Vec::is_empty).partition(|&i| ridge(i) > 0.0);
     unknown.into_iter().for_each(|i| estimate.variances[i] = f64::NAN);

@@ -6,7 +6,7 @@ use itertools::{Itertools, izip};
 use super::Inverse;
 use crate::block::{Block, try_zeros};
 use crate::design::Operator;
-use crate::family::Family;
+use crate::family::{Family, ordinal};
 
 /// One model at its optimum, row by row. A multinomial has an entry of `y` and `eta` for each
 /// class, and any other family has one.
@@ -19,6 +19,8 @@ pub struct Fitted<'a> {
     pub ridge: Col<f64>,
     pub y: Vec<Block<f64>>,
     pub eta: Vec<Block<f64>>,
+    /// At their best for `eta`, if there are any. `family` has any θ among them.
+    pub nuisance: Vec<f64>,
 }
 
 /// Each row's gradient, with its weight.
@@ -60,7 +62,21 @@ impl Fitted<'_> {
     }
 
     pub(super) fn scores(&self) -> Scores {
+        if self.family == Family::Ordinal {
+            return super::ordinal::scores(self);
+        }
         Scores { slopes: self.weighted(|eta, y| self.family.terms(eta, y)[1]), extra: None }
+    }
+
+    /// The first two derivatives in η of a row's unweighted loss, in a family with one η.
+    pub(super) fn derivatives(&self, row: usize) -> [f64; 2] {
+        let (eta, y) = (self.eta[0][row], self.y[0][row]);
+        if self.family == Family::Ordinal {
+            let [lower, upper] = ordinal::sides(&self.nuisance, eta, y as usize);
+            return [lower[1] + upper[1], lower[2] + upper[2]];
+        }
+        let [_, slope, curvature] = self.family.terms(eta, y);
+        [slope, curvature]
     }
 
     pub fn loss(&self) -> f64 {

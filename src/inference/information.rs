@@ -4,16 +4,26 @@ use faer::{Mat, MatRef};
 use itertools::{Itertools, izip};
 
 use super::separation::find_separation;
-use super::{Fitted, Information};
+use super::{Fitted, Information, ordinal};
 use crate::block::Buffer;
+use crate::family::Family;
 use crate::likelihood::coupled;
 
 impl Information for Fitted<'_> {
     fn pearson(&self) -> f64 {
-        self.weighted(|eta, y| self.family.pearson_residual(eta, y).powi(2)).iter().sum()
+        let (team, rows) = (self.operator.team, self.weights.len());
+        let share = rows.div_ceil(team.parts(8 * rows));
+        let [eta, y, weights] =
+            [&self.eta[0], &self.y[0], &self.weights].map(|all| all.chunks(share));
+        let parts = team
+            .map(izip!(eta, y, weights), |(eta, y, weights)| self.family.pearson(eta, y, weights));
+        parts.iter().sum()
     }
 
     fn information(&self, basis: Option<MatRef<f64>>) -> Mat<f64> {
+        if self.family == Family::Ordinal {
+            return ordinal::information(self, basis);
+        }
         if !self.family.couples_lanes() {
             return self.operator.gram(&self.curvatures(), basis);
         }

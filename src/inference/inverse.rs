@@ -49,7 +49,10 @@ impl Absorbed<'_> {
 impl<'a> Inverse<'a> {
     /// With this ridge on each column, for a model of so many classes. `None` if it overflows.
     pub fn dense(rows: &dyn Information, ridge: &Col<f64>, classes: usize) -> Option<Self> {
-        let ridge = Col::from_fn(ridge.nrows() * classes, |unknown| ridge[unknown / classes]);
+        let (own, extra) =
+            (ridge.nrows() * classes, rows.in_memory().map_or(0, super::ordinal::extra_unknowns));
+        let ridge =
+            Col::from_fn(own + extra, |at| if at < own { ridge[at / classes] } else { 0.0 });
         let factor = Factorisation::precise(&ridge, |basis| {
             (classes == 1 || basis.is_none()).then(|| rows.information(basis))
         })?;

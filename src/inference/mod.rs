@@ -7,6 +7,7 @@ mod fitted;
 mod grouping;
 mod information;
 mod inverse;
+mod ordinal;
 pub mod posterior;
 mod robust;
 mod separation;
@@ -27,7 +28,8 @@ pub trait Information {
     /// The weighted sum of squared Pearson residuals.
     fn pearson(&self) -> f64;
 
-    /// The expected information H or, for a basis B, BᵀHB. A multinomial takes no basis.
+    /// The expected information H or, for a basis B, BᵀHB. A multinomial takes no basis. An
+    /// ordinal's is the observed information, and has its thresholds too.
     fn information(&self, basis: Option<MatRef<f64>>) -> Mat<f64>;
 
     /// XᵀWX or, for a basis B, (XB)ᵀW(XB), where W holds only the rows' weights.

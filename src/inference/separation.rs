@@ -13,10 +13,10 @@ use crate::block::{Block, Buffer};
 use crate::data::{Matrix, Response, csr};
 use crate::design::passes::transpose_times;
 use crate::design::{Conditioning, Operator, Power, Prepared};
-use crate::family::Family;
+use crate::family::{Family, ordinal};
 use crate::likelihood::{Glm, Observations, Target, Targets};
 use crate::penalty::Ridge;
-use crate::runtime::memory;
+use crate::runtime::{Team, memory};
 use crate::solver::{Irls, Objective, descend};
 
 /// A ridge that holds a penalised coefficient at 0.
@@ -49,6 +49,7 @@ pub(super) fn find_separation(
     let Operator { team, design } = fitted.operator;
     let direction = match fitted.family {
         family if family.couples_lanes() => multinomial_direction(fitted, coefs, threshold),
+        Family::Ordinal => ordinal_direction(fitted, coefs[0], threshold),
         family => {
             let freedom = |(&weight, &eta, &y): (&f64, &f64, &f64)| match y {
                 _ if weight == 0.0 => Freedom::Any,
@@ -92,24 +93,67 @@ fn multinomial_direction(fitted: &Fitted, coefs: &[&[f64]], threshold: f64) -> O
             entries.add_triplet(pair, column * classes + other, -value);
         }
     }
-    let (entries, rules) =
-        (entries.to_csr(), Conditioning { intercept: false, ..Conditioning::NONE });
-    let prepared =
-        Prepared::new(Matrix::Csr(csr::borrow(&entries)), &rules, fitted.operator.team).ok()?;
-    let sources = prepared.columns.iter().map(|column| column.feature).collect_vec();
     let flat = (0..columns * classes)
         .map(|unknown| coefs[unknown % classes][unknown / classes])
         .collect_vec();
-    let operator = Operator { team: fitted.operator.team, design: &*prepared.design };
-    let is_free = |column: usize| column > 0 && fitted.ridge[sources[column - 1] / classes] == 0.0;
-    let packed = direction(operator, rows, &prepared.columns.pack(&flat, 0.0), is_free)?;
-    let mut steps = vec![0.0; flat.len()];
-    prepared.columns.unpack(&packed).for_each(|(unknown, step)| steps[unknown] = step);
+    let is_free = |unknown: usize| fitted.ridge[unknown / classes] == 0.0;
+    let steps = direction_in(&entries, rows, &flat, is_free, fitted.operator.team)?;
     let spread = |steps: &[f64]| {
         steps.iter().copied().fold(f64::MIN, f64::max)
             - steps.iter().copied().fold(f64::MAX, f64::min)
     };
     Some(steps.chunks(classes).map(spread).collect())
+}
+
+/// Searches the binary problem with a row for each threshold that bounds a row's class. There the
+/// thresholds follow the columns, and take the place of the intercept.
+fn ordinal_direction(fitted: &Fitted, coef: &[f64], threshold: f64) -> Option<Vec<f64>> {
+    let (Operator { team, design }, edges) = (fitted.operator, &fitted.nuisance);
+    let bounds = || {
+        let counted = fitted.weights.iter().positions(|&weight| weight > 0.0);
+        counted
+            .flat_map(|row| [(row, 0, 1.0), (row, 1, -1.0)])
+            .map(|(row, side, sign)| (row, fitted.y[0][row] as usize + side, sign))
+            .filter(|(_, edge, _)| (1..edges.len() - 1).contains(edge))
+    };
+    let least_margin = -Family::Binomial.link(threshold);
+    let freedom = |(row, edge, sign): (usize, usize, f64)| {
+        let is_saturated = sign * (fitted.eta[0][row] - edges[edge]) >= least_margin;
+        if is_saturated { Freedom::Towards(sign) } else { Freedom::None }
+    };
+    bounds().any(|bound| freedom(bound) != Freedom::None).then_some(())?;
+    memory::require(32 * (design.shape().entries + fitted.weights.len()));
+    let rows = bounds().map(freedom).collect_vec();
+    let thresholds = ordinal::thresholds(edges).iter().map(|edge| edge - coef[0]);
+    let unknowns = coef.iter().copied().chain(thresholds).collect_vec();
+    let mut entries = TriMatI::<f64, i64>::new((rows.len(), unknowns.len()));
+    for (pair, (row, edge, _)) in bounds().enumerate() {
+        entries.add_triplet(pair, coef.len() + edge - 1, -1.0);
+        for (column, value) in design.row(row).into_iter().filter(|entry| entry.0 > 0) {
+            entries.add_triplet(pair, column, value);
+        }
+    }
+    let is_free = |unknown: usize| unknown >= coef.len() || fitted.ridge[unknown] == 0.0;
+    direction_in(&entries, rows, &unknowns, is_free, team).map(|steps| steps[..coef.len()].to_vec())
+}
+
+/// As [`direction`], for a matrix with no intercept.
+fn direction_in(
+    entries: &TriMatI<f64, i64>,
+    rows: Vec<Freedom>,
+    unknowns: &[f64],
+    is_free: impl Fn(usize) -> bool,
+    team: &Team,
+) -> Option<Vec<f64>> {
+    let (entries, rules) =
+        (entries.to_csr(), Conditioning { intercept: false, ..Conditioning::NONE });
+    let prepared = Prepared::new(Matrix::Csr(csr::borrow(&entries)), &rules, team).ok()?;
+    let operator = Operator { team, design: &*prepared.design };
+    let is_free = |column: usize| column > 0 && is_free(prepared.columns.get(column - 1).feature);
+    let packed = direction(operator, rows, &prepared.columns.pack(unknowns, 0.0), is_free)?;
+    let mut steps = vec![0.0; unknowns.len()];
+    prepared.columns.unpack(&packed).for_each(|(unknown, step)| steps[unknown] = step);
+    Some(steps)
 }
 
 /// A direction in the free columns that respects every row and moves at least one.

@@ -28,7 +28,7 @@ pub fn is_held(fitted: &Fitted, coef: &[f64], least_gain: f64) -> bool {
         fitted.operator.team.checkpoint();
         for (row, &weight) in fitted.weights.iter().enumerate().filter(|(_, weight)| **weight > 0.0)
         {
-            let [_, slope, curvature] = fitted.family.terms(fitted.eta[0][row], fitted.y[0][row]);
+            let [slope, curvature] = fitted.derivatives(row);
             fitted.operator.design.visit_row(row, &mut |column, x| {
                 action(column, x, weight * slope, weight * curvature)
             });
@@ -81,7 +81,7 @@ fn hides_curvature(fitted: &Fitted, lost: f64) -> bool {
         _ if is_coupled => {
             weight * fitted.shares(row).iter().map(|share| share.min(1.0 - share)).sum::<f64>()
         }
-        _ => weight * fitted.family.terms(fitted.eta[0][row], fitted.y[0][row])[2],
+        _ => weight * fitted.derivatives(row)[1],
     };
     let curvatures = Vec::from_iter(fitted.weights.iter().enumerate().map(curvature));
     let visit = |row: usize, action: &mut dyn FnMut(usize, f64)| {

@@ -81,6 +81,7 @@ impl<T: RowPrecision> LastStep<'_, T> {
                 strips::set_sum(&mut trial[..len], eta, steps, along);
                 T::evaluate(
                     self.family,
+                    &self.targets.nuisance,
                     own_width,
                     &trial[..len],
                     y,

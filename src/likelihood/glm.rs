@@ -127,6 +127,30 @@ impl Glm<'_> {
         self.point.targets.width()
     }
 
+    pub(super) fn set_nuisance(&mut self, values: &[f64]) {
+        values.clone_into(&mut self.point.targets.nuisance);
+    }
+
+    /// Writes the one lane's η at a step along the direction, which may be a new one. Gives X
+    /// times that direction.
+    pub(super) fn look_ahead(
+        &mut self,
+        direction: Option<&Block<f64>>,
+        step: f64,
+        out: &mut [f64],
+    ) -> &[f64] {
+        self.point.passes += usize::from(direction.is_some());
+        let update = self.point.update(direction);
+        let Point { shape, team, eta, along, .. } = &mut self.point;
+        let len = shape.tile_rows;
+        let tiles = izip!(eta.chunks_mut(len), along.chunks_mut(len), out.chunks_mut(len));
+        visit_tiles(team, vec![(); tasks(team, shape, 1)], tiles, |(), tile, (eta, along, out)| {
+            update.apply(&shape.tile(tile), eta, along);
+            izip!(out, eta, along).for_each(|(out, eta, along)| *out = *eta + step * *along);
+        });
+        &self.point.along
+    }
+
     /// Samples depend on the count of passes, so setting it makes one repeatable.
     pub fn number_draws(&mut self, passes: usize) {
         self.point.passes = passes;

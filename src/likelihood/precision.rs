@@ -9,6 +9,7 @@ pub trait RowPrecision: Real {
     fn products(design: &dyn Design) -> &dyn Products<Self>;
     fn evaluate(
         family: Family,
+        nuisance: &[f64],
         width: usize,
         eta: &[Self],
         y: &[Self],
@@ -22,8 +23,16 @@ impl RowPrecision for f64 {
         design
     }
 
-    fn evaluate(family: Family, width: usize, eta: &[f64], y: &[f64], weights: &[f64], out: Terms) {
-        family.evaluate(width, eta, y, weights, out);
+    fn evaluate(
+        family: Family,
+        nuisance: &[f64],
+        width: usize,
+        eta: &[f64],
+        y: &[f64],
+        weights: &[f64],
+        out: Terms,
+    ) {
+        family.evaluate(nuisance, width, eta, y, weights, out);
     }
 }
 
@@ -34,6 +43,7 @@ impl RowPrecision for f32 {
 
     fn evaluate(
         family: Family,
+        _: &[f64],
         _: usize,
         eta: &[f32],
         y: &[f32],

@@ -100,7 +100,7 @@ impl<T: RowPrecision> RowPass<'_, T> {
 
     /// Evaluates the tile that starts at row `first`.
     pub fn run(&self, scratch: &mut RowScratch<T>, first: usize, eta: &[T], along: &[T]) {
-        let width = self.targets.width();
+        let (width, nuisance) = (self.targets.width(), &self.targets.nuisance);
         let (strip, keeps) = (strips::length(width), scratch.slope.len() >= eta.len());
         for (at, eta, along) in izip!((0..).step_by(strip), eta.chunks(strip), along.chunks(strip))
         {
@@ -110,12 +110,28 @@ impl<T: RowPrecision> RowPass<'_, T> {
             let (slope, curvature) = (&mut scratch.slope[at..], &mut scratch.curvature[at..]);
             let [loss, slopes, curvatures] = scratch.sums.strips();
             let Some(steps) = &self.trial else {
-                T::evaluate(self.family, width, eta, y, weights, Terms { loss, slope, curvature });
+                T::evaluate(
+                    self.family,
+                    nuisance,
+                    width,
+                    eta,
+                    y,
+                    weights,
+                    Terms { loss, slope, curvature },
+                );
                 continue;
             };
             let trial = &mut scratch.trial[..eta.len()];
             strips::set_sum(trial, eta, steps, along);
-            T::evaluate(self.family, width, trial, y, weights, Terms { loss, slope, curvature });
+            T::evaluate(
+                self.family,
+                nuisance,
+                width,
+                trial,
+                y,
+                weights,
+                Terms { loss, slope, curvature },
+            );
             strips::add_product(slopes, slope, along);
             let along = if self.family.couples_lanes() {
                 trial.copy_from_slice(along);

@@ -46,6 +46,8 @@ pub struct Targets<'a> {
     holds_out: bool,
     /// For each lane, if any: factors for the weights of non-events and of events.
     factors: Vec<[f64; 2]>,
+    /// The nuisance parameters of the one lane, if its family has any.
+    pub nuisance: Vec<f64>,
 }
 
 /// Room for one strip of y and of weights.
@@ -78,7 +80,7 @@ impl<'a> Targets<'a> {
                 }
             }
         }
-        Self { observations, width, flags, holds_out, factors: Vec::new() }
+        Self { observations, width, flags, holds_out, factors: Vec::new(), nuisance: Vec::new() }
     }
 
     /// There must be weights, and y must be labels.

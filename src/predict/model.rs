@@ -23,7 +23,7 @@ pub enum CoefView<'a> {
 pub enum Output {
     /// The linear predictor.
     Decision,
-    /// Each model's mean.
+    /// Each model's mean or, for an ordinal, each class's chance.
     Mean,
     /// Each model's mean, scaled so that a row sums to 1.
     Share,
@@ -39,6 +39,8 @@ pub struct Predictor<'a> {
     pub coef: CoefView<'a>,
     /// One for each model.
     pub intercept: &'a [f64],
+    /// An ordinal's, in rising order. Empty for any other family.
+    pub thresholds: &'a [f64],
     /// For a kernel model, whose coefficients are for the rows of its basis.
     pub expansion: Option<KernelBasis<'a>>,
     /// As in [`crate::Options`].
@@ -48,7 +50,7 @@ pub struct Predictor<'a> {
 impl<'a> Predictor<'a> {
     /// On the default number of threads.
     pub fn new(family: Family, coef: CoefView<'a>, intercept: &'a [f64]) -> Self {
-        Self { family, coef, intercept, expansion: None, threads: None }
+        Self { family, coef, intercept, thresholds: &[], expansion: None, threads: None }
     }
 
     pub(crate) fn features(&self) -> Result<usize> {

@@ -1,6 +1,7 @@
 //! A model that has been checked once, and is ready for any number of calls.
 
 use std::num::NonZeroUsize;
+use std::ops::Range;
 
 use itertools::izip;
 
@@ -9,7 +10,7 @@ use super::{Output, Predictor};
 use crate::data::{Matrix, check_offset};
 use crate::design::Scorer;
 use crate::error::{Result, ensure};
-use crate::family::Family;
+use crate::family::{Family, ordinal};
 use crate::inference::posterior::Averaging;
 use crate::kernel::{Basis, KernelBasis};
 use crate::runtime::{Monitor, Team, supervise};
@@ -32,23 +33,34 @@ pub struct PreparedPredictor<'a> {
     /// The columns that X must have.
     features: usize,
     basis: Option<Basis>,
+    /// Of an ordinal's classes.
+    edges: Option<Vec<f64>>,
 }
 
 impl<'a> PreparedPredictor<'a> {
     pub fn new(model: Predictor<'a>, monitor: &mut dyn Monitor) -> Result<Self> {
-        let terms = model.features()?;
+        let (terms, thresholds) = (model.features()?, model.thresholds);
+        let edges =
+            (model.family == Family::Ordinal).then(|| ordinal::edges(thresholds.iter().copied()));
+        ensure!(
+            edges.as_ref().map_or(thresholds.is_empty(), |edges| {
+                edges.len() > 2 && edges.is_sorted() && model.intercept.len() == 1
+            }),
+            "an ordinal model, and no other, has one set of coefficients and rising thresholds"
+        );
         let Some(KernelBasis { kernel, basis }) = model.expansion else {
-            return Ok(Self { model, features: terms, basis: None });
+            return Ok(Self { model, features: terms, basis: None, edges });
         };
         let (rows, features) = basis.shape();
         ensure!(rows == terms && terms > 0, "the basis does not match the coefficients");
         let basis = supervise(Some(NonZeroUsize::MIN), basis.entries(), monitor, |team| {
             Basis::new(kernel, &Scorer::new(basis)?, 0..terms, features, team)
         })?;
-        Ok(Self { model, features, basis: Some(basis) })
+        Ok(Self { model, features, basis: Some(basis), edges })
     }
 
-    /// Writes a row of `out` for each row of `x`, with a value for each model.
+    /// Writes a row of `out` for each row of `x`, with a value for each model. An ordinal has one
+    /// decision, and a mean for each class.
     pub fn predict(
         &self,
         query: Query,
@@ -56,7 +68,7 @@ impl<'a> PreparedPredictor<'a> {
         out: &mut [f64],
         monitor: &mut dyn Monitor,
     ) -> Result<()> {
-        let models = self.model.intercept.len();
+        let models = self.width(output);
         ensure!(
             out.len() == query.x.shape().0.saturating_mul(models),
             "the output must hold {models} values for each row"
@@ -64,7 +76,12 @@ impl<'a> PreparedPredictor<'a> {
         self.run(query, models, monitor, |team, scores, task_rows| {
             team.map(out.chunks_mut(task_rows * models).enumerate(), |(task, out)| {
                 team.checkpoint();
-                scores.write(task * task_rows..task * task_rows + out.len() / models, out)?;
+                self.score(
+                    scores,
+                    task * task_rows..task * task_rows + out.len() / models,
+                    output,
+                    out,
+                )?;
                 self.transform(output, out);
                 Ok(())
             })
@@ -87,6 +104,10 @@ impl<'a> PreparedPredictor<'a> {
         ensure!(
             self.model.intercept.len() == 1 && self.basis.is_none(),
             "averaging applies only to a linear model with one set of coefficients"
+        );
+        ensure!(
+            self.edges.is_none(),
+            "averaging does not apply to the ordinal family; use its plain predictions"
         );
         ensure!(
             averaging == Averaging::Posterior || self.model.family == Family::Binomial,
@@ -137,7 +158,7 @@ impl<'a> PreparedPredictor<'a> {
         values: &mut [f64],
         monitor: &mut dyn Monitor,
     ) -> Result<()> {
-        let (models, len) = (self.model.intercept.len(), query.x.shape().0.saturating_mul(count));
+        let (models, len) = (self.width(output), query.x.shape().0.saturating_mul(count));
         ensure!(
             (1..=models).contains(&count),
             "`k` must be from 1 to the {models} classes, not {count}"
@@ -155,7 +176,7 @@ impl<'a> PreparedPredictor<'a> {
                 for (row, best, values) in
                     izip!(task * task_rows.., best.chunks_mut(count), values.chunks_mut(count))
                 {
-                    scores.write(row..row + 1, &mut all)?;
+                    self.score(scores, row..row + 1, output, &mut all)?;
                     select(&all, count, &mut leaders);
                     self.transform(output, &mut all);
                     for (best, value, &model) in izip!(best, values, &leaders) {
@@ -194,9 +215,31 @@ impl<'a> PreparedPredictor<'a> {
         })
     }
 
+    /// How many values a row has.
+    fn width(&self, output: Output) -> usize {
+        let edges = self.edges.as_ref().filter(|_| output != Output::Decision);
+        edges.map_or(self.model.intercept.len(), |edges| edges.len() - 1)
+    }
+
+    /// Writes values that are in the order of the outputs, and that `transform` turns into them.
+    fn score(
+        &self,
+        scores: &Scores,
+        rows: Range<usize>,
+        output: Output,
+        out: &mut [f64],
+    ) -> Result<()> {
+        let Some(edges) = self.edges.as_ref().filter(|_| output != Output::Decision) else {
+            return scores.write(rows, out);
+        };
+        let mut eta = vec![0.0; rows.len()];
+        scores.write(rows, &mut eta).map(|()| ordinal::chances(edges, &eta, out))
+    }
+
     fn transform(&self, output: Output, rows: &mut [f64]) {
         match output {
             Output::Decision => {}
+            _ if self.edges.is_some() => {}
             Output::Mean if !self.model.family.couples_lanes() => self.model.family.to_means(rows),
             Output::Mean | Output::Share => rows
                 .chunks_mut(self.model.intercept.len())

@@ -3,7 +3,6 @@
 use itertools::Itertools;
 
 use super::held_out::{FoldFit, FoldScores, mean_of_numbers};
-use crate::block::Block;
 use crate::penalty::Strength;
 
 /// What chooses among ridges.
@@ -52,11 +51,6 @@ impl Candidate {
         (spread / folds.iter().map(|fold| fold.0).sum::<f64>() / (folds.len().max(2) - 1) as f64)
             .sqrt()
     }
-
-    /// Each fold's linear predictors, with a lane for each class.
-    pub fn etas(&self) -> Vec<Block<f64>> {
-        self.fits.chunks(self.fits.len() / self.scores.len()).map(etas).collect()
-    }
 }
 
 fn log_loss(scores: &[FoldScores]) -> f64 {
@@ -84,10 +78,6 @@ pub(super) fn within_one_error(candidates: &[Candidate], metric: Metric) -> usiz
     close
         .min_by(|&a, &b| candidates[a].strength.strongest_first(&candidates[b].strength))
         .unwrap_or(best)
-}
-
-pub(super) fn etas(classes: &[FoldFit]) -> Block<f64> {
-    Block::from_lanes(&classes.iter().map(|fit| &*fit.eta).collect_vec())
 }
 
 /// The index of the best candidate. Among equals, the strongest gives the simplest model.

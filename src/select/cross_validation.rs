@@ -49,7 +49,7 @@ pub struct CrossValidation {
     pub auc: Vec<f64>,
     /// The index of the best ridge.
     pub best: usize,
-    /// Held-out means at the best ridge, row by row.
+    /// Held-out means at the best ridge, row by row. An ordinal has a chance for each class.
     pub predictions: Vec<f64>,
     /// The ridge, fold, class and cause of each held-out fit that did not converge.
     pub failures: Vec<(usize, u32, usize, Stop)>,
@@ -152,7 +152,7 @@ pub fn choose(
                 log_loss: tried.iter().map(Candidate::log_loss).collect(),
                 auc: tried.iter().map(Candidate::auc).collect(),
                 best,
-                predictions: folds.scorer.predictions(tried[best].etas()),
+                predictions: folds.scorer.predictions(&tried[best].fits),
                 failures: failed.map(|(at, fit)| (at, fit.fold, fit.class, fit.stop)).collect(),
                 separating: fits().flat_map(|(_, fit)| &fit.separating).copied().unique().collect(),
                 fit: collector.finish()?,

@@ -7,8 +7,8 @@ use std::sync::Mutex;
 use itertools::Itertools;
 
 use super::Gaps;
-use super::candidates::{Candidate, Metric, badness, best, etas};
-use super::held_out::{FoldFit, FoldScorer, FoldScores};
+use super::candidates::{Candidate, Metric, badness, best};
+use super::held_out::{FoldFit, FoldScorer};
 use crate::block::pick;
 use crate::data::{Data, Floats};
 use crate::design::Scorer;
@@ -91,7 +91,7 @@ impl Folds<'_> {
             fits = self.fit(self.problem, self.rows, &held_out, task, self.done..total)?;
         }
         fits.sort_by_key(|fit| (fit.strength, fit.fold, fit.class));
-        let scores = self.team.map(fits.chunks(models), |classes| self.score(classes));
+        let scores = self.team.map(fits.chunks(models), |classes| self.scorer.score(classes));
         self.done += fits.len();
         let (mut fits, mut scores) = (fits.into_iter(), scores.into_iter());
         let candidate = |&strength| Candidate {
@@ -100,10 +100,6 @@ impl Folds<'_> {
             scores: scores.by_ref().take(count).collect(),
         };
         Ok(strengths.iter().map(candidate).collect())
-    }
-
-    fn score(&self, classes: &[FoldFit]) -> FoldScores {
-        self.scorer.score(classes[0].fold as usize, &etas(classes))
     }
 
     /// `progress` runs from the models that are done to those in the whole job.
@@ -150,7 +146,8 @@ impl Folds<'_> {
             }
             let tried = self.scorer.try_out(problem, &x, partial, self.team);
             for folds in tried.chunk_by(|a, b| a.strength == b.strength).filter(|_| is_judged) {
-                let scores = folds.chunks(models).map(|classes| self.score(classes)).collect_vec();
+                let scores =
+                    folds.chunks(models).map(|classes| self.scorer.score(classes)).collect_vec();
                 let mut curves = curves.lock().expect("no panic while it is held");
                 curves.entry(first).or_default().push(badness(&scores, self.metric));
             }

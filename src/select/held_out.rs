@@ -5,7 +5,7 @@ use itertools::{Itertools, izip};
 use crate::block::{Block, Buffer, try_zeros};
 use crate::data::Response;
 use crate::design::Scorer;
-use crate::family::Family;
+use crate::family::{Family, ordinal};
 use crate::fit::{Finished, Local, Options, Problem, keep};
 use crate::metrics::area;
 use crate::runtime::{Team, memory};
@@ -30,6 +30,8 @@ pub(super) struct FoldFit {
     pub separating: Vec<usize>,
     /// The linear predictor on the fold's rows.
     pub eta: Vec<f64>,
+    /// Estimated from the rows that it trained on.
+    pub nuisance: Vec<f64>,
 }
 
 /// One fold's scores at one strength.
@@ -63,30 +65,35 @@ impl<'a> FoldScorer<'a> {
         let columns = problem.summary.columns;
         let parts = team.map(models.chunks(models.len().div_ceil(team.threads()).max(1)), |part| {
             let mut coef = Buffer::zeros(columns.features());
-            let fit =
-                |Finished { target, strength, is_loose, solution, diagnostics }: &Finished| {
-                    let fold = target.held_out.expect("a held-out fold");
-                    coef.fill(0.0);
-                    columns
-                        .nonzeros(&solution.coef)
-                        .for_each(|(feature, value)| coef[feature] = value);
-                    let intercept = columns.intercept(&solution.coef);
-                    let score = |&row: &usize| {
-                        let mut eta =
-                            [intercept + self.rows.data.offset.map_or(0.0, |offset| offset[row])];
-                        x.add_scores(row..row + 1, &coef, &mut eta);
-                        eta[0]
-                    };
-                    FoldFit {
-                        strength: *strength,
-                        is_loose: *is_loose && solution.tolerance > 1e-6,
-                        fold,
-                        class: target.class,
-                        stop: solution.stop,
-                        separating: diagnostics.separating.clone(),
-                        eta: self.members[fold as usize].iter().map(score).collect(),
-                    }
+            let fit = |Finished {
+                           target,
+                           strength,
+                           is_loose,
+                           solution,
+                           estimates,
+                           diagnostics,
+                       }: &Finished| {
+                let fold = target.held_out.expect("a held-out fold");
+                coef.fill(0.0);
+                columns.nonzeros(&solution.coef).for_each(|(feature, value)| coef[feature] = value);
+                let intercept = columns.intercept(&solution.coef);
+                let score = |&row: &usize| {
+                    let mut eta =
+                        [intercept + self.rows.data.offset.map_or(0.0, |offset| offset[row])];
+                    x.add_scores(row..row + 1, &coef, &mut eta);
+                    eta[0]
                 };
+                FoldFit {
+                    strength: *strength,
+                    is_loose: *is_loose && solution.tolerance > 1e-6,
+                    fold,
+                    class: target.class,
+                    stop: solution.stop,
+                    separating: diagnostics.separating.clone(),
+                    eta: self.members[fold as usize].iter().map(score).collect(),
+                    nuisance: estimates.nuisance.clone(),
+                }
+            };
             part.iter().map(fit).collect_vec()
         });
         parts.into_iter().flatten().collect()
@@ -108,9 +115,9 @@ impl<'a> FoldScorer<'a> {
         }
     }
 
-    /// Scores one fold, given every class's linear predictor on its rows.
-    pub fn score(&self, fold: usize, eta: &Block<f64>) -> FoldScores {
-        let rows = &self.members[fold];
+    /// Scores one fold, given every class's fit.
+    pub fn score(&self, classes: &[FoldFit]) -> FoldScores {
+        let (rows, eta) = (&self.members[classes[0].fold as usize], etas(classes));
         let family = self.family;
         let weights = rows.iter().map(|&row| self.rows.weight(row)).collect_vec();
         let shares = self.exclusive.then(|| {
@@ -132,7 +139,7 @@ impl<'a> FoldScorer<'a> {
                 }
                 None => {
                     let scores = eta.lane(class).collect_vec();
-                    let losses = family.losses(&scores, &y);
+                    let losses = family.losses(&classes[class].nuisance, &scores, &y);
                     (scores, losses)
                 }
             };
@@ -142,29 +149,45 @@ impl<'a> FoldScorer<'a> {
                 .sum::<f64>();
             if family.is_binary() || self.exclusive {
                 aucs.push(area(&y, &scores, Some(&weights)));
+            } else if family == Family::Ordinal {
+                // Each threshold divides the classes in two.
+                for below in 0..classes[class].nuisance.len() - 2 {
+                    let is_above = y.iter().map(|&y| f64::from(y > below as f64)).collect_vec();
+                    aucs.push(area(&is_above, &scores, Some(&weights)));
+                }
             }
         }
         FoldScores { weight: weights.iter().sum(), loss, auc: mean_of_numbers(aucs.into_iter()) }
     }
 
-    /// Every row's means, from each fold's linear predictors.
-    pub fn predictions(&self, etas: Vec<Block<f64>>) -> Vec<f64> {
+    /// Every row's means, from the fits by fold and then class. An ordinal has a mean for each class.
+    pub fn predictions(&self, fits: &[FoldFit]) -> Vec<f64> {
         let (family, models) = (self.family, self.rows.data.y.models());
-        let mut all = try_zeros(self.rows.data.x.shape().0 * models);
-        for (fold, rows, mut eta) in izip!(0.., &self.members, etas) {
-            if self.exclusive {
+        let width = if family == Family::Ordinal { fits[0].nuisance.len() - 1 } else { models };
+        let mut all = try_zeros(self.rows.data.x.shape().0 * width);
+        for (fold, rows, classes) in izip!(0.., &self.members, fits.chunks(models)) {
+            let mut eta = etas(classes);
+            if family == Family::Ordinal {
+                eta = Block::zeros(rows.len(), width);
+                ordinal::chances(&classes[0].nuisance, &classes[0].eta, &mut eta);
+            } else if self.exclusive {
                 eta.chunks_mut(models).for_each(|row| family.to_shares(row));
             } else {
                 let shift = self.rows.correction(Some(fold)).shift;
                 eta.iter_mut().for_each(|eta| *eta -= shift);
                 family.to_means(&mut eta);
             }
-            for (&row, means) in rows.iter().zip(eta.chunks(models)) {
-                all[row * models..].iter_mut().zip(means).for_each(|(to, &mean)| *to = mean);
+            for (&row, means) in rows.iter().zip(eta.chunks(width)) {
+                all[row * width..].iter_mut().zip(means).for_each(|(to, &mean)| *to = mean);
             }
         }
         all
     }
+}
+
+/// One fold's linear predictors, with a lane for each class.
+fn etas(classes: &[FoldFit]) -> Block<f64> {
+    Block::from_lanes(&classes.iter().map(|fit| &*fit.eta).collect_vec())
 }
 
 /// The mean of the values that are not NaN.

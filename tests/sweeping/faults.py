@@ -3,13 +3,14 @@
 import warnings
 
 import numpy as np
-from scipy import special
+from scipy import optimize, special
 
 import trirls
 from families import MEANS
 
 from .case import FOLDS, FULL_PRECISION
 from .judge import EPSILON, without
+from .losses import row_terms
 from .proximal import bounds_of, judge_of
 
 # So many of a fold's worst predictions are judged.
@@ -26,8 +27,32 @@ def lanes_of(case, model):
     return [(lane, point[:, lane], y[:, lane].astype(float)) for lane in lanes]
 
 
+def nuisance_gain(judge, point, y, name):
+    """How far theta or the thresholds alone can lower the objective."""
+    eta, y = judge.X @ judge.centred(point) + judge.offset, y[judge.kept]
+    # Past this, theta's gamma functions would cancel.
+    found = judge.own[name] if name == "thresholds" else min(judge.own[name], 1e4)
+
+    def loss(value):
+        terms = row_terms(judge.family, eta, y, **judge.own | {name: value})
+        return np.nan_to_num((judge.weights * terms[0]).sum(), nan=np.inf)
+
+    def least(moved):
+        return optimize.minimize_scalar(lambda by: loss(moved(by)), bounds=(-1, 1)).fun
+
+    if name == "theta":
+        return loss(judge.own[name]) - least(lambda by: found * np.exp(by))
+    rooms = np.minimum(np.diff(found, prepend=-np.inf), np.diff(found, append=np.inf))
+    moves = np.diag(np.minimum(rooms, 1))
+    return loss(found) - min(least(lambda by, move=move: found + by * move) for move in moves)
+
+
 @np.errstate(all="ignore")
 def of_model(case, model):
+    """Coefficients are judged at the model's theta or thresholds, and those at its coefficients."""
+    estimated = {"negative_binomial": "theta", "ordinal": "thresholds"}.get(model.family)
+    if estimated := estimated if estimated not in case.keywords else None:
+        case = case.changed(**{estimated: getattr(model, estimated)})
     judge, faults = judge_of(case, model.ridge, model.lasso if case.lassos else 0), []
     lower, upper = bounds_of(case)
     if not np.all((lower <= model.coef) & (model.coef <= upper)):
@@ -35,6 +60,7 @@ def of_model(case, model):
     objective = slack = 0
     for number, (_, point, y) in enumerate(lanes_of(case, model)):
         value, gap, allowed = judge.measure(point, y, case.tolerance)
+        gap = max(gap, nuisance_gain(judge, point, y, estimated)) if estimated else gap
         objective, slack = objective + value, slack + allowed
         if not gap <= allowed:
             far = f"{gap / allowed:.3g} times too far"
@@ -54,6 +80,7 @@ def of_fold(case, validation, fold):
     """Held-out predictions that no fit within the tolerance could give."""
     held, ridge = np.flatnonzero(case.folds == fold), validation.best_ridge
     training, family = without(case, held), case.keywords["family"]
+    mean = MEANS.get(family.removeprefix("quasi"), np.exp)
     lasso = validation.best_lasso if case.lassos else 0
     keywords = training.keywords | case.strengths(ridge, lasso) | {"tol": 1e-12}
     with warnings.catch_warnings():
@@ -71,7 +98,7 @@ def of_fold(case, validation, fold):
         spread = smooth.spread(smooth.at(point, y)[2])
         eta = X @ point[1:] + point[0] + offset
         blur = 16 * EPSILON * (abs(X) @ abs(point[1:]) + abs(point[0]) + abs(offset)).max(axis=1)
-        right = special.softmax(eta, axis=1) if family == "multinomial" else MEANS[family](eta)
+        right = special.softmax(eta, axis=1) if family == "multinomial" else mean(eta)
         given = validation.predictions.reshape(len(case.y), -1)[held][:, lane]
         errors = np.where(given == right, 0, abs(given - right))
         for row in np.argsort(-np.nan_to_num(errors.max(axis=1), nan=np.inf))[:WORST]:
@@ -86,7 +113,7 @@ def of_fold(case, validation, fold):
             if family == "multinomial":
                 low, high = right[row, at] * np.exp([-reach, reach])
             else:
-                low, high = MEANS[family](eta[row, at] + np.array([-reach, reach]))
+                low, high = mean(eta[row, at] + np.array([-reach, reach]))
             if (
                 not low - 1e-12 * abs(low) - 1e-15
                 <= given[row, at]

@@ -60,6 +60,7 @@ class Judge:
     def __init__(self, case, ridge):
         self.case, given = case, case.keywords
         self.family, self.kept = given["family"], case.weights > 0
+        self.own = {name: given.get(name) for name in ("theta", "power", "thresholds")}
         self.weights, self.offset = case.weights[self.kept, None], case.offset[self.kept, None]
         # Moving the usual offset into the intercept keeps its rounding out of the objective.
         self.shift = np.median(self.offset) * given["intercept"]
@@ -88,7 +89,7 @@ class Judge:
         if self.family == "multinomial":
             loss, slope, curvature = softmax_terms(eta, y)
         else:
-            loss, slope, curvature = row_terms(self.family, eta, y)
+            loss, slope, curvature = row_terms(self.family, eta, y, **self.own)
             curvature = np.maximum(curvature, 0)[:, :, None]
         value = (self.weights * loss).sum() + (self.ridge * b**2).sum() / 2
         return value, self.weights * slope, self.weights[:, :, None] * curvature

@@ -18,8 +18,50 @@ def event_terms(family, eta):
     return np.array([loss, -ratio, ratio * (ratio + rate - 1)])
 
 
-def row_terms(family, eta, y):
+def negative_binomial_terms(eta, y, theta):
+    miss, own = eta - np.log(np.where(y > 0, y, theta)), np.log((y + theta) / theta)
+    share, rest = special.expit(eta - np.log(theta)), special.expit(np.log(theta) - eta)
+    # The loss is symmetric in y and theta, and keeps its digits when written about the lesser.
+    lesser, x = np.minimum(y, theta), np.where(y <= theta, miss, -miss)
+    near = np.minimum(x, 600)
+    log = np.log1p(lesser / (y + theta) * np.expm1(near)) + (x - near)
+    half = np.where(y > 0, (y + theta) * log - lesser * x, theta * np.logaddexp(0, miss))
+    least = poisson_floor(y) + poisson_floor(theta) - poisson_floor(y + theta) + own
+    return half + least, theta * share - y * rest, (y + theta) * share * rest
+
+
+def poisson_floor(y):
+    """The least loss of a Poisson count."""
+    large = np.maximum(y, 100.0)
+    series = np.log(2 * np.pi * large) / 2 + (1 - 1 / (30 * large**2)) / (12 * large)
+    return np.where(y < 100, y - special.xlogy(y, y) + special.gammaln(y + 1), series)
+
+
+def tweedie_terms(eta, y, power):
+    rise, fall, scale = 2 - power, 1 - power, np.where(y > 0, y, 1.0)
+    miss, scale = eta - np.log(scale), scale**rise
+    up, down = scale * np.exp(rise * miss), np.where(y > 0, scale * np.exp(fall * miss), 0)
+    loss = scale * (np.expm1(rise * miss) / rise - np.expm1(fall * miss) / fall)
+    return np.where(y > 0, loss, up / rise), up - down, rise * up - fall * down
+
+
+def ordinal_terms(eta, y, thresholds):
+    edges, y = np.array([-1e300, *thresholds, 1e300]), y.astype(int)
+    above = event_terms("binomial", eta - edges[y])
+    below = event_terms("binomial", edges[y + 1] - eta)
+    width = np.log1p(1 / np.expm1(np.minimum(np.diff(edges), 700)))[y]
+    return above[0] + below[0] + width, above[1] - below[1], above[2] + below[2]
+
+
+def row_terms(family, eta, y, theta=None, power=None, thresholds=None):
     """Each row's loss and its first two derivatives, without cancellation near the optimum."""
+    if family == "ordinal":
+        return ordinal_terms(eta, y, thresholds)
+    if family == "tweedie":
+        return tweedie_terms(eta, y, power)
+    if family == "negative_binomial" and theta < np.inf:
+        return negative_binomial_terms(eta, y, theta)
+    family = "poisson" if family == "negative_binomial" else family.removeprefix("quasi")
     if family == "gaussian":
         return (eta - y) ** 2 / 2, eta - y, np.ones_like(eta)
     if family == "gamma":

@@ -1,4 +1,4 @@
-"""Reads y as two labels, proportions, many classes, many labels, or numbers."""
+"""Reads y as two labels, proportions, many classes, ordered classes, many labels, or numbers."""
 
 from typing import Any, NamedTuple
 
@@ -134,22 +134,28 @@ def find_classes(y: Any, family: str) -> NDArray[Any] | None:
         return None
     if y.ndim == 2:
         return np.arange(y.shape[1])
-    if not FAMILIES[family].is_joint and y.dtype.kind in "biuf":
+    if FAMILIES[family].is_binary and y.dtype.kind in "biuf":
         least, most = y.min(), y.max()
         two_values = np.all((y == least) | (y == most))
         if 0 <= least <= most <= 1 and not (two_values and (least, most) == (0, 1)):
             return None
         if two_values:
             return np.array([least, most], y.dtype)
+        # With a dispersion there is only ever one model, and the core names the row out of range.
+        if FAMILIES[family].has_dispersion:
+            return None
     return np.unique(y)
 
 
 def arranged(
     classes: NDArray[Any] | None, order: list[Any] | None, event: Any, y: Any, family: str
 ) -> NDArray[Any] | None:
-    """Sorted classes in the model's order: intervals as they lie, and any `event` last."""
-    if classes is not None and order and _is_interval(order[0]):
-        places = {str(label): at for at, label in enumerate(order)}
+    """Sorted classes in the model's order.
+
+    Intervals are as they lie, an ordinal's classes follow their dtype, and any `event` is last.
+    """
+    if classes is not None and order and (FAMILIES[family].is_ordinal or _is_interval(order[0])):
+        places = {_as_label(label): at for at, label in enumerate(order)}
         classes = classes[np.argsort([places.get(label, len(order)) for label in classes.tolist()])]
     if event is None:
         return classes
@@ -179,6 +185,8 @@ def doubt(
     family: str,
 ) -> Message | None:
     """Why the classes may not be what the caller meant. Each of y is in so many `repeats`."""
+    if classes is not None and FAMILIES[family].is_ordinal:
+        return None if order else _doubt_order(classes)
     if classes is None or not FAMILIES[family].is_binary:
         return None
     if order is None:
@@ -192,6 +200,16 @@ def doubt(
     return Message(
         f"The model is of {shown(names[-1])}, which sorts last, although the dtype of `y` puts "
         f"{shown(declared[-1])} last. Name the label to model with `event=`."
+    )
+
+
+def _doubt_order(classes: NDArray[Any]) -> Message | None:
+    if not isinstance(classes.tolist()[0], str | bytes):
+        return None
+    return Message(
+        "`y` is text, which has no order, so its classes are taken from lowest to highest as they "
+        f"sort: {literal(listing(map(repr, classes.tolist())))}. If that is wrong, number them."
+        "`python: A pandas Categorical or a Polars Enum also gives them an order.`"
     )
 
 
@@ -216,19 +234,28 @@ def _doubt_counts(
 
 def encode(y: Any, classes: NDArray[Any] | None, family: str) -> Labels:
     if classes is None:
-        return Labels(np.clip(y.astype(np.float64), 0, 1) if FAMILIES[family].has_classes else y)
+        if not FAMILIES[family].has_classes:
+            return Labels(y)
+        y = y.astype(np.float64)
+        return Labels(y if FAMILIES[family].has_dispersion else np.clip(y, 0, 1))
     if y.ndim == 2:
         return _multilabel(y)
+    if FAMILIES[family].is_ordinal:
+        return Labels(_codes(y, classes).astype(np.float64), classes)
     if len(classes) <= 2 and not FAMILIES[family].is_joint:
         return Labels((y == classes[-1]).astype(np.float64), classes)
     if y.dtype.kind == "f":
         _check_whole(y)
-    order = np.argsort(classes)
-    codes = order[np.minimum(np.searchsorted(classes[order], y), len(classes) - 1)]
     members = sp.csc_array(
-        (np.ones(len(y), bool), (np.arange(len(y)), codes)), (len(y), len(classes))
+        (np.ones(len(y), bool), (np.arange(len(y)), _codes(y, classes))), (len(y), len(classes))
     )
     return Labels(_class_rows(members, exclusive=True), classes)
+
+
+def _codes(y: NDArray[Any], classes: NDArray[Any]) -> NDArray[np.intp]:
+    """Each row's place in `classes`. A row of weight 0 may have none, and then gets any."""
+    order = np.argsort(classes)
+    return order[np.minimum(np.searchsorted(classes[order], y), len(classes) - 1)]
 
 
 def _check_whole(y: Floats) -> None:

@@ -72,6 +72,7 @@ pub fn certify<T: RowPrecision>(dual: &mut Dual) -> Vec<Certificate> {
                 balance(width, records, &spread_shifts, residuals, u);
                 T::evaluate(
                     Family::Binomial,
+                    &[],
                     width,
                     eta,
                     y,
