@@ -12,7 +12,8 @@ import numpy as np
 from .. import plot
 from .._base.families import FAMILIES
 from .._base.files import replacing
-from .._base.warnings import UnseenLevelWarning, listing
+from .._base.warnings import UnseenLevelWarning, UsageWarning, listing
+from .._features.layout import CheckedFormula
 from .._model.loading import load
 from .._model.model import Model
 from .._run.cross_validation import cross_validate
@@ -23,7 +24,7 @@ from . import cluster, demo, outputs, predictions, reports, values
 from .dataset import Dataset, Reading
 from .messages import UsageError, note, quoted
 from .reading import RECIPE_KEY, display_name, read_new, read_training
-from .wording import in_terms_of
+from .wording import in_terms_of, noting
 
 _KERNEL_KEYWORDS = ("kernel", "gamma", "degree", "coef0", "landmarks", "seed")
 _LINEAR_KEYWORDS = (
@@ -55,7 +56,9 @@ def _fit(options: Namespace) -> None:
         data, keywords = _prepare(options, options.files[0])
         fitter: Callable[..., Model] = fit_kernel if kernel else fit
         with in_terms_of(data, display_name(options.files[0]), _family(options)):
-            model = fitter(data.X, data.y, **kernel, **keywords, **_given(options, _PENALTIES))
+            model = fitter(
+                data.X, _y(data, options), **kernel, **keywords, **_given(options, _PENALTIES)
+            )
     _save(model, data, options, lambda: plot.convergence(model))
     print(reports.model_json(model) if options.json else reports.fit_text(model, options.output))
 
@@ -85,7 +88,7 @@ def _cv(options: Namespace) -> None:
     data, keywords = _prepare(options, options.file)
     own |= _given(data, ["folds", "groups"])
     with in_terms_of(data, display_name(options.file), _family(options)):
-        cv = cross_validate(data.X, data.y, **own, **keywords)
+        cv = cross_validate(data.X, _y(data, options), **own, **keywords)
     _save(cv.model, data, options, cv.plot)
     print(reports.cv_json(cv) if options.json else reports.cv_text(cv, options.output))
 
@@ -99,7 +102,12 @@ def _predict(options: Namespace) -> None:
     data = read_new(options.file, _reading(options), model)
     model = data.model or model
     with in_terms_of(data, display_name(options.file)), warnings.catch_warnings():
-        # The reader has told of these, with their lines.
+        if model.formula is not None and len(data.X):
+            # Rows are predicted in blocks, but a formula's remarks are about the whole file.
+            with noting(data):
+                model._query(data.X, data.offset, request.threads)
+            warnings.simplefilter("ignore", UsageWarning)
+        # These have been told of, with their lines.
         warnings.simplefilter("ignore", UnseenLevelWarning)
         if output is None:
             predictions.write(sys.stdout.buffer, model, data, request)
@@ -164,9 +172,18 @@ def _prepare(options: Namespace, file: str) -> tuple[Dataset, dict[str, Any]]:
     """The training data, and the keywords."""
     keywords, family = _keywords(options, [file]), _family(options)
     data = read_training(file, _reading(options), family)
-    if FAMILIES[family].is_binary:
+    if FAMILIES[family].is_binary and data.y is not None:
         _remark_on_classes(data)
-    return data, keywords | {"weights": data.weights, "offset": data.offset}
+    keywords |= {"weights": data.weights, "offset": data.offset, "clusters": data.clusters}
+    if options.formula is not None:
+        # The model remembers a column that it was given by name.
+        keywords |= {name: data.names.get(name) for name in ("weights", "offset")}
+        keywords["formula"] = CheckedFormula(options.formula)
+    return data, keywords
+
+
+def _y(data: Dataset, options: Namespace) -> Any:
+    return data.y if options.formula is None else None
 
 
 def _remark_on_classes(data: Dataset) -> None:

@@ -31,10 +31,12 @@ class Reading:
 
     format: str | None = None
     target: str | None = None
+    formula: str | None = None
     weights: str | None = None
     offset: str | None = None
     groups: str | None = None
     fold_column: str | None = None
+    clusters: Sequence[str] = ()
     id: Sequence[str] = ()
     ignore: Sequence[str] = ()
     categorical: Sequence[str] = ()
@@ -61,6 +63,7 @@ class Dataset:
     """A file as the library takes it.
 
     Attributes:
+        X: With `--formula`, it holds the target, the weights and the offset too.
         place: Where in the file a row of X came from, such as "line 7".
         names: The column that each argument came from, such as `{"y": "survived"}`.
         recipe: Plain values from which another file can be read in the same way.
@@ -76,6 +79,7 @@ class Dataset:
     offset: Floats | None = None
     groups: NDArray[Any] | None = None
     folds: NDArray[Any] | None = None
+    clusters: list[NDArray[Any]] | None = None
     names: dict[str, str] = dataclasses.field(default_factory=dict)
     recipe: dict[str, Any] = dataclasses.field(default_factory=dict)
     kept: NDArray[np.bool_] | None = None

@@ -33,7 +33,7 @@ class Request:
     def check(self, model: Model) -> None:
         if not _has_labels(model) and (self.top or self.threshold is not None):
             raise UsageError(f"a {model.family} model has no labels, so no --top or --threshold")
-        if self.threshold is not None and not (model._is_single or model.multilabel):
+        if self.threshold is not None and model._mean_shape and not model.multilabel:
             raise UsageError("--threshold does not apply to exclusive classes: the likeliest wins")
         if self.top and self.top > len(model._labels):
             raise UsageError(f"--top is {self.top}, but there are {len(model._labels)} labels")
@@ -82,7 +82,7 @@ def _names(model: Model, request: Request) -> list[str]:
         return [f"{name}_{rank}" for rank in ranks for name in ("label", "probability")]
     if not _has_labels(model):
         return ["prediction"]
-    if model._is_single:
+    if not model._mean_shape:
         return ["label", "probability"]
     first = "labels" if model.multilabel else "label"
     return [first, *(f"probability_{label}" for label in model._labels.tolist())]
@@ -107,7 +107,7 @@ def _predict(model: Model, X: Any, offset: Any, request: Request) -> Iterator[tu
     if model.multilabel:
         chosen = [_as_text(" ".join(map(str, model._labels[row >= threshold]))) for row in means]
     else:
-        best = (means >= threshold).astype(int) if model._is_single else means.argmax(axis=1)
+        best = means.argmax(axis=1) if model._mean_shape else (means >= threshold).astype(int)
         chosen = _label_cells(model._labels[best])
     return zip(chosen, *columns, strict=True)
 

@@ -19,7 +19,8 @@ from .wording import with_flags
 _MODEL_KEYS = """
     family coef intercept feature_names classes multilabel ridge converged n_iter objective deviance
     null_deviance log_likelihood aic dispersion n_rows n_parameters covariance std_error
-    log_evidence history coding missing lasso bounds n_nonzero
+    log_evidence history coding missing lasso bounds n_nonzero formula theta theta_std_error power
+    thresholds pearson n_clusters
 """.split()  # noqa: SIM905
 _KERNEL_KEYS = ["kernel", "gamma", "degree", "coef0"]
 _CV_KEYS = """

@@ -1,13 +1,16 @@
 """Says the library's errors, warnings and notes in terms of flags, columns and lines."""
 
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+
+import numpy as np
 
 from .._base.errors import InputError, Spelling, render
 from .._base.families import FAMILIES
 from .arguments import flag_names
 from .dataset import Dataset
-from .messages import quoted
+from .messages import note, quoted
 
 
 class _Flags(Spelling):
@@ -58,6 +61,16 @@ def in_terms_of(data: Dataset, file: str, family: str | None = None) -> Iterator
         raise ValueError(f"{file}: {message}") from None
 
 
+@contextmanager
+def noting(data: Dataset) -> Iterator[None]:
+    """Turns the library's warnings about a file's rows into notes with their lines."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        yield
+    for warning in caught:
+        note(render(warning.message, _File(data)))
+
+
 def _took_amounts_for_labels(error: Exception, data: Dataset, family: str) -> bool:
     # Whole numbers are read as integers, so a target of floats has fractions.
     return (
@@ -65,5 +78,6 @@ def _took_amounts_for_labels(error: Exception, data: Dataset, family: str) -> bo
         and error.argument == "y"
         and error.row is not None
         and FAMILIES[family].has_classes
+        and isinstance(data.y, np.ndarray)
         and data.y.dtype.kind == "f"
     )

@@ -37,7 +37,7 @@ def read(
         data,
         format,
         reading,
-        [*(model.source_columns or ()), *offset, *reading.id, *reading.ignore],
+        [*(_sources(model, reading) or ()), *offset, *reading.id, *reading.ignore],
         to_predict=True,
         fallback_encoding=recipe.get("encoding"),
     )
@@ -53,6 +53,8 @@ def read(
     if rule in FILLING_RULES:
         model = _filling(model, rule, columns, recipe.get("fillers", {}))
         needed = [cells[column.name] for column in offsets]
+        if (formula := model._learned_formula) is not None:
+            needed += [columns[name] for each in formula.offsets for name in each.columns]
     elif rule != "drop":
         advice = "--missing drop leaves their predictions empty, and --missing mean fills them in"
         missing.check_complete(table, needed, advice)
@@ -62,7 +64,8 @@ def read(
             f"no prediction for {counted(int((~kept).sum()), 'row')} with missing values: "
             f"{missing.tally(needed)}"
         )
-    X = pl.DataFrame(columns).filter(pl.Series(kept))
+    # A formula may read no column, and a frame needs one to have rows.
+    X = pl.DataFrame(columns or {"": table.lines}).filter(pl.Series(kept))
     places = Table([], table.lines[kept], table.separator)
     for saved in model._categoricals:
         _note_unseen(X[saved.name], saved, places)
@@ -80,7 +83,7 @@ def _numbered_as_in_training(table: Table, recipe: Mapping[str, Any]) -> Table:
     """With no header, a file that lacks the target has its later columns one place early."""
     names = [str(at + 1) for at in range(recipe["width"])]
     if len(table.columns) == len(names) - 1:
-        names.remove(recipe["target"])
+        names = [name for name in names if name != recipe["target"]]
     if len(table.columns) != len(names):
         raise ValueError(
             f"the table has {counted(len(table.columns), 'column')}, but with no header it needs "
@@ -90,13 +93,21 @@ def _numbered_as_in_training(table: Table, recipe: Mapping[str, Any]) -> Table:
     return dataclasses.replace(table, columns=columns)
 
 
+def _sources(model: Model, reading: Reading) -> tuple[str, ...] | None:
+    """The columns that the model needs, apart from an offset that is read by itself."""
+    formula = model._learned_formula
+    return (
+        model.source_columns if formula is None or reading.offset is None else formula.read_by_terms
+    )
+
+
 def _features(
     table: Table, reading: Reading, model: Model, others: list[pl.Series]
 ) -> dict[str, pl.Series]:
     """The file's column for each of the model's."""
     ignored = {column.name for column in table.find_all(reading.ignore, "--ignore")}
-    if model.source_columns is not None:
-        found = {name: table.find(name, "for the model") for name in model.source_columns}
+    if (sources := _sources(model, reading)) is not None:
+        found = {name: table.find(name, "for the model") for name in sources}
         if needed := ignored & {column.name for column in found.values()}:
             raise UsageError(f"--ignore names column {quoted(min(needed))}, which the model needs")
         if len({column.name for column in found.values()}) < len(found):
@@ -124,7 +135,13 @@ def _cells(
     recipe: Mapping[str, Any],
 ) -> dict[str, pl.Series]:
     """Each column as numbers or as levels, with null where missing, by its name in the file."""
-    levels = model.levels
+    levels = dict(model.levels)
+    if (formula := model._learned_formula) is not None:
+        numbers = {leaf["name"] for leaf in formula.leaves if leaf["holds"] == "numbers"}
+        texts = {leaf["name"] for leaf in formula.leaves} - numbers
+        levels = {
+            name: levels.get(name) or recipe.get("levels", {}).get(name, ()) for name in texts
+        }
     numeric = [column for name, column in features.items() if name not in levels] + offsets
     numeric = [missing.nulled(column, reading.na, among_numbers=True) for column in numeric]
     check_numbers(table, numeric, features=())
@@ -137,7 +154,7 @@ def _cells(
         text = respelled(column, known, recipe.get("exact_text", False))
         # A model from Python may have a level such as NA.
         cells[column.name] = text.zip_with(
-            text.is_in(known).fill_null(False), missing.nulled(text, reading.na)
+            text.is_in(list(known)).fill_null(False), missing.nulled(text, reading.na)
         )
     return cells
 
@@ -150,8 +167,8 @@ def _filling(
     if not gappy:
         return model
     if rule != model.missing:
-        if rule == "level":
-            raise UsageError("--missing level needs a model that was fitted with it")
+        if rule == "level" or model.formula is not None:
+            raise UsageError(f"--missing {rule} needs a model that was fitted with it")
         if columns.keys() - fillers.keys():
             raise ValueError(
                 f"the model holds no training mean for {some(sorted(gappy))}, since trirls fit did "

@@ -8,12 +8,13 @@ from numpy.typing import NDArray
 
 from ..._base.errors import InputValueError
 from ..._base.families import FAMILIES
+from ..._features.formula.mentions import Mentions, mentions
 from ..._features.levels import fillers_of
 from ..._inputs.frames import Frame
 from ..dataset import TARGET_NAMES, Dataset, Reading, whole_if_possible
 from ..messages import UsageError, counted, note, option, quoted, some
 from ..pandas_metadata import is_unnamed_index
-from . import kinds, missing
+from . import formulas, kinds, missing
 from .levels import as_text, merged
 from .loading import load
 from .numbers import read_numbers
@@ -31,24 +32,30 @@ _ROLES = {
 
 def read(data: Any, format: str, reading: Reading, family: str) -> Dataset:
     named = [getattr(reading, role) for role in _ROLES] + [*reading.ignore, *reading.categorical]
-    expected = [name for name in named if name] + [*TARGET_NAMES] * (reading.target is None)
-    table = load(data, format, reading, expected)
-    roles = _roles(table, reading)
+    usual = TARGET_NAMES if reading.formula is None else mentions(reading.formula).names
+    expected = [name for name in [*named, *reading.clusters] if name]
+    table = load(data, format, reading, expected + [*usual] * (reading.target is None))
+    formula = None if reading.formula is None else formulas.mentioned(table, reading)
+    roles = _roles(table, reading, formula)
+    clusters = [column.name for column in table.find_all(reading.clusters, "--clusters")]
     forced = {column.name for column in table.find_all(reading.categorical, "--categorical")}
-    features = _features(table, reading, roles, forced)
+    features = _features(
+        table, reading, roles.get("y"), {*roles.values(), *clusters}, forced, formula
+    )
     numeric = {name for name, kind in features.items() if kind == "numbers"}
     numeric |= {roles[role] for role in ("weights", "offset") if role in roles}
-    if _has_numbers(table, roles["y"], reading, family, forced):
+    if "y" in roles and _has_numbers(table, roles["y"], reading, family, forced):
         numeric.add(roles["y"])
     columns = {
         name: _nulled(table, table.find(name, "in the file"), reading, name in numeric)
-        for name in [*features, *roles.values()]
+        for name in [*features, *roles.values(), *clusters]
     }
     numbers = [column for name, column in columns.items() if name in numeric]
     kinds.check_numbers(table, numbers, features)
     values, decimal = read_numbers(table, numbers, reading.decimal)
     columns |= values
-    kept = _kept_rows(table, columns, roles, reading.missing)
+    needed = [*roles.values(), *clusters, *([*formula.left, *formula.offsets] if formula else ())]
+    kept = _kept_rows(table, columns, list(dict.fromkeys(needed)), reading.missing)
     columns = {name: column.filter(pl.Series(kept)) for name, column in columns.items()}
     columns |= {
         name: merged(columns[name], reading.exact_text or name in table.levels)
@@ -58,12 +65,13 @@ def read(data: Any, format: str, reading: Reading, family: str) -> Dataset:
     arguments: dict[str, Any] = {role: _array(columns[name]) for role, name in roles.items()}
     X = pl.DataFrame([_feature(columns[name], table.levels.get(name, [])) for name in features])
     for feature in X:
-        kinds.remark_on(feature.drop_nulls())
+        if formula is None or feature.name not in formula.names:
+            kinds.remark_on(feature.drop_nulls())
     places = Table([], table.lines[kept], table.separator)
     recipe = {
         **{role: roles.get(_ROLES[role]) for role in ("target", "weights", "offset")},
         "missing": reading.missing or "error",
-        "fillers": _fillers(X, arguments.get("weights")),
+        "fillers": {} if formula else _fillers(X, arguments.get("weights")),
         "na": None if reading.na is None else list(reading.na),
         "exact_text": reading.exact_text,
         "header": reading.header,
@@ -73,18 +81,33 @@ def read(data: Any, format: str, reading: Reading, family: str) -> Dataset:
         "separator": table.separator,
         "decimal": decimal,
     }
-    arguments["y"] = whole_if_possible(arguments["y"])
+    arguments["clusters"] = [_array(columns[name]) for name in clusters] or None
+    if "y" in roles:
+        arguments["y"] = whole_if_possible(arguments["y"])
+        if FAMILIES[family].is_ordinal and (order := table.levels.get(roles["y"])):
+            arguments["y"] = _feature(columns[roles["y"]], order)
+    if formula is not None:
+        # The model has no levels for text that it only compares, but new files need its spellings.
+        recipe["levels"] = {
+            column.name: column.dtype.categories.to_list()
+            for column in X
+            if column.name in formula.in_expressions and isinstance(column.dtype, pl.Enum)
+        }
+        own = {roles[role]: arguments[role] for role in ("y", "weights", "offset") if role in roles}
+        X = pl.DataFrame(X.to_dict() | {name: pl.Series(name, each) for name, each in own.items()})
     return Dataset(X=X, place=places.place, names=roles, recipe=recipe, **arguments)
 
 
-def _roles(table: Table, reading: Reading) -> dict[str, str]:
+def _roles(table: Table, reading: Reading, formula: Mentions | None) -> dict[str, str]:
     """The name of the column for y, and for each other argument that has one."""
     roles = {
         argument: table.find(name, f"for --{role.replace('_', '-')}").name
         for role, argument in _ROLES.items()
         if (name := getattr(reading, role)) is not None
     }
-    if "y" not in roles:
+    if formula is not None and formula.target is not None:
+        roles["y"] = formula.target
+    if "y" not in roles and formula is None:
         likely = [column.name for name in TARGET_NAMES for column in table.matching(name)]
         if not likely and "target" in table.roles:
             likely = [table.roles["target"]]
@@ -101,17 +124,28 @@ def _roles(table: Table, reading: Reading) -> dict[str, str]:
 
 
 def _features(
-    table: Table, reading: Reading, roles: dict[str, str], forced: set[str]
+    table: Table,
+    reading: Reading,
+    target: str | None,
+    taken: set[str],
+    forced: set[str],
+    formula: Mentions | None,
 ) -> dict[str, kinds.Kind]:
+    """`taken` are the columns that have another part, which only a formula can make features."""
     ignored = {column.name for column in table.find_all(reading.ignore, "--ignore")}
-    if both := ignored & (forced | {roles["y"]}):
+    if both := ignored & {*forced, target}:
         raise UsageError(f"--ignore names column {quoted(min(both))}, which another option uses")
     features: dict[str, kinds.Kind] = {}
+    if formula is not None:
+        ignored |= set(table.names) - formulas.reached_by_dot(table, str(reading.formula), formula)
     for at, column in enumerate(table.columns, 1):
         name = column.name
-        if not name and column.count() and name not in table.aside:
+        if formula is not None and name in formula.names and name != target:
+            is_forced = name in forced or name in formula.as_levels or name in table.levels
+            features[name] = _named_kind(_nulled(table, column, reading), is_forced)
+        if not name and column.count() and name not in table.aside and formula is None:
             note(f"left out column {at}, which has no name")
-        if not name or name in ignored or name in roles.values():
+        if not name or name in ignored or name in taken:
             continue
         if name in table.aside and name not in forced:
             if not is_unnamed_index(name):
@@ -127,10 +161,22 @@ def _features(
         else:
             way = f". {option('--categorical', name)} keeps it as categories" * can_force
             note(f"left out column {quoted(name)}, which {kinds.describe(column, kind)}{way}")
-    if not features:
+    if not features and formula is None:
         hint = "; if the cells were split wrongly, pass --separator" * (len(table.columns) == 1)
-        raise ValueError(f"no column is left to predict {quoted(roles['y'])} from{hint}")
+        raise ValueError(f"no column is left to predict {quoted(target)} from{hint}")
     return features
+
+
+def _named_kind(column: pl.Series, is_forced: bool) -> kinds.Kind:
+    """A column that a formula names is never left out."""
+    kind = kinds.kind_of(column)
+    can_force = kind not in ("nothing", "lists")
+    if is_forced and can_force:
+        return "categories"
+    if kind in ("numbers", "categories"):
+        return kind
+    way = "; put it inside C() to fit it as categories" * can_force
+    raise ValueError(f"column {quoted(column.name)} {kinds.describe(column, kind)}{way}")
 
 
 def _nulled(
@@ -166,7 +212,7 @@ def _has_numbers(table: Table, name: str, reading: Reading, family: str, forced:
 
 
 def _kept_rows(
-    table: Table, columns: dict[str, pl.Series], roles: dict[str, str], rule: str | None
+    table: Table, columns: dict[str, pl.Series], never_filled: list[str], rule: str | None
 ) -> NDArray[np.bool_]:
     every = list(columns.values())
     if rule in (None, "error"):
@@ -176,7 +222,7 @@ def _kept_rows(
         )
         missing.check_complete(table, every, advice)
     # A made-up target or weight would be made-up evidence.
-    needed = every if rule == "drop" else [columns[name] for name in roles.values()]
+    needed = every if rule == "drop" else [columns[name] for name in never_filled]
     gaps = missing.rows_with_gaps(needed, len(table.lines))
     if gaps.all():
         raise ValueError(

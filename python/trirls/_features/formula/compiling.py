@@ -42,7 +42,7 @@ _LOGICAL: dict[type, str] = {
 }
 _ALIASES = {"abs": "absolute", "mod": "remainder", "true_divide": "divide", "around": "round"}
 _CONSTANTS = {"np.pi": math.pi, "np.e": math.e, "np.inf": math.inf}
-_CONTRASTS = (
+CONTRASTS = (
     *("Treatment", "Sum", "Helmert", "Diff", "Poly", "contr.treatment", "contr.SAS", "contr.sum"),
     *("contr.helmert", "contr.diff", "contr.poly", "contr.custom"),
 )
@@ -92,7 +92,7 @@ class Compiler:
         if isinstance(tree, ast.Dict) and None not in tree.keys:
             pairs = zip(filter(None, tree.keys), tree.values, strict=True)
             return {str(self.value(key)): self.value(item) for key, item in pairs}
-        if ast.unparse(tree.func if isinstance(tree, ast.Call) else tree) in _CONTRASTS:
+        if ast.unparse(tree.func if isinstance(tree, ast.Call) else tree) in CONTRASTS:
             return self._contrasts(tree)
         if isinstance(tree, ast.Name) and self._column(tree) is None:
             try:

@@ -21,7 +21,7 @@ from .factors import Factor
 from .formula import Formula, response_of, total_offset
 from .learning import AsLevels, Learner, Planned, Tallies, is_always_reduced
 from .nodes import columns_of, is_text
-from .parsing import Written, bad, right_side, sides
+from .parsing import Written, bad, plain_column, right_side, sides
 from .ranks import parts_of
 from .reading import Reader
 
@@ -200,20 +200,10 @@ class Learned:
         return formula.matrix([self.values[at] for at in self._used], self.draft.frame.rows)
 
 
-def _plain_column(tree: ast.expr) -> str | None:
-    """The column that a response is, in any of the ways to write one."""
-    match tree:
-        case ast.Call(ast.Name("Q"), [ast.Constant(name)], []) | ast.Name(name):
-            return str(name)
-        case ast.Call(ast.Name("C" | "I"), [inner], []):
-            return _plain_column(inner)
-    return None
-
-
 def _planned(written: Written, compiler: Compiler, is_response: bool = False) -> Planned:
     tree, name, as_levels = written.tree(), written.name, None
     compiler.learned = set()
-    if is_response and (column := _plain_column(tree)) is not None:
+    if is_response and (column := plain_column(tree)) is not None:
         name = column
         # y has rules of its own, so its dtype is not looked into here.
         if name not in compiler.frame.names:

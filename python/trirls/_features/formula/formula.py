@@ -100,7 +100,12 @@ class Formula:
     def columns(self) -> tuple[str, ...]:
         """Those that new rows need."""
         named = [self.offset] if isinstance(self.offset, str) else []
-        return tuple(dict.fromkeys([*_columns([*self.factors, *self.offsets]), *named]))
+        return tuple(dict.fromkeys([*self.read_by_terms, *named]))
+
+    @property
+    def read_by_terms(self) -> tuple[str, ...]:
+        """The columns of the right side."""
+        return _columns([*self.factors, *self.offsets])
 
     @cached_property
     def levels(self) -> dict[str, tuple[str, ...]]:

@@ -50,6 +50,16 @@ def bad(fault: str, row: Any = None, column: str | None = None) -> InputValueErr
     return InputValueError(f"`formula` {fault}", row, column)
 
 
+def plain_column(tree: ast.expr) -> str | None:
+    """The column that a response is, in any of the ways to write one."""
+    match tree:
+        case ast.Call(ast.Name("Q"), [ast.Constant(name)], []) | ast.Name(name):
+            return str(name)
+        case ast.Call(ast.Name("C" | "I"), [inner], []):
+            return plain_column(inner)
+    return None
+
+
 def sides(text: str) -> tuple[Written, str]:
     """The response, and the text to the right of the tilde.
 
