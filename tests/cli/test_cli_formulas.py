@@ -19,7 +19,7 @@ FRAME = pl.DataFrame(
         "k": rng.integers(8, 12, 120),
         "town": rng.choice(["Ayr", "Bude", "Cork"], 120),
         "n": rng.poisson(2, 120),
-        "w": rng.integers(8, 20, 120),
+        "w": rng.integers(10, 20, 120),
         "sold": rng.choice(["no", "yes"], 120),
         "note": [None, *(f"note {at}" for at in range(119))],
     }
@@ -46,7 +46,7 @@ def _table(run):
 def test_fit_and_predict_match_the_library(run, formula, keywords):
     expected = trirls.fit(FRAME, formula=formula, **keywords)
     flags = " ".join(f"--{name} {value}" for name, value in keywords.items())
-    report = run(f"fit d.csv -o m --json --formula {shlex.quote(formula)} {flags}").json
+    report = run(f"fit d.csv -o m --json {flags} --formula", formula).json
     assert (report["formula"], report["feature_names"]) == (formula, list(expected.feature_names))
     assert_allclose(report["coef"], expected.coef, atol=1e-9)
     if "clusters" in keywords:
@@ -59,7 +59,7 @@ def test_fit_and_predict_match_the_library(run, formula, keywords):
 
 def test_cv_matches_the_library(run):
     expected = trirls.cross_validate(FRAME, formula="sold ~ town * x", groups="k", folds=2)
-    report = run("cv d.csv --json --formula 'sold ~ town * x' --groups k --folds 2").json
+    report = run("cv d.csv --json --groups k --folds 2 --formula", "sold ~ town * x").json
     assert report["log_loss"] == pytest.approx(expected.log_loss)
 
 
@@ -71,7 +71,7 @@ def test_clusters_without_a_formula_are_no_feature(run):
 
 
 def test_new_rows_keep_their_places_and_faults_name_their_lines(run):
-    run("fit d.csv -o m --missing drop --formula \"sold ~ C(k) + log(e) + I(town == 'Ayr')\"")
+    run("fit d.csv -o m --missing drop --formula", "sold ~ C(k) + log(e) + I(town == 'Ayr')")
     Path("new.csv").write_text("k,e,town\n8,1,Ayr\n9,,Ayr\n77,1,AYR\n")
     result = run("predict m new.csv")
     _, first, empty, last = result.out.splitlines()
@@ -79,7 +79,7 @@ def test_new_rows_keep_their_places_and_faults_name_their_lines(run):
     assert "did not see: '77'" in result.err
     assert "from line 4" in result.err
     Path("new.csv").write_text("k,e,town\n9,,Ayr\n8,0,Ayr\n")
-    assert "'log(e)', which is -inf at line 3" in run("predict m new.csv", 1).err
+    assert "'log(e)', which is -inf at line 3" in run("predict m new.csv").err
 
 
 @pytest.mark.parametrize(
@@ -97,7 +97,7 @@ def test_new_rows_keep_their_places_and_faults_name_their_lines(run):
 )
 def test_no_code_is_run(run, formula):
     formula = formula.format("open('ran', 'w').close()")
-    assert "may use only" in run(f"fit d.csv -o m --formula {shlex.quote(formula)}", 1).err
+    assert "may use only" in run("fit d.csv -o m --formula", formula).err
     assert not Path("ran").exists()
 
 
@@ -112,4 +112,6 @@ def test_no_code_is_run(run, formula):
     ],
 )
 def test_faults_are_explained(run, flags, status, fault):
-    assert fault in run(f"fit d.csv -o m --formula {flags}", status).err
+    result = run("fit d.csv -o m --formula", *shlex.split(flags))
+    assert result.status == status
+    assert fault in result.err

@@ -27,7 +27,7 @@ def make(rows=240, seed=0):
     return frame.assign(
         y=(rng.random(rows) < 1 / (1 + np.exp(-eta))).astype(int),
         n=rng.poisson(frame.e * np.exp(0.3 * eta)),
-        v=eta + rng.normal(size=rows) / 2,
+        v=eta + (frame.a == "r") + (frame.b == "low") + rng.normal(size=rows) / 2,
     )
 
 

@@ -5,6 +5,7 @@ import pickle
 
 import formulaic
 import numpy as np
+import polars as pl
 import pytest
 from formula_frames import FRAME, in_polars, make
 from numpy.testing import assert_allclose, assert_array_equal
@@ -123,3 +124,13 @@ def test_a_name_may_have_dots_as_in_r():
     frame = FRAME.rename(columns={"z": "Petal.Length", "v": "Petal.Width"})
     model = trirls.fit(frame, formula="Petal.Width ~ log(Petal.Length)", family="gaussian")
     assert_allclose(features(model, frame)[:, 0], np.log(FRAME.z))
+
+
+def test_dates_may_be_levels():
+    frame = FRAME.assign(day=np.datetime64("2024-02-20") + FRAME.k.to_numpy())
+    model = trirls.fit(frame, formula="y ~ C(day)")
+    assert model.levels["day"] == ("2024-02-28", "2024-02-29", "2024-03-01", "2024-03-02")
+    wanted = trirls.fit(frame, formula="y ~ C(k)").predict(frame)
+    days = pl.DataFrame({"day": frame.day.dt.date.tolist()})
+    for new in (frame, days, days.cast(pl.String)):
+        assert_allclose(model.predict(new), wanted)

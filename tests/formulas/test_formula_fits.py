@@ -367,7 +367,7 @@ def test_a_bad_formula_is_explained(formula, fault):
 
 
 def test_bad_arguments_beside_a_formula_are_explained():
-    with pytest.raises(ValueError, match="weights names 'ww'.*did you mean 'w'"):
+    with pytest.raises(ValueError, match=r"weights names 'ww'.*did you mean 'w'"):
         fit("y ~ x", weights="ww")
     with pytest.raises(ValueError, match="neither a term of the formula nor a feature"):
         fit("y ~ x", lasso={"z": 1})

@@ -4,6 +4,7 @@ import copy
 import importlib
 from collections import Counter
 from collections.abc import Sequence
+from functools import cached_property
 from numbers import Integral
 from typing import Any, Self
 
@@ -93,7 +94,7 @@ class Frame:
 
     def find(self, names: Sequence[str]) -> list[int]:
         """The positions of these columns."""
-        places, counts = {name: at for at, name in enumerate(self.names)}, Counter(self.names)
+        places, counts = self._places
         for name in names:
             if name not in places:
                 raise InputValueError(
@@ -105,6 +106,24 @@ class Frame:
                     f"`X` has more than one column named {shown(name)}", column=name
                 )
         return [places[name] for name in names]
+
+    @cached_property
+    def _places(self) -> tuple[dict[str, int], Counter[str]]:
+        return {name: at for at, name in enumerate(self.names)}, Counter(self.names)
+
+    def admit_dates(self, at: int) -> None:
+        """Lets a column of dates or times be read as levels, which are in ISO 8601."""
+        if at in self._read or not str(self._dtypes[at]).lower().startswith(("date", "timestamp")):
+            return
+        moments = np.asarray(
+            self.native(at), "datetime64[ns]" if "ns" in str(self._dtypes[at]) else "datetime64[us]"
+        )
+        distinct, codes = np.unique(moments, return_inverse=True)
+        codes[np.isnat(moments)] = -1
+        if not self.allows_gaps and codes.min(initial=0) < 0:
+            raise self._missing(int(np.argmin(codes)), at)
+        values = np.datetime_as_string(distinct[~np.isnat(distinct)], "auto").tolist()
+        self._read[at] = Coded(values, codes, declared=True, order=np.arange(len(values)))
 
     def lacks(self, argument: str, name: str) -> ValueError:
         """The error for an argument that names a column which is not here."""
@@ -155,6 +174,7 @@ class Frame:
         [at], other = self.find([name]), copy.copy(self)
         column: Any = value
         if isinstance(value, str):
+            self.admit_dates(at)
             given = self.levels(at)
             names = level_names(given.values)
             code = names.index(value) if value in names else -1

@@ -1,6 +1,7 @@
 """Turns a factor's Python into a tree of plain data. What has no such form is the caller's code."""
 
 import ast
+import contextlib
 import difflib
 import math
 from collections import ChainMap
@@ -71,7 +72,7 @@ class Compiler:
         self._columns = set(frame.names)
 
     def expression(self, tree: ast.expr, is_outermost: bool = False) -> Node:
-        if (name := self._column(tree)) is not None:
+        if (name := self.column(tree)) is not None:
             [at] = self.frame.find([name])
             holds = "levels" if self.frame.holds_levels(at) else "numbers"
             return {"op": "column", "name": name, "holds": holds, "fill": None}
@@ -85,8 +86,8 @@ class Compiler:
 
     def value(self, tree: ast.expr) -> Any:
         """An argument that is the same for every row, such as a spline's `df`."""
-        if isinstance(tree, ast.Constant):
-            return tree.value
+        with contextlib.suppress(ValueError, TypeError):
+            return ast.literal_eval(tree)
         if isinstance(tree, ast.List | ast.Tuple):
             return list(map(self.value, tree.elts))
         if isinstance(tree, ast.Dict) and None not in tree.keys:
@@ -94,7 +95,7 @@ class Compiler:
             return {str(self.value(key)): self.value(item) for key, item in pairs}
         if ast.unparse(tree.func if isinstance(tree, ast.Call) else tree) in CONTRASTS:
             return self._contrasts(tree)
-        if isinstance(tree, ast.Name) and self._column(tree) is None:
+        if isinstance(tree, ast.Name) and self.column(tree) is None:
             try:
                 return self._lookup(tree.id)
             except KeyError:
@@ -145,7 +146,7 @@ class Compiler:
             raise KeyError(name)
         return value
 
-    def _column(self, tree: ast.AST) -> str | None:
+    def column(self, tree: ast.AST) -> str | None:
         """The name of the column that this is. A name may have dots, as in R."""
         match tree:
             case ast.Call(func=ast.Name(id="Q"), args=[ast.Constant(value=name)], keywords=[]):
@@ -274,7 +275,7 @@ class Compiler:
                 f"has {shown(ast.unparse(tree))}, but may use only arithmetic, NumPy's elementwise "
                 "functions and the built-in transforms here; compute it as a column first"
             )
-        return own_code.captured(tree, self._column, self._lookup, self.unknown)
+        return own_code.captured(tree, self.column, self._lookup, self.unknown)
 
     def _own(self, tree: ast.expr) -> Node:
         """What gives one value for all rows, such as a mean, is kept as that value."""

@@ -20,6 +20,7 @@ from .compiling import Compiler
 from .factors import Factor
 from .formula import Formula, response_of, total_offset
 from .learning import AsLevels, Learner, Planned, Tallies, is_always_reduced
+from .mentions import names_in
 from .nodes import columns_of, is_text
 from .parsing import Written, bad, plain_column, right_side, sides
 from .ranks import parts_of
@@ -219,12 +220,14 @@ def _planned(written: Written, compiler: Compiler, is_response: bool = False) ->
         if written.is_offset and (given or keywords):
             raise bad(f"has {shown(name)}, but an offset takes one argument")
         tree, as_levels = tree.args[0], None if written.is_offset else as_levels
+    if as_levels is not None and (column := compiler.column(tree)) is not None:
+        compiler.frame.admit_dates(*compiler.frame.find([column]))
     is_plain = not (is_response or written.is_offset or as_levels)
     node = compiler.expression(tree, is_outermost=is_plain)
     if not columns_of(node):
-        names = [each.id for each in ast.walk(tree) if isinstance(each, ast.Name)]
-        if names and isinstance(tree, ast.Name | ast.Call):
-            raise compiler.unknown(names[-1])
+        # A misspelt column may be the name of one of the caller's variables.
+        if names := [each for each in names_in(tree, ()) if each not in compiler.frame.names]:
+            raise compiler.unknown(names[0])
         raise bad(f"has {shown(name)}, which reads no column")
     if (not is_plain and node.get("labels")) or (written.is_offset and is_text(node)):
         raise bad(f"has {shown(name)}, which needs one column" + " of numbers" * written.is_offset)

@@ -36,7 +36,7 @@ def mentions(text: str, columns: Container[str] = ()) -> Mentions:
     named = [factor for factor in factors if factor.name != _OTHER]
 
     def names(written: Iterable[Written]) -> list[str]:
-        return [name for each in written for name in _names(each.tree(), columns)]
+        return [name for each in written for name in names_in(each.tree(), columns)]
 
     coded = {each: name for each in [left, *named] if (name := _in_c(each.tree(), columns))}
     others = [each for each in [left, *named, *right.offsets] if each not in coded]
@@ -75,10 +75,11 @@ def _in_c(tree: ast.AST, columns: Container[str]) -> str | None:
     return None
 
 
-def _names(tree: ast.AST, columns: Container[str]) -> Iterator[str]:
+def names_in(tree: ast.AST, columns: Container[str]) -> Iterator[str]:
+    """Every name that stands where a column could."""
     if (name := _column(tree, columns)) is not None:
         yield name
         return
     for child in ast.iter_child_nodes(tree):
         if not (isinstance(tree, ast.Call) and child is tree.func and isinstance(child, ast.Name)):
-            yield from _names(child, columns)
+            yield from names_in(child, columns)

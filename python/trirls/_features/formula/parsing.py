@@ -22,7 +22,8 @@ class Written(NamedTuple):
         """As it can be written in a formula."""
         if self.is_column:
             return self.name if self.name.isidentifier() else f"`{self.name}`"
-        is_call = isinstance(tree := self.tree(), ast.Call) and isinstance(tree.func, ast.Name)
+        tree = self.tree()
+        is_call = isinstance(tree, ast.Call) and re.fullmatch(r"[\w.]+", ast.unparse(tree.func))
         return self.name if is_call else f"{{{self.name}}}"
 
     def tree(self) -> ast.expr:

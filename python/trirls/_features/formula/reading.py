@@ -99,7 +99,10 @@ class Reader:
 
     def _source(self, leaf: Node) -> tuple[Frame, list[int]]:
         if leaf["op"] == "column":
-            return self.frame, self.frame.find([leaf["name"]])
+            places = self.frame.find([leaf["name"]])
+            if leaf["holds"] == "levels":
+                self.frame.admit_dates(*places)
+            return self.frame, places
         if id(leaf) not in self._results:
             table, labels = own_code.as_table(leaf, own_code.run(leaf, self.frame))
             if table.rows != self.frame.rows or labels != leaf["labels"]:
