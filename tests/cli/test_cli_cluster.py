@@ -86,3 +86,15 @@ def test_faults_are_named(fit, tmp_path, capsys):
         assert message in capsys.readouterr().err
     assert main(["fit", "a", "a", "-o", "m"]) == 2
     assert not (tmp_path / "m").exists()
+
+
+def test_a_formula_and_clusters(fit):
+    X, y = random_problem(200, 2)
+    frame = pd.DataFrame({"x": X[:, 0], "w": X[:, 1] ** 2, "k": np.arange(200) % 5, "sold": y})
+    frame.to_parquet("a.parquet")
+    keywords = {"formula": "sold ~ x + C(k)", "weights": "w", "covariance": "cluster"}
+    flags = [word for name, value in keywords.items() for word in (f"--{name}", value)]
+    assert fit("a.parquet", *flags, "--clusters", "k") == 0
+    local = trirls.fit(frame, clusters="k", **keywords)
+    assert_allclose(trirls.load("m").std_error, local.std_error, atol=1e-7)
+    assert fit("a.parquet", "--formula", "sold ~ x.abs()") == 1

@@ -97,7 +97,9 @@ def test_new_rows_keep_their_places_and_faults_name_their_lines(run):
 )
 def test_no_code_is_run(run, formula):
     formula = formula.format("open('ran', 'w').close()")
-    assert "may use only" in run("fit d.csv -o m --formula", formula).err
+    result = run("fit d.csv -o m --formula", formula)
+    assert result.status == 1
+    assert ("wrong arguments" if formula.startswith("Q") else "may use only") in result.err
     assert not Path("ran").exists()
 
 

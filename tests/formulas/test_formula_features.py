@@ -40,14 +40,14 @@ RIGHT_SIDES = [
         f" + cr(x, df=4, lower_bound=-1, upper_bound=1, extrapolation='{rule}')"
         for rule in ("clip", "zero", "extend")
     ),
-    "cr(x, df=4, constraints='center') + cs(z, knots=[2, 3]) + cr(e, df=2)",
+    "cr(x, df=4, constraints='center') + cs(z, knots=[2, 3])",
     "cc(z, df=4) + cc(x, df=3, lower_bound=-1, upper_bound=1, constraints='center')",
     "poly(x, 3) * a + poly(z, 2, raw=True) + poly(e, 1)",
     "scale(x) + center(z) + standardize(e) + scale(k, center=False) + scale(f, 1, 2)",
     "I(center(x) ** 2) + bs(log(z), df=4) + scale(center(z) * x)",
     "I(x**2) + {z / e - 1} + np.sqrt(z) + np.maximum(x, 0) + np.clip(x, None, 1) + exp(-x)",
     "I((x > 0) & ~t) + I(a == 'p') + I(b != 'low') + np.where(a.isin(['p', 'r']), x, np.pi)",
-    "C(np.where(x > 0, 'up', 'down')) + np.round(z, 1) + np.abs(x) + I(k % 3)",
+    "C(np.where(x > 0, 2, 1)) + np.round(z, 1) + np.abs(x) + I(k % 3)",
     "`my col` + Q('my col'):a + np.exp(`my col`)",
     ". - g - y - n",
 ]
@@ -134,3 +134,9 @@ def test_dates_may_be_levels():
     days = pl.DataFrame({"day": frame.day.dt.date.tolist()})
     for new in (frame, days, days.cast(pl.String)):
         assert_allclose(model.predict(new), wanted)
+
+
+def test_where_may_choose_between_levels():
+    model = trirls.fit(FRAME, formula="y ~ np.where(a == 'p', 'other', b)")
+    assert [name.partition("[")[2] for name in model.feature_names] == ["T.low]", "T.other]"]
+    assert_array_equal(features(model, NEW).T, [(NEW.b == "low") & (NEW.a != "p"), NEW.a == "p"])

@@ -13,7 +13,10 @@ from .libsvm import counted_from, has_index_0, parse_from
 from .messages import UsageError, note, quoted, some
 
 _OPTIONS = {
-    "parquet": {"format", "target", "weights", "offset", "ignore", "categorical", "missing"},
+    "parquet": {
+        *("format", "target", "formula", "weights", "offset", "clusters"),
+        *("ignore", "categorical", "missing"),
+    },
     "libsvm": {"format", "index_base", "multilabel"},
 }
 
@@ -56,20 +59,22 @@ def _place(row: int) -> str:
 def _parquet(client: Any, paths: list[str], reading: Reading) -> Dataset:
     frames = require("dask.dataframe", "dask", "--scheduler")
     table = frames.read_parquet(paths[0] if len(paths) == 1 else paths)
-    if reading.target is None:
+    if reading.target is None and reading.formula is None:
         raise UsageError(f"name the column to predict with --target: {some(table.columns)}")
     roles = {"y": reading.target, "weights": reading.weights, "offset": reading.offset}
     names = {role: name for role, name in roles.items() if name is not None}
-    for name in [*names.values(), *reading.ignore, *reading.categorical]:
+    for name in [*names.values(), *reading.clusters, *reading.ignore, *reading.categorical]:
         if name not in table.columns:
             raise ValueError(f"there is no column {quoted(name)} among {some(table.columns)}")
     index = pandas_metadata.index_columns(None, table.columns)
-    left_out = {*names.values(), *reading.ignore, *index}
+    taken = [*names.values(), *reading.clusters]
+    # A formula picks its own columns from the table.
+    left_out = {*reading.ignore, *index, *(taken if reading.formula is None else ())}
     features = [name for name in table.columns if name not in left_out]
     declared = client.submit(_categorical_columns, paths[0], pure=False).result()
     # Dask keeps categories of text, with their order, but reads the others as numbers.
     lost = [name for name in features if name in declared and table[name].dtype != "category"]
-    table = table[list(dict.fromkeys([*features, *names.values()]))]
+    table = table[list(dict.fromkeys([*features, *taken]))]
     note(
         "with --scheduler, the columns are fitted as they are stored: spellings are not merged, "
         "words such as NA are not missing, and no column is left out or read as numbers. "
@@ -86,6 +91,7 @@ def _parquet(client: Any, paths: list[str], reading: Reading) -> Dataset:
         names=names,
         # No spellings have been merged.
         recipe=recipe | {"exact_text": True},
+        clusters=[name if reading.formula else table[name] for name in reading.clusters] or None,
         **{role: table[name] for role, name in names.items()},
     )
 

@@ -69,7 +69,7 @@ def _fit_on_cluster(options: Namespace) -> tuple[Dataset, Model]:
         from .. import dask
 
         data = cluster.read(client, options.files, _reading(options))
-        keywords |= {"weights": data.weights, "offset": data.offset}
+        keywords |= _columns(data, options)
         with in_terms_of(data, listing(options.files), _family(options)):
             return data, dask.fit(data.X, data.y, client=client, **keywords)
 
@@ -158,6 +158,8 @@ def _keywords(options: Namespace, files: list[str]) -> dict[str, Any]:
     """Those that `fit` and `cross_validate` share."""
     if options.sampling and options.prevalence is None:
         raise UsageError("--sampling applies only with --prevalence")
+    if options.target is not None and options.formula is not None:
+        raise UsageError("--target does not go with --formula, whose left side is the target")
     outputs.check([*files, options.start], options.output, options.plot)
     keywords = {"progress": sys.stderr.isatty()} | _given(options, Keywords.__annotations__)
     if options.bounds is not None:
@@ -165,6 +167,8 @@ def _keywords(options: Namespace, files: list[str]) -> dict[str, Any]:
             keywords["bounds"] = values.bounds(options.bounds)
         except ArgumentTypeError as error:
             raise UsageError(f"argument --bounds: {error}") from None
+    if options.formula is not None:
+        keywords["formula"] = CheckedFormula(options.formula)
     return keywords | {"start": None if options.start is None else load(options.start)}
 
 
@@ -174,12 +178,13 @@ def _prepare(options: Namespace, file: str) -> tuple[Dataset, dict[str, Any]]:
     data = read_training(file, _reading(options), family)
     if FAMILIES[family].is_binary and data.y is not None:
         _remark_on_classes(data)
-    keywords |= {"weights": data.weights, "offset": data.offset, "clusters": data.clusters}
-    if options.formula is not None:
-        # The model remembers a column that it was given by name.
-        keywords |= {name: data.names.get(name) for name in ("weights", "offset")}
-        keywords["formula"] = CheckedFormula(options.formula)
-    return data, keywords
+    return data, keywords | _columns(data, options)
+
+
+def _columns(data: Dataset, options: Namespace) -> dict[str, Any]:
+    """With a formula, the model remembers a column that it is given by name."""
+    given = vars(data) if options.formula is None else data.names
+    return {name: given.get(name) for name in ("weights", "offset")} | {"clusters": data.clusters}
 
 
 def _y(data: Dataset, options: Namespace) -> Any:

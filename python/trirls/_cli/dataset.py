@@ -79,7 +79,7 @@ class Dataset:
     offset: Floats | None = None
     groups: NDArray[Any] | None = None
     folds: NDArray[Any] | None = None
-    clusters: list[NDArray[Any]] | None = None
+    clusters: list[Any] | None = None
     names: dict[str, str] = dataclasses.field(default_factory=dict)
     recipe: dict[str, Any] = dataclasses.field(default_factory=dict)
     kept: NDArray[np.bool_] | None = None

@@ -67,6 +67,26 @@ class ModelRows:
         needs_y: bool = True,
     ) -> Self:
         """Without the rows that the fit left out. A formula finds its own y and named columns."""
+        return cls._read(model, data, y, weights, offset, needs_y, model.n_rows)
+
+    @classmethod
+    def counted(
+        cls, model: Model, data: Any, y: Any = None, weights: Any = None, offset: Any = None
+    ) -> Self:
+        """The rows of any data that a fit would not leave out, without their y."""
+        return cls._read(model, data, y, weights, offset, False, None)
+
+    @classmethod
+    def _read(
+        cls,
+        model: Model,
+        data: Any,
+        y: Any,
+        weights: Any,
+        offset: Any,
+        needs_y: bool,
+        count: int | None,
+    ) -> Self:
         formula = model._learned_formula
         if formula is not None and y is not None:
             raise InputValueError("`y` does not apply to a model with a formula, which names it")
@@ -87,7 +107,7 @@ class ModelRows:
         )
         counted = np.ones(x.shape[0], bool) if weights is None else weights != 0
         numbers = np.flatnonzero(counted if dropped is None else counted & ~dropped)
-        if len(numbers) != model.n_rows:
+        if count is not None and len(numbers) != count:
             raise InputValueError(
                 f"the data and `weights` give {len(numbers):,} rows, but the model was fitted to "
                 f"{model.n_rows:,}; pass the same rows and weights"

@@ -2,17 +2,25 @@
 
 import difflib
 
+from ..._base.errors import InputError
 from ..._features.formula.mentions import Mentions, mentions, through_dot
 from ..dataset import Reading
 from ..messages import UsageError, quoted, some
+from ..wording import with_flags
 from .table import Table
+
+
+def likely_names(formula: str) -> list[str]:
+    """Before the table is loaded, to help tell its header from its rows."""
+    try:
+        return mentions(formula).names
+    except InputError as error:
+        raise ValueError(with_flags(error)) from None
 
 
 def mentioned(table: Table, reading: Reading) -> Mentions:
     """Each name must be a column's own, as it is also a part of the features' names."""
     assert reading.formula is not None
-    if reading.target is not None:
-        raise UsageError("--target does not go with --formula, whose left side is the target")
     found = mentions(reading.formula, table.names)
     ignored = {column.name for column in table.find_all(reading.ignore, "--ignore")}
     for name in found.names:

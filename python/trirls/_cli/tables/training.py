@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ..._base.errors import InputValueError
 from ..._base.families import FAMILIES
-from ..._features.formula.mentions import Mentions, mentions
+from ..._features.formula.mentions import Mentions
 from ..._features.levels import fillers_of
 from ..._inputs.frames import Frame
 from ..dataset import TARGET_NAMES, Dataset, Reading, whole_if_possible
@@ -32,7 +32,7 @@ _ROLES = {
 
 def read(data: Any, format: str, reading: Reading, family: str) -> Dataset:
     named = [getattr(reading, role) for role in _ROLES] + [*reading.ignore, *reading.categorical]
-    usual = TARGET_NAMES if reading.formula is None else mentions(reading.formula).names
+    usual = TARGET_NAMES if reading.formula is None else formulas.likely_names(reading.formula)
     expected = [name for name in [*named, *reading.clusters] if name]
     table = load(data, format, reading, expected + [*usual] * (reading.target is None))
     formula = None if reading.formula is None else formulas.mentioned(table, reading)
@@ -93,6 +93,7 @@ def read(data: Any, format: str, reading: Reading, family: str) -> Dataset:
             for column in X
             if column.name in formula.in_expressions and isinstance(column.dtype, pl.Enum)
         }
+        X = pl.DataFrame([_whole(column) for column in X])
         own = {roles[role]: arguments[role] for role in ("y", "weights", "offset") if role in roles}
         X = pl.DataFrame(X.to_dict() | {name: pl.Series(name, each) for name, each in own.items()})
     return Dataset(X=X, place=places.place, names=roles, recipe=recipe, **arguments)
@@ -249,6 +250,14 @@ def _feature(column: pl.Series, declared: list[str]) -> pl.Series:
     present = dict.fromkeys(levels)
     ordered = dict.fromkeys(level for level in declared if level in present) | present
     return column.cast(pl.Enum(list(ordered)))
+
+
+def _whole(column: pl.Series) -> pl.Series:
+    """Numbers inside C() name their levels, which should be 2 rather than 2.0."""
+    if not column.dtype.is_float():
+        return column
+    is_whole = whole_if_possible(column.drop_nulls().to_numpy()).dtype.kind == "i"
+    return column.cast(pl.Int64) if is_whole else column
 
 
 def _array(column: pl.Series) -> NDArray[Any]:

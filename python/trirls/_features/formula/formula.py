@@ -158,14 +158,20 @@ class Formula:
         return response_of(self.response, Reader(frame, _mask(frame, rows), is_quiet=True))
 
     def unfitted(self, frame: Frame, missing: str) -> Mask:
-        """The rows that a fit leaves out for gaps that a prediction does not mind."""
+        """The rows that a fit leaves out for gaps that a prediction does not mind.
+
+        Only the columns that the frame has are looked at.
+        """
         node, reader = self.response.expression, Reader(frame)
-        if node["op"] == "column" and self.response.levels is None:
+        if not set(self.response.columns) <= set(frame.names):
+            found = np.zeros(frame.rows, bool)
+        elif node["op"] == "column" and self.response.levels is None:
             lacking = patched("y", response_of(self.response, reader))[1]
             found = np.zeros(frame.rows, bool) if lacking is None else lacking
         else:
             found = reader.gaps([node])
-        for at in frame.find(self.required if missing == "drop" else ()):
+        required = [name for name in self.required if name in frame.names and missing == "drop"]
+        for at in frame.find(required):
             found |= frame.gaps(at)
         return found
 
