@@ -107,6 +107,7 @@ def test_no_code_is_run(run, formula):
     ("flags", "status", "fault"),
     [
         ("'sold ~ log(twon)'", 1, "no column 'twon' for --formula. Is it 'town'?"),
+        ("'sold ~ . - twon'", 1, "no column 'twon' for --formula"),
         ("'sold ~ x +'", 1, "--formula cannot be parsed"),
         ("'sold ~ note'", 1, "put it inside C()"),
         ("'sold ~ x' --target n", 2, "--target does not go with --formula"),

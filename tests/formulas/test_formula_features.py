@@ -140,3 +140,9 @@ def test_where_may_choose_between_levels():
     model = trirls.fit(FRAME, formula="y ~ np.where(a == 'p', 'other', b)")
     assert [name.partition("[")[2] for name in model.feature_names] == ["T.low]", "T.other]"]
     assert_array_equal(features(model, NEW).T, [(NEW.b == "low") & (NEW.a != "p"), NEW.a == "p"])
+
+
+def test_backticks_may_be_around_any_name():
+    frame = FRAME.assign(p=FRAME.a)
+    model = trirls.fit(frame, formula="`y` ~ exp(`x`) + I(`p` == 'p')")
+    assert_allclose(features(model, frame).T, [np.exp(FRAME.x), FRAME.a == "p"])

@@ -85,6 +85,7 @@ def pruned(X: Any, request: Request, draft: Draft) -> Any:
         return X
     used = {
         *request.taken,
+        *draft.right.subtracted,
         *(name for each in draft.planned for name in columns_of(each.expression)),
     }
     return X[[name for name in X.columns if str(name) in used]]

@@ -23,13 +23,13 @@ def mentioned(table: Table, reading: Reading) -> Mentions:
     assert reading.formula is not None
     found = mentions(reading.formula, table.names)
     ignored = {column.name for column in table.find_all(reading.ignore, "--ignore")}
-    for name in found.names:
+    for name in [*found.names, *found.subtracted]:
         if name not in table.names:
             close = [column.name for column in table.matching(name)]
             close += difflib.get_close_matches(name, table.names, 1)
             hint = f"Is it {quoted(close[0])}?" if close else f"The columns are {some(table.names)}"
             raise ValueError(f"there is no column {quoted(name)} for --formula. {hint}")
-        if name in ignored:
+        if name in ignored and name in found.names:
             raise UsageError(f"--ignore names column {quoted(name)}, which --formula uses")
     return found
 

@@ -95,6 +95,8 @@ def read(data: Any, format: str, reading: Reading, family: str) -> Dataset:
         }
         X = pl.DataFrame([_whole(column) for column in X])
         own = {roles[role]: arguments[role] for role in ("y", "weights", "offset") if role in roles}
+        # A column that the formula subtracts need only be there.
+        own |= {name: np.zeros(kept.sum()) for name in {*formula.subtracted} - {*own, *X.columns}}
         X = pl.DataFrame(X.to_dict() | {name: pl.Series(name, each) for name, each in own.items()})
     return Dataset(X=X, place=places.place, names=roles, recipe=recipe, **arguments)
 

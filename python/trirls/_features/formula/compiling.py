@@ -228,7 +228,14 @@ class Compiler:
         if name == "clip":
             ends = zip(parts[1:], (-math.inf, math.inf), strict=True)
             parts[1:] = [ast.Constant(end) if ast.unparse(at) == "None" else at for at, end in ends]
+        if name == "round":
+            return self._applied(name, [self.expression(parts[0]), self._digits(parts[1])], tree)
         return self._applied(name, list(map(self.expression, parts)), tree)
+
+    def _digits(self, tree: ast.expr) -> Node:
+        if not isinstance(digits := self.value(tree), int):
+            raise bad(f"rounds to {shown(ast.unparse(tree))} digits, which is no whole number")
+        return constant(digits)
 
     def _applied(self, name: str, operands: list[Node], tree: ast.expr) -> Node:
         text = shown(ast.unparse(tree))

@@ -42,6 +42,9 @@ class Draft:
         self.response = _planned(self.left, compiler, is_response=True)
         taken = {*taken, *columns_of(self.response.expression)}
         self.right = right_side(right, [name for name in frame.names if name not in taken])
+        for name in self.right.subtracted:
+            if name not in frame.names:
+                raise compiler.unknown(name)
         if (self.left,) in self.right.terms:
             raise bad(f"has the response {shown(self.left.name)} as a term too")
         self.intercept = intercept and self.right.intercept

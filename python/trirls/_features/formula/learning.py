@@ -175,6 +175,8 @@ def _with_contrasts(factor: Factor, given: Any) -> Factor:
 
     levels, labels = factor.levels or [], factor.labels or factor.levels or []
     try:
+        if isinstance(given, str):
+            raise TypeError("write them without quotes, as in contr.sum")
         given = given() if isinstance(given, type) else given
         given = given if isinstance(given, kinds.Contrasts) else kinds.CustomContrasts(given)
         if isinstance(given, kinds.TreatmentContrasts):

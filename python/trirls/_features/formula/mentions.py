@@ -22,6 +22,7 @@ class Mentions(NamedTuple):
     """Those that are only ever by themselves inside C()."""
     in_expressions: set[str]
     has_dot: bool
+    subtracted: list[str]
 
     @property
     def names(self) -> list[str]:
@@ -48,6 +49,7 @@ def mentions(text: str, columns: Container[str] = ()) -> Mentions:
         as_levels=set(coded.values()) - set(names(others)),
         in_expressions=set(names(each for each in others if not each.is_column)),
         has_dot=len(named) < len(factors),
+        subtracted=right.subtracted,
     )
 
 

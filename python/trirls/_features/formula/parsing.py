@@ -1,6 +1,7 @@
 """Splits a formula into its response, terms and offsets. formulaic does the parsing."""
 
 import ast
+import keyword
 import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -45,6 +46,8 @@ class RightSide(NamedTuple):
     terms: list[tuple[Written, ...]]
     offsets: list[Written]
     intercept: bool
+    subtracted: list[str]
+    """The columns that it names but has in no term."""
 
 
 def bad(fault: str, row: Any = None, column: str | None = None) -> InputValueError:
@@ -70,6 +73,7 @@ def sides(text: str) -> tuple[Written, str]:
     from formulaic.errors import FormulaicError
     from formulaic.parser.algos import tokenize
 
+    text = re.sub(_TEXT_OR_BACKTICKS, _without_needless_backticks, text)
     try:
         operators = [token for token in tokenize(text) if token.kind is token.Kind.OPERATOR]
     except FormulaicError as error:
@@ -91,8 +95,17 @@ def sides(text: str) -> tuple[Written, str]:
     return terms[0][0], right
 
 
+def _without_needless_backticks(found: re.Match[str]) -> str:
+    """Inside a call, formulaic would put them back around every occurrence of those letters."""
+    name = found[2] or ""
+    return f" {name} " if name.isidentifier() and not keyword.iskeyword(name) else found[0]
+
+
 def right_side(text: str, others: Sequence[str]) -> RightSide:
     """`others` are the columns that a dot stands for."""
+    from formulaic.parser.algos import tokenize
+    from formulaic.parser.algos.sanitize_tokens import sanitize_tokens
+
     offsets: list[Written] = []
     terms, intercept = [], False
     for term in _terms(text, others, intercept=True):
@@ -105,7 +118,12 @@ def right_side(text: str, others: Sequence[str]) -> RightSide:
             offsets += factors
         else:
             raise bad("has an offset in an interaction; add it as a term of its own")
-    return RightSide(terms, offsets, intercept)
+    used = {factor.name for term in (*terms, offsets) for factor in term}
+    unused = [token for token in sanitize_tokens(tokenize(text)) if token.token not in used]
+    if any(each.kind is each.Kind.PYTHON and each.token.startswith("offset(") for each in unused):
+        raise bad("subtracts an offset, which only leaves it out; write + offset(-x) instead")
+    subtracted = [token.token for token in unused if token.kind is token.Kind.NAME]
+    return RightSide(terms, offsets, intercept, subtracted)
 
 
 def _terms(text: str, others: Sequence[str], intercept: bool) -> list[list[Written | None]]:
