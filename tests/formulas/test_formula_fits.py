@@ -385,3 +385,26 @@ def test_bad_arguments_beside_a_formula_are_explained():
         trirls.fit(FRAME[["x", "w"]], FRAME.y, weights="w")
     with pytest.raises(ValueError, match="every row has a missing value"):
         fit("y ~ z", GAPPY, missing="drop")
+
+
+def test_an_ordinal_response_follows_its_dtype_in_every_kind_of_fit():
+    frame = FRAME.assign(grade=pd.qcut(FRAME.v, 3, labels=["low", "mid", "high"]))
+    model = fit("grade ~ x + a", frame, family="ordinal")
+    assert model.classes.tolist() == ["low", "mid", "high"]
+    assert_same(
+        model, fit("grade ~ x + a", frame.assign(grade=frame.grade.cat.codes), family="ordinal")
+    )
+    cv = trirls.cross_validate(frame, formula="grade ~ x + a", family="ordinal", folds=2)
+    wanted = fit("grade ~ x + a", frame[cv.folds == 1], family="ordinal").predict(frame)
+    assert_allclose(cv.predictions[cv.folds == 0], wanted[cv.folds == 0], atol=1e-6)
+    chosen = trirls.stepwise(
+        frame, formula="grade ~ x + a + C(k)", family="ordinal", criterion="bic"
+    )
+    assert_same(chosen.model, model)
+    with pytest.raises(ValueError, match="cannot leave out the intercept"):
+        fit("grade ~ 0 + a", frame, family="ordinal")
+
+
+def test_stepwise_needs_a_likelihood_for_its_aic():
+    with pytest.raises(ValueError, match="no likelihood, and so no AIC"):
+        trirls.stepwise(FRAME, formula="n ~ x", family="quasipoisson")
