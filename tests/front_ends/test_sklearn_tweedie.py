@@ -16,7 +16,15 @@ CLAIMS = AMOUNTS * (rng.random(150) < 0.6)
 
 @pytest.mark.parametrize(
     ("power", "link"),
-    [(0, "auto"), (0, "identity"), (1, "auto"), (1.3, "log"), (1.8, "auto"), (2, "log")],
+    [
+        (0, "auto"),
+        (0, "identity"),
+        (1, "auto"),
+        (1.3, "log"),
+        (1.8, "auto"),
+        (2, "log"),
+        (3, "auto"),
+    ],
 )
 @pytest.mark.parametrize("storage", [np.asarray, sp.csr_array])
 def test_the_fit_and_the_score_are_scikit_learns(power, link, storage):
@@ -50,6 +58,7 @@ def test_weights_may_leave_no_claim():
     [
         (TweedieRegressor(power=0.5), "no Tweedie distribution"),
         (TweedieRegressor(power=1.5, link="identity"), "identity link needs a power of 0"),
+        (TweedieRegressor(power=0, link="log"), "power must be"),
         (TweedieRegressor(link="logit"), "link must be one of"),
         (GLMRegressor("poisson", power=1.5), "power applies only with"),
         (GLMRegressor("tweedie"), "needs power"),

@@ -85,8 +85,9 @@ def test_stored_files_still_open(kind, version):
         "has_weights",
     ):
         assert getattr(old, name) == getattr(new, name)
-    assert (old.theta, old.theta_std_error) == pytest.approx((new.theta, new.theta_std_error), 1e-5)
-    assert old.pearson == (pytest.approx(new.pearson, 1e-5) if version >= 4 else None)
+    for name in ("theta", "theta_std_error", "pearson"):
+        expected = getattr(new, name) if version >= 4 else None
+        assert getattr(old, name) == (expected and pytest.approx(expected, rel=1e-5))
     if new.covariance is not None:
         assert_allclose(old.std_error, new.std_error, rtol=1e-5)
 

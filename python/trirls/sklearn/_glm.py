@@ -144,7 +144,7 @@ class TweedieRegressor(Regressor):
         power: The variance is proportional to `mean**power`. 0 is the gaussian family, 1 the
             poisson and 2 the gamma. Between 1 and 2, y is an amount that may be 0.
         link: `"auto"` is `"identity"` for a power of 0, and otherwise `"log"`. The identity link
-            goes with no other power.
+            needs a power of 0, and the log link one of at least 1.
     """
 
     def __init__(
