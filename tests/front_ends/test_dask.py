@@ -632,6 +632,13 @@ def test_a_formulas_faults_are_named():
             trirls.dask.fit(lazy, formula=formula, **keywords)
 
 
+def test_new_rows_may_name_their_offset():
+    frame = shops()
+    model = trirls.fit(frame, formula="n ~ town", family="poisson", offset="w")
+    means = trirls.dask.predict(model, dd.from_pandas(frame, 2), offset="n")
+    assert_allclose(means.compute(), model.predict(frame, offset=frame["n"]))
+
+
 def test_a_local_frames_formula_may_use_the_callers_names():
     frame, power = shops(), 1.5
     ours = trirls.dask.fit(frame, formula="sold ~ I(n**power)")

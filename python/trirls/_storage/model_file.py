@@ -1,6 +1,5 @@
 """The model file: a model's state, with its floats in arrays and the rest in a JSON header."""
 
-import math
 import os
 from typing import Any
 
@@ -8,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base import files
-from .._base.arrays import CSR_ARRAYS, freeze
+from .._base.arrays import CSR_ARRAYS
 from . import archive as _archive
 from . import state as _state
 from .state import State
@@ -22,8 +21,6 @@ _ARRAYS = (
 )
 _PENALTIES = ("lasso", "lasso_factors", "lower", "upper")
 _FLOATS = (*SCALARS, *KERNEL_SCALARS, *_state.MATRICES, *_ARRAYS, *_PENALTIES)
-# In the formula's state, an array gives way to an object that has only this key.
-_REFERENCE = "$array"
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -71,8 +68,6 @@ def _split(state: State) -> tuple[dict[str, Any], Arrays]:
             arrays[name] = np.asarray(value, np.float64)
         elif value is not None and name == "classes":
             arrays[name] = np.asarray(value, np.asarray(value).dtype.newbyteorder("="))
-        elif name == "formula_state":
-            fields[name] = _arrays_apart(_with_lists(value), arrays)
         else:
             fields[name] = _with_lists(value)
     header = {
@@ -93,41 +88,6 @@ def _with_lists(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_with_lists(item) for item in value]
     return value.item() if isinstance(value, np.generic) else value
-
-
-def _arrays_apart(value: Any, arrays: Arrays) -> Any:
-    """Moves each array inside a value to `arrays`, and leaves a reference to it."""
-    if isinstance(value, np.ndarray):
-        if value.dtype.kind not in "biufSU" or value.ndim > 2:
-            raise ValueError(f"the model cannot be saved: its formula has a {value.dtype} array")
-        name = f"formula_{sum(each.startswith('formula_') for each in arrays)}"
-        arrays[name] = np.asarray(value, value.dtype.newbyteorder("="))
-        return {_REFERENCE: name}
-    if isinstance(value, dict):
-        return {key: _arrays_apart(item, arrays) for key, item in value.items()}
-    return [_arrays_apart(item, arrays) for item in value] if isinstance(value, list) else value
-
-
-def _arrays_joined(value: Any, arrays: Arrays, depth: int = 0) -> Any:
-    """The reverse of `_arrays_apart`."""
-    if depth > _state.DEEPEST:
-        raise ValueError("formula_state is nested too deep")
-    if isinstance(value, list):
-        return [_arrays_joined(item, arrays, depth + 1) for item in value]
-    if not isinstance(value, dict):
-        if not isinstance(value, str | int | None) and not (
-            isinstance(value, float) and math.isfinite(value)
-        ):
-            raise ValueError(f"formula_state has {value!r}, which JSON cannot hold")
-        return value
-    if value.keys() == {_REFERENCE}:
-        name = value[_REFERENCE]
-        if not (isinstance(name, str) and name.startswith("formula_") and name in arrays):
-            raise ValueError("formula_state refers to an array that is missing")
-        return freeze(arrays.pop(name))
-    if not all(isinstance(key, str) for key in value):
-        raise ValueError("formula_state has a key that is not text")
-    return {key: _arrays_joined(item, arrays, depth + 1) for key, item in value.items()}
 
 
 def _not_finite(arrays: Arrays) -> list[str]:
@@ -160,8 +120,6 @@ def _join(header: dict[str, Any], arrays: Arrays) -> State:
         if isinstance(state.get(name), dict):
             parts = {part: arrays.pop(f"{name}_{part}", None) for part in CSR_ARRAYS}
             state[name] = state[name] | parts
-    if "formula_state" in state:
-        state["formula_state"] = _arrays_joined(state["formula_state"], arrays)
     if twice := state.keys() & arrays.keys():
         raise ValueError(f"{min(twice)} is both in the header and an array")
     for name, array in arrays.items():

@@ -23,7 +23,7 @@ MATRICES = ("coef", "basis")
 
 With `is_compact`, the model shows such a `coef` as dense, and as a vector if it has one intercept.
 """
-DEEPEST = 32
+_DEEPEST = 32
 
 
 class Layout(NamedTuple):
@@ -149,8 +149,8 @@ def matrices_joined(fields: State) -> State:
 
 def as_json(value: Any, depth: int = 0) -> Any:
     """A copy of metadata in the types that JSON gives back, so that saving changes nothing."""
-    if depth > DEEPEST:
-        raise InputValueError(f"`metadata` is nested more than {DEEPEST} deep")
+    if depth > _DEEPEST:
+        raise InputValueError(f"`metadata` is nested more than {_DEEPEST} deep")
     if isinstance(value, Mapping):
         for key in value:
             if not isinstance(key, str):

@@ -23,6 +23,7 @@ def predict(model: Model, X: Any, *, offset: Any = None, threads: int | None = 1
         model: Any trirls model.
         X: A Dask array with dense or sparse chunks, or a Dask data frame.
         offset: Per row. If the sizes of X's chunks are not known, it must have the same chunks.
+            For a model with a formula, it may name a column.
         threads: For each task. A worker runs as many tasks at once as it has threads.
     """
     checks.instance("model", model, Model)
@@ -32,7 +33,8 @@ def predict(model: Model, X: Any, *, offset: Any = None, threads: int | None = 1
         )
     threads, blocks = checks.optional_count("threads", threads), delayed_blocks("X", X, 1)
     sizes = X.chunks[0] if hasattr(X, "chunks") else [np.nan] * len(blocks)
-    offsets = [None] * len(blocks) if offset is None else _offsets(offset, sizes)
+    is_whole = offset is None or (isinstance(offset, str) and model.formula is not None)
+    offsets = [offset] * len(blocks) if is_whole else _offsets(offset, sizes)
     # The warning belongs here, once, and not in each worker's log.
     check_offset(model, offset)
     shared = dask.delayed(dataclasses.replace(model, has_offset=False), traverse=False)
