@@ -29,7 +29,9 @@ CLAIMS = AMOUNTS * (rng.random(150) < 0.6)
 @pytest.mark.parametrize("storage", [np.asarray, sp.csr_array])
 def test_the_fit_and_the_score_are_scikit_learns(power, link, storage):
     y, params = CLAIMS if power < 2 else AMOUNTS, {"power": power, "link": link, "alpha": 0.2}
-    theirs = linear_model.TweedieRegressor(**params, solver="newton-cholesky", tol=1e-11)
+    # Above a power of 2 the loss is not convex, which scikit-learn's Newton's method warns of.
+    solver, tol = ("newton-cholesky", 1e-11) if power <= 2 else ("lbfgs", 1e-9)
+    theirs = linear_model.TweedieRegressor(**params, solver=solver, tol=tol)
     theirs.fit(X, y, WEIGHTS)
     ours = TweedieRegressor(**params).fit(storage(X), y, WEIGHTS)
     assert_allclose(ours.coef_, theirs.coef_, atol=1e-6)
