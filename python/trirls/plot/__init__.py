@@ -9,7 +9,8 @@ from ._convergence import convergence
 from ._path import path
 from ._predictions import calibration, roc
 from ._scores import scores
+from ._tables import marginal_effects, residuals
 
-__all__ = ["calibration", "coefficients", "convergence", "path", "roc", "scores"]
+__all__ = ["calibration", "coefficients", "convergence", "marginal_effects", "path", "residuals", "roc", "scores",]
 
 _publish(__name__)

@@ -11,6 +11,9 @@ if TYPE_CHECKING:
 # Keywords for any text that comes from the data, where "$" and "_" are only characters.
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 GUIDE: dict[str, Any] = {"color": "0.5", "linewidth": 0.8, "linestyle": "--", "zorder": 1}
+# Classes that share a row are told apart by colour and shape.
+MARKERS = "osD^vP"
+INCHES_WIDE = 5.0
 _LONGEST_NAME = 50
 
 
@@ -27,6 +30,16 @@ def prepare(ax: "Axes | None", size: tuple[float, float] = (6.4, 4.2)) -> "Axes"
     new.grid(alpha=0.25)
     new.set_axisbelow(True)
     return new
+
+
+def widen_for_text(ax: Any) -> None:
+    """The names and the legend get room of their own, instead of squeezing the plot."""
+    figure = ax.figure
+    names, legend, title = (
+        0 if part is None else part.get_tightbbox().width / figure.dpi
+        for part in (ax.yaxis, ax.get_legend(), ax.title)
+    )
+    figure.set_figwidth(names + max(INCHES_WIDE, title + 0.5) + legend)
 
 
 def short(name: object) -> str:

@@ -9,14 +9,10 @@ from .._base.errors import InputValueError
 from .._model.kernel_model import KernelModel
 from .._model.model import Model
 from .._model.summary_rows import largest_terms
-from ._axes import GUIDE, PLAIN, plain_legend, prepare, short
+from ._axes import GUIDE, INCHES_WIDE, MARKERS, PLAIN, plain_legend, prepare, short, widen_for_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-# Up to this many classes share each feature's row, told apart by colour and shape.
-_MARKERS = "osD^vP"
-_INCHES_WIDE = 5.0
 
 
 class _Series(NamedTuple):
@@ -33,7 +29,8 @@ def coefficients(
 ) -> "Axes":
     """The coefficients, largest first, with intervals if the model has a covariance.
 
-    The intercept is left out. Sizes depend on the columns' units, so scale them to compare them.
+    The intercept and any thresholds are left out. Sizes depend on the columns' units, so scale them
+    to compare them.
 
     Args:
         model: Any fitted model but a kernel one.
@@ -49,20 +46,20 @@ def coefficients(
         )
     top = checks.count("top", top)
     bounds = None if model.covariance is None else model.interval(level)
-    by_feature = not checks.is_sparse(model.coef) and np.size(model.intercept) <= len(_MARKERS)
+    by_feature = not checks.is_sparse(model.coef) and np.size(model.intercept) <= len(MARKERS)
     names, series = _by_feature(model, top) if by_feature else _by_term(model, top)
     if not names:
         raise InputValueError("`model` has no coefficients to plot")
     is_new = ax is None
-    ax = prepare(ax, (_INCHES_WIDE, 1.4 + len(names) * (0.17 + 0.08 * len(series))))
+    ax = prepare(ax, (INCHES_WIDE, 1.4 + len(names) * (0.17 + 0.08 * len(series))))
     ax.axvline(0, **GUIDE)
     dots = []
     for at, one in enumerate(series):
         rows = np.arange(len(names)) + 0.7 * ((at + 0.5) / len(series) - 0.5)
-        dots += ax.plot(one.values, rows, marker=_MARKERS[at], ms=5, linestyle="")
+        dots += ax.plot(one.values, rows, marker=MARKERS[at], ms=5, linestyle="")
         if bounds is not None:
             own = bounds.reshape(np.size(model.intercept), -1, 2)
-            low, high = own[one.classes, one.features + model.has_intercept].T
+            low, high = own[one.classes, one.features + len(model._leading_names)].T
             ax.hlines(rows, low, high, color=dots[-1].get_color())
             # With no line at all, a coefficient that could be anything would look exact.
             for row in rows[np.isnan(low)]:
@@ -82,18 +79,8 @@ def coefficients(
     total = model.coef.shape[-1] if by_feature else np.prod(model.coef.shape)
     ax.set_title("\n".join(_title(model, len(names), int(total))), **PLAIN)
     if is_new:
-        _widen_for_text(ax)
+        widen_for_text(ax)
     return ax
-
-
-def _widen_for_text(ax: Any) -> None:
-    """The names and the legend get room of their own, instead of squeezing the plot."""
-    figure = ax.figure
-    names, legend, title = (
-        0 if part is None else part.get_tightbbox().width / figure.dpi
-        for part in (ax.yaxis, ax.get_legend(), ax.title)
-    )
-    figure.set_figwidth(names + max(_INCHES_WIDE, title + 0.5) + legend)
 
 
 def _by_feature(model: Model, top: int) -> tuple[list[str], list[_Series]]:
@@ -118,12 +105,12 @@ def _by_term(model: Model, top: int) -> tuple[list[str], list[_Series]]:
 
 def _title(model: Model, shown: int, total: int) -> list[str]:
     lines = []
-    if model._is_single and model.classes is not None:
+    if model._is_single and model.classes is not None and model.thresholds is None:
         other, event = (short(repr(label)) for label in model.classes.tolist())
         lines.append(f"Class {event} against {other}")
     if shown < total:
         lines.append(f"The {shown:,} largest of {total:,}")
-    if model.covariance is not None and np.isnan(np.diag(model.covariance)).any():
+    if model.covariance is not None and np.isnan(np.asarray(model.std_error)).any():
         lines.append("Dotted: not determined by the data")
     if not model.converged:
         lines.append("The fit did NOT converge")

@@ -1,0 +1,119 @@
+"""Average marginal effects."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._base.checks import Floats
+from .._model.model import Model
+from .._run.model_rows import ModelRows, terms_of
+from ._checks import check_covariance, check_given, check_seen, chosen
+from ._estimates import Estimates
+from ._rates import rates_of
+from ._reports import UNKNOWN_VARIANCE, by_class, covariance_note, table, warn_nan
+from ._table import Table
+
+_NO_SLOPE = (
+    "the formula has a step in them, or an infinite slope at some row. "
+    "For the effect of a step, make it a column of its own"
+)
+
+
+def marginal_effects(
+    model: Model,
+    data: Any,
+    variables: str | Iterable[str] | None = None,
+    *,
+    y: Any = None,
+    weights: ArrayLike | str | None = None,
+    offset: ArrayLike | str | None = None,
+    threads: int | None = None,
+) -> Table:
+    """The effect of each variable on the mean, averaged over the rows with their weights.
+
+    A number has the slope through every term that uses it. A factor, or a number inside `C()`, has
+    the mean with all rows at each level, less that at the reference. Each row keeps its offset.
+    Standard errors are by the delta method, and take the rows as fixed.
+
+    Args:
+        model: Fitted with `covariance=`.
+        data: The rows to average over: those of the fit, some of them, or others.
+        variables: Columns of `data`, or "x0", "x1" and so on if it has no names. The default is all
+            that the model's terms use.
+        y: Only to leave out the rows that lack it, as `missing` did in a fit without a formula.
+        weights: As in the fit, unless the model knows their column.
+        offset: Likewise.
+        threads: As for `fit`.
+
+    Returns:
+        `variable`, `level`, which is text or None for a slope, `estimate` and `std_error`. With
+        many classes, there is a line for the probability of each `class`.
+    """
+    check_covariance(model, "marginal_effects")
+    rows = ModelRows.counted(model, data, y, weights, offset)
+    check_given(model, rows, "marginal_effects")
+    check_seen(model, rows, "marginal_effects")
+    effects, known = _Effects(model, rows, threads), list(rows.variables)
+    known = [name for name in known if name in effects.terms]
+    wanted = [known[at] for at in chosen("variables", variables, known)]
+    found = [(name, *each) for name in wanted for each in effects.of(name)]
+    labels = {
+        "variable": np.array([each[0] for each in found], str),
+        "level": np.array([each[1] for each in found], object),
+    }
+    columns, estimates = by_class(model, labels), effects.estimates
+    lines = np.reshape([each[2] for each in found], (-1, 1 + len(estimates.values)))
+    is_known, errors = np.isfinite(lines).all(axis=1), np.full(len(lines), np.nan)
+    errors[is_known] = estimates.std_errors(lines[is_known, 1:])
+    names = columns["variable"]
+    warn_nan("slopes of", map(repr, effects.without_slope), _NO_SLOPE)
+    unknown = [name for name in names[np.isnan(errors)] if name not in effects.without_slope]
+    warn_nan("standard errors of", map(repr, map(str, unknown)), UNKNOWN_VARIANCE)
+    columns |= {"estimate": lines[:, 0], "std_error": errors}
+    title = f"Average marginal effects on the mean, over {len(rows.numbers):,} rows"
+    return table(model, title, columns, covariance_note(model))
+
+
+class _Effects:
+    """An effect has a row for each mean: its value, and then its gradient in the estimates."""
+
+    def __init__(self, model: Model, rows: ModelRows, threads: int | None) -> None:
+        self.rows, self.estimates = rows, Estimates.of(model, threads)
+        self.places = self.estimates.places
+        self.without_slope: list[str] = []
+        self.terms = defaultdict(list)
+        for term in terms_of(model):
+            for column in term.columns:
+                self.terms[column].append(term)
+
+    def of(self, variable: str) -> list[tuple[str | None, Floats]]:
+        if (levels := self.rows.variables[variable]) is None:
+            return [(None, self._slope(variable))]
+        first, *others = (
+            self.estimates.average(self.rows, self.rows.x_with(variable, level)) for level in levels
+        )
+        return [(level, each - first) for level, each in zip(levels[1:], others, strict=True)]
+
+    def _slope(self, variable: str) -> Floats:
+        estimates, terms = self.estimates, self.terms[variable]
+        features = np.array([at for term in terms for at in term.features], np.intp)
+        coef = estimates.values[self.places[:, features]]
+        if len(features) == 1 and terms[0].factors == (variable,):
+            effect = np.tensordot(coef[:, 0], self._by_lane, 1)
+            effect[:, 1 + self.places[:, features[0]]] += self._by_lane[:, :, 0].T
+            return effect
+        rates = rates_of(self.rows, variable, features, np.abs(coef).max(axis=0))
+        if rates is None:
+            self.without_slope.append(variable)
+            return np.full((estimates.means, 1 + len(estimates.values)), np.nan)
+        return estimates.average(self.rows, self.rows.x, rates)
+
+    @cached_property
+    def _by_lane(self) -> Floats:
+        """The slope in each linear predictor, which all the plain columns share."""
+        lanes = range(self.estimates.lanes)
+        return np.array([self.estimates.average(self.rows, self.rows.x, lane) for lane in lanes])
