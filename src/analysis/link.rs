@@ -24,11 +24,12 @@ impl Link {
     pub fn of(family: Family) -> Self {
         match family {
             Family::Gaussian => Self::Identity,
-            Family::Poisson | Family::Gamma => Self::Log,
-            Family::Binomial => Self::Logit,
+            Family::Poisson | Family::QuasiPoisson | Family::NegativeBinomial { .. } | Family::Tweedie { .. } | Family::Gamma => Self::Log,
+            Family::Binomial | Family::QuasiBinomial => Self::Logit,
             Family::Probit => Self::Probit,
             Family::Cloglog => Self::Cloglog,
             Family::Multinomial => Self::Softmax,
+ Family::Ordinal => Self::Cumulative,
         }
     }
 

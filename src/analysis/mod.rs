@@ -1,10 +1,9 @@
-//! The sums over rows that follow a fit: marginal effects, intervals for predictions, residuals
-//! and leverages.
+//! The sums over rows that follow a fit: marginal effects, intervals for predictions, and
+//! residuals.
 
 mod effects;
 mod estimates;
 mod intervals;
-mod leverage;
 mod link;
 mod residuals;
 mod rows;
@@ -12,5 +11,4 @@ mod rows;
 pub use effects::{Change, average};
 pub use estimates::Estimates;
 pub use intervals::intervals;
-pub use leverage::leverages;
 pub use residuals::{deviance, residuals};

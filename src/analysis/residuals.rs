@@ -1,22 +1,14 @@
 //! Each row's residuals and working weight, and the deviance, at given estimates.
 
-use std::iter::once;
-
 use super::Estimates;
 use super::estimates::{Point, TILE};
 use crate::block::try_zeros;
 use crate::data::{Data, Response};
 use crate::error::{Result, ensure, invalid};
-use crate::family::Family;
 use crate::runtime::{Monitor, caught};
 
 /// The deviance residual, the Pearson residual and the working weight.
 const FIELDS: usize = 3;
-
-fn unit_deviance(family: Family, eta: f64, y: f64) -> f64 {
-    let deviance = 2.0 * (family.terms(eta, y)[0] - family.least_loss(y));
-    if deviance < 0.0 { 0.0 } else { deviance }
-}
 
 /// Writes the three fields for each row. The residuals include the root of the row's weight.
 pub fn residuals(
@@ -36,7 +28,7 @@ pub fn residuals(
         let (slope, information) = (family.terms(eta, y)[1], family.information(eta));
         // Unlike y - μ, the slope keeps its digits where a probability rounds to 1.
         let pearson = if slope == 0.0 { 0.0 } else { -slope * (weight / information).sqrt() };
-        let deviance = (weight * unit_deviance(family, eta, y)).sqrt().copysign(pearson);
+        let deviance = (weight * family.unit_deviance(eta, y)).sqrt().copysign(pearson);
         let fields = [deviance, pearson, weight * information];
         out[point.number % TILE * FIELDS..][..FIELDS].copy_from_slice(&fields);
         Ok(())
@@ -62,7 +54,7 @@ pub fn deviance(model: Estimates, data: Data, monitor: &mut dyn Monitor) -> Resu
             let chance = point.curve.means.values.get(y as usize);
             -2.0 * chance.ok_or_else(|| invalid!("`y` has more classes than the model"))?.ln()
         } else {
-            unit_deviance(model.family, point.eta[0], y)
+            model.family.unit_deviance(point.eta[0], y)
         };
         *total += if weight == 0.0 { 0.0 } else { weight * deviance };
         Ok(())

@@ -58,7 +58,6 @@ def marginal_effects(
     check_given(model, rows, "marginal_effects")
     check_seen(model, rows, "marginal_effects")
     effects, known = _Effects(model, rows, threads), list(rows.variables)
-    known = [name for name in known if name in effects.terms]
     wanted = [known[at] for at in chosen("variables", variables, known)]
     found = [(name, *each) for name in wanted for each in effects.of(name)]
     labels = {
@@ -85,10 +84,11 @@ class _Effects:
         self.rows, self.estimates = rows, Estimates.of(model, threads)
         self.places = self.estimates.places
         self.without_slope: list[str] = []
-        self.terms = defaultdict(list)
-        for term in terms_of(model):
+        self.terms = terms_of(model)
+        self.users: dict[str, list[int]] = defaultdict(list)
+        for at, term in enumerate(self.terms):
             for column in term.columns:
-                self.terms[column].append(term)
+                self.users[column].append(at)
 
     def of(self, variable: str) -> list[tuple[str | None, Floats]]:
         if (levels := self.rows.variables[variable]) is None:
@@ -99,14 +99,14 @@ class _Effects:
         return [(level, each - first) for level, each in zip(levels[1:], others, strict=True)]
 
     def _slope(self, variable: str) -> Floats:
-        estimates, terms = self.estimates, self.terms[variable]
-        features = np.array([at for term in terms for at in term.features], np.intp)
+        estimates, users = self.estimates, self.users[variable]
+        features = np.array([at for user in users for at in self.terms[user].features], np.intp)
         coef = estimates.values[self.places[:, features]]
-        if len(features) == 1 and terms[0].factors == (variable,):
+        if len(features) == 1 and self.terms[users[0]].factors == (variable,):
             effect = np.tensordot(coef[:, 0], self._by_lane, 1)
             effect[:, 1 + self.places[:, features[0]]] += self._by_lane[:, :, 0].T
             return effect
-        rates = rates_of(self.rows, variable, features, np.abs(coef).max(axis=0))
+        rates = rates_of(self.rows, variable, users, features, np.abs(coef).max(axis=0))
         if rates is None:
             self.without_slope.append(variable)
             return np.full((estimates.means, 1 + len(estimates.values)), np.nan)

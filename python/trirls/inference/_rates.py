@@ -25,9 +25,9 @@ _AGREEMENT = 2e-6
 
 
 def rates_of(
-    rows: ModelRows, variable: str, features: NDArray[np.intp], sizes: Floats
+    rows: ModelRows, variable: str, terms: list[int], features: NDArray[np.intp], sizes: Floats
 ) -> Matrix | None:
-    """Only `features` depend on the variable, and `sizes` says how much each of them matters.
+    """Only these terms use the variable. `sizes` says how much each of their `features` matters.
 
     None if some row has no derivative, or no row has any but 0.
     """
@@ -38,10 +38,10 @@ def rates_of(
     else:
         steps = np.clip(_CLEAR_STEP * size, _FIRST_STEP * (high - low), (high - low) / 4)
     least = _LEAST_STEP * np.where(size > 0, size, size[size > 0].min(initial=1))
-    here = _part(rows.x, features)
+    here = _as_rows(rows.x_with(variable, values, terms))
 
     def secants(moves: Floats, shares: Floats) -> Any:
-        there = _part(rows.x_with(variable, values + moves), features)
+        there = _as_rows(rows.x_with(variable, values + moves, terms))
         return _scaled(there - here, shares / moves)
 
     def derivative(first: Floats, second: Floats) -> Any:
@@ -70,8 +70,8 @@ def rates_of(
     return as_matrix(sp.csr_array((total.data, features[total.indices], total.indptr), rows.x.shape))
 
 
-def _part(x: Matrix, features: NDArray[np.intp]) -> Any:
-    return sp.csr_array(x.by_columns()[:, features], dtype=np.float64)
+def _as_rows(x: Matrix) -> Any:
+    return sp.csr_array(x.by_columns(), dtype=np.float64)
 
 
 def _scaled(table: Any, factors: Floats) -> Any:
