@@ -19,6 +19,7 @@
 // The cluster and a few calls are reached only from Python. A build with it finds any dead code.
 #![cfg_attr(not(feature = "python"), allow(dead_code, unused_imports))]
 
+mod analysis;
 #[cfg(feature = "python")]
 mod bindings;
 mod block;

@@ -1,5 +1,8 @@
 """Fast logistic regression for large sparse and dense data."""
 
+import importlib as _importlib
+import typing as _typing
+
 from . import _old_paths, datasets, metrics, plot, solvers
 from ._base.errors import InputTypeError, InputValueError
 from ._base.publishing import publish as _publish
@@ -46,6 +49,17 @@ __all__ = [
     "std_errors",
     "stepwise",
 ]
+
+if _typing.TYPE_CHECKING:
+    from . import inference as inference
+else:
+
+    def __getattr__(name: str) -> object:
+        """`trirls.inference` is loaded when it is first used."""
+        if name == "inference":
+            return _importlib.import_module(".inference", __name__)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
 
 _old_paths.install()
 _publish(__name__)

@@ -13,6 +13,7 @@ from ._run.options import Options
 from ._run.progress import Report
 from ._run.std_errors import PenalisedRows
 from ._run.training import Data
+from .inference._estimates import Estimates
 
 __all__ = [
     "Predictor",
@@ -20,17 +21,22 @@ __all__ = [
     "__version__",
     "answer",
     "auc",
+    "average",
     "check_weights",
     "cross_validate",
     "default_gamma",
+    "deviance",
     "extents",
     "families",
     "fit_cluster",
     "fit_kernel",
+    "intervals",
     "lasso_grid",
+    "leverages",
     "parallel_seconds",
     "parse_libsvm",
     "path",
+    "residuals",
     "variances",
 ]
 
@@ -59,6 +65,24 @@ def auc(y: Floats, score: Floats, weights: Floats | None) -> float: ...
 def variances(
     model: _Record, training: PenalisedRows, features: list[int], threads: int | None
 ) -> list[float]: ...
+def average(
+    model: Estimates,
+    x: Matrix,
+    weights: Floats | None,
+    offset: Floats | None,
+    change: int | Matrix | None,
+) -> tuple[Floats, Floats]: ...
+def intervals(
+    model: Estimates,
+    covariance: Floats,
+    x: Matrix,
+    offset: Floats | None,
+    reach: float,
+    out: Floats,
+) -> None: ...
+def residuals(model: Estimates, data: Data, out: Floats) -> None: ...
+def deviance(model: Estimates, data: Data) -> float: ...
+def leverages(training: PenalisedRows, working: Floats, threads: int | None) -> Floats: ...
 def default_gamma(x: Matrix, weights: Floats | None) -> float: ...
 def fit_kernel(
     data: Data,

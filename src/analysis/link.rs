@@ -24,12 +24,16 @@ impl Link {
     pub fn of(family: Family) -> Self {
         match family {
             Family::Gaussian => Self::Identity,
-            Family::Poisson | Family::QuasiPoisson | Family::NegativeBinomial { .. } | Family::Tweedie { .. } | Family::Gamma => Self::Log,
+            Family::Poisson
+            | Family::QuasiPoisson
+            | Family::NegativeBinomial { .. }
+            | Family::Tweedie { .. }
+            | Family::Gamma => Self::Log,
             Family::Binomial | Family::QuasiBinomial => Self::Logit,
             Family::Probit => Self::Probit,
             Family::Cloglog => Self::Cloglog,
             Family::Multinomial => Self::Softmax,
- Family::Ordinal => Self::Cumulative,
+            Family::Ordinal => Self::Cumulative,
         }
     }
 

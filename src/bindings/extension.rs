@@ -21,6 +21,8 @@ mod module {
     use crate::{data, kernel, metrics, runtime};
 
     #[pymodule_export]
+    use crate::bindings::analysis::{average, deviance, intervals, leverages, residuals};
+    #[pymodule_export]
     use crate::bindings::cluster::{Shard, answer, extents, fit_cluster};
     #[pymodule_export]
     use crate::bindings::predictor::Predictor;

@@ -3,6 +3,7 @@
 //! Each function borrows its arrays, releases the GIL, and wraps what the crate returns.
 
 mod allocator;
+mod analysis;
 mod arguments;
 mod cluster;
 mod errors;

@@ -7,6 +7,7 @@ mod eligible;
 mod jobs;
 pub(crate) mod keep;
 mod kernel;
+mod leverages;
 mod local;
 mod nuisance;
 mod null_model;
@@ -36,6 +37,7 @@ pub(crate) use variances::variances_of_kind;
 pub(crate) use {
     collect::Collector,
     jobs::{fit_path, fit_strengths},
+    leverages::leverages,
     local::{Local, conditioning},
     prevalence::Correction,
     problem::Problem,

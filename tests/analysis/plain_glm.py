@@ -28,7 +28,11 @@ SCALAR = {
             2 * (xlogy(y, y / mean) - (y + THETA) * np.log((y + THETA) / (mean + THETA)))
         ),
     ),
-    "tweedie": (np.exp, lambda mean: mean**POWER, lambda y, mean: 4 * (y**0.5 - mean**0.5) ** 2 / mean**0.5),
+    "tweedie": (
+        np.exp,
+        lambda mean: mean**POWER,
+        lambda y, mean: 4 * (y**0.5 - mean**0.5) ** 2 / mean**0.5,
+    ),
     "gamma": (np.exp, np.square, lambda y, mean: 2 * (y / mean - 1 - np.log(y / mean))),
     "gaussian": (lambda eta: eta, np.ones_like, lambda y, mean: (y - mean) ** 2),
 }
@@ -51,7 +55,9 @@ def estimates_of(model):
     if model.thresholds is not None:
         return np.r_[model.thresholds, model.coef]
     coef = np.atleast_2d(model.coef)
-    return (np.column_stack([np.ravel(model.intercept), coef]) if model.has_intercept else coef).ravel()
+    return (
+        np.column_stack([np.ravel(model.intercept), coef]) if model.has_intercept else coef
+    ).ravel()
 
 
 def means(model, estimates, X, offset=0):
@@ -70,7 +76,10 @@ def delta(model, function, step=1e-5):
     estimates = estimates_of(model)
     moves = step * np.sqrt(np.diag(model.covariance))
     gradients = np.array(
-        [np.ravel(function(estimates + move) - function(estimates - move)) for move in np.diag(moves)]
+        [
+            np.ravel(function(estimates + move) - function(estimates - move))
+            for move in np.diag(moves)
+        ]
     ).T / (2 * moves)
     variances = np.sum(gradients @ model.covariance * gradients, axis=1)
     return np.ravel(function(estimates)), np.sqrt(variances)

@@ -172,7 +172,9 @@ def test_many_rows_are_shared_among_threads():
     y = rng.poisson(np.exp(0.3 * X[:, 0]))
     model = trirls.fit(X, y, family="poisson", ridge=0, covariance="model")
     mean = model.predict(X)
-    assert_allclose(inference.marginal_effects(model, X, threads=3)["estimate"], model.coef * y.mean())
+    assert_allclose(
+        inference.marginal_effects(model, X, threads=3)["estimate"], model.coef * y.mean()
+    )
     assert_allclose(inference.predictions(model, X, threads=3)["mean"], mean)
     table = inference.diagnostics(model, X, y=y, threads=3)
     assert_allclose(table["pearson_residual"], (y - mean) / np.sqrt(mean), atol=1e-12)

@@ -29,7 +29,9 @@ FRAME["event"] = np.minimum(FRAME["y"], 1)
 
 
 def fit(formula, frame=FRAME, **keywords):
-    return trirls.fit(frame, formula=formula, **{"family": "poisson", "covariance": "model"} | keywords)
+    return trirls.fit(
+        frame, formula=formula, **{"family": "poisson", "covariance": "model"} | keywords
+    )
 
 
 def by_name(table, key, column):
@@ -154,10 +156,15 @@ def test_a_slope_that_does_not_exist_is_nan(term):
 
 
 def test_rows_that_count_for_nothing_are_left_out():
-    holed = FRAME.assign(x=FRAME["x"].mask(FRAME.index % 7 == 0), y=FRAME["y"].mask(FRAME.index == 3))
+    holed = FRAME.assign(
+        x=FRAME["x"].mask(FRAME.index % 7 == 0), y=FRAME["y"].mask(FRAME.index == 3)
+    )
     whole = holed.dropna().query("w > 0")
     formula = "y ~ x*a + log(e)"
-    ours, theirs = fit(formula, holed, weights="w", missing="drop"), fit(formula, whole, weights="w")
+    ours, theirs = (
+        fit(formula, holed, weights="w", missing="drop"),
+        fit(formula, whole, weights="w"),
+    )
     for function, column in (
         (inference.term_tests, "statistic"),
         (inference.marginal_effects, "std_error"),
@@ -211,7 +218,9 @@ def test_a_fixed_effect_that_is_the_cluster_has_no_test():
     with pytest.warns(RuntimeWarning, match=r"tests of 'C\(id\)' are NaN"):
         table = inference.term_tests(model, frame, "wald")
     assert_allclose(table["statistic"], [(model.coef[0] / model.std_error[1]) ** 2, np.nan])
-    with pytest.warns(trirls.UsageWarning, match="makes no use of the model's covariance='cluster'"):
+    with pytest.warns(
+        trirls.UsageWarning, match="makes no use of the model's covariance='cluster'"
+    ):
         inference.term_tests(model, frame)
 
 
@@ -228,7 +237,10 @@ def test_a_separated_coefficient_has_one_finite_end():
     with pytest.warns(trirls.SeparationWarning):
         model = fit("event ~ x + b", frame, family="binomial")
     table = inference.profile_intervals(model, frame)
-    assert np.isinf([table["lower"], table["upper"]]).tolist() == [[False] * 3, [False, False, True]]
+    assert np.isinf([table["lower"], table["upper"]]).tolist() == [
+        [False] * 3,
+        [False, False, True],
+    ]
     held = frame.assign(held=table["lower"][2] * (frame["b"] == "yes"))
     change = fit("event ~ x + offset(held)", held, family="binomial").deviance - model.deviance
     assert_allclose(change, 3.841458820694124, rtol=1e-6)

@@ -10,6 +10,7 @@ import sys, numpy, scipy.sparse
 before = set(sys.modules)
 import trirls
 print(*set(sys.modules) - before)
+assert trirls.inference.Table and not hasattr(trirls, "inferences")
 """
 
 
@@ -19,9 +20,10 @@ def test_imports_no_extra_and_nothing_slow():
     packages = {name.partition(".")[0] for name in added}
     assert packages - sys.stdlib_module_names - {"numpy"} == {"trirls"}
     assert not added & {"zipfile", "argparse", "trirls._storage.model_file", "trirls._cli"}
+    assert not added & {"trirls.inference", "trirls._run.refits"}
 
 
 def test_every_public_name_is_declared():
     public = {name for name in vars(trirls) if not name.startswith("_")}
     # These appear once something has imported them.
-    assert public - {"dask", "sklearn"} == set(trirls.__all__) - {"__version__"}
+    assert public - {"dask", "inference", "sklearn"} == set(trirls.__all__) - {"__version__"}

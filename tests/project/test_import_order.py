@@ -24,7 +24,7 @@ papers
 inference kernel io metrics
 predict
 fit
-select cluster
+select cluster analysis
 bindings
 """
 PYTHON = """
@@ -37,7 +37,7 @@ _model
 metrics datasets solvers
 plot
 _run
-dask sklearn _old_paths
+dask sklearn inference _old_paths
 _cli
 __main__
 """

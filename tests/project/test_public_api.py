@@ -49,6 +49,18 @@ NAMES = {
         minka(problem, *, rows=300, columns=100, seed=0)
         sparse_binary(rows, columns, nonzeros, events, *, seed=0)
     """,
+    "trirls.inference": """
+        coefficients(model, level=0.95)
+        diagnostics(model, data, *, y=None, weights=None, offset=None, threads=None)
+        marginal_effects(model, data, variables=None, *, y=None, weights=None, offset=None,
+            threads=None)
+        predictions(model, data, level=0.95, *, offset=None, threads=None)
+        profile_intervals(model, data, level=0.95, *, names=None, y=None, weights=None, offset=None,
+            threads=None)
+        term_tests(model, data=None, test="lr", *, terms=None, y=None, weights=None, offset=None,
+            threads=None)
+        Table(columns, title="", notes=())
+    """,
     "trirls.metrics": """
         auc(y, score, weights=None)
         log_loss(y, probability, weights=None, *, classes=None)
@@ -58,7 +70,9 @@ NAMES = {
         calibration(y, probability, weights=None, *, bins=10, label=None, ax=None)
         coefficients(model, *, top=20, level=0.95, ax=None)
         convergence(model, *, ax=None)
+        marginal_effects(effects, *, top=30, level=0.95, ax=None)
         path(models, *, top=10, ax=None)
+        residuals(diagnostics, against=None, *, kind="pearson", top=3, ax=None)
         roc(y, score, weights=None, *, label=None, ax=None)
         scores(cv, *, metric=None, ax=None)
     """,
@@ -89,6 +103,7 @@ NAMES = {
     """,
 }
 MEMBERS = {
+    "trirls.inference.Table": "to_pandas() to_polars()",
     "trirls.Model": """
         aic bias classes coef converged covariance covariance_kind deviance dispersion family
         feature_names has_intercept history intercept levels log_evidence log_likelihood metadata

@@ -126,6 +126,13 @@ def number(name: str, value: Any) -> float:
     return float(value)
 
 
+def level(value: Any) -> float:
+    """The confidence level of an interval."""
+    if not 0 < number("level", value) < 1:
+        raise InputValueError(f"`level` must be between 0 and 1, not {value}")
+    return float(value)
+
+
 def count(name: str, value: Any, least: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise InputTypeError(f"{marked(name)} must be an integer, not {shown(value)}")

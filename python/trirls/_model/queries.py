@@ -106,10 +106,19 @@ def _offset_beside(formula: "Formula", X: Any, offset: Any) -> Any:
     return named_columns("offset", X, offset)
 
 
+def needs_offset(model: Fields) -> bool:
+    """A formula finds its own offset in the rows, unless the fit was also given values."""
+    return model.has_offset and (model._formula is None or model._formula["offset"] is True)
+
+
+def needs_weights(model: Fields) -> bool:
+    """A formula finds its own weights in the rows, if the fit was given their column's name."""
+    formula = model._learned_formula
+    return model.has_weights and (formula is None or not isinstance(formula.weights, str))
+
+
 def check_offset(model: Fields, offset: Any) -> None:
-    # A formula finds its own offset in the rows, unless the fit was also given values.
-    is_needed = model._formula is None or model._formula["offset"] is True
-    if model.has_offset and offset is None and is_needed:
+    if offset is None and needs_offset(model):
         message = Message(
             "The model was fitted with an offset, but these rows have none, so theirs counts "
             "as 0. Pass `offset`, with zeros if that is meant."

@@ -36,9 +36,7 @@ def reach(model: Fields, level: float) -> float:
     """How many standard errors an interval extends to each side, by the same distribution."""
     from scipy.special import ndtri, stdtrit
 
-    if not 0 < checks.number("level", level) < 1:
-        raise InputValueError(f"`level` must be between 0 and 1, not {level}")
-    tail = (1 - level) / 2
+    tail = (1 - checks.level(level)) / 2
     return -float(ndtri(tail) if model.dispersion is None else stdtrit(model._freedom, tail))
 
 
@@ -46,6 +44,12 @@ def p_values(model: Fields) -> Floats | None:
     model._check_smooth("p_value")
     if (errors := std_errors(model)) is None:
         return None
+    warn_of_default_ridge(model)
+    with np.errstate(all="ignore"):
+        return two_sided(model, model._estimates / errors)
+
+
+def warn_of_default_ridge(model: Fields) -> None:
     if model._has_default_ridge:
         message = Message(
             f"These p-values are from a fit with the default ridge of {model.ridge:g}, which "
@@ -53,8 +57,6 @@ def p_values(model: Fields) -> Floats | None:
             "for those, or give `ridge` to show that it is meant."
         )
         warn_at_caller(message, UsageWarning)
-    with np.errstate(all="ignore"):
-        return two_sided(model, model._estimates / errors)
 
 
 def intervals(model: Fields, level: float) -> Floats:

@@ -15,5 +15,16 @@ def leverages(model: Model, data: Data, working: Floats, threads: int | None) ->
     if model._contrasts is not None:
         x, ridges = model._contrasts.lift(x), _fitted_ridges(model, model._contrasts)
     factors = contiguous(ridges, np.float64)
-    rows = PenalisedRows(x, data.weights, None, 1.0, factors, model.has_intercept, model.standardize)
+    rows = PenalisedRows(
+        x,
+        data.weights,
+        None,
+        1.0,
+        factors,
+        model.has_intercept,
+        model.standardize,
+        None,
+        "model",
+        None,
+    )
     return _core.leverages(rows, contiguous(working, np.float64), threads)

@@ -11,6 +11,7 @@ from .._base.families import FAMILIES
 from .._base.warnings import listing
 from .._model.kernel_model import KernelModel
 from .._model.model import Model
+from .._model.queries import needs_offset, needs_weights
 from .._run.model_rows import ModelRows
 from .._run.training import Data
 from ._estimates import Estimates
@@ -63,13 +64,13 @@ def check_likelihood(model: Model, what: str, instead: str) -> None:
         )
 
 
-def check_given(model: Model, rows: ModelRows, what: str) -> None:
+def check_given(model: Model, what: str, weights: Any, offset: Any) -> None:
     """That neither the weights nor the offset of the fit was forgotten."""
-    if model.has_offset and rows.offset is None:
+    if offset is None and needs_offset(model):
         raise InputValueError(
-            f"{what} needs `offset`, since the model was fitted with one; pass it, or zeros for none"
+            f"{what} needs `offset`, as the model was fitted with one; pass it, or zeros for none"
         )
-    if model.has_weights and rows.weights is None:
+    if weights is None and needs_weights(model):
         raise InputValueError(
             f"{what} needs `weights`, since the model was fitted with them; "
             "pass them, or ones for none"
@@ -82,9 +83,10 @@ def training_rows(
     """The rows that the model was fitted to. Any others are known by their deviance."""
     if data is None:
         raise InputTypeError(f"{what} needs `data`, the rows that the model was fitted to")
+    check_given(model, what, weights, offset)
     rows = ModelRows.fitted(model, data, y, weights, offset)
-    check_given(model, rows, what)
     check_seen(model, rows, what)
+    assert rows.y is not None
     training = Data(rows.x, rows.y, rows.weights, rows.offset)
     deviance = Estimates.of(model, threads, as_sampled=True).deviance(training)
     slack = _SAME_DEVIANCE * (model.deviance + 1e-3 * np.nan_to_num(model.null_deviance))

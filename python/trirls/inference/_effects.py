@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.checks import Floats
+from .._base.errors import InputValueError
 from .._model.model import Model
 from .._run.model_rows import ModelRows, terms_of
 from ._checks import check_covariance, check_given, check_seen, chosen
@@ -54,8 +55,10 @@ def marginal_effects(
         many classes, there is a line for the probability of each `class`.
     """
     check_covariance(model, "marginal_effects")
+    check_given(model, "marginal_effects", weights, offset)
     rows = ModelRows.counted(model, data, y, weights, offset)
-    check_given(model, rows, "marginal_effects")
+    if not len(rows.numbers):
+        raise InputValueError("`data` has no row that is complete and has a weight above 0")
     check_seen(model, rows, "marginal_effects")
     effects, known = _Effects(model, rows, threads), list(rows.variables)
     wanted = [known[at] for at in chosen("variables", variables, known)]

@@ -44,7 +44,7 @@ def predictions(
     query, dropped = model._query(data, offset, threads)
     estimates = Estimates.of(model, threads, has_spares=query.x.shape[1] > model._n_features)
     found = estimates.intervals(query.x, query.offset, multiple)
-    is_unknown = np.isnan(found[:, :, 3]).any(axis=1)
+    is_unknown = np.isnan(found[:, :, 3].sum(axis=1))
     if dropped is not None:
         found[dropped], is_unknown[dropped] = np.nan, False
     warn_nan("standard errors of rows", np.flatnonzero(is_unknown), UNKNOWN_VARIANCE)

@@ -111,7 +111,9 @@ class _Profile:
             for _ in range(_MOST_STEPS):
                 if (root := self._root(move)) >= reach:
                     within = 1e-10 * abs(move)
-                    return float(brentq(lambda at: self._root(at) - reach, inside, move, xtol=within))
+                    return float(
+                        brentq(lambda at: self._root(at) - reach, inside, move, xtol=within)
+                    )
                 if self.best.is_separated and root < _FLAT and abs(move) > 2 * abs(self.centre):
                     return math.copysign(math.inf, move)
                 inside, move = move, move * 1.02 * reach / max(root, reach / 4)

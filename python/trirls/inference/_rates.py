@@ -67,7 +67,9 @@ def rates_of(
         steps[pending] /= _SHRINK
     if not total.count_nonzero():
         return None
-    return as_matrix(sp.csr_array((total.data, features[total.indices], total.indptr), rows.x.shape))
+    return as_matrix(
+        sp.csr_array((total.data, features[total.indices], total.indptr), rows.x.shape)
+    )
 
 
 def _as_rows(x: Matrix) -> Any:

@@ -1,5 +1,6 @@
 """Named columns of results."""
 
+import importlib
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -63,11 +64,11 @@ class Table(Mapping[str, NDArray[Any]]):
     def to_pandas(self) -> Any:
         """A pandas frame, with a copy of each column."""
         try:
-            import pandas as pd
+            pandas = importlib.import_module("pandas")
         except ModuleNotFoundError as error:
             message = "to_pandas needs pandas. Run: pip install pandas"
             raise ModuleNotFoundError(message, name=error.name) from error
-        return pd.DataFrame(dict(self), copy=True)
+        return pandas.DataFrame(dict(self), copy=True)
 
     def to_polars(self) -> Any:
         """A Polars frame. A level of None is null."""

@@ -107,7 +107,9 @@ def _likelihood_ratios(refits: Refits, groups: _Groups) -> list[tuple[int, float
 
     found = []
     for own, relatives in groups:
-        (more, closer), (fewer, further) = map(without, map(frozenset, (relatives, own + relatives)))
+        (more, closer), (fewer, further) = map(
+            without, map(frozenset, (relatives, own + relatives))
+        )
         found.append((more - fewer, np.maximum(further - closer, 0) / refits.dispersion))
     return found
 
@@ -124,7 +126,8 @@ def _wald(
         # A multinomial's last class follows from the others.
         found = estimates.places[: max(estimates.lanes - 1, 1), list(features)].ravel()
         # The coefficient of an empty column was never estimated.
-        return found[(estimates.values[found] != 0) | ~np.isnan(covariance[found, found])]
+        is_empty = (estimates.values[found] == 0) & np.isnan(covariance[found, found])
+        return np.delete(found, is_empty)
 
     given, tested = places(relatives), places(own)
     both = np.append(given, tested)

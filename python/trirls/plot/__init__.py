@@ -11,6 +11,15 @@ from ._predictions import calibration, roc
 from ._scores import scores
 from ._tables import marginal_effects, residuals
 
-__all__ = ["calibration", "coefficients", "convergence", "marginal_effects", "path", "residuals", "roc", "scores",]
+__all__ = [
+    "calibration",
+    "coefficients",
+    "convergence",
+    "marginal_effects",
+    "path",
+    "residuals",
+    "roc",
+    "scores",
+]
 
 _publish(__name__)
