@@ -75,7 +75,7 @@ def test_the_smallest_models_have_profiles_and_tests(formula):
     ("formula", "family"),
     [
         ("y ~ x*a*b + C(z) + offset(log(e))", "poisson"),
-        ("event ~ 0 + x:a + b:poly(x, 2) + C(z)", "cloglog"),
+        ("event ~ 0 + e:a + b:poly(x, 2) + C(z)", "cloglog"),
         ("grade ~ bs(x, df=4) + a*b + C(z)", "ordinal"),
         ("grade ~ x*a + I(x**2) + b + C(z)", "multinomial"),
     ],
