@@ -111,3 +111,12 @@ def test_the_plot_of_residuals():
         plot.residuals(ROWS, [1, 2, 7, 9])
     with pytest.raises(trirls.InputTypeError, match=r"trirls\.inference\.diagnostics"):
         plot.residuals(EFFECTS)
+
+
+def test_the_plot_of_an_ordinal_skips_the_thresholds():
+    rng = np.random.default_rng(0)
+    model = trirls.fit(
+        rng.normal(size=(90, 1)), np.arange(90) % 3, family="ordinal", covariance="model"
+    )
+    ax = plot.coefficients(model)
+    assert_allclose(ax.collections[0].get_segments()[0][:, 0], model.interval()[2])

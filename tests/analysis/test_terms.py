@@ -224,6 +224,30 @@ def test_a_fixed_effect_that_is_the_cluster_has_no_test():
         inference.term_tests(model, frame)
 
 
+def test_few_clusters_leave_no_test_of_their_own_effect():
+    with pytest.warns(RuntimeWarning):
+        model = fit("y ~ a", covariance="cluster", clusters="a")
+    with pytest.warns(RuntimeWarning, match="tests of 'a' are NaN"):
+        assert np.isnan(inference.term_tests(model, test="wald")["p_value"]).all()
+
+
+def test_a_large_factor_has_effects_only_by_name(monkeypatch):
+    monkeypatch.setattr("trirls.inference._effects._MOST_LEVELS", 5)
+    model = fit("y ~ x + b + C(z)")
+    table = inference.marginal_effects(model, FRAME)
+    assert table["variable"].tolist() == ["x", "b"]
+    assert "'z' has many levels" in repr(table)
+    assert len(inference.marginal_effects(model, FRAME, "z")["level"]) == 5
+
+
+def test_rounding_in_a_large_mean_does_not_disown_the_rows():
+    frame = FRAME.assign(y=FRAME["y"] + 1e9)
+    far, near = (
+        inference.term_tests(fit("y ~ x", own, family="gaussian"), own) for own in (frame, FRAME)
+    )
+    assert_allclose(far["statistic"], near["statistic"], rtol=1e-5)
+
+
 def test_a_level_of_one_row_has_no_cooks_distance():
     frame = FRAME.assign(a=FRAME["a"].mask(FRAME.index == 5, "s"))
     table = inference.diagnostics(fit("y ~ x + a", frame, family="gaussian"), frame)

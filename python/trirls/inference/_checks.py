@@ -17,7 +17,7 @@ from .._run.training import Data
 from ._estimates import Estimates
 
 # The deviance of the fit's own rows differs from the model's by less than this share, in rounding.
-_SAME_DEVIANCE = 1e-9
+_SAME_DEVIANCE = 1e-7
 
 
 def check_model(model: Model, what: str) -> None:

@@ -18,6 +18,8 @@ from ._rates import rates_of
 from ._reports import UNKNOWN_VARIANCE, by_class, covariance_note, table, warn_nan
 from ._table import Table
 
+# Each level takes a pass over X, so a larger factor must be asked for by name.
+_MOST_LEVELS = 1000
 _NO_SLOPE = (
     "the formula has a step in them, or an infinite slope at some row. "
     "For the effect of a step, make it a column of its own"
@@ -44,7 +46,7 @@ def marginal_effects(
         model: Fitted with `covariance=`.
         data: The rows to average over: those of the fit, some of them, or others.
         variables: Columns of `data`, or "x0", "x1" and so on if it has no names. The default is all
-            that the model's terms use.
+            that the model's terms use, except factors of over 1,000 levels.
         y: Only to leave out the rows that lack it, as `missing` did in a fit without a formula.
         weights: As in the fit, unless the model knows their column.
         offset: Likewise.
@@ -62,6 +64,11 @@ def marginal_effects(
     check_seen(model, rows, "marginal_effects")
     effects, known = _Effects(model, rows, threads), list(rows.variables)
     wanted = [known[at] for at in chosen("variables", variables, known)]
+    notes = [covariance_note(model)]
+    if variables is None:
+        large = [name for name in known if len(rows.variables[name] or ()) > _MOST_LEVELS]
+        wanted = [name for name in known if name not in large]
+        notes += [f"{name!r} has many levels, so it is left out unless named." for name in large]
     found = [(name, *each) for name in wanted for each in effects.of(name)]
     labels = {
         "variable": np.array([each[0] for each in found], str),
@@ -77,7 +84,7 @@ def marginal_effects(
     warn_nan("standard errors of", map(repr, map(str, unknown)), UNKNOWN_VARIANCE)
     columns |= {"estimate": lines[:, 0], "std_error": errors}
     title = f"Average marginal effects on the mean, over {len(rows.numbers):,} rows"
-    return table(model, title, columns, covariance_note(model))
+    return table(model, title, columns, *notes)
 
 
 class _Effects:

@@ -13,8 +13,9 @@ from .._model.model import Model
 from ._table import Table
 
 UNKNOWN_VARIANCE = (
-    "the covariance does not determine them. Columns may be collinear, empty or far from centred, "
-    "which can also make the estimates arbitrary, or two-way clusters may give a negative variance"
+    "the covariance does not determine them. Columns may be collinear or empty, which can make the "
+    "estimates arbitrary too, or far from centred. Two-way clusters can give a negative variance, "
+    "and a multinomial has none for an unseen level"
 )
 
 

@@ -24,7 +24,7 @@ from ._table import Table
 # A smaller share of an estimate's variance, left over by the others, is rounding.
 _LEAST_PIVOT = 1e-12
 _SINGULAR = (
-    "their covariance is singular, as it is with collinear columns, with more coefficients than "
+    "their covariance is singular, as it is with collinear columns, with too few "
     "clusters, and for a fixed effect that is also the cluster"
 )
 
@@ -131,8 +131,13 @@ def _wald(
 
     given, tested = places(relatives), places(own)
     both = np.append(given, tested)
-    # The scores of the clusters sum to 0, which bounds the rank.
-    if clusters is not None and len(clusters) == 1 and len(both) >= clusters[0]:
+    # The scores of G clusters sum to 0, so the rank is below G. A term of G - 1 coefficients is
+    # most likely their own fixed effect, whose covariance may be nothing but rounding.
+    if (
+        clusters is not None
+        and len(clusters) == 1
+        and max(len(both), len(tested) + 1) >= clusters[0]
+    ):
         return len(tested), np.nan
     with np.errstate(all="ignore"):
         errors = np.sqrt(np.abs(covariance[both, both]))
