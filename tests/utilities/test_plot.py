@@ -14,7 +14,7 @@ from scipy.stats import binomtest
 
 import trirls
 from problems import COUNTS, GROUPED, ROW, T, Y, random_classes, random_problem
-from trirls import plot
+from trirls import inference, plot
 
 matplotlib.use("agg")
 X, y = random_problem(300, 6)
@@ -27,6 +27,10 @@ PLOTS = {
     "calibration": lambda **ax: plot.calibration(y, P, **ax),
     "convergence": lambda **ax: plot.convergence(MODEL, **ax),
     "coefficients": lambda **ax: plot.coefficients(MODEL, **ax),
+    "marginal_effects": lambda **ax: plot.marginal_effects(
+        inference.marginal_effects(MODEL, X), **ax
+    ),
+    "residuals": lambda **ax: plot.residuals(inference.diagnostics(MODEL, X, y=y), P, **ax),
 }
 
 
