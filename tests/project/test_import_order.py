@@ -32,7 +32,7 @@ _core
 _base
 _inputs
 _features
-_storage
+_storage _export
 _model
 metrics datasets solvers
 plot

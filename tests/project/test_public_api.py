@@ -117,6 +117,7 @@ MEMBERS = {
         predict(X, *, offset=None, posterior=False, king_zeng=False, threads=None)
         rank(X, k, *, offset=None, threads=None)
         save(path)
+        to_onnx(path=None, *, dtype=None)
         summary(top=30, level=0.95)
     """,
     "trirls.KernelModel": "basis coef0 degree gamma kernel",
@@ -192,6 +193,7 @@ FLAGS = {
         --formula --clusters --theta --power
     """,
     "summary": "--top --level --plot --json",
+    "export": "-o --output --dtype",
     "demo": "",
 }
 SOLVERS = """

@@ -18,6 +18,7 @@ examples:
   trirls fit train.csv --target churned -o churn.npz
   trirls summary churn.npz
   trirls predict churn.npz new.csv -o predictions.csv
+  trirls export churn.npz -o churn.onnx
   trirls fit visits.csv --formula 'n ~ age * plan' --family poisson -o visits.npz
   trirls cv reviews.svm.gz --ridge 1 10 100
   trirls cv reviews.svm.gz --lasso auto --rule 1se -o sparse.npz
@@ -59,6 +60,7 @@ def parser() -> argparse.ArgumentParser:
     _predict(command("predict", "MODEL FILE [options]", "write a CSV row for each row of a file"))
     _cv(command("cv", "FILE [options]", "cross-validate, and choose a penalty"))
     _summary(command("summary", "MODEL [options]", "show a saved model's coefficients"))
+    _export(command("export", "MODEL -o OUT.onnx [options]", "write a saved model as ONNX"))
     command("demo", "", "fit and cross-validate generated data")
     return top
 
@@ -67,6 +69,7 @@ def parser() -> argparse.ArgumentParser:
 def flag_names() -> frozenset[str]:
     """Every flag that the library may know as a keyword, such as `max_iter`."""
     lines = ["fit FILE -o MODEL", "cv FILE", "predict MODEL FILE", "summary MODEL"]
+    lines += ["export MODEL -o OUT"]
     names = {name for line in lines for name in vars(parser().parse_args(line.split()))}
     return frozenset(names - {"command", "file", "files", "model"})
 
@@ -162,6 +165,17 @@ def _summary(command: argparse.ArgumentParser) -> None:
     add("--level", type=values.share, default=0.95, help="of the intervals (default: 0.95)")
     _plot(command, "the coefficients and their intervals")
     add("--json", action="store_true", help=_JSON)
+
+
+def _export(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("model", metavar="MODEL", help=_MODEL)
+    add("-o", "--output", required=True, metavar="OUT.onnx", help="the file to write")
+    add(
+        "--dtype",
+        choices=["float32", "float64"],
+        help="of the inputs that hold numbers; time stamps need float64 (default: float32)",
+    )
 
 
 def _plot(command: argparse.ArgumentParser, what: str) -> None:

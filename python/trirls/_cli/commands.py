@@ -129,11 +129,18 @@ def _summary(options: Namespace) -> None:
     print(report)
 
 
+def _export(options: Namespace) -> None:
+    outputs.check([options.model], options.output)
+    graph = load(options.model).to_onnx(options.output, dtype=options.dtype).graph
+    print(f"Wrote {options.output}, whose inputs are {listing(at.name for at in graph.input)}.")
+
+
 COMMANDS: dict[str, Callable[[Namespace], None]] = {
     "fit": _fit,
     "cv": _cv,
     "predict": _predict,
     "summary": _summary,
+    "export": _export,
     "demo": lambda _: demo.run(),
 }
 

@@ -1,13 +1,16 @@
 """The result of a kernel fit."""
 
 import dataclasses
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from .._base.checks import Floats
 from .._inputs.gaps import Mask
 from .._inputs.matrix import Matrix, as_matrix
 from .model import Model
 from .predictor import Expansion, Predictor, Query
+
+if TYPE_CHECKING:
+    from .._export.linear import Linear
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -66,6 +69,13 @@ class KernelModel(Model):
         if self._is_lifted:
             return self.coef @ self._as_fitted(as_matrix(self.basis)).by_columns()
         return self.coef @ self.basis
+
+    @property
+    def _linear(self) -> "Linear":
+        from .exporting import with_linear_kernel
+
+        lifting = self._contrasts if self._is_lifted else None
+        return with_linear_kernel(super()._linear, self.kernel, self._feature_coef, lifting)
 
     @property
     def _record(self) -> Predictor:

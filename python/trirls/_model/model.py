@@ -4,10 +4,10 @@ import dataclasses
 import os
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from .. import _core
 from .._base import checks
@@ -23,6 +23,11 @@ from .queries import check_none_dropped, query_of, weights_in
 from .saving import fields_of, state_of
 from .summary import Summary, summarise
 from .summary_words import describe
+
+if TYPE_CHECKING:
+    from onnx import ModelProto
+
+    from .._export.linear import Linear
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -110,6 +115,24 @@ class Model(Fields):
                 "compute that as a column of the frame and refit, or pickle the model"
             )
         model_file.write(self.__getstate__(), path)
+
+    def to_onnx(
+        self, path: str | os.PathLike[str] | None = None, *, dtype: DTypeLike | None = None
+    ) -> "ModelProto":
+        """An ONNX model whose output is what `predict` gives. It needs the extra `onnx`.
+
+        Its input is `X`, or else each of `source_columns` with shape `(n, 1)`. If `predict` needs
+        an `offset`, that is one more. A row that `predict` would refuse gets NaN.
+
+        Args:
+            path: Where to write it too, replacing any other file atomically.
+            dtype: That of the inputs that hold numbers: `"float32"`, which is the default, or
+                `"float64"`, which time stamps need. The graph computes in double either way.
+        """
+        # Imported here to keep the exporter out of `import trirls`.
+        from .exporting import export
+
+        return export(self, self._linear, path, dtype)
 
     def decision(
         self, X: Any, *, offset: ArrayLike | None = None, threads: int | None = None
@@ -217,6 +240,12 @@ class Model(Fields):
     def _mean_shape(self) -> tuple[int, ...]:
         """That of one row's prediction."""
         return np.shape(self.intercept) if self.thresholds is None else (len(self._labels),)
+
+    @property
+    def _linear(self) -> "Linear":
+        from .exporting import linear_of
+
+        return linear_of(self, self._mean == "share", self._mean_shape)
 
     @property
     def _feature_coef(self) -> Any:

@@ -9,6 +9,7 @@ from ._glm import GLMRegressor, TweedieRegressor  # noqa: E402
 from ._kernel import KernelLogisticRegression  # noqa: E402
 from ._logistic import LogisticRegression  # noqa: E402
 from ._logistic_cv import LogisticRegressionCV  # noqa: E402
+from ._registration import register_with_skl2onnx as _register  # noqa: E402
 
 __all__ = [
     "GLMRegressor",
@@ -19,3 +20,4 @@ __all__ = [
 ]
 
 _publish(__name__)
+_register()
