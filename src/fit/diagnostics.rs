@@ -19,6 +19,8 @@ use crate::solver::{Solution, Stop};
 
 /// With a smaller sum of squares, no row of X can swamp a lasso or bounds.
 const EXTREME_SQUARES: f64 = 1e11;
+/// A matrix of up to this side is quicker to form and factor than to solve precisely by CG.
+pub(super) const MOST_FACTORED: usize = 512;
 
 /// What was learned about one model after its fit.
 #[derive(Debug, Default)]
@@ -103,9 +105,15 @@ pub(super) fn examine(
     }
     let information = source.information(&targets, &coefs, ridge.clone(), team);
 
-    if may_separate
-        && let Some(columns) = information.separating(&coefs, saturation(problem, &solutions[0]))
-    {
+    let separating = || {
+        let threshold = saturation(problem, &solutions[0]);
+        let Some(fitted) = information.in_memory() else {
+            return information.separating(&coefs, threshold);
+        };
+        let disjoint = absorbable(problem, team).filter(|found| found.rest.len() <= MOST_FACTORED);
+        inference::find_separation(fitted, disjoint, &coefs, threshold)
+    };
+    if may_separate && let Some(columns) = separating() {
         let features = summary.columns.iter().map(|column| column.feature).collect_vec();
         found.separating = columns.into_iter().map(|column| features[column - 1]).collect();
         solutions.iter_mut().for_each(|solution| solution.stop = Stop::Separated);

@@ -3,7 +3,7 @@
 use faer::Mat;
 use itertools::{Itertools, izip};
 
-use super::diagnostics::invert;
+use super::diagnostics::{MOST_FACTORED, invert};
 use super::problem::Lane;
 use super::support::MOST_COEFFICIENTS;
 use super::{Local, Options, Problem, support};
@@ -18,8 +18,6 @@ use crate::runtime::{Monitor, Team, caught, supervise};
 use crate::solver::{Objective, inverse_columns, inverse_diagonal};
 
 const LANES: usize = 16;
-/// A matrix of up to this side is quicker to form and factor than to solve precisely by CG.
-const MOST_FACTORED: usize = 512;
 
 /// The diagonal entries for `features` of the inverse of the expected information plus the ridge.
 ///

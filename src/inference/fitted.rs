@@ -3,7 +3,6 @@
 use faer::Col;
 use itertools::{Itertools, izip};
 
-use super::Inverse;
 use crate::block::{Block, try_zeros};
 use crate::design::Operator;
 use crate::family::{Family, ordinal};
@@ -88,20 +87,5 @@ impl Fitted<'_> {
         let mut shares = self.eta.iter().map(|eta| eta[row]).collect_vec();
         self.family.to_shares(&mut shares);
         shares
-    }
-
-    /// King and Zeng's estimate of the bias in a logistic model's coefficients.
-    ///
-    /// `event_weight` is the factor by which weighting has scaled the events, or 1. `weight_scale` is what
-    /// one unit of the weights is worth.
-    pub fn bias(&self, inverse: &Inverse, event_weight: f64, weight_scale: f64) -> Col<f64> {
-        let mut pulls = self.weighted(|eta, _| {
-            let [_, chance, variance] = self.family.terms(eta, 0.0);
-            0.5 * variance * ((1.0 + event_weight) * chance - event_weight)
-        });
-        izip!(&mut pulls, inverse.forms(self.operator))
-            .for_each(|(pull, form)| *pull *= form / weight_scale);
-        let total = self.operator.transpose_times(&pulls);
-        inverse.times(&total)
     }
 }

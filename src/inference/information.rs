@@ -46,7 +46,7 @@ impl Information for Fitted<'_> {
     }
 
     fn separating(&self, coefs: &[&[f64]], threshold: f64) -> Option<Vec<usize>> {
-        find_separation(self, coefs, threshold)
+        find_separation(self, None, coefs, threshold)
     }
 
     fn in_memory(&self) -> Option<&Fitted<'_>> {

@@ -1,5 +1,6 @@
 //! What can be said about a model once it is fitted.
 
+mod bias;
 mod bread;
 mod covariance;
 mod estimate;
@@ -20,7 +21,7 @@ pub use covariance::{Covariance, Layout, covariance, estimate, log_volume};
 pub use fitted::{Fitted, Scores};
 pub use inverse::Inverse;
 pub use robust::{Meat, robust};
-pub use separation::ranked;
+pub use separation::{find_separation, ranked};
 pub use swamping::{is_held, is_swamped};
 
 /// What the training rows say about one model at its optimum.

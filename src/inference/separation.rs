@@ -8,16 +8,17 @@
 use itertools::{Itertools, izip};
 use sprs::TriMatI;
 
-use super::Fitted;
-use crate::block::{Block, Buffer};
+use super::{Fitted, Inverse};
+use crate::block::Block;
 use crate::data::{Matrix, Response, csr};
 use crate::design::passes::transpose_times;
-use crate::design::{Conditioning, Operator, Power, Prepared};
+use crate::design::{Conditioning, Disjoint, Operator, Power, Prepared};
 use crate::family::{Family, ordinal};
 use crate::likelihood::{Glm, Observations, Target, Targets};
 use crate::penalty::Ridge;
 use crate::runtime::{Team, memory};
 use crate::solver::{Irls, Objective, descend};
+use faer::ColRef;
 
 /// A ridge that holds a penalised coefficient at 0.
 const IMMOVABLE: f64 = 1e200;
@@ -41,8 +42,10 @@ pub fn ranked(sizes: &[f64]) -> Vec<usize> {
     involved.sorted_by(|&a, &b| sizes[b].total_cmp(&sizes[a])).collect()
 }
 
-pub(super) fn find_separation(
+/// As [`super::Information::separating`]. With `disjoint`, its least squares are solved directly.
+pub fn find_separation(
     fitted: &Fitted,
+    disjoint: Option<&Disjoint>,
     coefs: &[&[f64]],
     threshold: f64,
 ) -> Option<Vec<usize>> {
@@ -60,7 +63,9 @@ pub(super) fn find_separation(
             };
             let rows =
                 izip!(&*fitted.weights, &*fitted.eta[0], &*fitted.y[0]).map(freedom).collect();
-            direction(fitted.operator, rows, coefs[0], |column| fitted.ridge[column] == 0.0)
+            direction(fitted.operator, disjoint, rows, coefs[0], |column| {
+                fitted.ridge[column] == 0.0
+            })
         }
     }?;
     let squares = transpose_times(team, design, Power::Second, &fitted.weights);
@@ -150,7 +155,7 @@ fn direction_in(
     let prepared = Prepared::new(Matrix::Csr(csr::borrow(&entries)), &rules, team).ok()?;
     let operator = Operator { team, design: &*prepared.design };
     let is_free = |column: usize| column > 0 && is_free(prepared.columns.get(column - 1).feature);
-    let packed = direction(operator, rows, &prepared.columns.pack(unknowns, 0.0), is_free)?;
+    let packed = direction(operator, None, rows, &prepared.columns.pack(unknowns, 0.0), is_free)?;
     let mut steps = vec![0.0; unknowns.len()];
     prepared.columns.unpack(&packed).for_each(|(unknown, step)| steps[unknown] = step);
     Some(steps)
@@ -159,6 +164,7 @@ fn direction_in(
 /// A direction in the free columns that respects every row and moves at least one.
 fn direction(
     operator: Operator,
+    disjoint: Option<&Disjoint>,
     rows: Vec<Freedom>,
     coef: &[f64],
     is_free: impl Fn(usize) -> bool,
@@ -169,7 +175,7 @@ fn direction(
     let free = izip!(coef, &ridge)
         .map(|(&value, &ridge)| if ridge == 0.0 { value } else { 0.0 })
         .collect_vec();
-    match confirm(operator, rows.clone(), &free, &ridge) {
+    match confirm(operator, disjoint, rows.clone(), &free, &ridge) {
         Verdict::Separated(direction) => return Some(direction),
         Verdict::Sound => return None,
         Verdict::Unsure => {}
@@ -181,8 +187,10 @@ fn direction(
         Freedom::Towards(sign) => (sign, 1e-6),
     };
     let (moves, weights): (Vec<_>, Vec<_>) = rows.iter().map(wish).unzip();
-    let even = least_squares(operator, &moves, &weights, &ridge);
-    let Verdict::Separated(direction) = confirm(operator, rows, &even, &ridge) else { return None };
+    let even = least_squares(operator, disjoint, &moves, &weights, &ridge);
+    let Verdict::Separated(direction) = confirm(operator, disjoint, rows, &even, &ridge) else {
+        return None;
+    };
     Some(direction)
 }
 
@@ -198,11 +206,17 @@ enum Verdict {
 }
 
 /// Cuts a guess down to what the fixed rows cannot see, and checks that against the other rows.
-fn confirm(operator: Operator, mut rows: Vec<Freedom>, guess: &[f64], ridge: &[f64]) -> Verdict {
+fn confirm(
+    operator: Operator,
+    disjoint: Option<&Disjoint>,
+    mut rows: Vec<Freedom>,
+    guess: &[f64],
+    ridge: &[f64],
+) -> Verdict {
     let eta = operator.times(guess);
     for round in 0..MOST_ROUNDS {
         let fixed = rows.iter().map(|&row| f64::from(row == Freedom::None)).collect_vec();
-        let visible = least_squares(operator, &eta, &fixed, ridge);
+        let visible = least_squares(operator, disjoint, &eta, &fixed, ridge);
         let candidate = izip!(guess, &*visible).map(|(whole, seen)| whole - seen).collect_vec();
         let moves = operator.times(&candidate);
         let noise =
@@ -228,7 +242,20 @@ fn confirm(operator: Operator, mut rows: Vec<Freedom>, guess: &[f64], ridge: &[f
 }
 
 /// The solution nearest to 0 of a weighted least squares problem.
-fn least_squares(operator: Operator, y: &[f64], weights: &[f64], ridge: &[f64]) -> Buffer<f64> {
+fn least_squares(
+    operator: Operator,
+    disjoint: Option<&Disjoint>,
+    y: &[f64],
+    weights: &[f64],
+    ridge: &[f64],
+) -> Vec<f64> {
+    let absorb = |disjoint| {
+        Inverse::absorbing(disjoint, operator, weights, &ColRef::from_slice(ridge).to_owned())
+    };
+    if let Some(inverse) = disjoint.and_then(absorb) {
+        let weighted = izip!(y, weights).map(|(y, weight)| y * weight).collect_vec();
+        return inverse.times(&operator.transpose_times(&weighted)).iter().copied().collect();
+    }
     let Operator { team, design } = operator;
     let observations = Observations {
         response: Response::Values(y),
@@ -241,5 +268,5 @@ fn least_squares(operator: Operator, y: &[f64], weights: &[f64], ridge: &[f64]) 
     let objective =
         Objective::new(likelihood, Ridge::Full(Block::from_lanes(&[ridge])).into(), &[0.0], team);
     let mut method = Irls::for_quadratic(&objective);
-    descend(objective, &mut method, 1, 12, &|_| ()).remove(0).coef
+    descend(objective, &mut method, 1, 12, &|_| ()).remove(0).coef.to_vec()
 }

@@ -188,6 +188,25 @@ def test_slopes_stand_beside_separated_groups():
     assert_close(model.std_error[1:4], without.std_error[1:4], 1e-5)
 
 
+@pytest.mark.parametrize("cause", ["column 9", "column 2", "nothing"])
+def test_separation_beside_absorbed_effects(cause):
+    slopes, firm, _, y = panel(40, 60)
+    events = 1.0 * (y > 4)
+    if cause == "column 9":
+        events[firm == 7] = 1
+    elif cause == "column 2":
+        slopes[:, 2] = events * (slopes[:, 2] > 1)
+    else:
+        # This row is predicted perfectly, but by a slope that the other rows determine.
+        slopes[0, 0], events[0] = 200, 1
+    X = sp.hstack([slopes, indicators(firm)[:, 1:]])
+    if cause == "nothing":
+        assert trirls.fit(X, events, ridge=0).converged
+    else:
+        with pytest.warns(trirls.SeparationWarning, match=f"perfectly by {cause}, so"):
+            trirls.fit(X, events, ridge=0)
+
+
 @pytest.mark.parametrize("levels", [4, 40])
 def test_hc3_gives_nan_only_where_a_row_of_leverage_one_matters(levels):
     slopes, firm, _, y = panel(levels)
