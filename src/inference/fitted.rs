@@ -60,13 +60,6 @@ impl Fitted<'_> {
         self.weighted(|eta, _| self.family.information(eta))
     }
 
-    pub(super) fn scores(&self) -> Scores {
-        if self.family == Family::Ordinal {
-            return super::ordinal::scores(self);
-        }
-        Scores { slopes: self.weighted(|eta, y| self.family.terms(eta, y)[1]), extra: None }
-    }
-
     /// The first two derivatives in η of a row's unweighted loss, in a family with one η.
     pub(super) fn derivatives(&self, row: usize) -> [f64; 2] {
         let (eta, y) = (self.eta[0][row], self.y[0][row]);

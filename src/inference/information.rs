@@ -4,10 +4,19 @@ use faer::{Mat, MatRef};
 use itertools::{Itertools, izip};
 
 use super::separation::find_separation;
-use super::{Fitted, Information, ordinal};
+use super::{Fitted, Information, Scores, ordinal};
 use crate::block::Buffer;
 use crate::family::Family;
 use crate::likelihood::coupled;
+
+impl Fitted<'_> {
+    pub(super) fn scores(&self) -> Scores {
+        if self.family == Family::Ordinal {
+            return ordinal::scores(self);
+        }
+        Scores { slopes: self.weighted(|eta, y| self.family.terms(eta, y)[1]), extra: None }
+    }
+}
 
 impl Information for Fitted<'_> {
     fn pearson(&self) -> f64 {
