@@ -6,6 +6,7 @@ from pathlib import Path
 
 import cluster
 import clustered
+import effects
 import estimators
 import families
 import files
@@ -38,6 +39,7 @@ BENCHMARKS = {
     "poisson": families.poisson,
     "errors": families.errors,
     "clustered": clustered.clustered,
+    "effects": effects.effects,
     "kernel": kernel_models.kernel,
     "frame": frames.frame,
     "libsvm": files.libsvm,
