@@ -15,7 +15,7 @@ SLOPES = [f"x{at}" for at in range(20)]
 # An answer is accurate if its slopes and their errors are within this share of an error.
 ACCURACY = 1e-3
 # A peer that is still inaccurate after so many times our time is given up.
-PATIENCE = 20
+PATIENCE = 50
 
 Answer = tuple[Any, Any]
 """The slopes, and their standard errors without any factor for the sample's size."""
@@ -67,6 +67,9 @@ def _glum(frame: pd.DataFrame, tol: float) -> Answer:
 
 
 def clustered(rows: int = 1_000_000, groups: int = 10_000) -> None:
+    # A first call pays for starting up, which would count against the peer's patience.
+    for peer in (_pyfixest, _glum):
+        peer(generated(2000, 20), 1e-3)
     frame = generated(rows, groups)
     slopes, errors = _ours(frame, 1e-12, whole=False)
 
