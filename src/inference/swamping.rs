@@ -3,10 +3,12 @@
 //! A row with huge cells in several columns pins only one combination of their coefficients. The
 //! other combinations are set by the other rows, whose curvature is lost beside the huge row's.
 
-use itertools::izip;
+use faer::{Col, Mat};
+use itertools::{Itertools, iproduct, izip};
 
 use super::Fitted;
 use crate::block::try_zeros;
+use crate::linalg::Factorisation;
 
 /// A row with a greater share of a column's curvature is one of those that dominate it.
 const DOMINANT: f64 = 1e-9;
@@ -16,6 +18,8 @@ const LOST: f64 = 1e-19;
 const LOST_AT_KINKS: f64 = 1e-11;
 /// Rows whose own Newton step would move their η by less are at their optimum.
 const LEAST_WISH: f64 = 0.1;
+/// More swamped columns are not examined together.
+const MOST_PINNED: usize = 1000;
 /// A row's η is in doubt if its rounding is over this, and over this share of η itself.
 const MOST_ROUNDING: f64 = 1e-2;
 const MOST_RELATIVE_ROUNDING: f64 = 1e-5;
@@ -106,15 +110,42 @@ fn hides_curvature(fitted: &Fitted, lost: f64) -> bool {
     if !is_swamped.contains(&true) {
         return false;
     }
-    for row in 0..curvatures.len() {
+    let dominated = |row: usize| {
         let mut count = 0;
         visit(row, &mut |column, term| {
             count += usize::from(is_swamped[column] && term >= DOMINANT * totals[column])
         });
-        // One cell reaches every class of a multinomial.
-        if count > usize::from(!is_coupled) {
-            return true;
+        count
+    };
+    let counts = (0..curvatures.len()).map(dominated).collect_vec();
+    // One cell reaches every class of a multinomial.
+    counts.iter().any(|&count| count > usize::from(!is_coupled))
+        && (is_coupled || !are_pinned(fitted, &is_swamped, &counts))
+}
+
+/// Whether the rows that dominate the swamped columns fix all their coefficients, and are in balance.
+/// The other rows then have no say in them. `counts` is above 0 for the rows that dominate.
+fn are_pinned(fitted: &Fitted, is_swamped: &[bool], counts: &[usize]) -> bool {
+    let columns = is_swamped.iter().positions(|&is_swamped| is_swamped).collect_vec();
+    if columns.len() > MOST_PINNED {
+        return false;
+    }
+    let size = columns.len();
+    let cells = |row: usize| {
+        let entries = fitted.operator.design.row(row).into_iter();
+        entries.filter_map(|(at, x)| Some((columns.binary_search(&at).ok()?, x))).collect_vec()
+    };
+    let (mut hessian, mut gradient) = (Mat::zeros(size, size), Col::zeros(size));
+    for (row, &weight) in fitted.weights.iter().enumerate().filter(|(_, weight)| **weight > 0.0) {
+        let [_, slope, curvature] = fitted.family.terms(fitted.eta[0][row], fitted.y[0][row]);
+        let cells = cells(row);
+        cells.iter().for_each(|&(at, x)| gradient[at] += weight * slope * x);
+        for (&(i, a), &(j, b)) in iproduct!(cells.iter().filter(|_| counts[row] > 0), &cells) {
+            hessian[(i, j)] += weight * curvature * a * b;
         }
     }
-    false
+    let Some(inverse) = Factorisation::regular(&Col::zeros(size), hessian) else { return false };
+    let step = inverse.times(gradient.as_ref());
+    let wish = |row| cells(row).iter().map(|&(at, x)| x * step[at]).sum::<f64>().abs();
+    counts.iter().positions(|&count| count > 0).all(|row| wish(row) < LEAST_WISH)
 }
