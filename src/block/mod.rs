@@ -173,6 +173,13 @@ impl<T: Real> Block<T> {
     }
 }
 
+impl<T> From<Buffer<T>> for Block<T> {
+    /// A block of one lane.
+    fn from(items: Buffer<T>) -> Self {
+        Self { items, width: 1 }
+    }
+}
+
 impl<T: Pod> Deref for Block<T> {
     type Target = [T];
 

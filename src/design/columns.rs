@@ -1,6 +1,7 @@
 //! Carries coefficients between the columns of X and those of its design.
 
 use super::conditioning::Transform;
+use crate::block::pick;
 
 /// How a design's columns, after the leading one, relate to those of X.
 pub struct Columns {
@@ -44,6 +45,24 @@ impl Columns {
 
     pub fn iter(&self) -> impl Iterator<Item = Column> {
         (0..self.used()).map(|at| self.get(at))
+    }
+
+    /// Notes what was subtracted from each of X's columns before the design saw them.
+    pub(super) fn add_shifts(&mut self, shifts: &[f64]) {
+        if shifts.iter().any(|&shift| shift != 0.0) {
+            let plain = || vec![Transform::IDENTITY; self.source.len()];
+            for (column, &feature) in
+                self.transforms.get_or_insert_with(plain).iter_mut().zip(&self.source)
+            {
+                column.shift += shifts[feature as usize];
+            }
+        }
+    }
+
+    pub(super) fn subset(&self, columns: &[u32]) -> Self {
+        let kept = Vec::from_iter(columns[1..].iter().map(|&column| column as usize - 1));
+        let transforms = self.transforms.as_ref().map(|all| pick(all, &kept));
+        Self { features: self.features, source: pick(&self.source, &kept), transforms }
     }
 
     /// The design's coefficients for a model of X.

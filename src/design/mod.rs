@@ -15,6 +15,7 @@ mod prepared;
 mod scoring;
 mod sparse;
 mod survey;
+mod taming;
 #[cfg(test)]
 mod tests;
 pub mod tiles;
@@ -35,6 +36,7 @@ pub use outliers::has_outliers;
 pub use prepared::Prepared;
 pub use prepared::extents;
 pub use scoring::Scorer;
+pub use taming::tame;
 pub use transposer::Transposer;
 
 /// The most rows in a tile.
@@ -150,7 +152,7 @@ pub trait Design: Products<f32> + Products<f64> {
     }
 
     /// A copy of these columns alone. They are in rising order, and the first is the leading one.
-    fn subset(&self, columns: &[u32], team: &Team) -> Box<dyn Design>;
+    fn subset(&self, columns: &[u32], team: &Team) -> Box<dyn Design + Send>;
 
     /// `None` unless its rows are sparse.
     fn row_products(&self) -> Option<&dyn RowProducts> {

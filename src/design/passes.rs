@@ -64,8 +64,9 @@ pub fn symmetric_sum(
 ) -> Mat<f64> {
     let shape = design.shape();
     let work = (share * shape.gram_cost * shape.entries as f64) as usize + 8 * shape.rows;
+    let used = if shape.is_sparse { GRAM_ROWS.max(size as f64) } else { GRAM_ROWS };
     let run_rows =
-        (GRAM_ROWS / share).min(f64::from(u16::MAX)).min((shape.rows / team.parts(work)) as f64);
+        (used / share).min(f64::from(u16::MAX)).min((shape.rows / team.parts(work)) as f64);
     let run = (run_rows as usize / shape.tile_rows).max(1) * shape.tile_rows;
     let firsts = (0..shape.rows).step_by(run);
     // A task's own matrix must be worth less than its share of the work.
@@ -75,8 +76,23 @@ pub fn symmetric_sum(
     let parts = visit_tiles(team, states, firsts, |total, _, first| {
         add(first..shape.rows.min(first + run), total);
     });
-    let half = parts.into_iter().reduce(|total, part| total + part).expect("at least one task");
-    Mat::from_fn(size, size, |i, j| if i == j { half[(i, i)] } else { half[(i, j)] + half[(j, i)] })
+    let mut parts = parts.into_iter();
+    let mut total = parts.next().expect("at least one task");
+    parts.for_each(|part| total += part);
+    add_transpose(&mut total);
+    total
+}
+
+/// Off the diagonal only. It goes a few columns at a time, so that their rows stay in cache.
+fn add_transpose(matrix: &mut Mat<f64>) {
+    for first in (0..matrix.ncols()).step_by(8) {
+        for i in first..matrix.nrows() {
+            for j in first..i.min(first + 8) {
+                let sum = matrix[(i, j)] + matrix[(j, i)];
+                (matrix[(i, j)], matrix[(j, i)]) = (sum, sum);
+            }
+        }
+    }
 }
 
 pub fn column_squares(team: &Team, design: &dyn Design) -> Block<f64> {

@@ -30,6 +30,16 @@ impl<'a> Prepared<'a> {
         }
     }
 
+    /// For sparse rows that it may not borrow.
+    pub fn owning(x: Csr, rules: &Conditioning, team: &Team) -> Result<Self> {
+        Self::sparse(x, None, rules, team)
+    }
+
+    /// With only these columns, which are as for [`Design::subset`]. The rest count as empty.
+    pub fn subset(&self, columns: &[u32], team: &Team) -> Self {
+        Self { design: self.design.subset(columns, team), columns: self.columns.subset(columns) }
+    }
+
     /// The leading column alone.
     pub fn empty(rows: usize, intercept: bool) -> Self {
         let x = Dense { shape: (rows, 0), order: Order::RowMajor, values: Floats::F64(&[]) };
@@ -93,8 +103,11 @@ impl<'a> Prepared<'a> {
     fn dense(x: Dense<'a>, rules: &Conditioning, team: &Team) -> Result<Self> {
         x.check_size()?;
         let (rows, features) = x.shape;
-        if let Some(rows) = Compressed::if_thin(&x, team) {
-            return Self::sparse(rows.borrow(), None, rules, team);
+        let may_shift = rules.enabled && rules.intercept && rules.extents.is_none();
+        if let Some(rows) = Compressed::if_thin(&x, may_shift, team) {
+            let mut prepared = Self::sparse(rows.borrow(), None, rules, team)?;
+            prepared.columns.add_shifts(&rows.modes);
+            return Ok(prepared);
         }
         let plain = DenseDesign::new(x, Conditioned::Nothing, rules.intercept, team);
         // Most matrices show by their sums of squares alone that no column is too large or small.

@@ -256,7 +256,7 @@ impl Design for DenseDesign<'_> {
         self.column_squares.first().map(|_| &self.column_squares[..])
     }
 
-    fn subset(&self, columns: &[u32], team: &Team) -> Box<dyn Design> {
+    fn subset(&self, columns: &[u32], team: &Team) -> Box<dyn Design + Send> {
         let (x, features) = (self.matrix(), columns.len() - 1);
         let mut values = Buffer::zeros(x.shape.0 * features);
         let share = x.shape.0.div_ceil(team.parts(values.len()));

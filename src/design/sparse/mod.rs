@@ -1,5 +1,6 @@
 //! Sparse X.
 
+mod gram;
 mod packing;
 mod products;
 mod shuffled;

@@ -62,16 +62,25 @@ impl Packing {
         wants_places: bool,
         team: &Team,
     ) -> (Self, Buffer<usize>, Vec<Buffer<usize>>) {
+        let bounds = self.classes.iter().scan(0, |last, size| {
+            *last += size;
+            Some(columns.partition_point(|&column| column as usize <= *last))
+        });
+        let classes: Vec<_> = std::iter::once(1)
+            .chain(bounds)
+            .tuple_windows()
+            .map(|(start, end)| end - start)
+            .collect();
+        let most: usize = izip!(0.., &classes).map(|(at, count)| count << (CLASSES - at)).sum();
         let mut numbers = Buffer::<u32>::zeros(self.source.len() + 1);
         (0..).zip(columns).for_each(|(number, &column)| numbers[column as usize] = number);
         let (numbers, old, rows) = (&*numbers, &*self.indices, starts.len() - 1);
         let (mut new_starts, share) =
             (Buffer::zeros(rows + 1), rows.div_ceil(team.parts(old.len())));
-        // Each task has room for all its entries, of which only the pages that it fills are touched.
         let parts = team.map(
             (0..).step_by(share).zip(new_starts[1..].chunks_mut(share)),
             |(first, ends)| {
-                let room = starts[first + ends.len()] - starts[first] + 1;
+                let room = most.min(starts[first + ends.len()] - starts[first]) + 1;
                 let (mut kept, mut places) =
                     (Buffer::zeros(room), Buffer::zeros(if wants_places { room } else { 1 }));
                 let (mut count, indices, slots) = (0, &mut *kept, &mut *places);
@@ -88,25 +97,22 @@ impl Packing {
                 (kept, places)
             },
         );
-        let (mut indices, mut filled) =
-            (Buffer::zeros(parts.iter().map(|(kept, _)| kept.len()).sum()), 0);
-        for ((kept, _), ends) in parts.iter().zip(new_starts[1..].chunks_mut(share)) {
-            indices[filled..][..kept.len()].copy_from_slice(kept);
-            ends.iter_mut().for_each(|end| *end += filled);
-            filled += kept.len();
-        }
-        let bounds = self.classes.iter().scan(0, |last, size| {
-            *last += size;
-            Some(columns.partition_point(|&column| column as usize <= *last))
-        });
-        let classes = std::iter::once(1)
-            .chain(bounds)
-            .tuple_windows()
-            .map(|(start, end)| end - start)
-            .collect();
+        let (mut kept, places): (Vec<_>, Vec<_>) = parts.into_iter().unzip();
+        let indices = if kept.len() == 1 {
+            kept.remove(0)
+        } else {
+            let (mut all, mut filled) =
+                (Buffer::zeros(kept.iter().map(|part| part.len()).sum()), 0);
+            for (part, ends) in kept.into_iter().zip(new_starts[1..].chunks_mut(share)) {
+                all[filled..][..part.len()].copy_from_slice(&part);
+                ends.iter_mut().for_each(|end| *end += filled);
+                filled += part.len();
+            }
+            all
+        };
         let source = columns[1..].iter().map(|&column| self.source[column as usize - 1]).collect();
         let packing = Self { indices, source, classes, fullest: self.fullest };
-        (packing, new_starts, parts.into_iter().map(|(_, places)| places).collect())
+        (packing, new_starts, places)
     }
 
     pub fn indices(&self) -> &[u32] {

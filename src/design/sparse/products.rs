@@ -4,11 +4,13 @@ use std::ops::Range;
 
 use faer::MatMut;
 
+use super::gram;
 use super::packing::Packing;
 use super::shuffled::{self, AllRows};
 use super::simd::{self, Entries, Ones, Squared, Visit};
 use crate::block::{Block, Buffer, Real};
 use crate::data::Floats;
+use crate::design::survey::census;
 use crate::design::{Design, Power, Products, RowProducts, Rows, Shape};
 use crate::runtime::Team;
 
@@ -171,33 +173,6 @@ impl<'a> SparseDesign<'a> {
             unsafe { simd::scatter::<T, _, L>(visit, T::from_f64(self.constant), u, out) }
         });
     }
-
-    fn gram_entries(
-        &self,
-        rows: &Rows,
-        values: impl Entries,
-        weights: &[f64],
-        mut out: MatMut<f64>,
-    ) {
-        let (starts, indices): (&[usize], _) = (&self.starts, self.packing.indices());
-        for (slot, &weight) in weights.iter().enumerate().filter(|(_, weight)| **weight != 0.0) {
-            let range = starts[rows.get(slot)]..starts[rows.get(slot) + 1];
-            let (indices, values) = (&indices[range.clone()], values.slice(range));
-            out[(0, 0)] += weight * self.constant;
-            for (at, &index) in indices.iter().enumerate() {
-                let column = out.as_mut().col_mut(index as usize).try_as_col_major_mut();
-                let column = column.expect("contiguous columns").as_slice_mut();
-                let scaled = weight * values.get::<f64>(at);
-                column[0] += scaled * self.constant;
-                assert!(column.len() >= self.shape.columns);
-                for (before, &other) in indices[..=at].iter().enumerate() {
-                    // SAFETY: a `Packing`'s indices are private, and less than the design's columns.
-                    let entry = unsafe { column.get_unchecked_mut(other as usize) };
-                    *entry += scaled * values.get::<f64>(before);
-                }
-            }
-        }
-    }
 }
 
 /// Sorts a tile's short rows by length, and counts the pairs of entries that share a row.
@@ -279,7 +254,7 @@ impl Design for SparseDesign<'_> {
         &self.order[self.shape.tile(tile).span]
     }
 
-    fn subset(&self, columns: &[u32], team: &Team) -> Box<dyn Design> {
+    fn subset(&self, columns: &[u32], team: &Team) -> Box<dyn Design + Send> {
         let (packing, starts, places) =
             self.packing.subset(&self.starts, columns, !self.shape.binary, team);
         let (entries, intercept) = (packing.indices().len(), self.constant != 0.0);
@@ -294,13 +269,14 @@ impl Design for SparseDesign<'_> {
             ));
         }
         let mut values = Buffer::<f64>::zeros(entries);
-        with_entries!(&self.values, |old| {
-            values
-                .iter_mut()
-                .zip(places.iter().flat_map(|part| &**part))
-                .for_each(|(to, &at)| *to = Entries::get(old, at));
+        let mut rest = &mut values[..];
+        let parts = places.iter().map(|part| (part, rest.split_off_mut(..part.len())));
+        team.map(parts, |(places, values)| {
+            let pairs = places.iter().zip(values.expect("a value for each place"));
+            with_entries!(&self.values, |old| pairs
+                .for_each(|(&at, to)| *to = Entries::get(old, at)));
         });
-        let squares = values.iter().map(|value| value * value).sum();
+        let squares = census(Floats::F64(&values), entries, team).squares;
         Box::new(SparseDesign::new(
             starts,
             packing,
@@ -328,6 +304,11 @@ impl Design for SparseDesign<'_> {
     }
 
     fn gram(&self, rows: &Rows, weights: &[f64], out: MatMut<f64>) {
-        with_entries!(&self.values, |values| self.gram_entries(rows, values, weights, out));
+        let used = weights.iter().enumerate().filter(|(_, weight)| **weight != 0.0);
+        let rows = used.map(|(slot, &weight)| (rows.get(slot), weight));
+        with_entries!(&self.values, |values| {
+            // SAFETY: a `Packing`'s indices are private, and at most its number of columns.
+            unsafe { gram::add(self.all_rows(values), self.constant, rows, out) }
+        });
     }
 }

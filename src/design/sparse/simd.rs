@@ -14,6 +14,8 @@ const MOST_AHEAD: usize = 512;
 
 /// The values that go with a sparse matrix's indices.
 pub(super) trait Entries: Copy + Sync {
+    const ARE_ONES: bool = false;
+
     fn slice(self, range: Range<usize>) -> Self;
     fn get<T: Real>(self, at: usize) -> T;
 
@@ -35,6 +37,8 @@ pub(super) struct Ones;
 pub(super) struct Squared<E>(pub E);
 
 impl Entries for Ones {
+    const ARE_ONES: bool = true;
+
     #[inline(always)]
     fn slice(self, _: Range<usize>) -> Self {
         self
