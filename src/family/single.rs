@@ -8,7 +8,7 @@ use super::Terms;
 
 /// Smaller odds are rounding beside any ridge that single precision serves, and their products
 /// would be subnormal.
-const FURTHEST: f32 = 40.0;
+pub(super) const FURTHEST: f32 = 40.0;
 const LEAST_CURVATURE: f32 = 1e-9;
 const ROUNDER: f32 = 1.5 * (1 << 23) as f32;
 const LN_2_HIGH: f32 = 355.0 / 512.0;

@@ -7,6 +7,7 @@ use multiversion::multiversion;
 
 use super::loss::{Outcome, Properties, Terms};
 use super::math::{exp, ln, ln_1p_and_recip};
+use super::single;
 use crate::block::{Real, with_width};
 
 pub(super) const PROPERTIES: &Properties = &Properties {
@@ -16,12 +17,29 @@ pub(super) const PROPERTIES: &Properties = &Properties {
     has_dispersion: false,
     can_separate: true,
     couples_lanes: true,
-    runs_in_f32: false,
+    runs_in_f32: true,
     pools_rows: false,
 };
 
 /// The linear predictor of a lane that only pads the block. Its probability is exactly 0.
 pub const ABSENT: f64 = -1e300;
+
+/// An intercept, or [`ABSENT`], as a number that is finite in precision `T`.
+pub fn representable<T: Real>(intercept: f64) -> f64 {
+    intercept.max(0.5 * T::min_value().as_f64())
+}
+
+/// The odds of a class whose η is this far from the greatest.
+#[inline(always)]
+fn odds_at<T: Real>(gap: T) -> T {
+    match gap.as_f64() {
+        gap if !T::IS_SINGLE => T::from_f64(exp(gap)),
+        gap => {
+            let (gap, odds) = (gap as f32, single::odds(gap as f32));
+            T::from_f64(if gap > -single::FURTHEST { odds } else { 0.0 }.into())
+        }
+    }
+}
 
 /// Combines a term of each of a row's lanes, in an order that vectorises.
 #[inline(always)]
@@ -39,7 +57,7 @@ fn reduce<T: Copy>(width: usize, term: impl Fn(usize) -> T, combine: impl Fn(T, 
     combine(combine(combine(a, e), combine(c, g)), combine(combine(b, f), combine(d, h)))
 }
 
-pub(super) fn evaluate(width: usize, eta: &[f64], y: &[f64], weights: &[f64], out: Terms) {
+pub fn evaluate<T: Real>(width: usize, eta: &[T], y: &[T], weights: &[T], out: Terms<T>) {
     let len = eta.len();
     terms(
         width,
@@ -51,7 +69,13 @@ pub(super) fn evaluate(width: usize, eta: &[f64], y: &[f64], weights: &[f64], ou
 }
 
 #[multiversion(targets = "simd")]
-fn terms(width: usize, inputs: [&[f64]; 3], loss: &mut [f64], slope: &mut [f64], odds: &mut [f64]) {
+fn terms<T: Real>(
+    width: usize,
+    inputs: [&[T]; 3],
+    loss: &mut [T],
+    slope: &mut [T],
+    odds: &mut [T],
+) {
     let [eta, y, weights] = inputs;
     let rows = eta.len() / width;
     with_width!(width, {
@@ -64,16 +88,19 @@ fn terms(width: usize, inputs: [&[f64]; 3], loss: &mut [f64], slope: &mut [f64],
     });
     for at in 0..eta.len() {
         loss[at] -= weights[at] * y[at] * odds[at];
-        odds[at] = exp(odds[at]);
+        odds[at] = odds_at(odds[at]);
     }
     // The odds beyond those of the likeliest class, summed apart so that a tiny total survives.
     let (mut rests, mut logs, mut recips) = ([0.0; 256], [0.0; 256], [0.0; 256]);
     with_width!(width, {
         for (odds, rest) in odds.chunks_exact(width).zip(&mut rests) {
-            let lesser =
-                reduce(width, |lane| if odds[lane] < 1.0 { odds[lane] } else { 0.0 }, |a, b| a + b);
-            *rest = lesser
-                + (reduce(width, |lane| odds[lane], |a, b| a + b) - lesser - 1.0).round_ties_even();
+            let lesser = reduce(
+                width,
+                |lane| if odds[lane] < T::ONE { odds[lane] } else { T::ZERO },
+                |a, b| a + b,
+            );
+            let ties = reduce(width, |lane| odds[lane], |a, b| a + b) - lesser - T::ONE;
+            *rest = lesser.as_f64() + ties.as_f64().round_ties_even();
         }
     });
     for row in 0..rows.next_multiple_of(8).min(rests.len()) {
@@ -86,10 +113,11 @@ fn terms(width: usize, inputs: [&[f64]; 3], loss: &mut [f64], slope: &mut [f64],
             let first = row * width;
             let (y, odds, slope) =
                 (&y[first..][..width], &mut odds[first..][..width], &mut slope[first..][..width]);
-            let scale = weights[first] * recips[row];
-            loss[first] += weights[first] * logs[row];
+            let (scale, rest) =
+                (weights[first] * T::from_f64(recips[row]), T::from_f64(rests[row]));
+            loss[first] += weights[first] * T::from_f64(logs[row]);
             for lane in 0..width {
-                slope[lane] = scale * ((odds[lane] - y[lane]) - y[lane] * rests[row]);
+                slope[lane] = scale * ((odds[lane] - y[lane]) - y[lane] * rest);
                 odds[lane] *= scale;
             }
         }

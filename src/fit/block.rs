@@ -11,9 +11,6 @@ use crate::block::{padded_lanes, pick};
 use crate::runtime::{Step, Team};
 use crate::solver::{Observer, Solution, Stop};
 
-/// An intercept that cancels a large offset would lose the digits that matter in single precision.
-const MOST_F32_INTERCEPT: f64 = 100.0;
-
 /// `starts` are for the design's columns. Results are as [`Units::restore`] gives them.
 ///
 /// `sweeps` is whether to begin with dual sweeps, and is cleared if they prove too slow.
@@ -44,19 +41,16 @@ fn run_stages(
     observe: Observer,
 ) -> Vec<Solution> {
     let (route, ridges) = (block.problem.route(), block.penalty.ridge.ranges());
-    let intercepts = &block.null.intercepts[..block.models];
+    let intercepts = &block.null.intercepts[..route.classes.unwrap_or(block.models)];
     let route = Route { sweeps: *sweeps && route.block_suits_sweeps(intercepts, &ridges), ..route };
+    let stages = route.stages(&ridges, intercepts);
     let tolerance = |(&ridges, lane): (_, &Lane)| route.tolerance(ridges, lane.role());
     let tolerances = izip!(&ridges, &block.lanes).map(tolerance).collect_vec();
     let null_losses = block.null.losses.clone();
     let (mut solutions, mut open) = (Vec::<Solution>::new(), (0..block.models).collect_vec());
     let (mut max_iter, mut vouched) = (route.options.max_iter, None);
     let mut have_stalled = false;
-    let has_large_intercept = intercepts.iter().any(|value| value.abs() > MOST_F32_INTERCEPT);
-    for stage in route.stages(&ridges) {
-        if has_large_intercept && matches!(stage.method, StageMethod::IrlsF32(_)) {
-            continue;
-        }
+    for stage in stages {
         // A stage that could vouch for no more than the last one did has nothing to add.
         if vouched.is_some_and(|floor| floor <= stage.floor) {
             continue;

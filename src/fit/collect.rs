@@ -75,6 +75,12 @@ pub struct Fit {
     pub separating: Vec<usize>,
 }
 
+impl Fit {
+    pub(crate) fn is_in_trouble(&self) -> bool {
+        self.stops.iter().copied().any(super::is_trouble)
+    }
+}
+
 /// A model whose coefficients have gone to the table, or been cut down to `kept`.
 struct Record {
     class: usize,

@@ -5,7 +5,7 @@ use faer::Col;
 use itertools::{Itertools, izip};
 
 use super::problem::{Lane, Problem, targets_of};
-use super::{Bias, Solver};
+use super::{Bias, Solver, taming};
 use crate::data::Response;
 use crate::design::Disjoint;
 use crate::error::invalid;
@@ -76,7 +76,9 @@ pub(super) fn examine(
     found.parameters += thresholds(problem).saturating_sub(1);
     let squares = summary.shape.row_square * summary.shape.rows as f64;
     let is_extreme = summary.is_extreme() || (!is_smooth && squares > EXTREME_SQUARES);
-    let may_swamp = problem.rows.filter(|_| is_extreme && options.solver == Solver::TrIrls);
+    let may_swamp = problem
+        .rows
+        .filter(|rows| (is_extreme || !rows.tamed.is_empty()) && options.solver == Solver::TrIrls);
     if !(may_separate
         || may_swamp.is_some()
         || corrects.is_some()
@@ -92,7 +94,8 @@ pub(super) fn examine(
         let fitted = rows.fitted(&targets, &coefs, ridge.clone(), team);
         let least_gain =
             solutions[0].tolerance * solutions[0].objective.abs() / summary.weight_scale;
-        inference::is_swamped(&fitted, &coefs, is_smooth)
+        !taming::stands(problem, lanes[0], &fitted, solutions)
+            || inference::is_swamped(&fitted, &coefs, is_smooth)
             || (is_smooth
                 && problem.classes().is_none()
                 && inference::is_held(&fitted, coefs[0], least_gain))

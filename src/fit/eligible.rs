@@ -1,62 +1,49 @@
-//! Rules out the columns that cannot enter a logistic lasso anywhere on its path.
+//! Drops the columns that cannot enter a logistic lasso anywhere on its path.
 //!
 //! A row's slope is at most its weight, so a column's gradient is at most Σ w |x|. In text that
 //! rules out most columns, and the rest fit in cache.
 
-use itertools::Itertools;
+use itertools::{Itertools, izip};
 
-use super::Local;
-use crate::block::try_zeros;
-use crate::design::Design;
-use crate::likelihood::Target;
-use crate::penalty::Penalty;
+use super::{Local, Options};
+use crate::block::Block;
+use crate::design::Power;
+use crate::design::passes::transpose_times;
+use crate::family::Family;
+use crate::penalty::Strength;
 use crate::runtime::Team;
 
-/// A copy of the columns that can enter.
-pub(super) struct Eligible {
-    /// In rising order, with the leading column.
-    pub columns: Vec<u32>,
-    pub design: Box<dyn Design>,
-}
+/// So many strengths repay the search and the copy.
+const LONG_PATH: usize = 4;
 
-impl Eligible {
-    /// `unit` is the penalty at a lasso of 1, and `kept` are in rising order. `None` if too many can.
-    pub fn find(
-        rows: &Local,
-        targets: &[Target],
-        unit: &Penalty<f64>,
-        least_lasso: f64,
-        kept: &[u32],
-        team: &Team,
-    ) -> Option<Self> {
-        let (design, family) = (&*rows.prepared.design, rows.family);
-        let shape = design.shape();
-        if !shape.is_sparse || !(family.properties().runs_in_f32 || family.couples_lanes()) {
-            return None;
-        }
-        let (weights, mut bounds) =
-            (rows.targets(targets).weights(shape.rows), try_zeros::<f64>(shape.columns));
-        for (row, weights) in weights.chunks(targets.len()).enumerate() {
-            let weight = weights.iter().copied().fold(0.0, f64::max);
-            design.visit_row(row, &mut |column, x| bounds[column] += weight * x.abs());
-        }
-        team.checkpoint();
-        let can_enter = |column: usize| {
-            (0..targets.len())
-                .any(|lane| bounds[column] > least_lasso * unit.term(column, lane).lasso)
-        };
-        let columns = (0..shape.columns as u32)
-            .filter(|&column| can_enter(column as usize))
-            .merge(kept.iter().copied())
-            .dedup()
-            .collect_vec();
-        (2 * columns.len() < shape.columns)
-            .then(|| Self { design: design.subset(&columns, team), columns })
+/// Does nothing unless over half of the columns can go.
+pub fn drop_ineligible(rows: &mut Local, options: &Options, strengths: &[Strength], team: &Team) {
+    let (design, penalty) = (&*rows.prepared.design, options.penalty());
+    let shape = design.shape();
+    let least = strengths.iter().min_by(|a, b| a.lasso.total_cmp(&b.lasso));
+    let Some(&least) = least.filter(|least| least.lasso > 0.0) else { return };
+    // Each fold standardises and reweights by its own rows, and a bound may hold a column off 0.
+    let is_plain = !options.standardize && options.prevalence.is_none() && !penalty.has_bounds();
+    let is_logistic = matches!(options.family, Family::Binomial | Family::Multinomial);
+    if !(is_plain && is_logistic && shape.is_sparse && strengths.len() >= LONG_PATH) {
+        return;
     }
-
-    /// A copy of some of them.
-    pub fn subset(&self, columns: &[u32], team: &Team) -> Box<dyn Design> {
-        let place = |column| self.columns.binary_search(column).expect("an eligible column") as u32;
-        self.design.subset(&columns.iter().map(place).collect_vec(), team)
+    let mut weights = Block::zeros(shape.rows, 1);
+    weights.iter_mut().enumerate().for_each(|(row, weight)| *weight = rows.weight(row));
+    let mut sums;
+    if shape.binary {
+        sums = transpose_times(team, design, Power::First, &weights);
+    } else {
+        sums = Block::zeros(shape.columns, 1);
+        let sums = &mut *sums;
+        for (row, weight) in weights.iter().enumerate() {
+            design.visit_row(row, &mut |column, x| sums[column] += weight * x.abs());
+        }
+    }
+    let eligible = izip!(1.., &sums[1..], rows.prepared.columns.iter())
+        .filter(|(_, sum, column)| *sum * column.scale >= penalty.lasso_on(column.feature, least));
+    let columns = std::iter::once(0).chain(eligible.map(|(at, ..)| at)).collect_vec();
+    if 2 * columns.len() < shape.columns {
+        rows.prepared = rows.prepared.subset(&columns, team);
     }
 }

@@ -3,7 +3,7 @@
 use itertools::Itertools;
 
 use super::schedule::Schedule;
-use super::{Collector, Fit, Options, Problem, support};
+use super::{Collector, Fit, Local, Options, Problem, drop_ineligible, or_tamed, support};
 use crate::data::Data;
 use crate::error::{Result, ensure};
 use crate::penalty::Strength;
@@ -32,8 +32,10 @@ pub fn fit_strengths(
 ) -> Result<Vec<Fit>> {
     ensure!(!strengths.is_empty(), "`ridges` is empty");
     supervise(options.threads, data.work().saturating_mul(strengths.len()), monitor, |team| {
-        let local = support::prepare(*data, options, strengths, None, team)?;
-        fit_path(&Problem::local(&local, options), strengths, team)
+        let mut rows = support::prepare(*data, options, strengths, None, team)?;
+        drop_ineligible(&mut rows, options, strengths, team);
+        let job = |rows: &Local| fit_path(&Problem::local(rows, options), strengths, team);
+        or_tamed(rows, (options, strengths), team, job, |fits| fits.iter().any(Fit::is_in_trouble))
     })
 }
 

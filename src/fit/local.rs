@@ -11,7 +11,7 @@ use crate::block::Block;
 use crate::data::{Data, Response};
 use crate::design::passes::transpose_times;
 use crate::design::{
-    Conditioning, Design, Disjoint, Extent, Operator, Power, Prepared, power_of_two_below,
+    Conditioning, Design, Disjoint, Extent, Operator, Power, Prepared, Shape, power_of_two_below,
 };
 use crate::error::Result;
 use crate::family::{Family, Outcome, RowSums, ordinal};
@@ -26,6 +26,10 @@ use crate::runtime::{Team, memory};
 pub struct Local<'a> {
     pub data: Data<'a>,
     pub prepared: Prepared<'a>,
+    /// The design's shape before any ineligible columns were dropped.
+    pub whole_shape: Shape,
+    /// The rows that the design holds shrunk, each with its factor. See [`super::taming`].
+    pub tamed: Vec<(usize, f64)>,
     /// The leading column alone.
     empty: Prepared<'a>,
     pub family: Family,
@@ -98,6 +102,8 @@ impl<'a> Local<'a> {
         let (empty, sums) = (Prepared::empty(data.x.shape().0, options.intercept), OnceLock::new());
         Ok(Self {
             data,
+            whole_shape: prepared.design.shape(),
+            tamed: Vec::new(),
             prepared,
             empty,
             family,

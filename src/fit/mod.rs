@@ -22,6 +22,7 @@ mod solver;
 mod source;
 mod stage;
 pub(crate) mod support;
+mod taming;
 mod units;
 mod variances;
 mod working_set;
@@ -36,6 +37,7 @@ pub use variances::variances;
 pub(crate) use variances::variances_of_kind;
 pub(crate) use {
     collect::Collector,
+    eligible::drop_ineligible,
     jobs::{fit_path, fit_strengths},
     leverages::leverages,
     local::{Local, conditioning},
@@ -43,5 +45,6 @@ pub(crate) use {
     problem::Problem,
     schedule::{Finished, Schedule},
     source::{Source, SourceSummary},
+    taming::{is_trouble, or_tamed},
     working_set::greatest_lasso,
 };

@@ -81,6 +81,7 @@ impl<'a> Problem<'a> {
             is_kernel,
             rows: self.rows,
             sweeps: false,
+            is_tamed: self.rows.is_some_and(|rows| !rows.tamed.is_empty()),
         }
     }
 

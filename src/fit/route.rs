@@ -5,6 +5,7 @@
 use super::{Bias, Options, Solver};
 use crate::block::padded_width;
 use crate::design::Shape;
+use crate::family::Family;
 use crate::penalty::RidgeRange;
 use crate::solver::MOST_ROUNDS;
 use crate::solver::cost::{Costs, SystemKind};
@@ -14,8 +15,11 @@ const DEFAULT_TOLERANCE: f64 = 1e-6;
 pub(super) const FULL_PRECISION: f64 = 1e-14;
 /// Where the Hessian is only approximate, as Firth's is, the last step leaves more of the gap.
 const ROUGH_HESSIAN_TOLERANCE: f64 = 1e-5 * FULL_PRECISION;
+/// On fewer entries, the further steps to that tolerance take no time that anyone would notice.
+const TABLED_ENTRIES: usize = 1 << 20;
 /// For a fold at a strength that has plainly lost.
 const LOOSE_TOLERANCE: f64 = 0.1;
+const TAMED_TOLERANCE: f64 = 1e-12;
 const PUBLISHED_TOLERANCE: f64 = 1e-9;
 
 /// In single precision, the line search cannot resolve a smaller relative gap.
@@ -24,6 +28,8 @@ const FINEST_F32_TOLERANCE: f64 = 2e-7;
 const F32_ROUNDING: f64 = 1e-10;
 /// With a higher floor, single precision would not get far enough to repay starting twice.
 const HIGHEST_F32_FLOOR: f64 = 1e-4;
+/// An intercept that cancels a large offset would lose the digits that matter in single precision.
+const MOST_F32_INTERCEPT: f64 = 100.0;
 
 /// On one model, sweeps on one thread are about as quick as IRLS on this many.
 const SWEEP_THREADS: f64 = 4.0;
@@ -34,8 +40,19 @@ const SHORTEST_SWEPT_ROW: usize = 4;
 /// Where the rows' leverage is less, IRLS samples so few of them that it is the quicker.
 const LEAST_SWEPT_LEVERAGE: f64 = 0.06;
 
+/// Easing starts at a ridge of this many times a row's squared norm, if that is at least so many
+/// times the true one. A multinomial's rows have far more curvature.
+const EASING: (f64, f64) = (1.0, 100.0);
+const JOINT_EASING: (f64, f64) = (10.0, 8.0);
+/// The ridge falls by this factor at each step, from at most the other.
+const EASING_RATIO: f64 = 4.0;
+const MOST_EASING: f64 = 1e6;
+
 /// The passes over a working set are short, so they keep only so many threads busy.
 const THREADS_PER_PATH: usize = 4;
+/// More strands, or shorter ones, would take steps too long for a warm start to help.
+const MOST_STRANDS: usize = 4;
+const SHORTEST_STRAND: usize = 8;
 /// Where X has fewer entries, they keep only one.
 const FEW_ENTRIES: usize = 1 << 20;
 
@@ -60,6 +77,8 @@ pub(super) struct Route<'a, R> {
     pub rows: Option<R>,
     /// Whether dual sweeps may come first. See [`Self::favours_sweeps`].
     pub sweeps: bool,
+    /// Whether some rows are tamed. Their curvature can hide a gap until it has faded further.
+    pub is_tamed: bool,
 }
 
 /// What a model is fitted for.
@@ -104,8 +123,7 @@ impl<R: Copy> Route<'_, R> {
     /// A sweep cannot be shared among threads as a pass of IRLS can, so it needs models for them.
     pub fn favours_sweeps(&self, models: usize, threads: usize) -> bool {
         let Options { family, solver, start, max_iter, bias, .. } = *self.options;
-        let is_plain =
-            family.properties().runs_in_f32 && solver == Solver::TrIrls && bias.is_none();
+        let is_plain = family == Family::Binomial && solver == Solver::TrIrls && bias.is_none();
         let is_wide =
             !self.costs(models.min(MOST_LANES)).is_narrow(&[RidgeRange { least: 1.0, most: 1.0 }]);
         (is_plain
@@ -161,6 +179,9 @@ impl<R: Copy> Route<'_, R> {
     pub fn path_layout(&self, models: usize, classes: usize, threads: usize) -> Layout {
         match self.classes {
             Some(classes) => Layout { lanes: classes, workers: 1 },
+            None if self.options.family.has_nuisance() => {
+                Layout { lanes: 1, workers: models.clamp(1, threads) }
+            }
             None if classes == 1 => Layout {
                 lanes: self.layout(1, 1).lanes.min(12),
                 workers: if self.rows.is_none() {
@@ -180,12 +201,36 @@ impl<R: Copy> Route<'_, R> {
         }
     }
 
+    /// A strand takes every so many of a path's strengths, and runs beside the others.
+    ///
+    /// Much of a step on a working set is serial, so threads gain more this way than by sharing it.
+    pub fn strands(&self, models: usize, strengths: usize, threads: usize) -> usize {
+        let blocks = if self.classes.is_some() { 1 } else { models };
+        let most = if self.rows.is_some() { MOST_STRANDS } else { 1 };
+        (threads / blocks.max(1)).min(strengths / SHORTEST_STRAND).clamp(1, most)
+    }
+
+    /// The factors by which to raise the ridges for a cold start's first steps, one for each.
+    ///
+    /// Under a weak ridge, Newton's first steps overshoot on rare columns and cost much CG. Those
+    /// along a path of falling ridges do neither.
+    pub fn easing(&self, ridges: &[RidgeRange]) -> Vec<f64> {
+        let (share, least) = if self.classes.is_some() { JOINT_EASING } else { EASING };
+        let ridge = ridges.iter().map(|range| range.least).fold(0.0, f64::max);
+        let first = (share * self.shape.row_square / ridge).min(MOST_EASING);
+        let is_wanted = first >= least && self.options.max_iter > 2 * MOST_ROUNDS;
+        let factors = std::iter::successors(Some(first), |factor| Some(factor / EASING_RATIO));
+        factors.take_while(|&factor| is_wanted && factor > 2.0).collect()
+    }
+
     /// For one model with these ridges, whatever else shares its block.
     pub fn tolerance(&self, ridges: RidgeRange, role: Role) -> f64 {
         let alone = self.costs(1);
-        let is_rough = self.options.family.has_rough_hessian();
+        // A table of coefficients is read to more digits than a sampled Hessian's last step leaves.
+        let is_tabled = self.options.covariance.is_some() && self.shape.entries < TABLED_ENTRIES;
+        let is_rough = self.options.family.has_rough_hessian() || is_tabled;
         let full = if is_rough { ROUGH_HESSIAN_TOLERANCE } else { FULL_PRECISION };
-        match self.options.tol {
+        let tolerance = match self.options.tol {
             Some(tol) => tol,
             None if self.options.solver != Solver::TrIrls => PUBLISHED_TOLERANCE,
             None if self.options.bias == Some(Bias::Firth) => ROUGH_HESSIAN_TOLERANCE,
@@ -199,11 +244,12 @@ impl<R: Copy> Route<'_, R> {
             }
             None if role == Role::LostFold => LOOSE_TOLERANCE,
             None => DEFAULT_TOLERANCE,
-        }
+        };
+        if self.is_tamed { tolerance.min(TAMED_TOLERANCE) } else { tolerance }
     }
 
-    /// For a block with these ridges in its lanes.
-    pub fn stages(&self, ridges: &[RidgeRange]) -> Vec<Stage<R>> {
+    /// For a block with these ridges in its lanes, whose models have these null intercepts.
+    pub fn stages(&self, ridges: &[RidgeRange], intercepts: &[f64]) -> Vec<Stage<R>> {
         let last = |method| Stage { method, floor: 0.0 };
         let Some(rows) = self.rows else { return vec![last(StageMethod::Irls)] };
         if self.options.solver != Solver::TrIrls {
@@ -214,10 +260,9 @@ impl<R: Copy> Route<'_, R> {
         }
         let Some(floor) = self.f32_floor(ridges) else { return vec![last(StageMethod::Irls)] };
         let sweeps = self.sweeps.then_some(Stage { method: StageMethod::Sweeps(rows), floor });
-        sweeps
-            .into_iter()
-            .chain([Stage { method: StageMethod::IrlsF32(rows), floor }, last(StageMethod::Irls)])
-            .collect()
+        let is_small = intercepts.iter().all(|value| value.abs() <= MOST_F32_INTERCEPT);
+        let single = is_small.then_some(Stage { method: StageMethod::IrlsF32(rows), floor });
+        sweeps.into_iter().chain(single).chain([last(StageMethod::Irls)]).collect()
     }
 
     /// Single precision halves the memory that a pass touches. `None` if it does not suit.
@@ -240,7 +285,6 @@ impl<R: Copy> Route<'_, R> {
 mod tests {
     use super::StageMethod::*;
     use super::*;
-    use crate::family::Family;
 
     fn route<'a>(
         options: &'a Options,
@@ -260,7 +304,15 @@ mod tests {
             is_sparse: row_length < columns,
             skips_rows: true,
         };
-        Route { options, shape, classes: None, is_kernel: false, rows: Some(()), sweeps: false }
+        Route {
+            options,
+            shape,
+            classes: None,
+            is_kernel: false,
+            rows: Some(()),
+            sweeps: false,
+            is_tamed: false,
+        }
     }
 
     fn ridge(ridge: f64) -> RidgeRange {
@@ -286,7 +338,7 @@ mod tests {
             ("published", text(&coordinate), 1.0, vec![Published(())], 1e-9),
         ];
         for (name, route, strength, methods, tolerance) in table {
-            let stages = route.stages(&[ridge(strength)]);
+            let stages = route.stages(&[ridge(strength)], &[0.0]);
             assert_eq!(Vec::from_iter(stages.iter().map(|stage| stage.method)), methods, "{name}");
             assert_eq!(route.tolerance(ridge(strength), Role::Final), tolerance, "{name}");
         }
@@ -312,7 +364,7 @@ mod tests {
             assert_eq!(route.favours_sweeps(models, threads), expected, "{name}");
         }
         let text = Route { sweeps: true, ..text(&plain) };
-        assert_eq!(text.stages(&[ridge(1.0)])[0].method, Sweeps(()));
+        assert_eq!(text.stages(&[ridge(1.0)], &[0.0])[0].method, Sweeps(()));
         assert!(text.block_suits_sweeps(&[-4.0], &[ridge(1.0)]));
         assert!(!text.block_suits_sweeps(&[-4.0], &[ridge(100.0)]));
     }
@@ -321,8 +373,8 @@ mod tests {
     fn a_wider_block_changes_the_method_but_not_the_tolerance() {
         let options = Options::default();
         let route = route(&options, 5_000, 300, 300);
-        assert_eq!(route.stages(&[ridge(10.0)]).len(), 1);
-        assert_eq!(route.stages(&[ridge(10.0); 16]).len(), 2);
+        assert_eq!(route.stages(&[ridge(10.0)], &[0.0]).len(), 1);
+        assert_eq!(route.stages(&[ridge(10.0); 16], &[0.0]).len(), 2);
         assert_eq!(route.tolerance(ridge(10.0), Role::Final), FULL_PRECISION);
         assert_eq!(route.tolerance(ridge(10.0), Role::Fold), DEFAULT_TOLERANCE);
     }

@@ -16,7 +16,6 @@ use super::problem::{Lane, Problem};
 use super::route::{Layout, Route};
 use super::working_set::PathFit;
 use crate::block::Buffer;
-use crate::block::pick;
 use crate::likelihood::Target;
 use crate::penalty::Strength;
 use crate::runtime::memory::recycling;
@@ -45,6 +44,8 @@ pub struct Schedule<'a> {
     targets: &'a [Target],
     strengths: &'a [Strength],
     has_lost: Option<HasLost<'a>>,
+    /// For each class, coefficients of the design's columns.
+    starts: Option<&'a [Vec<f64>]>,
     done: AtomicUsize,
     total: usize,
 }
@@ -56,6 +57,7 @@ impl<'a> Schedule<'a> {
             targets,
             strengths,
             has_lost: None,
+            starts: None,
             done: AtomicUsize::new(0),
             total: targets.len() * strengths.len(),
         }
@@ -69,6 +71,11 @@ impl<'a> Schedule<'a> {
     /// Lets `has_lost` say, of some targets, that weaker strengths are no longer worth much effort.
     pub fn judged_by(self, has_lost: HasLost<'a>) -> Self {
         Self { has_lost: Some(has_lost), ..self }
+    }
+
+    /// In place of the options' own start.
+    pub fn starting_from(self, starts: Option<&'a [Vec<f64>]>) -> Self {
+        Self { starts, ..self }
     }
 
     /// Gives `finish` each block's models as soon as they are fitted.
@@ -85,13 +92,17 @@ impl<'a> Schedule<'a> {
         let (smooth, kinked): (Vec<_>, Vec<_>) =
             order.partition(|&at| problem.options.penalty().is_smooth(self.strengths[at]));
         if !kinked.is_empty() {
-            let mut layout =
-                problem.route().path_layout(targets.len(), problem.summary.models, team.threads());
-            if problem.options.family.has_nuisance() {
-                layout.lanes = 1;
-            }
-            self.deal(&targets, layout, team, &|group, team| {
-                self.run_path(team, group, &kinked, finish)
+            let strands = problem.route().strands(targets.len(), kinked.len(), team.threads());
+            let layout = problem.route().path_layout(
+                targets.len(),
+                problem.summary.models,
+                team.share(strands).threads(),
+            );
+            team.map(0..strands, |first| {
+                let own = kinked[first..].iter().copied().step_by(strands).collect_vec();
+                self.deal(&targets, layout, &team.share(strands), &|group, team| {
+                    self.run_path(team, group, &own, finish)
+                });
             });
         }
         if !smooth.is_empty() {
@@ -217,13 +228,8 @@ impl<'a> Schedule<'a> {
     ) {
         let starts = self.given_starts(group);
         let starts = starts.as_ref().map(|all| all.iter().map(|start| &**start).collect_vec());
-        let mut path = PathFit::new(
-            self.problem,
-            group,
-            starts.as_deref(),
-            &pick(self.strengths, order),
-            team,
-        );
+        let mut path =
+            PathFit::new(self.problem, group, starts.as_deref(), self.strengths[order[0]], team);
         for (turn, &at) in order.iter().enumerate() {
             let (lanes, next) = (
                 self.lanes(&[at], group, false),
@@ -281,6 +287,9 @@ impl<'a> Schedule<'a> {
     }
 
     fn given_starts(&self, group: &[Target]) -> Option<Vec<Vec<f64>>> {
+        if let Some(starts) = self.starts {
+            return Some(group.iter().map(|target| starts[target.class].clone()).collect());
+        }
         let start = self.problem.options.start.as_ref()?;
         let pack = |target: &Target| {
             let mut packed = self.problem.summary.columns.pack(

@@ -1,9 +1,13 @@
 //! Chooses the working set: the columns that are in a model, and those that are near to entering.
 
-use itertools::Itertools;
+use itertools::{Itertools, izip};
 
+use super::Local;
 use crate::block::Block;
+use crate::design::{Design, Transposer};
+use crate::likelihood::{Target, gradient_at};
 use crate::penalty::{Penalty, Term};
+use crate::runtime::Team;
 
 /// A column is taken in advance if its pull is this share of what it needs to enter.
 const NEAR: f64 = 0.75;
@@ -11,6 +15,97 @@ const NEAR: f64 = 0.75;
 const SPARE_COLUMNS: usize = 200;
 /// A smaller excess is rounding.
 const SLACK: f64 = 1.0 + 1e-10;
+/// After so many new sets at one strength, a set only grows, so that it cannot cycle.
+const MOST_PRUNINGS: usize = 12;
+
+/// The working set, and what is known of the columns outside it.
+pub(super) struct Screen<'a> {
+    rows: &'a Local<'a>,
+    /// In rising order, with the leading column.
+    pub columns: Vec<u32>,
+    pub pulls: Option<Pulls>,
+    /// Whether the set leaves out columns that want to move.
+    pub is_short: bool,
+    /// Of this strength and the next.
+    least_lasso: f64,
+    changes: usize,
+    gradient: Block<f64>,
+    transposer: Transposer<f64>,
+}
+
+impl<'a> Screen<'a> {
+    pub fn new(rows: &'a Local<'a>, columns: Vec<u32>, width: usize, team: &Team) -> Self {
+        let shape = rows.prepared.design.shape();
+        Self {
+            rows,
+            columns,
+            pulls: None,
+            is_short: false,
+            least_lasso: 0.0,
+            changes: 0,
+            gradient: Block::zeros(shape.columns, width),
+            transposer: Transposer::new(team, &shape, width),
+        }
+    }
+
+    /// Starts on a new strength.
+    pub fn begin(&mut self, least_lasso: f64) {
+        (self.least_lasso, self.changes, self.is_short) = (least_lasso, 0, false);
+    }
+
+    /// A copy of the set's columns.
+    pub fn design(&self, team: &Team) -> Box<dyn Design> {
+        self.rows.prepared.design.subset(&self.columns, team)
+    }
+
+    /// Takes the gradient on every column. Only the first `models` lanes count.
+    pub fn measure(
+        &mut self,
+        mut eta: Block<f64>,
+        lanes: &[Target],
+        models: usize,
+        unit: &Penalty<f64>,
+        team: &Team,
+    ) {
+        let Self { rows, transposer, gradient, .. } = self;
+        let mut targets = rows.targets(lanes);
+        targets.nuisance = rows.settle(lanes[0], &eta, team).values;
+        gradient_at(
+            &*rows.prepared.design,
+            rows.family,
+            &targets,
+            &mut eta,
+            transposer,
+            gradient,
+            team,
+        );
+        self.pulls = Some(Pulls::new(gradient, unit, models, self.least_lasso));
+    }
+
+    /// Whether no column outside the set is known to move under this lasso.
+    pub fn holds(&self, lasso: f64) -> bool {
+        self.pulls.as_ref().is_none_or(|pulls| pulls.are_held(&self.columns, lasso))
+    }
+
+    /// Chooses a new set, and carries the old one's coefficients over to it.
+    pub fn choose(&mut self, old: &Block<f64>, lasso: f64) -> Block<f64> {
+        let is_kept = |(at, row): &(usize, &[f64])| {
+            *at == 0 || self.changes > MOST_PRUNINGS || row.iter().any(|&coef| coef != 0.0)
+        };
+        let support = old.chunks(old.width()).enumerate().filter(is_kept).collect_vec();
+        let kept = support.iter().map(|&(at, _)| self.columns[at]).collect_vec();
+        let least = if self.changes > 1 { self.columns.len() } else { 0 };
+        self.columns =
+            self.pulls.as_ref().expect("a measured gradient").choose(&kept, lasso, least);
+        let mut coef = Block::zeros(self.columns.len(), old.width());
+        for (column, (_, row)) in izip!(kept, support) {
+            coef.row_mut(self.columns.partition_point(|&other| other < column))
+                .copy_from_slice(row);
+        }
+        (self.is_short, self.changes) = (!self.holds(lasso), self.changes + 1);
+        coef
+    }
+}
 
 /// The gradient on every column, read as each one's pull: the lasso at which it would leave 0.
 pub(super) struct Pulls {
@@ -26,22 +121,13 @@ fn pull(term: Term, slope: f64) -> f64 {
 
 impl Pulls {
     /// `unit` is the penalty at a lasso of 1. Only strengths of at least `least` will be asked about.
-    ///
-    /// The gradient is on `some` columns, or else on all.
-    pub fn new(
-        gradient: &Block<f64>,
-        some: Option<&[u32]>,
-        unit: &Penalty<f64>,
-        lanes: usize,
-        least: f64,
-    ) -> Self {
+    pub fn new(gradient: &Block<f64>, unit: &Penalty<f64>, lanes: usize, least: f64) -> Self {
         let (mut columns, bar) = (Vec::new(), NEAR * least);
         // Most columns are far too weak, which a lasso that is the same for all shows at a glance.
         let too_weak =
             bar * unit.lasso.as_ref().and_then(|lasso| lasso.least_if_uniform()).unwrap_or(0.0);
-        for (at, slopes) in gradient.chunks_exact(gradient.width()).enumerate().skip(1) {
+        for (column, slopes) in gradient.chunks_exact(gradient.width()).enumerate().skip(1) {
             if slopes.iter().any(|slope| slope.abs() > too_weak) {
-                let column = some.map_or(at, |columns| columns[at] as usize);
                 let most = (0..lanes)
                     .map(|lane| pull(unit.term(column, lane), slopes[lane]))
                     .fold(0.0, f64::max);
@@ -61,14 +147,14 @@ impl Pulls {
     }
 
     /// Whether every column outside `set` would stay at 0 under this lasso.
-    pub fn are_held(&self, set: &[u32], lasso: f64) -> bool {
+    fn are_held(&self, set: &[u32], lasso: f64) -> bool {
         self.columns
             .iter()
             .all(|(column, pull)| *pull <= SLACK * lasso || set.binary_search(column).is_ok())
     }
 
     /// `support` with the columns that pull hardest, and at least `least` in all if so many pull.
-    pub fn choose(&self, support: &[u32], lasso: f64, least: usize) -> Vec<u32> {
+    fn choose(&self, support: &[u32], lasso: f64, least: usize) -> Vec<u32> {
         let bar = NEAR * lasso;
         let outside = self
             .columns

@@ -1,6 +1,7 @@
 //! Runs one stage of a block's route, in the solver's units.
 
 use std::cell::RefCell;
+use std::time::Instant;
 
 use itertools::{Itertools, izip};
 
@@ -183,8 +184,13 @@ impl<'a> BlockFit<'a> {
 
     fn run_in_f32(&self, rows: &'a Local<'a>, task: Task) -> Outcome {
         let likelihood =
-            rows.glm::<f32>(&targets_of(&self.lanes), &self.null.intercepts, false, self.team);
+            rows.glm::<f32>(&targets_of(&self.lanes), &self.intercepts::<f32>(), false, self.team);
         let mut objective = self.objective(Box::new(likelihood));
+        let began = Instant::now();
+        if task.starts.is_none() {
+            self.ease_in(&mut objective);
+        }
+        let (passes, seconds) = (objective.likelihood.passes(), began.elapsed().as_secs_f64());
         let mut method = Irls::new(&objective, task.tolerances);
         if let Some(starts) = task.starts {
             self.start(&mut objective, starts, Some(&method.accuracy(&vec![true; starts.len()])));
@@ -194,6 +200,11 @@ impl<'a> BlockFit<'a> {
             let mut solutions =
                 descend(objective, &mut method, self.models, task.max_iter, observe);
             drop(method);
+            let models = if self.problem.classes().is_some() { 1.0 } else { self.models as f64 };
+            for first in solutions.iter_mut().filter_map(|one| one.history.first_mut()) {
+                first.passes += passes / models;
+                first.seconds += seconds / models;
+            }
             let astray = self.confirm(rows, &mut solutions, &(0..self.models).collect_vec());
             let has_failed =
                 |model: usize| !matches!(solutions[model].stop, Stop::Converged | Stop::MaxIter);
@@ -254,8 +265,25 @@ impl<'a> BlockFit<'a> {
         ))
     }
 
+    /// Takes a step under each of some stronger ridges.
+    fn ease_in(&self, objective: &mut Objective<f32>) {
+        let factors = self.problem.route().easing(&self.penalty.ridge.ranges());
+        let live = vec![true; self.lanes.len()];
+        for &factor in &factors {
+            objective.set_penalty(self.penalty.ridge.map(|ridge| ridge * factor).into());
+            Irls::new(objective, &vec![1e-3; live.len()]).advance(objective, &live);
+        }
+        if !factors.is_empty() {
+            objective.set_penalty(self.penalty.convert());
+        }
+    }
+
+    fn intercepts<T: Real>(&self) -> Vec<f64> {
+        self.null.intercepts.iter().map(|&value| softmax::representable::<T>(value)).collect()
+    }
+
     fn objective<T: Real>(&self, likelihood: Box<dyn Likelihood<T> + 'a>) -> Objective<'a, T> {
-        Objective::new(likelihood, self.penalty.convert(), &self.null.intercepts, self.team)
+        Objective::new(likelihood, self.penalty.convert(), &self.intercepts::<T>(), self.team)
             .with_kernel(self.problem.kernel)
     }
 
@@ -281,7 +309,8 @@ impl<'a> BlockFit<'a> {
         objective.direction.set_lanes(starts);
         if let Some(classes) = self.problem.classes() {
             objective.centre_direction(classes);
-            objective.direction.row_mut(0)[classes..].fill(T::from_f64(softmax::ABSENT));
+            objective.direction.row_mut(0)[classes..]
+                .copy_from_slice(&objective.coef.row(0)[classes..]);
         }
         objective.warm_start(&bars, evaluate_at_end);
     }

@@ -6,16 +6,15 @@
 use itertools::{Itertools, izip};
 use self_cell::self_cell;
 
-use super::Local;
-use super::eligible::Eligible;
 use super::null_model::NullModels;
 use super::problem::{Lane, Problem, targets_of};
-use super::screening::Pulls;
+use super::route::Route;
+use super::screening::{Pulls, Screen};
 use super::units::Units;
 use crate::block::{Block, Buffer, padded_lanes};
 use crate::design::passes::times;
-use crate::design::{Design, Power, Transposer, has_outliers};
-use crate::likelihood::{Derivatives, HessianAccuracy, Target, gradient_at};
+use crate::design::{Design, Power, has_outliers};
+use crate::likelihood::{Derivatives, HessianAccuracy, Target};
 use crate::penalty::{Penalty, RidgeRange, Strength};
 use crate::runtime::{Step, Team};
 use crate::solver::cost::{Costs, SystemKind};
@@ -27,12 +26,8 @@ use crate::solver::{
 const FEW_COLUMNS: usize = 256;
 /// A set that leaves out columns which want to move is solved only this well before it grows.
 const ROUGH_TOLERANCE: f64 = 3e-3;
-/// After so many new sets at one strength, a set only grows, so that it cannot cycle.
-const MOST_PRUNINGS: usize = 12;
 /// A column whose mean square is this many times its typical one has outliers.
 const MOST_EXCESS: f64 = 3e3;
-/// So many strengths repay a search for the columns that can never enter.
-const LONG_PATH: usize = 4;
 
 struct Solver<'a> {
     objective: Objective<'a>,
@@ -75,32 +70,15 @@ pub(super) struct PathFit<'a> {
     passes: f64,
 }
 
-/// What is known of the columns outside the working set.
-struct Screen<'a> {
-    rows: &'a Local<'a>,
-    /// The set, in rising order, with the leading column.
-    columns: Vec<u32>,
-    eligible: Option<Eligible>,
-    pulls: Option<Pulls>,
-    /// The lasso that comes after this one.
-    next_lasso: f64,
-    /// Whether the set leaves out columns that want to move.
-    is_short: bool,
-    changes: usize,
-    gradient: Block<f64>,
-    transposer: Transposer<f64>,
-}
-
 impl<'a> PathFit<'a> {
-    /// `starts` are for the design's columns. `strengths` are those that will be fitted, in order.
+    /// `starts` are for the design's columns. `first` is the first strength that will be fitted.
     pub fn new(
         problem: &'a Problem<'a>,
         targets: &[Target],
         starts: Option<&[&[f64]]>,
-        strengths: &[Strength],
+        first: Strength,
         team: &'a Team,
     ) -> Self {
-        let first = strengths[0];
         let lanes = targets.iter().map(|&target| Lane {
             target,
             strength: Strength { ridge: 1.0, lasso: 1.0 },
@@ -132,25 +110,7 @@ impl<'a> PathFit<'a> {
                 (1..if starts.is_some() || unit.bounds.is_some() { shape.columns } else { 0 })
                     .filter(|&column| (0..width).any(|lane| start(column, lane) != 0.0));
             let columns = std::iter::once(0).chain(moved.map(|column| column as u32)).collect_vec();
-            let least =
-                strengths.iter().map(|strength| strength.lasso).fold(f64::INFINITY, f64::min);
-            let eligible = (strengths.len() >= LONG_PATH)
-                .then(|| {
-                    Eligible::find(rows, &targets_of(&units.lanes), &unit, least, &columns, team)
-                })
-                .flatten();
-            let shape = eligible.as_ref().map_or(shape, |eligible| eligible.design.shape());
-            Screen {
-                rows,
-                columns,
-                eligible,
-                pulls: None,
-                next_lasso: first.lasso,
-                is_short: false,
-                changes: 0,
-                gradient: Block::zeros(shape.columns, width),
-                transposer: Transposer::new(team, &shape, width),
-            }
+            Screen::new(rows, columns, width, team)
         });
         let columns = screen.as_ref().map(|screen| &screen.columns[..]);
         let mut coef = Block::zeros(columns.map_or(shape.columns, <[u32]>::len), width);
@@ -194,7 +154,9 @@ impl<'a> PathFit<'a> {
         next: Option<Strength>,
         observe: Observer,
     ) -> Vec<Solution> {
-        let (route, ridges) = (self.problem.route(), self.unit.ridge.ranges());
+        // The default tolerance must not depend on which columns this path could rule out.
+        let shape = self.problem.rows.map_or(self.problem.summary.shape, |rows| rows.whole_shape);
+        let (route, ridges) = (Route { shape, ..self.problem.route() }, self.unit.ridge.ranges());
         let tolerance = |(mut ridges, lane): (RidgeRange, &Lane)| {
             (ridges.least, ridges.most) =
                 (ridges.least * strength.ridge, ridges.most * strength.ridge);
@@ -204,8 +166,7 @@ impl<'a> PathFit<'a> {
             (strength, izip!(ridges, &self.units.lanes).map(tolerance).collect());
         let passes = self.passes();
         if let Some(screen) = &mut self.screen {
-            (screen.next_lasso, screen.changes, screen.is_short) =
-                (next.unwrap_or(strength).lasso, 0, false);
+            screen.begin(strength.lasso.min(next.unwrap_or(strength).lasso));
             if screen.pulls.is_none() {
                 self.measure_pulls();
             }
@@ -264,58 +225,24 @@ impl<'a> PathFit<'a> {
         else {
             return;
         };
-        let (team, family, rows) = (self.team, self.problem.options.family, screen.rows);
-        let mut eta = self.working.with_dependent(|_, solver| {
-            times::<f64>(team, &**set, &set.shape(), Power::First, &solver.objective.coef)
+        let eta = self.working.with_dependent(|_, solver| {
+            times::<f64>(self.team, &**set, &set.shape(), Power::First, &solver.objective.coef)
         });
-        let mut targets = rows.targets(&targets_of(&self.units.lanes));
-        targets.nuisance = rows.settle(self.units.lanes[0].target, &eta, team).values;
-        let eligible = screen.eligible.as_ref();
-        gradient_at(
-            eligible.map_or(&*rows.prepared.design, |eligible| &*eligible.design),
-            family,
-            &targets,
-            &mut eta,
-            &mut screen.transposer,
-            &mut screen.gradient,
-            team,
-        );
-        let least = self.strength.lasso.min(screen.next_lasso);
-        screen.pulls = Some(Pulls::new(
-            &screen.gradient,
-            eligible.map(|eligible| &eligible.columns[..]),
-            &self.unit,
-            self.units.models(),
-            least,
-        ));
+        let targets = targets_of(&self.units.lanes);
+        screen.measure(eta, &targets, self.units.models(), &self.unit, self.team);
         self.passes += 0.5;
     }
 
     /// Chooses a new set if a column outside this one would move. `false` if none would.
     fn grow(&mut self) -> bool {
         let (passes, lasso) = (self.passes(), self.strength.lasso);
-        let Some(Screen { columns, pulls: Some(pulls), is_short, changes, .. }) = &mut self.screen
-        else {
+        let Some(screen) = self.screen.as_mut().filter(|screen| !screen.holds(lasso)) else {
             return false;
         };
-        if pulls.are_held(columns, lasso) {
-            return false;
-        }
         let (coef, states) = self.working.with_dependent(|_, Solver { objective, .. }| {
-            let width = objective.coef.width();
-            let is_kept = |(at, row): &(usize, &[f64])| {
-                *at == 0 || *changes > MOST_PRUNINGS || row.iter().any(|&coef| coef != 0.0)
-            };
-            let support = objective.coef.chunks(width).enumerate().filter(is_kept).collect_vec();
-            let kept = support.iter().map(|&(at, _)| columns[at]).collect_vec();
-            *columns = pulls.choose(&kept, lasso, if *changes > 1 { columns.len() } else { 0 });
-            let mut coef = Block::zeros(columns.len(), width);
-            for (column, (_, row)) in izip!(kept, support) {
-                coef.row_mut(columns.partition_point(|&other| other < column)).copy_from_slice(row);
-            }
-            (coef, objective.lanes.clone())
+            (screen.choose(&objective.coef, lasso), objective.lanes.clone())
         });
-        (*is_short, *changes) = (!pulls.are_held(columns, lasso), *changes + 1);
+        let columns = &screen.columns;
         let (penalty, targets) =
             (self.unit.at_strength(self.strength, Some(columns)), targets_of(&self.units.lanes));
         self.working = Working::at(
@@ -333,16 +260,6 @@ impl<'a> PathFit<'a> {
         });
         self.passes = passes + 0.5;
         true
-    }
-}
-
-impl Screen<'_> {
-    /// A copy of the set's columns.
-    fn design(&self, team: &Team) -> Box<dyn Design> {
-        match &self.eligible {
-            Some(eligible) => eligible.subset(&self.columns, team),
-            None => self.rows.prepared.design.subset(&self.columns, team),
-        }
     }
 }
 
@@ -466,7 +383,7 @@ pub fn greatest_lasso(problem: &Problem, ridge: f64, team: &Team) -> f64 {
         })
         .collect_vec();
     let greatest = |targets: &[Target]| {
-        let mut path = PathFit::new(problem, targets, None, &[strength], team);
+        let mut path = PathFit::new(problem, targets, None, strength, team);
         path.solve(strength, Some(Strength { ridge, lasso: 0.0 }), &|_| ());
         let own = || {
             path.working.with_dependent_mut(|_, Solver { objective, .. }| {
@@ -474,7 +391,7 @@ pub fn greatest_lasso(problem: &Problem, ridge: f64, team: &Team) -> f64 {
                     accuracy: &HessianAccuracy::EXACT,
                     gradient: &mut objective.gradient,
                 });
-                Pulls::new(&objective.gradient, None, &path.unit, targets.len(), 0.0)
+                Pulls::new(&objective.gradient, &path.unit, targets.len(), 0.0)
             })
         };
         path.screen.take().and_then(|screen| screen.pulls).unwrap_or_else(own).greatest()

@@ -2,9 +2,9 @@
 
 use crate::block::Real;
 use crate::design::{Design, Products};
-use crate::family::{Family, Terms, single};
+use crate::family::{Family, Terms, single, softmax};
 
-/// A precision in which rows can be evaluated. Single precision is for the logistic loss only.
+/// A precision in which rows can be evaluated. Single precision is for the logistic and multinomial losses only.
 pub trait RowPrecision: Real {
     fn products(design: &dyn Design) -> &dyn Products<Self>;
     fn evaluate(
@@ -44,13 +44,16 @@ impl RowPrecision for f32 {
     fn evaluate(
         family: Family,
         _: &[f64],
-        _: usize,
+        width: usize,
         eta: &[f32],
         y: &[f32],
         weights: &[f32],
         out: Terms<f32>,
     ) {
         assert!(family.properties().runs_in_f32);
-        single::evaluate(eta, y, weights, out);
+        match family.couples_lanes() {
+            true => softmax::evaluate(width, eta, y, weights, out),
+            false => single::evaluate(eta, y, weights, out),
+        }
     }
 }

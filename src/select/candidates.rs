@@ -3,7 +3,12 @@
 use itertools::Itertools;
 
 use super::held_out::{FoldFit, FoldScores, mean_of_numbers};
+use crate::block::try_zeros;
 use crate::penalty::Strength;
+use crate::solver::Stop;
+
+/// The starts of many classes are dense, and are not worth more memory than this many numbers.
+const MOST_STARTING_ENTRIES: usize = 1 << 22;
 
 /// What chooses among ridges.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -25,6 +30,18 @@ pub(super) struct Candidate {
 }
 
 impl Candidate {
+    /// Each class's coefficients in the first fold, if they are few and were kept.
+    pub fn starts(&self, columns: usize) -> Option<Vec<Vec<f64>>> {
+        let first = self.fits.iter().filter(|fit| fit.fold == 0);
+        let (entries, classes) = (columns * first.clone().count(), first.clone().count());
+        let spread = |fit: &FoldFit| {
+            let mut coef = try_zeros(columns);
+            fit.nonzeros.as_ref()?.iter().for_each(|&(column, value)| coef[column] = value);
+            Some(coef).filter(|_| fit.stop == Stop::Converged)
+        };
+        (classes == 1 || entries <= MOST_STARTING_ENTRIES).then(|| first.map(spread).collect())?
+    }
+
     pub fn log_loss(&self) -> f64 {
         log_loss(&self.scores)
     }

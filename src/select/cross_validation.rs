@@ -8,7 +8,11 @@ use super::held_out::{FoldScorer, FoldScores};
 use super::{Gaps, grid};
 use crate::data::Data;
 use crate::error::{Result, ensure};
-use crate::fit::{Collector, Fit, Options, Problem, Schedule, support};
+use crate::family::Family;
+use crate::fit::{
+    Collector, Fit, Local, Options, Problem, Schedule, drop_ineligible, is_trouble, or_tamed,
+    support,
+};
 use crate::penalty::Strength;
 use crate::runtime::{Monitor, supervise};
 use crate::solver::Stop;
@@ -107,56 +111,74 @@ pub fn choose(
         data.work().saturating_mul(count * strengths.len()),
         monitor,
         |team| {
-            let local = support::prepare(*data, options, strengths, Some(folds), team)?;
-            let problem = Problem::local(&local, options);
-            let scorer = FoldScorer::new(&local, options, folds, count);
-            let mut folds =
-                Folds { problem: &problem, rows: &local, scorer, gaps, metric, team, done: 0 };
-            // With nothing to choose, the fit on all rows can share the folds' passes.
-            let shares_passes = strengths.len() == 1 && gaps.is_none();
-            let shared = shares_passes.then(|| Collector::new(&problem, strengths[0]));
-            let (tried, is_unbounded) = match candidates {
-                Candidates::Given(all) => (folds.run(all, shared.as_ref())?, false),
-                Candidates::Ridges => grid::search(&mut folds, metric)?,
+            let mut rows = support::prepare(*data, options, strengths, Some(folds), team)?;
+            drop_ineligible(&mut rows, options, strengths, team);
+            let job = |rows: &Local| {
+                let (problem, scorer) =
+                    (&Problem::local(rows, options), FoldScorer::new(rows, options, folds, count));
+                let folds = Folds { problem, rows, scorer, gaps, metric, team, done: 0 };
+                try_and_refit(folds, candidates, is_one_error)
             };
-            ensure!(
-                metric != Metric::Auc || !tried[0].auc().is_nan(),
-                "`metric` 'auc' needs a family of classes, and a fold that holds both classes"
-            );
-            let best =
-                if is_one_error { within_one_error(&tried, metric) } else { best(&tried, metric) };
-            let collector =
-                shared.unwrap_or_else(|| Collector::new(&problem, tried[best].strength));
-            if !shares_passes {
-                let (whole, strength) = (problem.targets(None), [tried[best].strength]);
-                let refit = Schedule::new(&problem, &whole, &strength)
-                    .within(folds.done..folds.done + whole.len());
-                refit.run(team, &|finished| collector.add(finished, team));
-            }
-            let by_fold = |score: fn(&FoldScores) -> f64| {
-                tried.iter().map(|one| one.scores.iter().map(score).collect()).collect()
-            };
-            let fits = || {
-                tried
-                    .iter()
-                    .enumerate()
-                    .flat_map(|(at, one)| one.fits.iter().map(move |fit| (at, fit)))
-            };
-            let failed = fits().filter(|(_, fit)| fit.stop != Stop::Converged);
-            Ok(CrossValidation {
-                ridges: tried.iter().map(|one| one.strength.ridge).collect(),
-                lassos: tried.iter().map(|one| one.strength.lasso).collect(),
-                is_unbounded,
-                log_losses: by_fold(|fold| fold.loss / fold.weight),
-                aucs: by_fold(|fold| fold.auc),
-                log_loss: tried.iter().map(Candidate::log_loss).collect(),
-                auc: tried.iter().map(Candidate::auc).collect(),
-                best,
-                predictions: folds.scorer.predictions(&tried[best].fits),
-                failures: failed.map(|(at, fit)| (at, fit.fold, fit.class, fit.stop)).collect(),
-                separating: fits().flat_map(|(_, fit)| &fit.separating).copied().unique().collect(),
-                fit: collector.finish()?,
+            or_tamed(rows, (options, strengths), team, job, |found| {
+                found.fit.is_in_trouble()
+                    || found.failures.iter().any(|&(.., stop)| is_trouble(stop))
             })
         },
     )
+}
+
+fn try_and_refit(
+    mut folds: Folds,
+    candidates: Candidates,
+    is_one_error: bool,
+) -> Result<CrossValidation> {
+    let Folds { problem, gaps, metric, team, .. } = folds;
+    // With nothing to choose, the fit on all rows can share the folds' passes.
+    let shared = match (candidates, gaps) {
+        (Candidates::Given(&[only]), None) => Some(Collector::new(problem, only)),
+        _ => None,
+    };
+    let shares_passes = shared.is_some();
+    let (tried, is_unbounded) = match candidates {
+        Candidates::Given(all) => (folds.run(all, shared.as_ref())?, false),
+        Candidates::Ridges => grid::search(&mut folds, metric)?,
+    };
+    ensure!(
+        metric != Metric::Auc || !tried[0].auc().is_nan(),
+        "`metric` 'auc' needs a family of classes, and a fold that holds both classes"
+    );
+    let best = if is_one_error { within_one_error(&tried, metric) } else { best(&tried, metric) };
+    let collector = shared.unwrap_or_else(|| Collector::new(problem, tried[best].strength));
+    if !shares_passes {
+        let (whole, strength) = (problem.targets(None), [tried[best].strength]);
+        // With gaps, each fold has a design of its own. And on a row that a fold has not seen, an
+        // exponential loss or a huge cell could make its fit a very poor start.
+        let is_logistic = matches!(problem.options.family, Family::Binomial | Family::Multinomial);
+        let may_start = gaps.is_none() && is_logistic && !problem.summary.is_extreme();
+        let starts = may_start.then(|| tried[best].starts(problem.summary.shape.columns)).flatten();
+        let refit = Schedule::new(problem, &whole, &strength)
+            .starting_from(starts.as_deref())
+            .within(folds.done..folds.done + whole.len());
+        refit.run(team, &|finished| collector.add(finished, team));
+    }
+    let by_fold = |score: fn(&FoldScores) -> f64| {
+        tried.iter().map(|one| one.scores.iter().map(score).collect()).collect()
+    };
+    let fits =
+        || tried.iter().enumerate().flat_map(|(at, one)| one.fits.iter().map(move |fit| (at, fit)));
+    let failed = fits().filter(|(_, fit)| fit.stop != Stop::Converged);
+    Ok(CrossValidation {
+        ridges: tried.iter().map(|one| one.strength.ridge).collect(),
+        lassos: tried.iter().map(|one| one.strength.lasso).collect(),
+        is_unbounded,
+        log_losses: by_fold(|fold| fold.loss / fold.weight),
+        aucs: by_fold(|fold| fold.auc),
+        log_loss: tried.iter().map(Candidate::log_loss).collect(),
+        auc: tried.iter().map(Candidate::auc).collect(),
+        best,
+        predictions: folds.scorer.predictions(&tried[best].fits),
+        failures: failed.map(|(at, fit)| (at, fit.fold, fit.class, fit.stop)).collect(),
+        separating: fits().flat_map(|(_, fit)| &fit.separating).copied().unique().collect(),
+        fit: collector.finish()?,
+    })
 }

@@ -144,7 +144,7 @@ impl Folds<'_> {
             if let Some(collector) = whole.filter(|_| !finals.is_empty()) {
                 collector.add(finals, self.team);
             }
-            let tried = self.scorer.try_out(problem, &x, partial, self.team);
+            let tried = self.scorer.try_out(problem, (rows, &x), strengths, partial, self.team);
             for folds in tried.chunk_by(|a, b| a.strength == b.strength).filter(|_| is_judged) {
                 let scores =
                     folds.chunks(models).map(|classes| self.scorer.score(classes)).collect_vec();

@@ -4,10 +4,11 @@ use itertools::{Itertools, izip};
 
 use crate::block::{Block, Buffer, try_zeros};
 use crate::data::Response;
-use crate::design::Scorer;
+use crate::design::{Power, Prepared, Rows, Scorer};
 use crate::family::{Family, ordinal};
 use crate::fit::{Finished, Local, Options, Problem, keep};
 use crate::metrics::area;
+use crate::penalty::Strength;
 use crate::runtime::{Team, memory};
 use crate::solver::Stop;
 
@@ -32,6 +33,8 @@ pub(super) struct FoldFit {
     pub eta: Vec<f64>,
     /// Estimated from the rows that it trained on.
     pub nuisance: Vec<f64>,
+    /// Of the first fold's lasso, by the design's columns. The fit on all rows starts from them.
+    pub nonzeros: Option<Vec<(usize, f64)>>,
 }
 
 /// One fold's scores at one strength.
@@ -53,50 +56,37 @@ impl<'a> FoldScorer<'a> {
         self.members.len()
     }
 
-    /// Tries each model on the fold that it held out. `x` is the X of `problem`.
+    /// Tries each model on the fold that it held out. `rows` and `x` are those of `problem`.
     pub fn try_out(
         &self,
         problem: &Problem,
-        x: &Scorer,
+        (rows, x): (&Local, &Scorer),
+        strengths: &[Strength],
         mut models: Vec<Finished>,
         team: &Team,
     ) -> Vec<FoldFit> {
         keep::cut_down(problem, &mut models, team);
-        let columns = problem.summary.columns;
-        let parts = team.map(models.chunks(models.len().div_ceil(team.threads()).max(1)), |part| {
-            let mut coef = Buffer::zeros(columns.features());
-            let fit = |Finished {
-                           target,
-                           strength,
-                           is_loose,
-                           solution,
-                           estimates,
-                           diagnostics,
-                       }: &Finished| {
-                let fold = target.held_out.expect("a held-out fold");
-                coef.fill(0.0);
-                columns.nonzeros(&solution.coef).for_each(|(feature, value)| coef[feature] = value);
-                let intercept = columns.intercept(&solution.coef);
-                let score = |&row: &usize| {
-                    let mut eta =
-                        [intercept + self.rows.data.offset.map_or(0.0, |offset| offset[row])];
-                    x.add_scores(row..row + 1, &coef, &mut eta);
-                    eta[0]
-                };
+        team.map(
+            models,
+            |Finished { target, strength, is_loose, solution, estimates, diagnostics }| {
+                let (fold, coef) =
+                    (target.held_out.expect("a held-out fold"), Block::from(solution.coef));
+                let is_sparse =
+                    fold == 0 && !problem.options.penalty().is_smooth(strengths[strength]);
+                let nonzeros = coef.iter().copied().enumerate().filter(|&(_, coef)| coef != 0.0);
                 FoldFit {
-                    strength: *strength,
-                    is_loose: *is_loose && solution.tolerance > 1e-6,
+                    strength,
+                    is_loose: is_loose && solution.tolerance > 1e-6,
                     fold,
                     class: target.class,
                     stop: solution.stop,
-                    separating: diagnostics.separating.clone(),
-                    eta: self.members[fold as usize].iter().map(score).collect(),
-                    nuisance: estimates.nuisance.clone(),
+                    separating: diagnostics.separating,
+                    eta: predict(rows, x, &self.members[fold as usize], &coef),
+                    nuisance: estimates.nuisance,
+                    nonzeros: is_sparse.then(|| nonzeros.collect()),
                 }
-            };
-            part.iter().map(fit).collect_vec()
-        });
-        parts.into_iter().flatten().collect()
+            },
+        )
     }
 
     /// One class's y on these rows, which are in order.
@@ -188,6 +178,31 @@ impl<'a> FoldScorer<'a> {
 /// One fold's linear predictors, with a lane for each class.
 fn etas(classes: &[FoldFit]) -> Block<f64> {
     Block::from_lanes(&classes.iter().map(|fit| &*fit.eta).collect_vec())
+}
+
+/// The linear predictor on `members`, which are in order, from the design's coefficients.
+fn predict(rows: &Local, x: &Scorer, members: &[usize], coef: &Block<f64>) -> Vec<f64> {
+    let (Prepared { design, columns }, mut eta) = (&rows.prepared, try_zeros(members.len()));
+    // The design is quicker than X, but may have changed the rows that are tamed or have no weight.
+    if rows.tamed.is_empty() && members.iter().all(|&row| rows.data.weight(row) > 0.0) {
+        let (shape, mut rest) = (design.shape(), &mut eta[..]);
+        for own in members.chunk_by(|a, b| a / shape.tile_rows == b / shape.tile_rows) {
+            let span = shape.tile(own[0] / shape.tile_rows).span;
+            let picks = own.iter().map(|row| (row - span.start) as u16).collect_vec();
+            let out = rest.split_off_mut(..own.len()).expect("a place for each row");
+            design.gather(&Rows { span, picks: Some(&picks) }, Power::First, coef, out);
+        }
+    } else {
+        let mut slopes = Buffer::zeros(columns.features());
+        columns.nonzeros(coef).for_each(|(feature, value)| slopes[feature] = value);
+        eta.fill(columns.intercept(coef));
+        izip!(members, eta.chunks_mut(1))
+            .for_each(|(&row, eta)| x.add_scores(row..row + 1, &slopes, eta));
+    }
+    if let Some(offset) = rows.data.offset {
+        izip!(&mut eta, members).for_each(|(eta, &row)| *eta += offset[row]);
+    }
+    eta
 }
 
 /// The mean of the values that are not NaN.

@@ -131,17 +131,41 @@ def test_on_a_cluster(client, family, shape, size):
 @pytest.mark.parametrize("shape", ["narrow dense", "wide sparse"])
 def test_two_cells_in_a_row_that_are_too_huge_to_tell_apart_warn(shape):
     with pytest.warns(trirls.ConvergenceWarning, match="huge|large"):
-        model = trirls.fit(*planted(shape, "binomial", -3e38, columns=[0, 1]))
+        model = trirls.fit(*planted(shape, "gaussian", -3e38, columns=[0, 1]), family="gaussian")
     assert not model.converged
 
 
+@pytest.mark.parametrize("size", SIZES)
 @pytest.mark.parametrize("shape", ["narrow dense", "wide sparse"])
-def test_two_cells_in_a_row_pin_only_the_sum_of_their_coefficients(shape):
+def test_two_cells_in_a_row_pin_only_the_sum_of_their_coefficients(shape, size):
     X, y = problem(shape, "binomial")
     value, intercept, coef = optimum(
         np.column_stack([X[1:, 0] - X[1:, 1], X[1:, 2:]]),
         y[1:],
         np.append(20, np.full(X.shape[1] - 2, 10)),
     )
-    model = trirls.fit(*planted(shape, "binomial", -99_999_999, columns=[0, 1]))
+    X, y = planted(shape, "binomial", -size, columns=[0, 1])
+    model = trirls.fit(X, y)
     assert_optimum(model, value, intercept, np.r_[coef[0], -coef[0], coef[1:]])
+    assert model.predict(X[:1]) > 1 - 1e-4
+
+
+def test_a_cell_against_a_multinomial_keeps_its_class_on_top():
+    X, y = planted("narrow dense", "multinomial", -3e38)
+    model = trirls.fit(X, y, family="multinomial")
+    # Newton's method in NumPy copes with a smaller cell, which asks the same of the slopes.
+    smaller = planted("narrow dense", "multinomial", -1e8)
+    assert_optimum(model, *optimum(*smaller, family="multinomial"))
+    assert model.predict(X[:1])[0, y[0]] > 1 - 1e-4
+
+
+@pytest.mark.parametrize("family", ["binomial", "gaussian"])
+def test_a_code_for_missing_in_many_rows_of_two_columns(family):
+    X, y = problem("narrow dense", family)
+    is_coded = np.random.default_rng(2).random((len(y), 2)) < 0.2
+    coded = np.column_stack([np.where(is_coded, -3e38, X[:, :2]), X[:, 2:]])
+    # Beside the code, a column's other values are 0 and its ridge is nothing.
+    value, _, coef = optimum(np.c_[is_coded, X[:, 2:]], y, np.r_[0, 0, 10, 10, 10], family=family)
+    model = trirls.fit(coded, y, family=family)
+    assert model.objective == pytest.approx(value, rel=1e-9)
+    assert_allclose(model.coef * [-3e38, -3e38, 1, 1, 1], coef, atol=1e-6)
