@@ -21,8 +21,8 @@ from sweeping.sparsity import penalise
 from sweeping.twists import twist
 from sweeping.variants import vary
 
-# The share of problems that may warn: of true separation, and of anything else.
-CAPS = {"separated": 0.014, "short": 0.005}
+# The share of problems that may warn: of a cause that they truly have, and of anything else.
+CAPS = {"excused": 0.014, "short": 0.005}
 # A run of a few seeds has no meaningful share, so this many may always warn.
 FEW = 3
 # One seed in so many also draws a problem like text.
@@ -83,7 +83,10 @@ def try_case(seed, case):
         lasso = case.lassos[0] if case.lassos else 0
         may_separate = any(np.min(ridge + lasso) == 0 for ridge in case.ridges)
         says_so = all(issubclass(each.category, trirls.SeparationWarning) for each in caught)
-        outcome.cap = "separated" if may_separate and says_so else "short"
+        # Several huge cells in one row can ask for more digits than double precision has.
+        cells = (abs(case.X.tocsr()[list(case.planted)]) >= 1e5).sum(axis=1)
+        is_swamped = cells.max(initial=0) > 1 and "huge" in cause
+        outcome.cap = "excused" if (may_separate and says_so) or is_swamped else "short"
     outcome.used_cg = any(step.cg_steps for model in models for step in model.history)
     for model in models:
         if model.converged:

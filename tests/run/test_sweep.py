@@ -165,7 +165,7 @@ def test_the_sweep_fails_if_many_fits_merely_warn(monkeypatch, capsys):
     assert "problems count as short, and at most 3 may" in capsys.readouterr().out
 
 
-@pytest.mark.parametrize(("ridge", "cap"), [("none", "separated"), ("usual", "short")])
+@pytest.mark.parametrize(("ridge", "cap"), [("none", "excused"), ("usual", "short")])
 def test_separation_is_counted_apart_only_without_a_ridge(monkeypatch, ridge, cap):
     def claim_separation(case):
         warnings.warn("The fit did not converge: separated", trirls.SeparationWarning, stacklevel=1)
@@ -175,7 +175,7 @@ def test_separation_is_counted_apart_only_without_a_ridge(monkeypatch, ridge, ca
     assert sweep.try_case(0, plain_case(shape="tiny", ridge=ridge)).cap == cap
 
 
-@pytest.mark.parametrize(("cap", "most"), [("separated", 28), ("short", 10)])
+@pytest.mark.parametrize(("cap", "most"), [("excused", 28), ("short", 10)])
 def test_each_cap_is_a_share_of_the_problems(cap, most):
     def outcomes(warned):
         return [sweep.Outcome(n, {}, [], cap=cap if n < warned else None) for n in range(2000)]
