@@ -38,3 +38,28 @@ def peak_growth(setup, work):
         before = status("VmRSS")
     """
     return int(run(setup, reset, work, 'print(status("VmHWM") - before)'))
+
+
+def under_memory_caps(setup, call, megabytes):
+    """How `call` ends under each cap on more memory: "refused" or a code, until it is "done"."""
+    loop = f"""
+        import os, resource
+        size = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+        for megabytes in {megabytes}:
+            if not (child := os.fork()):
+                resource.setrlimit(resource.RLIMIT_AS, (size + (megabytes << 20),) * 2)
+                try:
+                    {call}
+                except MemoryError:
+                    os._exit(10)
+                except ValueError as error:
+                    assert "free memory" in str(error)
+                    os._exit(10)
+                os._exit(0)
+            status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
+            print({{0: "done", 10: "refused"}}.get(status, status))
+            if status == 0:
+                break
+    """
+    return run(setup, loop, OPENBLAS_NUM_THREADS="1").split()

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import trirls
 from problems import random_classes
-from processes import linux_only, peak_growth, run
+from processes import linux_only, peak_growth, run, under_memory_caps
 
 JOBS = {
     "wide": "trirls.fit(X, y)",
@@ -25,30 +25,16 @@ JOBS = {
 @linux_only
 @pytest.mark.parametrize("job", JOBS)
 def test_any_cap_on_memory_gives_a_result_or_an_exception(job):
-    code = f"""
-        import io, os, resource
+    setup = """
+        import io
         X, y = trirls.datasets.sparse_binary(200_000, 300_000, 1_500_000, 50_000)
         doubled = sp.csr_array((X.data.repeat(2), X.indices.repeat(2), 2 * X.indptr), X.shape)
         D, text = random_matrix(200_000, 8), b"1 1:1\\n" * 3_000_000
         classes = np.arange(20_000) % 5
-        size = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
-        for megabytes in (1.4 ** np.arange(3, 24)).astype(int).tolist():
-            if not (child := os.fork()):
-                resource.setrlimit(resource.RLIMIT_AS, (size + (megabytes << 20),) * 2)
-                try:
-                    {JOBS[job]}
-                except MemoryError:
-                    os._exit(10)
-                except ValueError as error:
-                    assert "free memory" in str(error)
-                    os._exit(10)
-                os._exit(0)
-            print(status := os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]))
-            if status == 0:
-                break
     """
-    *refusals, last = run(code, OPENBLAS_NUM_THREADS="1").split()
-    assert (set(refusals), last) == ({"10"}, "0")
+    caps = [int(1.4**power) for power in range(3, 24)]
+    *refusals, last = under_memory_caps(setup, JOBS[job], caps)
+    assert (set(refusals), last) == ({"refused"}, "done")
 
 
 @linux_only

@@ -8,7 +8,7 @@ from scipy import special
 import trirls
 from exact import optimum
 from problems import random_problem
-from processes import linux_only, peak_growth, run
+from processes import linux_only, peak_growth, under_memory_caps
 
 # What is made before the cap, the call under it, and the caps in megabytes.
 JOBS = {
@@ -38,29 +38,8 @@ JOBS = {
 @linux_only
 @pytest.mark.parametrize("job", JOBS)
 def test_a_refused_allocation_raises(job):
-    setup, call, caps = JOBS[job]
-    code = f"""
-        import os, resource
-        {setup}
-        size = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
-        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-        for megabytes in {caps}:
-            if not (child := os.fork()):
-                resource.setrlimit(resource.RLIMIT_AS, (size + (megabytes << 20),) * 2)
-                try:
-                    {call}
-                except MemoryError:
-                    os._exit(10)
-                except ValueError as error:
-                    assert "free memory" in str(error)
-                    os._exit(10)
-                os._exit(0)
-            print(status := os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]))
-            if status == 0:
-                break
-    """
-    statuses = run(code, OPENBLAS_NUM_THREADS="1").split()
-    assert set(statuses) - {"0"} == {"10"}, statuses
+    ends = under_memory_caps(*JOBS[job])
+    assert set(ends) - {"done"} == {"refused"}, ends
 
 
 orders = pytest.mark.parametrize("order", "CF")
