@@ -29,6 +29,7 @@ mod design;
 mod error;
 mod family;
 mod fit;
+mod hashing;
 mod inference;
 mod io;
 mod kernel;

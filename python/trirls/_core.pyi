@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 from ._base.checks import Floats
 from ._features.filling import FoldGaps
 from ._inputs.matrix import Matrix
+from ._inputs.small_frames import Vouch
+from ._model.plan import Plan
 from ._model.predictor import Predictor as _Record
 from ._model.predictor import Query
 from ._run.options import Options
@@ -17,11 +19,13 @@ from .inference._estimates import Estimates
 
 __all__ = [
     "Predictor",
+    "RecordReader",
     "Shard",
     "__version__",
     "answer",
     "auc",
     "average",
+    "check_covariance",
     "check_weights",
     "cross_validate",
     "default_gamma",
@@ -60,6 +64,7 @@ def cross_validate(
     lasso: float = 0.0,
     one_error: bool = False,
 ) -> dict[str, Any]: ...
+def check_covariance(covariance: Floats) -> None: ...
 def check_weights(weights: Floats, rows: int) -> None: ...
 def auc(y: Floats, score: Floats, weights: Floats | None) -> float: ...
 def variances(
@@ -108,6 +113,22 @@ class Predictor:
         self, query: Query, output: str, count: int, best: NDArray[np.int64], values: Floats
     ) -> None: ...
     def average(self, query: Query, covariance: Floats, posterior: bool, out: Floats) -> None: ...
+
+@final
+class RecordReader:
+    def __new__(cls, plan: Plan) -> Self: ...
+    def read(
+        self, rows: Any, vouch: Vouch | None, offset: Any
+    ) -> tuple[NDArray[np.int64], NDArray[np.int64], Floats, Floats | None] | None: ...
+    def predict(
+        self,
+        rows: Any,
+        vouch: Vouch | None,
+        offset: Any,
+        predictor: Predictor,
+        output: str,
+        threads: int | None,
+    ) -> Floats | None: ...
 
 @final
 class Shard:

@@ -25,7 +25,9 @@ mod module {
     #[pymodule_export]
     use crate::bindings::cluster::{Shard, answer, extents, fit_cluster};
     #[pymodule_export]
-    use crate::bindings::predictor::Predictor;
+    use crate::bindings::predictor::{Predictor, check_covariance};
+    #[pymodule_export]
+    use crate::bindings::records::RecordReader;
 
     #[pymodule_export]
     #[allow(non_upper_case_globals)]

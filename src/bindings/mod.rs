@@ -5,6 +5,7 @@
 mod allocator;
 mod analysis;
 mod arguments;
+mod cells;
 mod cluster;
 mod errors;
 mod extension;
@@ -12,4 +13,5 @@ mod monitor;
 mod names;
 mod owned;
 mod predictor;
+mod records;
 mod results;

@@ -10,7 +10,7 @@ use super::arguments::{MatrixArg, PredictorArg, Vector};
 use super::monitor::detached;
 use super::names;
 use crate::inference::posterior::Averaging;
-use crate::predict::{PreparedPredictor, Query};
+use crate::predict::{self, PreparedPredictor, Query};
 
 self_cell!(
     struct Cell {
@@ -32,6 +32,17 @@ impl QueryArg {
 
 #[pyclass(frozen, module = "trirls._core")]
 pub(super) struct Predictor(Cell);
+
+impl Predictor {
+    pub fn prepared(&self) -> &PreparedPredictor<'_> {
+        self.0.borrow_dependent()
+    }
+}
+
+#[pyfunction]
+pub(super) fn check_covariance(covariance: Vector) -> PyResult<()> {
+    Ok(predict::check_covariance(&covariance)?)
+}
 
 #[pymethods]
 impl Predictor {

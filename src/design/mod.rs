@@ -35,7 +35,7 @@ pub use operator::Operator;
 pub use outliers::has_outliers;
 pub use prepared::Prepared;
 pub use prepared::extents;
-pub use scoring::Scorer;
+pub use scoring::{Scorer, add_table_scores};
 pub use taming::tame;
 pub use transposer::Transposer;
 

@@ -5,15 +5,21 @@
 
 use std::ops::Range;
 
+use faer::linalg::matmul::matmul;
+use faer::{Accum, MatMut, MatRef, Par};
+use multiversion::multiversion;
+
 use super::dense::add_product;
 use super::{Power, Rows};
 use crate::block::{Real, prefetch};
 use crate::data::csr::{Bounded, Index};
-use crate::data::{Dense, Matrix, with_floats, with_indices};
+use crate::data::{Dense, Floats, Matrix, Order, with_floats, with_indices};
 use crate::error::Result;
 
 /// Misses on the coefficients keep the processor from reading X far enough ahead by itself.
 const ENTRIES_AHEAD: usize = 512;
+/// So many columns of single precision are widened at a time, and are still in cache when read.
+const WIDENED_COLUMNS: usize = 256;
 
 /// A matrix that is ready to be multiplied by coefficients.
 pub struct Scorer<'a>(Storage<'a>);
@@ -59,6 +65,11 @@ impl<'a> Scorer<'a> {
         Ok(())
     }
 
+    /// X, if it is dense.
+    pub fn dense(&self) -> Option<&Dense<'a>> {
+        if let Storage::Dense(x) = &self.0 { Some(x) } else { None }
+    }
+
     /// `out += X[span] coef`
     pub fn add_scores(&self, span: Range<usize>, coef: &[f64], out: &mut [f64]) {
         match &self.0 {
@@ -72,6 +83,59 @@ impl<'a> Scorer<'a> {
                     }
                 })
             }),
+        }
+    }
+}
+
+/// `out += X[span] table`, where `table` and `out` have the values of all the models side by side.
+pub fn add_table_scores(x: &Dense, span: Range<usize>, table: &[f64], out: &mut [f64]) {
+    let ((rows, columns), count) = (x.shape, span.len());
+    if count == 0 || columns == 0 {
+        return;
+    }
+    let models = out.len() / count;
+    let table = MatRef::from_row_major_slice(table, columns, models);
+    let mut out = MatMut::from_row_major_slice_mut(out, count, models);
+    let values = match x.values {
+        Floats::F32(values) => values,
+        Floats::F64(values) => {
+            let x = view(values, x.order, rows, columns).subrows(span.start, count);
+            return matmul(out, Accum::Add, x, table, 1.0, Par::Seq);
+        }
+    };
+    let mut wide = Vec::with_capacity(count * columns.min(WIDENED_COLUMNS));
+    for first in (0..columns).step_by(WIDENED_COLUMNS) {
+        let part = first..columns.min(first + WIDENED_COLUMNS);
+        match x.order {
+            Order::RowMajor => widen(values, columns, span.clone(), part.clone(), &mut wide),
+            Order::ColumnMajor => widen(values, rows, part.clone(), span.clone(), &mut wide),
+        }
+        let (x, table) =
+            (view(&wide, x.order, count, part.len()), table.subrows(first, part.len()));
+        matmul(out.as_mut(), Accum::Add, x, table, 1.0, Par::Seq);
+    }
+}
+
+fn view(values: &[f64], order: Order, rows: usize, columns: usize) -> MatRef<'_, f64> {
+    match order {
+        Order::RowMajor => MatRef::from_row_major_slice(values, rows, columns),
+        Order::ColumnMajor => MatRef::from_column_major_slice(values, rows, columns),
+    }
+}
+
+/// Sets `wide` to the same `part` of each of some `lines`, which are `stride` apart.
+#[multiversion(targets = "simd")]
+fn widen(
+    values: &[f32],
+    stride: usize,
+    lines: Range<usize>,
+    part: Range<usize>,
+    wide: &mut Vec<f64>,
+) {
+    wide.resize(lines.len() * part.len(), 0.0);
+    for (line, wide) in lines.zip(wide.chunks_exact_mut(part.len())) {
+        for (wide, &value) in wide.iter_mut().zip(&values[line * stride..][part.clone()]) {
+            *wide = value.into();
         }
     }
 }

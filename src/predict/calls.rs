@@ -1,6 +1,6 @@
 //! Predictions from a model that is used once, and so is prepared for each call.
 
-use super::prepared::{PreparedPredictor, Query};
+use super::prepared::{PreparedPredictor, Query, check_covariance};
 use super::{Output, Predictor};
 use crate::data::Matrix;
 use crate::error::Result;
@@ -34,6 +34,7 @@ impl Predictor<'_> {
         monitor: &mut dyn Monitor,
     ) -> Result<()> {
         let query = Query { x, offset, threads: self.threads };
+        check_covariance(covariance)?;
         PreparedPredictor::new(*self, monitor)?.average(query, covariance, averaging, out, monitor)
     }
 

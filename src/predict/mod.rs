@@ -6,4 +6,4 @@ mod prepared;
 mod scores;
 
 pub use model::{CoefView, Output, Predictor};
-pub use prepared::{PreparedPredictor, Query};
+pub use prepared::{PreparedPredictor, Query, check_covariance};

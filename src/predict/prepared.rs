@@ -6,7 +6,7 @@ use std::ops::Range;
 use itertools::izip;
 
 use super::scores::Scores;
-use super::{Output, Predictor};
+use super::{CoefView, Output, Predictor};
 use crate::data::{Matrix, check_offset};
 use crate::design::Scorer;
 use crate::error::{Result, ensure};
@@ -19,6 +19,9 @@ use crate::runtime::{Monitor, Team, supervise};
 const TASK: usize = 1 << 17;
 /// Enough rows for a matrix product to repay reading a kernel's basis.
 const KERNEL_ROWS: usize = 32;
+/// The same for reading a table of coefficients, if the rows have no more than so many scores.
+const TABLE_ROWS: usize = 128;
+const TABLE_SCORES: usize = 1 << 17;
 
 /// The rows to predict.
 #[derive(Clone, Copy)]
@@ -90,7 +93,7 @@ impl<'a> PreparedPredictor<'a> {
 
     /// Writes each row's mean, allowing for the covariance of one model's coefficients.
     ///
-    /// `covariance` is as in [`crate::Fit`].
+    /// `covariance` is as in [`crate::Fit`], and has passed [`check_covariance`].
     pub fn average(
         &self,
         query: Query,
@@ -116,10 +119,6 @@ impl<'a> PreparedPredictor<'a> {
         ensure!(
             size * size == covariance.len() && (features..=features + 1).contains(&size),
             "the covariance does not match the coefficients"
-        );
-        ensure!(
-            covariance.iter().all(|entry| entry.is_finite()),
-            "the covariance is not finite, because of collinear columns"
         );
         ensure!(out.len() == rows, "the output must hold a value for each row");
         let first = size - features;
@@ -148,7 +147,7 @@ impl<'a> PreparedPredictor<'a> {
 
     /// Writes each row's best `count` models, best first, and their outputs.
     ///
-    /// Each thread holds one row's scores at a time.
+    /// Each thread holds the scores of only a few rows at a time.
     pub fn rank(
         &self,
         query: Query,
@@ -172,13 +171,14 @@ impl<'a> PreparedPredictor<'a> {
                 izip!(best.chunks_mut(task_rows * count), values.chunks_mut(task_rows * count));
             team.map(tasks.enumerate(), |(task, (best, values))| {
                 team.checkpoint();
-                let (mut all, mut leaders) = (vec![0.0; models], Vec::new());
-                for (row, best, values) in
-                    izip!(task * task_rows.., best.chunks_mut(count), values.chunks_mut(count))
+                let (first, rows) = (task * task_rows, best.len() / count);
+                let (mut all, mut leaders) = (vec![0.0; rows * models], Vec::new());
+                self.score(scores, first..first + rows, output, &mut all)?;
+                for (all, best, values) in
+                    izip!(all.chunks_mut(models), best.chunks_mut(count), values.chunks_mut(count))
                 {
-                    self.score(scores, row..row + 1, output, &mut all)?;
-                    select(&all, count, &mut leaders);
-                    self.transform(output, &mut all);
+                    select(all, count, &mut leaders);
+                    self.transform(output, all);
                     for (best, value, &model) in izip!(best, values, &leaders) {
                         (*best, *value) = (model as i64, all[model]);
                     }
@@ -205,7 +205,13 @@ impl<'a> PreparedPredictor<'a> {
         x.check_shape()?;
         check_offset(offset, rows)?;
         let basis = self.basis.as_ref();
-        let (cost, least_rows) = basis.map_or((cost, 1), |basis| (basis.rows().len(), KERNEL_ROWS));
+        let (cost, least_rows) = match (basis, x, self.model.coef, self.model.intercept.len()) {
+            (Some(basis), ..) => (basis.rows().len(), KERNEL_ROWS),
+            (_, Matrix::Dense(_), CoefView::Dense(_), models @ 2..) => {
+                (cost, (TABLE_SCORES / models).clamp(1, TABLE_ROWS))
+            }
+            _ => (cost, 1),
+        };
         let work = (x.entries() + 4 * rows).saturating_mul(cost);
         let task_rows = TASK.div_ceil((work / rows.max(1)).max(1)).max(least_rows);
         // A single pass repays waking the pool only when it is long.
@@ -216,7 +222,7 @@ impl<'a> PreparedPredictor<'a> {
     }
 
     /// How many values a row has.
-    fn width(&self, output: Output) -> usize {
+    pub fn width(&self, output: Output) -> usize {
         let edges = self.edges.as_ref().filter(|_| output != Output::Decision);
         edges.map_or(self.model.intercept.len(), |edges| edges.len() - 1)
     }
@@ -246,6 +252,15 @@ impl<'a> PreparedPredictor<'a> {
                 .for_each(|row| self.model.family.to_shares(row)),
         }
     }
+}
+
+/// This reads every entry, so it is apart from the calls that read only those of their rows.
+pub fn check_covariance(covariance: &[f64]) -> Result<()> {
+    ensure!(
+        covariance.iter().all(|entry| entry.is_finite()),
+        "the covariance is not finite, because of collinear columns"
+    );
+    Ok(())
 }
 
 /// Sets `leaders` to the places of the `count` highest scores, best first. Ties go to the earlier.

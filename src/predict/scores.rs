@@ -7,7 +7,7 @@ use multiversion::multiversion;
 
 use super::{CoefView, Predictor};
 use crate::data::{Dense, Floats, Matrix, Order};
-use crate::design::Scorer;
+use crate::design::{Scorer, add_table_scores};
 use crate::error::{Error, Result, invalid};
 use crate::kernel::Basis;
 
@@ -39,6 +39,10 @@ impl Scores<'_> {
                 self.add(&Scorer::new(Matrix::Dense(values))?, 0..shape.0, out)?;
             }
         }
+        // This test has no branch, so it vectorises.
+        if out.iter().fold(true, |is_sound, score| is_sound & score.is_finite()) {
+            return Ok(());
+        }
         for (at, score) in out.iter().enumerate().filter(|(_, score)| !score.is_finite()) {
             let row = rows.start + at / intercept.len();
             self.scorer.check_row(row)?;
@@ -54,6 +58,10 @@ impl Scores<'_> {
         let Predictor { coef, intercept, .. } = *self.predictor;
         if let (CoefView::Dense(coef), [_]) = (coef, intercept) {
             x.add_scores(rows, coef, out);
+            return Ok(());
+        }
+        if let (CoefView::Dense(table), Some(x)) = (coef, x.dense()) {
+            add_table_scores(x, rows, table, out);
             return Ok(());
         }
         izip!(rows, out.chunks_exact_mut(intercept.len()))

@@ -176,8 +176,12 @@ class Indicators:
         )
         warn_at_caller(message, UnseenLevelWarning)
 
+    @cached_property
+    def _takes_numbers(self) -> bool:
+        return any(map(re.compile(_NUMBER_NAME).fullmatch, self.levels))
+
     def _check_takes_numbers(self) -> None:
-        if not any(map(re.compile(_NUMBER_NAME).fullmatch, self.levels)):
+        if not self._takes_numbers:
             raise InputTypeError(
                 "`X` has numbers in `column`, but the model was fitted on text there, "
                 f"such as {shown(self.levels[0])}",

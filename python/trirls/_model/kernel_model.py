@@ -1,8 +1,10 @@
 """The result of a kernel fit."""
 
 import dataclasses
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+from .. import _core
 from .._base.checks import Floats
 from .._inputs.gaps import Mask
 from .._inputs.matrix import Matrix, as_matrix
@@ -84,6 +86,11 @@ class KernelModel(Model):
         basis = self._as_fitted(as_matrix(self.basis))
         kernel = Expansion(self.kernel, self.gamma, self.degree, self.coef0, basis)
         return self._record_of(self.coef)._replace(expansion=kernel)
+
+    @cached_property
+    def _reader(self) -> _core.RecordReader | None:
+        # The kernel may see other features than the reader would give it.
+        return None
 
     def _query(
         self, X: Any, offset: Any, threads: Any, weights: Floats | None = None

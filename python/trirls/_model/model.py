@@ -14,10 +14,13 @@ from .._base import checks
 from .._base.checks import Floats
 from .._base.errors import InputValueError
 from .._inputs.gaps import Mask
+from .._inputs.matrix import Matrix
+from .._inputs.small_frames import Vouch, unpacker
 from .._storage.state import State
 from . import recent, wald
 from .compact import Nonzeros
 from .fields import Fields
+from .plan import plan_of
 from .predictor import Predictor, Query
 from .queries import check_none_dropped, query_of, weights_in
 from .saving import fields_of, state_of
@@ -152,14 +155,18 @@ class Model(Fields):
         """The mean: shape `(n,)`, or `(n, k)` with k classes, rows summing to 1 unless multilabel.
 
         Args:
-            X: As for `fit`.
+            X: As for `fit`. A model with names also takes one record, which is a dict from
+                column to value; a list of records; or a dict of lists.
             offset: Per row. The training offsets are never reused, so a model that had them
                 warns without one.
             posterior: Average over the posterior of the coefficients. Needs `covariance="model"`.
             king_zeng: Apply King and Zeng's probability correction. Needs `covariance=`.
             threads: As for `fit`.
         """
-        if not checks.flag("posterior", posterior) | checks.flag("king_zeng", king_zeng):
+        # The first test spares a record the time of the checks.
+        if posterior is king_zeng is False or not (
+            checks.flag("posterior", posterior) | checks.flag("king_zeng", king_zeng)
+        ):
             return self._apply(self._mean, X, offset, threads)
         if posterior and king_zeng:
             raise InputValueError(
@@ -174,11 +181,10 @@ class Model(Fields):
         if self.covariance is None or (posterior and self.covariance_kind != "model"):
             self._check_smooth(f"`{asked}`")
             raise InputValueError(f"`{asked}` needs a model fitted with `covariance='model'`")
-        query, dropped = self._query(X, offset, threads)
-        covariance, extra = self.covariance, self._unseen_covariance
-        if extra is not None and query.x.shape[1] > self._n_features:
-            covariance = np.block([[covariance, extra[:, : len(covariance)].T], [extra]])
-        out, flat = np.empty(query.x.shape[0]), checks.contiguous(covariance, np.float64).ravel()
+        query, dropped = self._quick_query(X, offset, threads)
+        has_spares = self._unseen_covariance is not None and query.x.shape[1] > self._n_features
+        flat = self._covariance_with_spares if has_spares else self._flat_covariance
+        out = np.empty(query.x.shape[0])
         self._predictor_for(query).average(query, flat, bool(posterior), out)
         if dropped is not None:
             out[dropped] = np.nan
@@ -218,7 +224,7 @@ class Model(Fields):
     ) -> tuple[NDArray[Any], Floats]:
         """Each row's `k` likeliest labels and their probabilities, each `(n, k)`, best first.
 
-        The scores of all classes are held for only one row at a time.
+        The scores of all classes are held for only a few rows at a time.
         """
         if checks.count("k", k) > len(self._labels):
             raise InputValueError(f"`k` must be at most the {len(self._labels)} classes, not {k}")
@@ -232,7 +238,7 @@ class Model(Fields):
             return self._labels[order], np.where(order, event, 1 - event)
         return self._rank(self._mean, X, k, offset, threads)
 
-    @property
+    @cached_property
     def _mean(self) -> str:
         return "mean" if self._is_single or self.multilabel else "share"
 
@@ -276,6 +282,35 @@ class Model(Fields):
         coef = np.concatenate([self._feature_coef, np.asarray(self._unseen_coef)], axis=-1)
         return _core.Predictor(self._record_of(coef))
 
+    @cached_property
+    def _flat_covariance(self) -> Floats:
+        return _checked_covariance(self.covariance)
+
+    @cached_property
+    def _covariance_with_spares(self) -> Floats:
+        own, extra = np.asarray(self.covariance), np.asarray(self._unseen_covariance)
+        return _checked_covariance(np.block([[own, extra[:, : len(own)].T], [extra]]))
+
+    @cached_property
+    def _reader(self) -> _core.RecordReader | None:
+        """The fast route for records. It gives None for any that the general one must read."""
+        plan = plan_of(self)
+        return None if plan is None else _core.RecordReader(plan)
+
+    @cached_property
+    def _column_set(self) -> frozenset[str]:
+        return frozenset(self.source_columns or ())
+
+    def _for_reader(self, X: Any) -> tuple[Any, Vouch | None] | None:
+        """X as the reader takes it, if there is a reader and X may suit it."""
+        if type(X) is dict or type(X) is list:
+            return None if self._reader is None else (X, None)
+        unpack = unpacker(type(X))
+        if unpack is None or not self._column_set:
+            return None
+        rows = unpack(X, self._column_set)
+        return None if rows is None or self._reader is None else rows
+
     def _predictor_for(self, query: Query) -> _core.Predictor:
         has_spares = self._unseen_coef is not None and query.x.shape[1] > self._n_features
         return self._predictor_with_spares if has_spares else self._predictor
@@ -293,12 +328,26 @@ class Model(Fields):
     ) -> tuple[Query, Mask | None]:
         return query_of(self, X, offset, threads, weights)
 
+    def _quick_query(self, X: Any, offset: Any, threads: Any) -> tuple[Query, Mask | None]:
+        """`_query`, by the fast route if that can be."""
+        rows = self._for_reader(X)
+        if rows is None or self._reader is None or not (read := self._reader.read(*rows, offset)):
+            return self._query(X, offset, threads)
+        indptr, indices, values, offset = read
+        x = Matrix((len(indptr) - 1, self._n_features), values, (indptr, indices))
+        return Query(x, offset, checks.optional_count("threads", threads)), None
+
     def _weights_in(self, X: Any, weights: Any) -> Floats | None:
         return weights_in(self, X, weights)
 
     def _apply(
         self, output: str, X: Any, offset: Any, threads: Any, for_labels: bool = False
     ) -> Floats:
+        if (rows := self._for_reader(X)) is not None and (reader := self._reader) is not None:
+            count = threads if threads is None else checks.count("threads", threads)
+            out = reader.predict(rows[0], rows[1], offset, self._predictor, output, count)
+            if out is not None:
+                return out
         query, dropped = self._query(X, offset, threads)
         if for_labels:
             check_none_dropped(dropped)
@@ -312,7 +361,7 @@ class Model(Fields):
     def _rank(
         self, output: str, X: Any, k: int, offset: Any, threads: Any
     ) -> tuple[NDArray[Any], Floats]:
-        query, dropped = self._query(X, offset, threads)
+        query, dropped = self._quick_query(X, offset, threads)
         check_none_dropped(dropped)
         shape = (query.x.shape[0], k)
         best, values = np.empty(shape, np.int64), np.empty(shape)
@@ -327,6 +376,12 @@ class Model(Fields):
 
     def __setstate__(self, state: State) -> None:
         type(self).__init__(self, **fields_of(state))
+
+
+def _checked_covariance(covariance: Any) -> Floats:
+    flat = checks.contiguous(covariance, np.float64).ravel()
+    _core.check_covariance(flat)
+    return flat
 
 
 def predict(

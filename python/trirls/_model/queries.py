@@ -13,6 +13,8 @@ from .._inputs.frames import Frame, is_frame, named_columns
 from .._inputs.gaps import Mask, patched
 from .._inputs.labels import counted_rows
 from .._inputs.matrix import Matrix, check_aligned
+from .._inputs.records import Records, is_records
+from .._inputs.small_frames import without_categories
 from .fields import Fields
 from .predictor import Query
 
@@ -32,7 +34,7 @@ def read_rows(
     model: Fields, X: Any, offset: Any, weights: Floats | None = None
 ) -> tuple[Frame | Matrix, Matrix, Floats | None, Mask | None]:
     """X as it was opened, its features, its whole offset, and any rows that have no prediction."""
-    formula = model._learned_formula
+    formula, X = model._learned_formula, _as_table(model, X, offset)
     if formula is not None:
         offset = _offset_beside(formula, X, offset)
     check_aligned(X, offset=offset)
@@ -62,6 +64,22 @@ def read_rows(
         )
     check_offset(model, given)
     return source, x, offset, dropped if dropped is not None and dropped.any() else None
+
+
+def _as_table(model: Fields, X: Any, offset: Any) -> Any:
+    """Records become a frame, and a small frame loses any long lists of categories."""
+    if (names := model.source_columns) is None:
+        if is_records(X):
+            raise InputValueError(
+                "`X` holds records, but the model's features have no names; "
+                "pass an array, or fit the model on a data frame"
+            )
+        return X
+    if is_records(X) or (isinstance(X, list) and not X):
+        return Records.of(X, (*names, offset) if isinstance(offset, str) else names)
+    # The caller's own code must see each column's own dtype.
+    formula = model._learned_formula
+    return X if formula is not None and formula.own_code else without_categories(X)
 
 
 def weights_in(model: Fields, X: Any, weights: Any) -> Floats | None:
@@ -95,7 +113,7 @@ def _check_frame(X: Any) -> None:
 def _offset_beside(formula: "Formula", X: Any, offset: Any) -> Any:
     """What is added to the formula's own offset terms."""
     _check_frame(X)
-    if offset is not None and formula.offsets and formula.offset is False:
+    if offset is not None and not takes_offset(formula):
         raise InputValueError(
             f"`offset` would be added to the formula's {literal(formula.offsets[0].name)}, which "
             "comes from the rows' own columns; leave it out, and change those columns instead"
@@ -115,6 +133,10 @@ def needs_weights(model: Fields) -> bool:
     """A formula finds its own weights in the rows, if the fit was given their column's name."""
     formula = model._learned_formula
     return model.has_weights and (formula is None or not isinstance(formula.weights, str))
+
+
+def takes_offset(formula: "Formula") -> bool:
+    return not formula.offsets or formula.offset is not False
 
 
 def check_offset(model: Fields, offset: Any) -> None:

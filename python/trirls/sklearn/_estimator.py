@@ -13,7 +13,9 @@ from .. import _core
 from .._base import checks
 from .._base.checks import Floats
 from .._base.errors import InputValueError
+from .._inputs.frames import Frame
 from .._inputs.matrix import as_matrix, check_structure
+from .._inputs.records import Records, is_records
 from .._model.model import Model
 from .._model.predictor import Predictor, Query
 from .._run.options import Keywords
@@ -26,6 +28,9 @@ _TOL_POWER = 3
 _GAP_RANGE = (1e-20, 1e-6)
 # The core borrows the first two. It takes the rest in single precision, which holds them exactly.
 _DTYPES = [np.float64, np.float32, np.bool_, np.int8, np.uint8, np.int16, np.uint16]
+_PLAIN = (np.ndarray, sp.csr_array, sp.csr_matrix)
+# The first is the caller's to edit, and the second a read-only view of the model's own.
+_COEFFICIENTS = ("coef_", "dual_coef_")
 # As a share of the mean weight: too little to move a fit, but enough for a row to be kept.
 TRACE = 1e-12
 # Each is a route to the same optimum.
@@ -47,6 +52,27 @@ class Estimator(BaseEstimator):
         tags.input_tags.sparse = True
         return tags
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Coefficients that are still those of `model_` give way to a note of their form."""
+        state = dict(super().__getstate__())
+        for name in _COEFFICIENTS:
+            if (form := _form_of_copy(state.get(name), state.get("model_"))) is not None:
+                del state[name]
+                state["_from_model"] = (name, *form)
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = dict(state)
+        if "_from_model" in state:
+            name, shape, is_sparse = state.pop("_from_model")
+            coef = state["model_"].coef.reshape(shape)
+            if name == "coef_":
+                coef = sp.csr_array(coef) if is_sparse else by_feature(coef)
+            state[name] = coef
+        elif type(coef := state.get("coef_")) is np.ndarray and not coef.flags.f_contiguous:
+            state["coef_"] = by_feature(coef)
+        super().__setstate__(state)
+
     def _validated(self, X: Any, *, is_cut: bool = False, **others: Any) -> Any:
         """X's entries are left for the core to check, unless X `is_cut` or joined on its way."""
         if checks.is_sparse(X) and X.ndim == 2:
@@ -59,19 +85,36 @@ class Estimator(BaseEstimator):
         )
 
     def _new_rows(self, X: Any) -> Any:
+        names = getattr(self, "feature_names_in_", None)
+        # scikit-learn's checks would pass this as it is, and take longer than scoring a row.
+        if (
+            names is None
+            and type(X) in _PLAIN
+            and X.shape[1:] == (getattr(self, "n_features_in_", None),)
+            and X.shape[0] > 0
+            and X.dtype in _DTYPES[:2]
+        ):
+            return X
         check_is_fitted(self)
+        if names is not None and is_records(X):
+            frame = Frame(Records.of(X, names))
+            return frame.table(frame.find(names))
         return self._validated(X, reset=False)
 
     def _linear_predictor(self, X: Any) -> Floats:
-        """A column for each row of `coef_`, which callers may have edited."""
+        """A column for each row of `coef_`."""
+        return self._predicted(X, "decision")
+
+    def _predicted(self, X: Any, output: str) -> Floats:
+        """The core reads `coef_` afresh and where it lies, as callers may edit it at any time."""
         x = as_matrix(self._new_rows(X))
         coef, intercept = self._terms()
         if coef.shape[1] != x.shape[1]:
             raise InputValueError(f"`X` has {x.shape[1]} columns, but coef_ has {coef.shape[1]}")
         scores = np.empty((x.shape[0], len(intercept)))
-        # Every family has the same linear predictor, and this one takes any number of models.
-        predictor = _core.Predictor(Predictor.of("binomial", coef, intercept))
-        predictor.predict(Query(x, None, self._threads), "decision", scores.reshape(-1))
+        # Every family has the same linear predictor, and only this one's shares are asked for.
+        predictor = _core.Predictor(Predictor.of("multinomial", coef, intercept))
+        predictor.predict(Query(x, None, self._threads), output, scores.reshape(-1))
         return scores
 
     def _terms(self) -> tuple[Any, Floats]:
@@ -85,7 +128,7 @@ class Estimator(BaseEstimator):
             raise InputValueError(
                 f"coef_ has shape {coef.shape}, which does not suit {len(intercept)} intercepts"
             )
-        return coef, np.resize(intercept, coef.shape[0])
+        return coef, intercept.repeat(coef.shape[0]) if len(intercept) == 1 else intercept
 
     def _warm_start(self, family: str, models: int) -> Predictor | None:
         """From `coef_` and `intercept_`, which the caller may have set."""
@@ -128,6 +171,21 @@ class Estimator(BaseEstimator):
         if jobs == 0:
             raise InputValueError("`n_jobs` must not be 0")
         return jobs if jobs > 0 else max(int(cpu_count()) + 1 + jobs, 1)
+
+
+def by_feature(coef: Any) -> Floats:
+    """A copy in the order in which the core reads it, so that a prediction need make none."""
+    return np.array(coef, order="F")
+
+
+def _form_of_copy(coef: Any, model: Any) -> tuple[tuple[int, ...], bool] | None:
+    """The shape of `coef` and whether it is sparse, if it has exactly the model's values."""
+    is_sparse = type(coef) is sp.csr_array
+    if not isinstance(model, Model) or not (is_sparse or type(coef) is np.ndarray):
+        return None
+    values = np.atleast_2d(coef.toarray() if is_sparse else coef)
+    is_copy = values.dtype == np.float64 and np.array_equal(values, np.atleast_2d(model.coef))
+    return (coef.shape, is_sparse) if is_copy else None
 
 
 def starting_from(start: Predictor | None, training: Training) -> Training:

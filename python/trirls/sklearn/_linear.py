@@ -17,7 +17,7 @@ from .._model.predictor import Predictor
 from .._run.fit import run
 from .._run.training import Training
 from ._classifier import RIDGE_HINT, Classifier, Rows
-from ._estimator import SOLVERS, given, mixed, starting_from
+from ._estimator import SOLVERS, by_feature, given, mixed, starting_from
 from ._fitting import warn
 
 # Only liblinear has an optimum of its own, because it penalises the intercept.
@@ -38,6 +38,14 @@ class LinearClassifier(Classifier):
         scores = self._linear_predictor(X)
         return scores[:, 0] if scores.shape[1:] == (1,) else scores
 
+    def predict_proba(self, X: Any) -> Floats:
+        """Shape `(n, k)`, with a column for each of `classes_`."""
+        # A subclass may have scores of its own.
+        is_linear = type(self).decision_function is LinearClassifier.decision_function
+        if is_linear and np.shape(getattr(self, "coef_", ()))[-2:-1] > (1,):
+            return self._predicted(X, "share")
+        return super().predict_proba(X)
+
     def sparsify(self) -> Self:
         """Stores `coef_` as a CSR array."""
         check_is_fitted(self)
@@ -48,7 +56,7 @@ class LinearClassifier(Classifier):
         """Stores `coef_` as a NumPy array, as `fit` does."""
         check_is_fitted(self)
         if checks.is_sparse(self.coef_):
-            self.coef_ = self.coef_.toarray()
+            self.coef_ = self.coef_.toarray(order="F")
         return self
 
     def __sklearn_tags__(self) -> Any:
@@ -130,7 +138,7 @@ class LinearClassifier(Classifier):
 
     def _adopt(self, coef: Any, intercept: Any) -> None:
         """Sets `coef_` and `intercept_` as copies in scikit-learn's shapes."""
-        self.coef_ = np.array(coef, ndmin=2, order="C")
+        self.coef_ = by_feature(np.atleast_2d(coef))
         self.intercept_ = np.array(intercept, ndmin=1)
 
 
