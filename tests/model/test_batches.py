@@ -53,7 +53,7 @@ def test_a_dense_batch_is_exact_and_read_where_it_lies(model, dtype, order):
     assert peak_of(model.predict, batch) < X.nbytes / 10
     batch[271, 400] = np.nan
     for call in (model.predict, model.classify):
-        with pytest.raises(ValueError, match="nan at row 271, column 400"):
+        with pytest.raises(ValueError, match="NaN at row 271, column 400"):
             call(batch)
 
 

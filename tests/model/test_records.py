@@ -190,12 +190,12 @@ def test_the_two_routes_agree_on_awkward_values(name):
 @pytest.mark.parametrize("name", ["default", "drop", "level", "formula"])
 def test_an_awkward_record_is_the_frame_that_pandas_makes_of_it(name):
     model = fitted(name)
-    # pandas has a dtype for each of these, which an error then names, or else cannot hold it.
+    # pandas has a dtype for each of these, which an error then names, or else cannot keep it.
     values = [
         each
         for each in AWKWARD
         if each is not pd.NaT
-        and not isinstance(each, complex | np.timedelta64)
+        and not isinstance(each, complex | np.timedelta64 | Plan)
         and repr(each) not in (repr("\ud800"), repr(10**400))
     ]
     for key in ("age", "plan", "zip"):
@@ -203,6 +203,14 @@ def test_an_awkward_record_is_the_frame_that_pandas_makes_of_it(name):
             record = RECORDS[0] | {key: value}
             expected = outcome(general(name).predict, pd.DataFrame([record]))
             assert_same(outcome(model.predict, record), expected, record)
+
+
+def test_long_integers_and_enums_keep_their_levels():
+    ids = np.array([5, 2**63 + 1], np.uint64)
+    frame = pd.DataFrame({"id": pd.Categorical(ids[COUNT % 2]), "plan": FRAME.plan})
+    model = trirls.fit(frame, EVENT)
+    expected = model.predict(pd.DataFrame({"id": ids, "plan": "pro"}))
+    assert model.predict({"id": ids.tolist(), "plan": [Plan.PRO] * 2}) == pytest.approx(expected)
 
 
 def typed_columns():
@@ -302,7 +310,9 @@ def test_threads_and_copies_agree():
 
 
 @pytest.mark.filterwarnings("ignore::trirls.UnseenLevelWarning")
-@pytest.mark.parametrize("formula", [None, "y ~ user + age", "y ~ user + center(age)"])
+@pytest.mark.parametrize(
+    "formula", [None, "y ~ user + age", "y ~ user + center(age)", "y ~ user + C(age, Sum)"]
+)
 def test_a_row_costs_no_memory_for_the_levels_that_it_lacks(formula, monkeypatch):
     count = 20_000
     users = [f"user{at}" for at in range(count)]

@@ -111,5 +111,11 @@ def _typed(items: Sequence[Any]) -> tuple[Any, Any]:
             return np.where(gaps, np.nan, cells).astype(np.float64), _FlagsWithGaps()
         return cells.astype(bool), None
     if not gaps.any() and all(issubclass(kind, int | np.integer | np.floating) for kind in kinds):
-        return np.array(cells.tolist()), None
+        # NumPy would make doubles of signed and unsigned integers together.
+        numbers = [item.item() if isinstance(item, np.unsignedinteger) else item for item in items]
+        array = np.array(numbers)
+        is_whole = all(issubclass(kind, int | np.integer) for kind in kinds)
+        if is_whole and array.dtype.kind == "f" and array.min(initial=0) >= 0:
+            array = np.array(numbers, np.uint64)
+        return array, None
     return cells, None

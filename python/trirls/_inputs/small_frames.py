@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable, Set
-from functools import lru_cache, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,13 +18,11 @@ _FEW_ROWS = 32
 _ROWS_AS_TEXT = 4096
 
 
-@lru_cache(64)
 def unpacker(kind: type) -> Callable[[Any, Set[str]], Unpacked] | None:
     """For a type of frame. It is given the frame and the names of the columns that matter."""
-    for library, unpack in (("pandas", _from_pandas), ("polars", _from_polars)):
-        if kind is getattr(sys.modules.get(library), "DataFrame", None):
-            return unpack
-    return None
+    if kind is getattr(sys.modules.get("polars"), "DataFrame", None):
+        return _from_polars
+    return _from_pandas if kind is getattr(sys.modules.get("pandas"), "DataFrame", None) else None
 
 
 def without_categories(X: Any) -> Any:
@@ -64,7 +62,8 @@ def _from_pandas(X: Any, names: Set[str]) -> Unpacked:
     blocks = getattr(getattr(X, "_mgr", None), "blocks", None)
     if blocks is None or (rows := len(X)) > _FEW_ROWS or not X.columns.is_unique:
         return None
-    labels, lists = X.columns.tolist(), {}
+    labels = X.columns.tolist()
+    lists: dict[Any, list[Any]] = {}
     for block in blocks:
         cells, places = block.values, block.mgr_locs.as_array.tolist()
         if isinstance(cells, np.ndarray) and cells.dtype.kind in "biufO":

@@ -26,8 +26,9 @@ def query_of(
     model: Fields, X: Any, offset: Any, threads: Any, weights: Floats | None = None
 ) -> tuple[Query, Mask | None]:
     """Also the rows that have no prediction, for a missing value, if there are any."""
+    threads = checks.optional_count("threads", threads)
     _, x, offset, dropped = read_rows(model, X, offset, weights)
-    return Query(x, offset, checks.optional_count("threads", threads)), dropped
+    return Query(x, offset, threads), dropped
 
 
 def read_rows(

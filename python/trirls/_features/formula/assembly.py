@@ -29,9 +29,12 @@ class _Slot(NamedTuple):
 
 
 def assemble(
-    factors: Sequence[Factor], values: Any, parts: Sequence[Part], rows: int
+    factors: Sequence[Factor], values: Any, parts: Sequence[Part], rows: int, kept: dict[Any, Any]
 ) -> NDArray[Any] | sp.csr_array:
-    """The features of these parts, side by side. `values` has what each factor read, by number."""
+    """The features of these parts, side by side. `values` has what each factor read, by number.
+
+    `kept` holds what need not be made again for the same factors.
+    """
     slots: list[_Slot] = []
     width = 0
     for part in parts:
@@ -47,7 +50,9 @@ def assemble(
     is_dense = width <= _COLUMNS_AN_ENTRY * len(slots) + _FEW_COLUMNS
     if not any(reduced and factors[at].contrasts for part in parts for at, reduced in part):
         return (_dense if is_dense else _sparse)(slots, rows, width)
-    table = sp.csr_array(_sparse(slots, rows, width) @ _contrasts(factors, parts))
+    if (key := tuple(parts)) not in kept:
+        kept[key] = sp.csr_array(_contrasts(factors, parts))
+    table = _product(_sparse(slots, rows, width), kept[key])
     if is_dense:
         return table.toarray()
     table.sort_indices()
@@ -113,6 +118,22 @@ def _sparse(slots: list[_Slot], rows: int, width: int) -> sp.csr_array:
     if np.any(firsts[1:] <= ends[:-1]):
         table.sort_indices()
     return table
+
+
+def _product(left: Any, right: Any) -> sp.csr_array:
+    """SciPy's own works on every column, however few of them the rows touch."""
+    if left.nnz >= right.shape[1]:
+        return sp.csr_array(left @ right)
+    left, used = _squeezed(left)
+    right_used, columns = _squeezed(right[used])
+    table, shape = left @ right_used, (left.shape[0], right.shape[1])
+    return sp.csr_array((table.data, columns[table.indices], table.indptr), shape)
+
+
+def _squeezed(table: Any) -> tuple[Any, NDArray[Any]]:
+    """Without its empty columns; and the numbers of the others."""
+    used, places = np.unique(table.indices, return_inverse=True)
+    return sp.csr_array((table.data, places, table.indptr), (table.shape[0], len(used))), used
 
 
 def _contrasts(factors: Sequence[Factor], parts: Sequence[Part]) -> Any:

@@ -185,7 +185,12 @@ class Formula:
     def matrix(self, values: Any, rows: int, terms: Iterable[int] | None = None) -> Matrix:
         """`values` has what each factor read, by its number."""
         parts = self.parts if terms is None else [self.parts[term] for term in terms]
-        return as_matrix(assemble(self.factors, values, list(chain.from_iterable(parts)), rows))
+        chosen = list(chain.from_iterable(parts))
+        return as_matrix(assemble(self.factors, values, chosen, rows, self._contrasts))
+
+    @cached_property
+    def _contrasts(self) -> dict[Any, Any]:
+        return {}
 
 
 def total_offset(offsets: Iterable[Factor], reader: Reader, given: Floats | None) -> Floats | None:
