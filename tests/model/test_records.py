@@ -195,7 +195,7 @@ def test_an_awkward_record_is_the_frame_that_pandas_makes_of_it(name):
         each
         for each in AWKWARD
         if each is not pd.NaT
-        and not isinstance(each, complex | np.timedelta64 | Plan)
+        and not isinstance(each, complex | np.timedelta64)
         and repr(each) not in (repr("\ud800"), repr(10**400))
     ]
     for key in ("age", "plan", "zip"):

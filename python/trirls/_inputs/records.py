@@ -7,6 +7,7 @@ import numpy as np
 
 from .._base import checks
 from .._base.errors import InputTypeError, InputValueError, literal, shown
+from .frames import level_name
 from .gaps import gaps_in
 
 
@@ -103,6 +104,7 @@ def _typed(items: Sequence[Any]) -> tuple[Any, Any]:
 
     As objects, booleans and long integers would be read as doubles, which are other levels.
     """
+    items = [level_name(item) if isinstance(item, str) else item for item in items]
     cells = np.fromiter(items, object, len(items))
     gaps = gaps_in(cells)
     kinds = set(map(type, cells[~gaps]))

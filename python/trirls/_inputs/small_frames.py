@@ -16,6 +16,7 @@ Unpacked = tuple[Any, Vouch] | None
 _FEW_ROWS = 32
 # Up to so many rows are quicker to read as text than as codes among any number of categories.
 _ROWS_AS_TEXT = 4096
+_LEVEL_DTYPES = ("category", "str", "string", "string[pyarrow]", "large_string[pyarrow]")
 
 
 def unpacker(kind: type) -> Callable[[Any, Set[str]], Unpacked] | None:
@@ -74,7 +75,7 @@ def _from_pandas(X: Any, names: Set[str]) -> Unpacked:
 
 
 def _is_plain(dtype: Any) -> bool:
-    return dtype.kind in "biuf" or dtype.name in ("category", "str", "string") or dtype.type is str
+    return dtype.kind in "biuf" or dtype.name in _LEVEL_DTYPES
 
 
 def _is_plain_in_pandas(X: Any, name: str, is_gap: bool) -> bool:
