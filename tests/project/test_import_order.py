@@ -21,7 +21,7 @@ likelihood
 penalty
 solver
 papers
-inference kernel io metrics
+inference kernel io metrics hashing
 predict
 fit
 select cluster analysis
