@@ -77,15 +77,22 @@ struct Reading<'a, 'py> {
     /// For each source of levels, in the order in which a row reads them.
     kinds: Vec<Kinds>,
     next: usize,
+    /// What a call to Python raised, such as an interruption.
+    raised: &'a mut Option<PyErr>,
 }
 
 impl<'py> Reading<'_, 'py> {
+    fn answered<T>(&mut self, answer: PyResult<T>) -> Option<T> {
+        answer.map_err(|error| *self.raised = Some(error)).ok()
+    }
+
     fn cell(&mut self, source: &Source, is_level: bool) -> Option<Cell<'py>> {
         let cell = Cell::of(self.table.get(self.row, &source.column)?, self.conversions)?;
         let is_gap = matches!(cell, Cell::Gap);
         if let Some(vouch) = self.vouch.filter(|_| is_gap || (is_level && cell.changes_as_double()))
         {
-            vouch.call1((&source.column, is_gap)).ok()?.is_truthy().ok()?.then_some(())?;
+            let answer = vouch.call1((&source.column, is_gap));
+            self.answered(answer)?.is_truthy().ok()?.then_some(())?;
         }
         if is_level && self.table.rows() > 1 {
             if self.next == self.kinds.len() {
@@ -134,7 +141,8 @@ impl<'py> Reading<'_, 'py> {
             }
             Variable::Computed { sources, function } => {
                 let numbers: Option<Vec<_>> = sources.iter().map(|own| self.number(own)).collect();
-                let value = function.bind(py).call1(PyTuple::new(py, numbers?).ok()?).ok()?;
+                let value =
+                    self.answered(function.bind(py).call1(PyTuple::new(py, numbers?).ok()?))?;
                 Some((0, value.extract().ok().filter(|value: &f64| value.is_finite())?))
             }
         }
@@ -170,6 +178,18 @@ impl Plan {
         rows: &Bound<'py, PyAny>,
         given: Option<&Bound<'py, PyAny>>,
         vouch: Option<&Bound<'py, PyAny>>,
+    ) -> PyResult<Option<Features>> {
+        let mut raised = None;
+        let features = self.features(rows, given, vouch, &mut raised);
+        raised.map_or(Ok(features), Err)
+    }
+
+    fn features<'py>(
+        &self,
+        rows: &Bound<'py, PyAny>,
+        given: Option<&Bound<'py, PyAny>>,
+        vouch: Option<&Bound<'py, PyAny>>,
+        raised: &mut Option<PyErr>,
     ) -> Option<Features> {
         let (table, conversions) =
             (Table::of(rows, &self.probe)?, self.conversions.bind(rows.py()));
@@ -185,7 +205,8 @@ impl Plan {
         let is_sound =
             |offset: &Vec<f64>| offset.len() == count && offset.iter().all(|own| own.is_finite());
         (count > 0 && offset.as_ref().is_none_or(is_sound)).then_some(())?;
-        let mut reading = Reading { table, conversions, vouch, row: 0, kinds: Vec::new(), next: 0 };
+        let mut reading =
+            Reading { table, conversions, vouch, row: 0, kinds: Vec::new(), next: 0, raised };
         let (mut indptr, size) = (Vec::with_capacity(count + 1), self.products.len());
         let (mut indices, mut values) = (Vec::with_capacity(size), Vec::with_capacity(size));
         let mut entries = Vec::with_capacity(self.variables.len());
@@ -231,14 +252,16 @@ impl RecordReader {
         rows: &Bound<'py, PyAny>,
         vouch: Option<&Bound<'py, PyAny>>,
         offset: Option<&Bound<'py, PyAny>>,
-    ) -> Option<Arrays<'py>> {
-        let (py, own) = (rows.py(), self.0.read(rows, offset, vouch)?);
-        Some((
-            PyArray1::from_vec(py, own.indptr),
-            PyArray1::from_vec(py, own.indices),
-            PyArray1::from_vec(py, own.values),
-            own.offset.map(|offset| PyArray1::from_vec(py, offset)),
-        ))
+    ) -> PyResult<Option<Arrays<'py>>> {
+        let py = rows.py();
+        Ok(self.0.read(rows, offset, vouch)?.map(|own| {
+            (
+                PyArray1::from_vec(py, own.indptr),
+                PyArray1::from_vec(py, own.indices),
+                PyArray1::from_vec(py, own.values),
+                own.offset.map(|offset| PyArray1::from_vec(py, offset)),
+            )
+        }))
     }
 
     fn predict<'py>(
@@ -250,7 +273,7 @@ impl RecordReader {
         output: &str,
         threads: Option<NonZeroUsize>,
     ) -> PyResult<Option<Bound<'py, PyAny>>> {
-        let Some(own) = self.0.read(rows, offset, vouch) else { return Ok(None) };
+        let Some(own) = self.0.read(rows, offset, vouch)? else { return Ok(None) };
         let (py, model, output) = (rows.py(), predictor.get().prepared(), names::output(output)?);
         let (count, width) = (own.indptr.len() - 1, model.width(output));
         let x = Matrix::Csr(Csr {

@@ -18,6 +18,7 @@ import polars as pl
 import pytest
 
 import trirls
+from trirls._features.formula.nodes import FUNCTIONS
 from trirls._model.model import Model
 
 ROWS = 240
@@ -297,6 +298,17 @@ def test_keys_that_are_absent_and_shapes_that_are_wrong():
             model.predict(X)
     with pytest.raises(ValueError, match="features have no names"):
         trirls.fit(FRAME[["age"]].to_numpy(), EVENT).predict({"x0": 1})
+
+
+def test_an_interruption_in_a_transform_is_not_lost(monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    model = fitted("offset term")
+    monkeypatch.setattr(Model, "_query", None)
+    monkeypatch.setitem(FUNCTIONS, "log", (interrupt, 1))
+    with pytest.raises(KeyboardInterrupt):
+        model.predict(RECORDS[0])
 
 
 def test_threads_and_copies_agree():

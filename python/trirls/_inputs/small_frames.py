@@ -12,8 +12,8 @@ Vouch = Callable[[str, bool], bool]
 Unpacked = tuple[Any, Vouch] | None
 """A list of records or a dict of lists. None if the frame is better read by columns."""
 
-# Up to so many rows are quicker to read cell by cell.
-_FEW_ROWS = 32
+# One row, or up to so many rows and cells, are quicker to read cell by cell.
+_FEW_ROWS, _FEW_CELLS = 32, 4096
 # Up to so many rows are quicker to read as text than as codes among any number of categories.
 _ROWS_AS_TEXT = 4096
 _LEVEL_DTYPES = ("category", "str", "string", "string[pyarrow]", "large_string[pyarrow]")
@@ -34,9 +34,13 @@ def without_categories(X: Any) -> Any:
     return X.with_columns(pl.col(pl.Enum, pl.Categorical).cast(pl.String))
 
 
+def _are_few(rows: int, columns: int) -> bool:
+    return rows <= _FEW_ROWS and rows * columns <= _FEW_CELLS
+
+
 def _from_polars(X: Any, names: Set[str]) -> Unpacked:
     rows, columns = X.shape
-    if rows > _FEW_ROWS:
+    if rows != 1 and not _are_few(rows, len(names)):
         return None
     try:
         if rows == 1 and columns <= 4 * len(names):
@@ -61,7 +65,8 @@ def _is_plain_in_polars(X: Any, name: str, is_gap: bool) -> bool:
 def _from_pandas(X: Any, names: Set[str]) -> Unpacked:
     # The public ways to a row seek a dtype for all its columns, and so compare their categories.
     blocks = getattr(getattr(X, "_mgr", None), "blocks", None)
-    if blocks is None or (rows := len(X)) > _FEW_ROWS or not X.columns.is_unique:
+    rows, columns = X.shape
+    if blocks is None or not (rows == 1 or _are_few(rows, columns)) or not X.columns.is_unique:
         return None
     labels = X.columns.tolist()
     lists: dict[Any, list[Any]] = {}
