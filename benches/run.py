@@ -16,6 +16,7 @@ import load
 import many_models
 import one_model
 import races
+import serving
 import sets
 
 BENCHMARKS = {
@@ -31,6 +32,8 @@ BENCHMARKS = {
     "crowded": load.crowded,
     "growth": load.growth,
     "predict": one_model.predict,
+    "records": serving.records,
+    "batches": serving.batches,
     "tiny": one_model.tiny,
     "estimators": estimators.overhead,
     "ridges": many_models.ridges,
