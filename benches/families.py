@@ -5,14 +5,21 @@ from typing import Any
 
 import numpy as np
 import statsmodels.api as sm
+from glum import GeneralizedLinearRegressor, TweedieDistribution
+from scipy.special import expit
+from scipy.stats import nbinom
 from scipy.stats import poisson as poisson_law
 from sklearn.linear_model import PoissonRegressor
+from statsmodels.miscmodels.ordinal_model import OrderedModel
 
 import peers
 import trirls
 from contest import THREADS, Contender, best_times, report, times_to_optimum
 from races import one_softmax, ours
 from sets import load
+
+# The size of X in the races of the negative binomial, ordinal and Tweedie families.
+ROWS, COLUMNS = 1_000_000, 30
 
 
 def multinomial() -> None:
@@ -54,6 +61,90 @@ def poisson() -> None:
     rng = np.random.default_rng(1)
     mixing = rng.normal(size=(60, 60)) * np.geomspace(1, 0.03, 60)[:, None]
     _poisson("dense, 400,000 x 60", rng.normal(size=(400_000, 60)) @ mixing)
+
+
+def _tall() -> tuple[Any, Any, np.random.Generator]:
+    """Correlated columns, a score of unit variance, and a generator for y."""
+    rng = np.random.default_rng(2)
+    X = rng.normal(size=(ROWS, COLUMNS)) + 0.5 * rng.normal(size=(ROWS, 1))
+    score = X @ rng.normal(size=COLUMNS)
+    return X, score / score.std(), rng
+
+
+def _unpenalised(X: Any, y: Any, tol: float, **options: Any) -> trirls.Model:
+    return trirls.fit(X, y, ridge=0, tol=tol, threads=THREADS, **options)
+
+
+def _statsmodels_settings(method: str, tol: float) -> dict[str, Any]:
+    """Without the Hessian at the end, which is only for standard errors."""
+    own = {"newton": "tol", "bfgs": "gtol", "lbfgs": "pgtol"}[method]
+    return {"method": method, own: tol, "maxiter": 500, "disp": False, "skip_hessian": True}
+
+
+def negative_binomial() -> None:
+    X, score, rng = _tall()
+    y = rng.negative_binomial(1.5, 1.5 / (1.5 + np.exp(0.5 + 0.7 * score)))
+    A = sm.add_constant(X)
+
+    def objective(answer: tuple[Any, float, float]) -> float:
+        coef, intercept, theta = answer
+        return -float(nbinom.logpmf(y, theta, theta / (theta + np.exp(X @ coef + intercept))).sum())
+
+    def own(tol: float) -> tuple[Any, Any, Any]:
+        model = _unpenalised(X, y, tol, family="negative_binomial")
+        return model.coef, model.intercept, model.theta
+
+    def statsmodels(method: str, tol: float) -> tuple[Any, float, float]:
+        found = sm.NegativeBinomial(y, A).fit(**_statsmodels_settings(method, tol)).params
+        return found[1:-1], found[0], 1 / found[-1]
+
+    theirs = {f"statsmodels {name}": partial(statsmodels, name) for name in ("bfgs", "newton")}
+    report(f"dense, {ROWS:,} x {COLUMNS}", times_to_optimum(own, theirs, objective, patience=20))
+
+
+def ordinal() -> None:
+    X, score, rng = _tall()
+    y = np.digitize(1.5 * score + rng.logistic(size=ROWS), [-2, -0.5, 0.5, 2])
+
+    def objective(answer: tuple[Any, Any]) -> float:
+        coef, thresholds = answer
+        edges, eta = np.r_[-np.inf, thresholds, np.inf], X @ coef
+        return -float(np.log(expit(edges[y + 1] - eta) - expit(edges[y] - eta)).sum())
+
+    def own(tol: float) -> tuple[Any, Any]:
+        model = _unpenalised(X, y, tol, family="ordinal")
+        return model.coef, model.thresholds
+
+    def statsmodels(method: str, tol: float) -> tuple[Any, Any]:
+        model = OrderedModel(y, X, distr="logit")
+        found = model.fit(**_statsmodels_settings(method, tol)).params
+        return found[:COLUMNS], model.transform_threshold_params(found)[1:-1]
+
+    theirs = {"statsmodels lbfgs": partial(statsmodels, "lbfgs")}
+    report(f"dense, {ROWS:,} x {COLUMNS}", times_to_optimum(own, theirs, objective, patience=20))
+
+
+def tweedie() -> None:
+    X, score, rng = _tall()
+    # Sums of a Poisson number of gamma claims, which have a power of 1.5.
+    root = np.exp(0.35 * score)
+    y = rng.gamma(rng.poisson(root), root)
+
+    def objective(answer: tuple[Any, float]) -> float:
+        coef, intercept = answer
+        fitted = np.exp((X @ coef + intercept) / 2)
+        return float(np.sum(2 * (np.sqrt(y) - fitted) ** 2 / fitted))
+
+    def own(tol: float) -> tuple[Any, Any]:
+        model = _unpenalised(X, y, tol, family="tweedie", power=1.5)
+        return model.coef, model.intercept
+
+    def glum(tol: float) -> tuple[Any, float]:
+        family = TweedieDistribution(1.5)
+        model = GeneralizedLinearRegressor(family=family, alpha=0, gradient_tol=tol).fit(X, y)
+        return model.coef_, model.intercept_
+
+    report(f"dense, {ROWS:,} x {COLUMNS}", times_to_optimum(own, {"glum": glum}, objective))
 
 
 def errors() -> None:

@@ -7,9 +7,8 @@ use super::likelihood::Distributed;
 use super::protocol::{Question, State, classes};
 use super::shard::Shard;
 use crate::data::Data;
-use crate::family::Family;
 use crate::fit::Options;
-use crate::likelihood::tests::{FEATURES, Sample, keeps_the_contract};
+use crate::likelihood::tests::{FEATURES, Sample, keeps_the_contract, plain_families};
 use crate::runtime::Progress;
 
 struct OneShard<'a> {
@@ -37,7 +36,7 @@ impl Cluster for OneShard<'_> {
 #[test]
 fn a_cluster_keeps_the_contract() {
     let sample = Sample::new();
-    for (family, forgets) in itertools::iproduct!(Family::ALL, [false, true]) {
+    for (family, forgets) in itertools::iproduct!(plain_families(), [false, true]) {
         let data =
             Data { weights: Some(&sample.weights), ..Data::new(sample.x(), sample.y(family)) };
         let options = Options { family, ..Options::default() };

@@ -4,8 +4,8 @@ use faer::{Col, ColRef};
 use itertools::izip;
 
 use super::{
-    Derivatives, Firth, Glm, HessianAccuracy, Likelihood, Observations, RowPrecision, Target,
-    Targets,
+    Derivatives, Firth, Glm, HessianAccuracy, Likelihood, Observations, Profile, RowPrecision,
+    Target, Targets, nuisance,
 };
 use crate::block::{Block, Buffer, Real};
 use crate::data::{ClassRows, Dense, Floats, Matrix, Order, Response};
@@ -17,6 +17,14 @@ pub const ROWS: usize = 600;
 pub const FEATURES: usize = 5;
 const CLASSES: usize = 4;
 
+/// The families whose likelihood is a profile.
+pub const PROFILED: [Family; 2] = [Family::NegativeBinomial { theta: None }, Family::Ordinal];
+
+/// The families whose likelihood is a plain [`Glm`].
+pub fn plain_families() -> Vec<Family> {
+    Family::ALL.into_iter().filter(|family| !family.has_nuisance()).collect()
+}
+
 /// Spreads evenly over (-0.5, 0.5).
 pub fn noise(draw: usize) -> f64 {
     ((draw * draw) as f64 * 0.618_033_988_749_895).fract() - 0.5
@@ -27,6 +35,8 @@ pub struct Sample {
     values: Vec<f64>,
     pub weights: Vec<f64>,
     y: Vec<f64>,
+    /// Ordered classes, which are overdispersed as counts.
+    grades: Vec<f64>,
     classes: ClassRows,
 }
 
@@ -38,6 +48,11 @@ impl Sample {
             values: (0..ROWS * FEATURES).map(|at| 2.0 * noise(at)).collect(),
             weights: (0..ROWS).map(|row| (row % 3) as f64).collect(),
             y: (0..ROWS).map(|row| 0.5 + 0.9 * noise(row * FEATURES)).collect(),
+            grades: (0..ROWS)
+                .map(|row| {
+                    (14.0 * noise(row * FEATURES) + 5.0 * noise(row + 1)).floor().clamp(0.0, 4.0)
+                })
+                .collect(),
             classes: ClassRows::new(
                 (CLASSES, ROWS),
                 starts.collect(),
@@ -58,6 +73,7 @@ impl Sample {
     pub fn y(&self, family: Family) -> Response<'_> {
         match family.couples_lanes() {
             true => Response::Classes { members: &self.classes, exclusive: true },
+            false if family.has_nuisance() => Response::Values(&self.grades),
             false => Response::Values(&self.y),
         }
     }
@@ -79,14 +95,29 @@ impl Sample {
         width: usize,
         team: &'a Team,
     ) -> Glm<'a, T> {
+        Glm::new(&*prepared.design, family, self.targets(family, width), &vec![0.0; width], team)
+    }
+
+    /// The same for one model of a family with nuisance parameters.
+    pub fn profile<'a>(
+        &'a self,
+        prepared: &'a Prepared,
+        family: Family,
+        team: &'a Team,
+    ) -> Profile<'a> {
+        let nuisance = nuisance(family, &self.targets(family, 1), ROWS).unwrap();
+        let operator = Operator { team, design: &*prepared.design };
+        Profile::new(self.glm(prepared, family, 1, team), operator, nuisance)
+    }
+
+    fn targets(&self, family: Family, width: usize) -> Targets<'_> {
         let observations = Observations {
             response: self.y(family),
             weights: Some(&self.weights),
             offset: None,
             folds: None,
         };
-        let targets = Targets::new(observations, ROWS, &Self::lanes(family, width));
-        Glm::new(&*prepared.design, family, targets, &vec![0.0; width], team)
+        Targets::new(observations, ROWS, &Self::lanes(family, width))
     }
 }
 
@@ -167,7 +198,7 @@ pub fn keeps_the_contract<T: Real>(
 fn every_family_keeps_the_contract() {
     let (sample, team) = (Sample::new(), Team::solo());
     let prepared = sample.prepared();
-    for family in Family::ALL {
+    for family in plain_families() {
         keeps_the_contract(
             &mut sample.glm::<f64>(&prepared, family, CLASSES, &team),
             CLASSES,
@@ -180,6 +211,16 @@ fn every_family_keeps_the_contract() {
                 true,
             );
         }
+    }
+}
+
+#[test]
+fn every_profile_keeps_the_contract() {
+    let (sample, team) = (Sample::new(), Team::solo());
+    let prepared = sample.prepared();
+    for family in PROFILED {
+        let mut profile = sample.profile(&prepared, family, &team);
+        keeps_the_contract(&mut profile, 1, !family.has_rough_hessian());
     }
 }
 

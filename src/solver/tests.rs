@@ -8,7 +8,7 @@ use super::{Irls, KernelOperator, Objective, Stop, descend};
 use crate::block::Block;
 use crate::design::Prepared;
 use crate::family::Family;
-use crate::likelihood::tests::Sample;
+use crate::likelihood::tests::{PROFILED, Sample, plain_families};
 use crate::penalty::Ridge;
 use crate::runtime::Team;
 
@@ -99,7 +99,7 @@ fn every_system_reaches_the_same_optimum_as_its_lanes_retire() {
         let mut method = Irls::with_system(kind, &objective, &tolerances);
         descend(objective, &mut method, WIDTH, 100, &|_| ())
     };
-    for (family, kind) in iproduct!(Family::ALL, KINDS) {
+    for (family, kind) in iproduct!(plain_families(), KINDS) {
         for (got, want) in izip!(fit(family, kind), fit(family, ExactCholesky)) {
             assert_eq!(got.stop, Stop::Converged, "{family:?} {kind:?}");
             assert!(
@@ -107,5 +107,23 @@ fn every_system_reaches_the_same_optimum_as_its_lanes_retire() {
                 "{family:?} {kind:?}"
             );
         }
+    }
+}
+
+#[test]
+fn every_system_reaches_the_same_optimum_of_a_profile() {
+    let (sample, team) = (Sample::new(), Team::solo());
+    let prepared = sample.prepared();
+    let fit = |family, kind| {
+        let likelihood = Box::new(sample.profile(&prepared, family, &team));
+        let objective =
+            Objective::new(likelihood, Ridge::uniform(vec![30.0]).into(), &[0.0], &team);
+        let mut method = Irls::with_system(kind, &objective, &[1e-12]);
+        descend(objective, &mut method, 1, 100, &|_| ()).remove(0)
+    };
+    for (family, kind) in iproduct!(PROFILED, KINDS).filter(|&(_, kind)| kind != KernelCg) {
+        let (got, want) = (fit(family, kind), fit(family, ExactCholesky));
+        assert_eq!(got.stop, Stop::Converged, "{family:?} {kind:?}");
+        assert!((got.objective / want.objective - 1.0).abs() <= 1e-12, "{family:?} {kind:?}");
     }
 }

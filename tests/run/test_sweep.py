@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 import sweep
 import trirls
 from exact import optimum
+from families import VARIANTS, variant_sample
 from problems import random_problem
 from sweeping import base, faults, sparsity, text, twists
 from sweeping.case import Case
@@ -138,6 +139,29 @@ def test_the_judge_finds_the_optimum_from_a_wrong_answer(shape, family):
         value, gap, allowed = Judge(case, best.ridge).measure(point, y, 1e-9)
     assert gap > allowed
     assert value - gap == pytest.approx(best.objective, rel=1e-8)
+
+
+def test_no_fit_in_a_related_family_misses_in_silence():
+    seeds = first_seeds(70, shape="tiny")
+    outcomes = [sweep.try_case(seed, case) for seed in seeds for case in sweep.draw_variants(seed)]
+    assert not [str(outcome) for outcome in outcomes if outcome.misses]
+    judged = {outcome.traits["variant"] for outcome in outcomes if not outcome.warning}
+    assert judged >= {"ordinal", "theta estimated", "tweedie", "quasibinomial"}
+
+
+@pytest.mark.parametrize(
+    ("variant", "name"),
+    [("ordinal", "thresholds"), ("theta estimated", "theta"), ("tweedie", "coef")],
+)
+def test_the_judge_sees_a_related_family_that_is_slightly_off(variant, name):
+    X, y = variant_sample(variant, 200, 3)
+    keywords = VARIANTS[variant] | {"weights": None, "offset": None, "intercept": True, "tol": None}
+    traits = {"shape": "tiny", "storage": "C", "call": "fit"}
+    case = Case(traits, sp.csc_array(X), y, [1.0], keywords)
+    [model], _ = case.fit()
+    assert not faults.of_model(case, model)
+    wrong = dataclasses.replace(model, **{name: 1.001 * getattr(model, name)})
+    assert "times too far" in faults.of_model(case, wrong)[0]
 
 
 def test_the_sweep_reports_a_fit_that_was_given_a_looser_tolerance(monkeypatch):

@@ -50,15 +50,20 @@ def nuisance_gain(judge, point, y, name):
 @np.errstate(all="ignore")
 def of_model(case, model):
     """Coefficients are judged at the model's theta or thresholds, and those at its coefficients."""
-    estimated = {"negative_binomial": "theta", "ordinal": "thresholds"}.get(model.family)
-    if estimated := estimated if estimated not in case.keywords else None:
-        case = case.changed(**{estimated: getattr(model, estimated)})
+    estimated, shift = None, 0
+    if model.family == "ordinal":
+        # As an intercept, a large shift of the thresholds is centred away with its rounding.
+        estimated, shift = "thresholds", model.thresholds[0]
+        case = case.changed(thresholds=model.thresholds - shift)
+    elif model.theta_std_error is not None:
+        estimated, case = "theta", case.changed(theta=model.theta)
     judge, faults = judge_of(case, model.ridge, model.lasso if case.lassos else 0), []
     lower, upper = bounds_of(case)
     if not np.all((lower <= model.coef) & (model.coef <= upper)):
         return ["a coefficient is outside its bounds"]
     objective = slack = 0
     for number, (_, point, y) in enumerate(lanes_of(case, model)):
+        point[0] -= shift
         value, gap, allowed = judge.measure(point, y, case.tolerance)
         gap = max(gap, nuisance_gain(judge, point, y, estimated)) if estimated else gap
         objective, slack = objective + value, slack + allowed
