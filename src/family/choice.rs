@@ -137,11 +137,14 @@ impl Family {
         self.properties().has_dispersion || self.properties().outcome == Outcome::Count
     }
 
-    /// Whether the solver's Hessian has more curvature than the loss.
-    pub(crate) fn has_rough_hessian(self) -> bool {
+    /// If the solver's Hessian has more curvature than the loss, a fit underestimates its gap. It
+    /// then aims at this share of its tolerance.
+    pub(crate) fn caution(self) -> Option<f64> {
         match self {
-            Self::Tweedie { power } => power > 2.0,
-            _ => self == Self::NegativeBinomial { theta: None },
+            // A row's negative curvature is left out, and the loss has plateaus.
+            Self::Tweedie { power } if power > 2.0 => Some(1e-5),
+            Self::NegativeBinomial { theta: None } => Some(0.02),
+            _ => None,
         }
     }
 

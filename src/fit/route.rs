@@ -228,10 +228,11 @@ impl<R: Copy> Route<'_, R> {
         let alone = self.costs(1);
         // A table of coefficients is read to more digits than a sampled Hessian's last step leaves.
         let is_tabled = self.options.covariance.is_some() && self.shape.entries < TABLED_ENTRIES;
-        let is_rough = self.options.family.has_rough_hessian() || is_tabled;
+        let caution = self.options.family.caution();
+        let (share, is_rough) = (caution.unwrap_or(1.0), caution.is_some() || is_tabled);
         let full = if is_rough { ROUGH_HESSIAN_TOLERANCE } else { FULL_PRECISION };
         let tolerance = match self.options.tol {
-            Some(tol) => tol,
+            Some(tol) => share * tol,
             None if self.options.solver != Solver::TrIrls => PUBLISHED_TOLERANCE,
             None if self.options.bias == Some(Bias::Firth) => ROUGH_HESSIAN_TOLERANCE,
             None if alone.is_small() => full,
@@ -243,7 +244,7 @@ impl<R: Copy> Route<'_, R> {
                 full
             }
             None if role == Role::LostFold => LOOSE_TOLERANCE,
-            None => DEFAULT_TOLERANCE,
+            None => share * DEFAULT_TOLERANCE,
         };
         if self.is_tamed { tolerance.min(TAMED_TOLERANCE) } else { tolerance }
     }

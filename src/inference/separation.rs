@@ -54,11 +54,11 @@ pub fn find_separation(
         family if family.couples_lanes() => multinomial_direction(fitted, coefs, threshold),
         Family::Ordinal => ordinal_direction(fitted, coefs[0], threshold),
         family => {
+            let is_saturated = |eta, y| family.terms(eta, y)[1].abs() <= threshold;
             let freedom = |(&weight, &eta, &y): (&f64, &f64, &f64)| match y {
                 _ if weight == 0.0 => Freedom::Any,
-                _ if family.terms(eta, y)[1].abs() > threshold => Freedom::None,
-                0.0 => Freedom::Towards(-1.0),
-                1.0 if family.is_binary() => Freedom::Towards(1.0),
+                0.0 if is_saturated(eta, y) => Freedom::Towards(-1.0),
+                1.0 if family.is_binary() && is_saturated(eta, y) => Freedom::Towards(1.0),
                 _ => Freedom::None,
             };
             let rows =

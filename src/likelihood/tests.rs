@@ -220,7 +220,7 @@ fn every_profile_keeps_the_contract() {
     let prepared = sample.prepared();
     for family in PROFILED {
         let mut profile = sample.profile(&prepared, family, &team);
-        keeps_the_contract(&mut profile, 1, !family.has_rough_hessian());
+        keeps_the_contract(&mut profile, 1, family.caution().is_none());
     }
 }
 

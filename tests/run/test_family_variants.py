@@ -201,6 +201,29 @@ def test_the_grid_of_lassos_starts_where_the_first_feature_enters(variant):
     assert trirls.fit(X, y, lasso=0.999 * first.lasso, **VARIANTS[variant]).coef.any()
 
 
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("variant", ["theta estimated", "inverse gaussian", "ordinal"])
+def test_a_loose_tolerance_is_met_where_there_are_few_rows_for_each_column(variant, seed):
+    X, y = variant_sample(variant, 100, 40, seed=seed)
+    y = y**3 if variant != "ordinal" else y
+    least = trirls.fit(X, y, ridge=1, **VARIANTS[variant]).objective
+    for tol in (1e-3, 1e-6):
+        assert trirls.fit(X, y, ridge=1, tol=tol, **VARIANTS[variant]).objective <= least * (
+            1 + tol
+        )
+
+
+def test_a_column_of_flags_is_one_quasibinomial_model():
+    model = trirls.fit(T, Y[:, None], family="quasibinomial")
+    assert_allclose(model.coef, trirls.fit(T, Y).coef)
+
+
+@each_variant
+def test_kernels_are_refused(variant):
+    with pytest.raises(ValueError, match="family"):
+        trirls.fit_kernel(*variant_sample(variant, 30, 2), **VARIANTS[variant])
+
+
 def test_two_ordered_classes_are_a_logistic_regression():
     model, logistic = (
         trirls.fit(T, Y, family=family, ridge=1, covariance="model")

@@ -138,7 +138,9 @@ class Options:
     def needs_one_model(self) -> bool:
         """Whether an option is set that a model for each of several labels cannot take."""
         asked = (self.covariance, self.bias, self.prevalence, self.event)
-        return not FAMILIES[self.family].is_binary or any(each is not None for each in asked)
+        family = FAMILIES[self.family]
+        takes_many = family.is_binary and not family.has_dispersion
+        return not takes_many or any(each is not None for each in asked)
 
 
 def _label(name: str, value: Any) -> Any:
