@@ -1,7 +1,7 @@
 //! Fast logistic regression, and other generalised linear models, by truncated, regularised IRLS.
 //!
-//! A fit minimises `Σ weight_i · loss_i + ½ Σ ridge_j · coef_j² + Σ lasso_j · |coef_j|`, within
-//! any bounds. The intercept is neither penalised nor bounded.
+//! A fit minimises `Σ weight_i · loss_i + ½ Σ ridge_j · (coef_j − prior_j)² + Σ lasso_j · |coef_j|`,
+//! within any bounds. The intercept is neither penalised nor bounded.
 //!
 //! ```
 //! use trirls::{Data, Dense, Floats, Matrix, Options, Order, Response};

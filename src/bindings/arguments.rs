@@ -208,6 +208,8 @@ pub(super) struct OptionsArg {
     tol: Option<f64>,
     max_iter: usize,
     start: Option<PredictorArg>,
+    #[pyo3(default)]
+    prior: Option<PredictorArg>,
     #[pyo3(from_py_with = named_solver)]
     solver: Solver,
     keep: Option<NonZeroUsize>,
@@ -229,6 +231,7 @@ impl OptionsArg {
             lower: self.lower.as_deref(),
             upper: self.upper.as_deref(),
             start: self.start.as_ref().map(|start| start.borrow_as(family, None)).transpose()?,
+            prior: self.prior.as_ref().map(|prior| prior.borrow_as(family, None)).transpose()?,
             // An ordinal always has thresholds, and never reports an intercept.
             intercept: intercept || family == Family::Ordinal,
             standardize,

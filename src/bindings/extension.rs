@@ -144,6 +144,17 @@ mod module {
         })
     }
 
+    /// Each text's column among `2**bits`.
+    #[pyfunction]
+    fn hashed<'py>(
+        texts: &Bound<'py, pyo3::types::PyList>,
+        bits: u32,
+    ) -> PyResult<Bound<'py, numpy::PyArray1<u32>>> {
+        let column = |text: Bound<PyAny>| Ok(crate::hashing::column(text.extract()?, bits));
+        let columns = texts.iter().map(column).collect::<PyResult<_>>()?;
+        Ok(numpy::PyArray1::from_vec(texts.py(), columns))
+    }
+
     /// For the benchmarks.
     #[pyfunction]
     fn parallel_seconds() -> f64 {

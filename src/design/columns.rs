@@ -31,6 +31,13 @@ impl Columns {
         self.source.len()
     }
 
+    /// The columns of X that the design leaves out.
+    pub fn empty(&self) -> Vec<usize> {
+        let mut is_used = crate::block::try_zeros::<u8>(self.features);
+        self.source.iter().for_each(|&feature| is_used[feature as usize] = 1);
+        (0..self.features).filter(|&feature| is_used[feature] == 0).collect()
+    }
+
     pub fn is_scaled(&self) -> bool {
         self.transforms.iter().flatten().any(|transform| transform.scale != 1.0)
     }

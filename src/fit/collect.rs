@@ -2,7 +2,7 @@
 
 use std::sync::Mutex;
 
-use itertools::Itertools;
+use itertools::{Itertools, iproduct, izip};
 use sprs::CsMatI;
 
 use super::diagnostics::Diagnostics;
@@ -104,7 +104,12 @@ impl<'a> Collector<'a> {
         let is_sparse =
             problem.options.keep.is_some() || !problem.options.penalty().is_smooth(strength);
         let dense = if is_sparse { 0 } else { problem.summary.models };
-        let table = try_zeros(dense.saturating_mul(problem.summary.columns.features()));
+        let mut table = try_zeros(dense.saturating_mul(problem.summary.columns.features()));
+        // A feature that no row has keeps its prior.
+        for (prior, class) in iproduct!(&problem.options.prior, 0..dense) {
+            izip!(table.iter_mut().skip(class).step_by(dense), prior.model(class))
+                .for_each(|(to, coef)| *to = coef);
+        }
         Self { problem, strength, is_sparse, table: Mutex::new(table), records: Mutex::default() }
     }
 
@@ -125,10 +130,13 @@ impl<'a> Collector<'a> {
                 }
             }
         }
-        for Finished { target, mut solution, estimates, diagnostics, .. } in models {
+        for Finished { target, mut solution, estimates, mut diagnostics, .. } in models {
             let packed = std::mem::replace(&mut solution.coef, Buffer::zeros(0));
-            let kept =
-                if self.is_sparse { self.nonzeros(&packed, &mut solution) } else { Vec::new() };
+            let kept = if self.is_sparse {
+                self.nonzeros(target.class, &packed, &mut solution, &mut diagnostics.parameters)
+            } else {
+                Vec::new()
+            };
             let record = Record {
                 class: target.class,
                 intercept: columns.intercept(&packed) - self.problem.summary.correction.shift,
@@ -141,20 +149,33 @@ impl<'a> Collector<'a> {
         }
     }
 
-    /// By feature. An empty one whose bounds exclude 0 is at the nearer of them, and is penalised.
-    fn nonzeros(&self, packed: &[f64], solution: &mut Solution) -> Vec<(i64, f64)> {
+    /// By feature. An empty one is wherever its penalty is least, and is penalised there.
+    fn nonzeros(
+        &self,
+        class: usize,
+        packed: &[f64],
+        solution: &mut Solution,
+        parameters: &mut usize,
+    ) -> Vec<(i64, f64)> {
         let (columns, penalty) = (self.problem.summary.columns, self.problem.options.penalty());
         let mut coefs = columns.nonzeros(packed).collect_vec();
-        if penalty.has_bounds() && columns.used() < columns.features() {
-            let mut is_used = try_zeros::<u8>(columns.features());
-            columns.iter().for_each(|column| is_used[column.feature] = 1);
-            for feature in is_used.iter().positions(|&is_used| is_used == 0) {
+        let centres = self.problem.options.prior.map(|prior| prior.model(class));
+        // A class that was not fitted keeps its prior, whatever the lasso.
+        let is_fitted = !solution.history.is_empty();
+        if penalty.has_bounds() || centres.is_some() {
+            for feature in columns.empty() {
                 let [lower, upper] = penalty.bounds_on(feature);
-                let coef = 0_f64.clamp(lower, upper);
-                solution.objective += (0.5 * penalty.ridge_on(feature, self.strength) * coef.abs()
-                    + penalty.lasso_on(feature, self.strength))
-                    * coef.abs();
+                let centre = centres.as_ref().map_or(0.0, |all| all[feature]);
+                let (ridge, lasso) = (
+                    penalty.ridge_on(feature, self.strength),
+                    penalty.lasso_on(feature, self.strength),
+                );
+                let cut = if lasso > 0.0 && is_fitted { lasso / ridge } else { 0.0 };
+                let coef = (centre.abs() - cut).max(0.0).copysign(centre).clamp(lower, upper);
+                solution.objective +=
+                    0.5 * ridge * (coef - centre) * (coef - centre) + lasso * coef.abs();
                 coefs.extend((coef != 0.0).then_some((feature, coef)));
+                *parameters += usize::from(![0.0, lower, upper].contains(&coef));
             }
         }
         coefs

@@ -94,11 +94,12 @@ pub(super) fn examine(
         let fitted = rows.fitted(&targets, &coefs, ridge.clone(), team);
         let least_gain =
             solutions[0].tolerance * solutions[0].objective.abs() / summary.weight_scale;
+        let shrunk = coefs[0].iter().enumerate().map(|(at, coef)| coef - penalty.centre_at(at, 0));
         !taming::stands(problem, lanes[0], &fitted, solutions)
             || inference::is_swamped(&fitted, &coefs, is_smooth)
             || (is_smooth
                 && problem.classes().is_none()
-                && inference::is_held(&fitted, coefs[0], least_gain))
+                && inference::is_held(&fitted, &shrunk.collect_vec(), least_gain))
     });
     // Only a coefficient that nothing holds back can take part in a separation.
     for column in

@@ -57,6 +57,9 @@ pub struct Options<'a> {
     pub max_iter: usize,
     /// Coefficients to start from.
     pub start: Option<Predictor<'a>>,
+    /// The coefficients that the ridge shrinks towards, in place of 0. A class that has no events
+    /// keeps its model from here, if the classes are fitted apart.
+    pub prior: Option<Predictor<'a>>,
     /// The method that finds the optimum.
     pub solver: Solver,
     /// Stores only this many of each model's coefficients, the largest.
@@ -87,6 +90,7 @@ impl Default for Options<'_> {
             tol: None,
             max_iter: 100,
             start: None,
+            prior: None,
             solver: Solver::default(),
             keep: None,
             covariance: None,

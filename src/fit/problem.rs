@@ -5,8 +5,10 @@ use std::sync::OnceLock;
 use super::route::{Role, Route};
 use super::source::{Source, SourceSummary};
 use super::{Local, Options};
+use crate::block::Block;
 use crate::likelihood::Target;
 use crate::penalty::{ColumnMoments, Penalty, Strength};
+use crate::predict::Predictor;
 use crate::runtime::Team;
 use crate::solver::KernelOperator;
 
@@ -89,11 +91,33 @@ impl<'a> Problem<'a> {
         let (strengths, targets) =
             (Vec::from_iter(lanes.iter().map(|lane| lane.strength)), targets_of(lanes));
         let SourceSummary { columns, weight_scale, .. } = self.summary;
-        self.options.penalty().build(&strengths, columns, weight_scale, || {
+        let penalty = self.options.penalty().build(&strengths, columns, weight_scale, || {
             let weights =
                 self.source.totals(&targets, team).iter().map(|totals| totals.weight).collect();
             let [sums, squares] = self.source.moments(&targets, team);
             ColumnMoments { weights, sums, squares }
-        })
+        });
+        let centre = self.options.prior.as_ref().map(|prior| {
+            let mut centre = Block::zeros(1 + columns.used(), lanes.len());
+            // A lane past the last class pads a multinomial.
+            for (lane, target) in targets.iter().enumerate() {
+                if target.class < self.summary.models {
+                    centre.set_lane(lane, self.packed(prior, target.class).into_iter());
+                }
+            }
+            centre.row_mut(0).fill(0.0);
+            centre
+        });
+        Penalty { centre, ..penalty }
+    }
+
+    /// One class of a given model, as coefficients of the design's columns.
+    pub(super) fn packed(&self, model: &Predictor, class: usize) -> Vec<f64> {
+        let intercept = model.intercept[class] + self.summary.correction.shift;
+        let mut packed = self.summary.columns.pack(&model.model(class), intercept);
+        if !self.options.intercept {
+            packed[0] = 0.0;
+        }
+        packed
     }
 }

@@ -122,13 +122,15 @@ impl<R: Copy> Route<'_, R> {
     ///
     /// A sweep cannot be shared among threads as a pass of IRLS can, so it needs models for them.
     pub fn favours_sweeps(&self, models: usize, threads: usize) -> bool {
-        let Options { family, solver, start, max_iter, bias, .. } = *self.options;
+        let Options { family, solver, start, prior, max_iter, bias, .. } = *self.options;
         let is_plain = family == Family::Binomial && solver == Solver::TrIrls && bias.is_none();
         let is_wide =
             !self.costs(models.min(MOST_LANES)).is_narrow(&[RidgeRange { least: 1.0, most: 1.0 }]);
         (is_plain
             && is_wide
             && start.is_none()
+            // Sweeps take a prior as an offset, which all their lanes share.
+            && prior.is_none_or(|prior| prior.intercept.len() == 1)
             && max_iter > 2 * MOST_ROUNDS
             && self.shape.is_sparse
             && self.rows.is_some()

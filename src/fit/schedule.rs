@@ -290,18 +290,8 @@ impl<'a> Schedule<'a> {
         if let Some(starts) = self.starts {
             return Some(group.iter().map(|target| starts[target.class].clone()).collect());
         }
-        let start = self.problem.options.start.as_ref()?;
-        let pack = |target: &Target| {
-            let mut packed = self.problem.summary.columns.pack(
-                &start.model(target.class),
-                start.intercept[target.class] + self.problem.summary.correction.shift,
-            );
-            if !self.problem.options.intercept {
-                packed[0] = 0.0;
-            }
-            packed
-        };
-        Some(group.iter().map(pack).collect())
+        let start = self.problem.options.start.or(self.problem.options.prior)?;
+        Some(group.iter().map(|target| self.problem.packed(&start, target.class)).collect())
     }
 
     fn report(&self, team: &Team, steps: &[(usize, Step)], saturated: &[f64]) {
@@ -323,20 +313,30 @@ impl<'a> Schedule<'a> {
         });
     }
 
-    /// A model that predicts the one class that its target has.
+    /// A model that predicts the one class that its target has, or else the prior's own model.
     fn without_optimum(&self, target: Target, team: &Team) -> Solution {
         let mut coef = Buffer::zeros(self.problem.summary.shape.columns);
+        if let Some(prior) = &self.problem.options.prior {
+            coef.copy_from_slice(&self.problem.packed(prior, target.class));
+        }
+        let is_carried = self.problem.options.prior.is_some()
+            && (self.problem.summary.models > 1
+                || self.problem.rows.is_some_and(|rows| rows.data.shape().has_classes))
+            && self.problem.classes().is_none()
+            && !self.problem.source.outcomes(target)[0];
         for (coef, column) in izip!(&mut coef[1..], self.problem.summary.columns.iter())
             .filter(|_| self.problem.options.penalty().has_bounds())
         {
             let [lower, upper] = self.problem.options.penalty().bounds_on(column.feature);
-            *coef = 0_f64.clamp(lower, upper) * column.scale;
+            *coef = coef.clamp(lower * column.scale, upper * column.scale);
         }
-        coef[0] =
-            null_model::intercepts(self.problem, &self.problem.source.totals(&[target], team))[0];
+        if !is_carried {
+            let totals = self.problem.source.totals(&[target], team);
+            coef[0] = null_model::intercepts(self.problem, &totals)[0];
+        }
         Solution {
             coef,
-            stop: Stop::OneClass,
+            stop: if is_carried { Stop::Converged } else { Stop::OneClass },
             objective: 0.0,
             loss: 0.0,
             null_loss: 0.0,

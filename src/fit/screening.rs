@@ -64,7 +64,7 @@ impl<'a> Screen<'a> {
         mut eta: Block<f64>,
         lanes: &[Target],
         models: usize,
-        unit: &Penalty<f64>,
+        (unit, ridge): (&Penalty<f64>, f64),
         team: &Team,
     ) {
         let Self { rows, transposer, gradient, .. } = self;
@@ -79,6 +79,7 @@ impl<'a> Screen<'a> {
             gradient,
             team,
         );
+        unit.add_slope_at_zero(gradient, ridge);
         self.pulls = Some(Pulls::new(gradient, unit, models, self.least_lasso));
     }
 
@@ -88,9 +89,12 @@ impl<'a> Screen<'a> {
     }
 
     /// Chooses a new set, and carries the old one's coefficients over to it.
-    pub fn choose(&mut self, old: &Block<f64>, lasso: f64) -> Block<f64> {
+    pub fn choose(&mut self, old: &Block<f64>, unit: &Penalty<f64>, lasso: f64) -> Block<f64> {
         let is_kept = |(at, row): &(usize, &[f64])| {
-            *at == 0 || self.changes > MOST_PRUNINGS || row.iter().any(|&coef| coef != 0.0)
+            *at == 0
+                || self.changes > MOST_PRUNINGS
+                || unit.is_off_centre(self.columns[*at] as usize)
+                || row.iter().any(|&coef| coef != 0.0)
         };
         let support = old.chunks(old.width()).enumerate().filter(is_kept).collect_vec();
         let kept = support.iter().map(|&(at, _)| self.columns[at]).collect_vec();

@@ -10,6 +10,8 @@ use super::problem::{Lane, Problem, targets_of};
 use super::route::StageMethod;
 use super::{Local, published};
 use crate::block::{Block, Buffer, Real, padded_lanes, pick};
+use crate::design::Power;
+use crate::design::passes::times;
 use crate::family::softmax;
 use crate::likelihood::{Dual, Firth, HessianAccuracy, Likelihood, Precisions, join};
 use crate::penalty::{Penalty, Ridge};
@@ -111,13 +113,25 @@ impl<'a> BlockFit<'a> {
                 Precisions::Full(table)
             }
         };
-        let intercepts =
-            self.problem.options.intercept.then(|| pick(&self.null.intercepts, &lanes));
+        let mut intercepts = pick(&self.null.intercepts, &lanes);
+        // With a prior, the sweeps fit the difference from it, and X times it joins the offset.
+        let mut prior = self.problem.options.prior.map(|prior| self.problem.packed(&prior, 0));
+        let offset = prior.as_mut().map(|prior| {
+            intercepts.fill(std::mem::take(&mut prior[0]));
+            let slopes = Block::from_lanes(&[&prior[..]]);
+            let mut eta = times::<f64>(self.team, design, &design.shape(), Power::First, &slopes);
+            rows.targets(&targets[..1]).add_offset(0, &mut eta);
+            eta
+        });
+        let intercepts = self.problem.options.intercept.then_some(intercepts);
         let products = design.row_products().expect("the route asks for sparse rows");
         let dual = Dual::new(
             design,
             products,
-            rows.targets(&targets),
+            match &offset {
+                Some(offset) => rows.targets(&targets).with_offset(offset),
+                None => rows.targets(&targets),
+            },
             precisions,
             intercepts.as_deref(),
             self.team,
@@ -134,6 +148,10 @@ impl<'a> BlockFit<'a> {
         let solutions = self.with_last_record_late(task.observe, |observe| {
             let mut solutions = run(&mut sweeps, self.models, task.max_iter, observe);
             drop(sweeps);
+            for solution in &mut solutions {
+                izip!(&mut *solution.coef, prior.iter().flatten())
+                    .for_each(|(coef, centre)| *coef += centre);
+            }
             // The sweeps know each ridge only to single precision.
             for (model, solution) in solutions.iter_mut().enumerate().filter(|_| is_exact) {
                 solution.objective = solution.loss + self.penalty.value(&solution.coef, model);
@@ -295,7 +313,7 @@ impl<'a> BlockFit<'a> {
         evaluate_at_end: Option<&HessianAccuracy>,
     ) {
         let options = self.problem.options;
-        let bars = match &self.null.losses {
+        let mut bars = match &self.null.losses {
             // The papers' methods begin wherever they are told to.
             _ if !options.solver.has_lanes() => vec![f64::INFINITY],
             Some(losses)
@@ -306,9 +324,21 @@ impl<'a> BlockFit<'a> {
             }
             _ => objective.measure_null_losses(),
         };
+        izip!(&mut bars, &objective.lanes).for_each(|(bar, lane)| *bar += lane.penalty);
         objective.direction.set_lanes(starts);
         if let Some(classes) = self.problem.classes() {
             objective.centre_direction(classes);
+            // Every step sums to 0 over the classes, so the start must have the centre's own sums.
+            if let Some(centre) = &self.penalty.centre {
+                bars.fill(f64::INFINITY);
+                let width = centre.width();
+                for (row, centre) in
+                    izip!(objective.direction.chunks_mut(width), centre.chunks(width))
+                {
+                    let mean = T::from_f64(centre.iter().sum::<f64>() / classes as f64);
+                    row[..classes].iter_mut().for_each(|coef| *coef += mean);
+                }
+            }
             objective.direction.row_mut(0)[classes..]
                 .copy_from_slice(&objective.coef.row(0)[classes..]);
         }

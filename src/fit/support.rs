@@ -58,6 +58,7 @@ pub fn any_fit(options: &Options, data: &DataShape, strengths: &[Strength]) -> R
         tol,
         max_iter,
         start,
+        prior,
         solver,
         keep,
         covariance,
@@ -127,12 +128,21 @@ pub fn any_fit(options: &Options, data: &DataShape, strengths: &[Strength]) -> R
         "`bias` needs the whole Hessian, and {size} coefficients are past the limit of {MOST_COEFFICIENTS}"
     );
     ensure!(max_iter > 0, "`max_iter` must be at least 1");
-    if let Some(start) = &start {
-        ensure!(start.expansion.is_none(), "`start` must be a linear model, not a kernel model");
-        let (theirs, ours) = (start.features()?, data.features);
-        ensure!(theirs == ours, "`start` has {theirs} features, but X has {ours} columns");
-        let (theirs, ours) = (start.intercept.len(), data.models);
-        ensure!(theirs == ours, "`start` holds {theirs} models, but y needs {ours}");
+    for (name, model) in [("start", start), ("prior", prior)] {
+        let Some(model) = model else { continue };
+        ensure!(model.expansion.is_none(), "`{name}` must be a linear model, not a kernel model");
+        let (theirs, ours) = (model.features()?, data.features);
+        ensure!(theirs == ours, "`{name}` has {theirs} features, but X has {ours} columns");
+        let (theirs, ours) = (model.intercept.len(), data.models);
+        ensure!(theirs == ours, "`{name}` holds {theirs} models, but y needs {ours}");
+    }
+    let without_prior = [
+        (keep.is_some(), "`keep`", "use a `lasso` for a small model"),
+        (bias.is_some(), "`bias`", "drop one or the other"),
+        (solver != Solver::TrIrls, "`solver`", "use the default, tr-irls"),
+    ];
+    for (is_given, option, advice) in without_prior {
+        ensure!(prior.is_none() || !is_given, "{option} does not allow for a `prior`; {advice}");
     }
     Ok(())
 }
@@ -233,6 +243,7 @@ fn published_solver(options: &Options, rows: &Local, strengths: &[Strength]) -> 
         tol,
         max_iter: _,
         start: _,
+        prior: _,
         solver,
         keep: _,
         covariance: _,
@@ -318,6 +329,7 @@ pub(super) fn kernel(options: &Options) -> Result<()> {
         tol: _,
         max_iter: _,
         start,
+        prior,
         solver,
         keep,
         covariance,
@@ -335,6 +347,7 @@ pub(super) fn kernel(options: &Options) -> Result<()> {
         ("a `ridge` for each feature", ridge_factors.is_some()),
         ("`standardize`", standardize),
         ("`start`", start.is_some()),
+        ("`prior`", prior.is_some()),
         ("`solver`", solver != Solver::TrIrls),
         ("`keep`", keep.is_some()),
         ("`covariance`", covariance.is_some()),
@@ -377,6 +390,7 @@ pub(super) fn variances(options: &Options, fitted: Family, models: usize) -> Res
         tol: _,
         max_iter: _,
         start: _,
+        prior: _,
         solver: _,
         keep: _,
         covariance: _,
@@ -435,6 +449,7 @@ pub fn cluster(options: &Options, data: &DataShape) -> Result<()> {
         tol: _,
         max_iter: _,
         start: _,
+        prior: _,
         solver,
         keep: _,
         covariance: _,

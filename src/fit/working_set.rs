@@ -3,7 +3,7 @@
 //! The other coefficients are held at 0, and IRLS runs on a compact copy of the set. One pass over
 //! all of X then shows whether any other column would move. A model has converged only if none would.
 
-use itertools::{Itertools, izip};
+use itertools::{Itertools, iproduct, izip};
 use self_cell::self_cell;
 
 use super::null_model::NullModels;
@@ -106,9 +106,11 @@ impl<'a> PathFit<'a> {
             }
         };
         let screen = problem.rows.filter(|_| shape.columns > FEW_COLUMNS).map(|rows| {
-            let moved =
-                (1..if starts.is_some() || unit.bounds.is_some() { shape.columns } else { 0 })
-                    .filter(|&column| (0..width).any(|lane| start(column, lane) != 0.0));
+            let may_move = starts.is_some() || unit.bounds.is_some() || unit.centre.is_some();
+            // A column that is shrunk towards a prior has a penalty even at 0, so it stays in the set.
+            let moved = (1..if may_move { shape.columns } else { 0 }).filter(|&column| {
+                unit.is_off_centre(column) || (0..width).any(|lane| start(column, lane) != 0.0)
+            });
             let columns = std::iter::once(0).chain(moved.map(|column| column as u32)).collect_vec();
             Screen::new(rows, columns, width, team)
         });
@@ -229,7 +231,13 @@ impl<'a> PathFit<'a> {
             times::<f64>(self.team, &**set, &set.shape(), Power::First, &solver.objective.coef)
         });
         let targets = targets_of(&self.units.lanes);
-        screen.measure(eta, &targets, self.units.models(), &self.unit, self.team);
+        screen.measure(
+            eta,
+            &targets,
+            self.units.models(),
+            (&self.unit, self.strength.ridge),
+            self.team,
+        );
         self.passes += 0.5;
     }
 
@@ -240,7 +248,7 @@ impl<'a> PathFit<'a> {
             return false;
         };
         let (coef, states) = self.working.with_dependent(|_, Solver { objective, .. }| {
-            (screen.choose(&objective.coef, lasso), objective.lanes.clone())
+            (screen.choose(&objective.coef, &self.unit, lasso), objective.lanes.clone())
         });
         let columns = &screen.columns;
         let (penalty, targets) =
@@ -391,10 +399,23 @@ pub fn greatest_lasso(problem: &Problem, ridge: f64, team: &Team) -> f64 {
                     accuracy: &HessianAccuracy::EXACT,
                     gradient: &mut objective.gradient,
                 });
+                path.unit.add_slope_at_zero(&mut objective.gradient, ridge);
                 Pulls::new(&objective.gradient, &path.unit, targets.len(), 0.0)
             })
         };
         path.screen.take().and_then(|screen| screen.pulls).unwrap_or_else(own).greatest()
     };
-    targets.chunks(problem.classes().unwrap_or(8)).map(greatest).fold(0.0, f64::max)
+    // Only the prior pulls on a feature that no row has.
+    let (spec, empty) = (
+        problem.options.penalty(),
+        problem.options.prior.map_or(Vec::new(), |_| problem.summary.columns.empty()),
+    );
+    let pulls = iproduct!(&problem.options.prior, &targets).flat_map(|(prior, target)| {
+        let (centres, unit) = (prior.model(target.class), Strength { ridge, lasso: 1.0 });
+        empty
+            .iter()
+            .map(move |&at| spec.ridge_on(at, unit) * centres[at].abs() / spec.lasso_on(at, unit))
+    });
+    let of_rows = targets.chunks(problem.classes().unwrap_or(8)).map(greatest);
+    of_rows.chain(pulls.filter(|pull| pull.is_finite())).fold(0.0, f64::max)
 }

@@ -27,6 +27,7 @@ const MOST_RELATIVE_ROUNDING: f64 = 1e-5;
 /// Whether some column's coefficient is held by a few rows that would rather it moved, as the rest would.
 ///
 /// At the optimum the two groups pull opposite ways. A smaller gain than `least_gain` is no matter.
+/// `coef` are the coefficients less any centre of the ridge.
 pub fn is_held(fitted: &Fitted, coef: &[f64], least_gain: f64) -> bool {
     let visit = |action: &mut dyn FnMut(usize, f64, f64, f64)| {
         fitted.operator.team.checkpoint();

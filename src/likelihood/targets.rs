@@ -88,6 +88,11 @@ impl<'a> Targets<'a> {
         Self { factors, ..self }
     }
 
+    pub fn with_offset(mut self, offset: &'a [f64]) -> Self {
+        self.observations.offset = Some(offset);
+        self
+    }
+
     pub fn width(&self) -> usize {
         self.width
     }

@@ -1,11 +1,12 @@
-//! One block's penalty: ½ Σ ridge_j b_j² + Σ lasso_j |b_j| in each lane, with b_j between bounds.
+//! One block's penalty: ½ Σ ridge_j (b_j − centre_j)² + Σ lasso_j |b_j| in each lane, with b_j
+//! between bounds.
 //!
 //! A kernel model's is ½ ridge bᵀKb. So some methods take each vector with its image, which is K
 //! times it for a kernel model, and otherwise the vector itself.
 
 use std::ops::Range;
 
-use itertools::iproduct;
+use itertools::{iproduct, izip};
 
 use super::{Ridge, Strength, Term};
 use crate::block::{Block, Real, strips};
@@ -17,6 +18,8 @@ pub struct Penalty<T> {
     pub lasso: Option<Ridge<T>>,
     /// For each column, the same in every lane.
     pub bounds: Option<Vec<[f64; 2]>>,
+    /// What the ridge shrinks each coefficient towards, if not 0.
+    pub centre: Option<Block<T>>,
 }
 
 /// One lane's penalty along a direction, from its value and derivatives at the start.
@@ -38,7 +41,7 @@ impl PenaltyLine {
 
 impl<T> From<Ridge<T>> for Penalty<T> {
     fn from(ridge: Ridge<T>) -> Self {
-        Self { ridge, lasso: None, bounds: None }
+        Self { ridge, lasso: None, bounds: None, centre: None }
     }
 }
 
@@ -50,10 +53,42 @@ impl<T: Real> Penalty<T> {
     /// A copy in another precision.
     pub fn convert<U: Real>(&self) -> Penalty<U> {
         let lasso = self.lasso.as_ref().map(|table| table.map(|lasso| lasso));
-        Penalty { ridge: self.ridge.map(|ridge| ridge), lasso, bounds: self.bounds.clone() }
+        let (bounds, centre) = (self.bounds.clone(), self.centre_on(None));
+        Penalty { ridge: self.ridge.map(|ridge| ridge), lasso, bounds, centre }
+    }
+
+    /// A copy of the centre, on some columns or all.
+    fn centre_on<U: Real>(&self, columns: Option<&[u32]>) -> Option<Block<U>> {
+        let centre = self.centre.as_ref()?;
+        let mut copy = Block::zeros(columns.map_or(centre.rows(), <[u32]>::len), centre.width());
+        for (at, row) in copy.chunks_mut(centre.width()).enumerate() {
+            let from = centre.row(columns.map_or(at, |some| some[at] as usize));
+            izip!(row, from).for_each(|(to, from)| *to = U::from_f64(from.as_f64()));
+        }
+        Some(copy)
+    }
+
+    #[inline]
+    pub fn centre_at(&self, column: usize, lane: usize) -> f64 {
+        self.centre.as_ref().map_or(0.0, |centre| centre.row(column)[lane].as_f64())
+    }
+
+    /// Whether any lane shrinks a column towards something other than 0.
+    pub fn is_off_centre(&self, column: usize) -> bool {
+        self.centre.as_ref().is_some_and(|all| all.row(column).iter().any(|&at| at != T::ZERO))
+    }
+
+    /// Adds this multiple of the ridge's slope at 0 to a gradient.
+    pub fn add_slope_at_zero(&self, gradient: &mut Block<f64>, times: f64) {
+        let Some(centre) = &self.centre else { return };
+        for (column, lane) in iproduct!(1..gradient.rows(), 0..centre.width()) {
+            gradient.row_mut(column)[lane] -=
+                times * self.ridge.get(column, lane) * self.centre_at(column, lane);
+        }
     }
 
     pub fn retain(&mut self, lanes: &[usize]) {
+        self.centre.iter_mut().for_each(|centre| centre.retain(lanes));
         self.ridge.retain(lanes);
         self.lasso.iter_mut().for_each(|lasso| lasso.retain(lanes));
     }
@@ -92,6 +127,7 @@ impl<T: Real> Penalty<T> {
             ridge: self.ridge.subset(columns, strength.ridge),
             lasso: self.lasso.as_ref().map(|lasso| lasso.subset(columns, strength.lasso)),
             bounds: self.bounds.as_ref().map(pick),
+            centre: self.centre_on(columns),
         }
     }
 
@@ -122,11 +158,22 @@ impl<T: Real> Penalty<T> {
         values
     }
 
+    /// Each lane's lasso. Lanes past `classes` have none.
+    pub fn lasso_values(&self, coef: &Block<T>, classes: Option<usize>) -> Vec<f64> {
+        let mut values = vec![0.0; coef.width()];
+        let columns = 1..self.lasso.as_ref().map_or(0, |_| coef.rows());
+        for (column, lane) in iproduct!(columns, 0..classes.unwrap_or(coef.width())) {
+            values[lane] +=
+                self.term(column, lane).lasso_change(0.0, coef.row(column)[lane].as_f64());
+        }
+        values
+    }
+
     /// One lane's value at these coefficients.
     pub fn value(&self, coef: &[f64], lane: usize) -> f64 {
         let value = |(column, &coef): (usize, &f64)| {
-            let term = self.term(column, lane);
-            0.5 * term.ridge * coef * coef + term.lasso_change(0.0, coef)
+            let (term, distance) = (self.term(column, lane), coef - self.centre_at(column, lane));
+            0.5 * term.ridge * distance * distance + term.lasso_change(0.0, coef)
         };
         coef.iter().enumerate().map(value).sum()
     }

@@ -185,6 +185,6 @@ impl PenaltySpec<'_> {
                 .map(|column| self.bounds_on(column.feature).map(|bound| bound * column.scale));
             std::iter::once([f64::NEG_INFINITY, f64::INFINITY]).chain(slopes).collect()
         });
-        Penalty { ridge, lasso, bounds }
+        Penalty { ridge, lasso, bounds, centre: None }
     }
 }

@@ -12,6 +12,8 @@ pub struct Objective<'a, T = f64> {
     pub penalty: Penalty<T>,
     pub team: &'a Team,
     pub coef: Block<T>,
+    /// The coefficients less the penalty's centre, if it has one.
+    distance: Option<Block<T>>,
     /// Of the loss alone, as of the last evaluation.
     pub gradient: Block<T>,
     /// Where a method writes the direction of its next step.
@@ -94,8 +96,9 @@ impl<'a, T: Real> Objective<'a, T> {
         izip!(coef.row_mut(0), intercepts).for_each(|(coef, &value)| *coef = T::from_f64(value));
         let lanes =
             vec![LaneState { null_loss: f64::NAN, ..LaneState::default() }; intercepts.len()];
-        Self {
+        let mut objective = Self {
             classes: likelihood.classes(),
+            distance: None,
             likelihood,
             penalty,
             team,
@@ -105,7 +108,30 @@ impl<'a, T: Real> Objective<'a, T> {
             image: None,
             lanes,
             evaluated: false,
-        }
+        };
+        objective.measure_distance();
+        objective
+    }
+
+    /// What the ridge acts on: the coefficients, less any centre.
+    pub fn shrunk(&self) -> &Block<T> {
+        self.distance.as_ref().unwrap_or(&self.coef)
+    }
+
+    /// If the penalty has a centre, brings the distance from it and its value up to date.
+    fn measure_distance(&mut self) {
+        let Self { coef, penalty, distance, team, .. } = self;
+        let Some(centre) = &penalty.centre else { return };
+        let distance = distance.get_or_insert_with(|| Block::zeros(coef.rows(), coef.width()));
+        let sums = strips::sweep(team, [distance], |range, [distance], [total]| {
+            izip!(&mut *distance, &coef[range.clone()], &centre[range.clone()])
+                .for_each(|(to, &coef, &centre)| *to = coef - centre);
+            penalty.add_doubled_value(&range, distance, distance, total);
+        });
+        let lassos = penalty.lasso_values(coef, self.classes);
+        let ([ridges], [lassos]) = (self.join(sums), self.join([lassos]));
+        izip!(&mut self.lanes, ridges, lassos)
+            .for_each(|(lane, twice_ridge, lasso)| lane.penalty = 0.5 * twice_ridge + lasso);
     }
 
     /// Makes this a kernel model, before any step.
@@ -185,7 +211,8 @@ impl<'a, T: Real> Objective<'a, T> {
         &mut self,
         evaluate_at_end: Option<&HessianAccuracy>,
     ) -> (Vec<Line>, Vec<LineValue>) {
-        let Self { coef, gradient, penalty, image, .. } = self;
+        let Self { coef, distance, gradient, penalty, image, .. } = self;
+        let coef = distance.as_ref().unwrap_or(coef);
         let sums = strips::sweep(
             self.team,
             [&mut self.direction],
@@ -240,6 +267,7 @@ impl<'a, T: Real> Objective<'a, T> {
         for (lane, loss, twice_ridge, lasso) in izip!(&mut self.lanes, losses, ridges, lassos) {
             (lane.loss, lane.penalty) = (loss.value, 0.5 * twice_ridge + lasso);
         }
+        self.measure_distance();
         self.likelihood.advance(steps);
         self.evaluated &= steps.iter().all(|&step| step == 1.0);
     }
@@ -269,6 +297,7 @@ impl<'a, T: Real> Objective<'a, T> {
         self.likelihood.retain(lanes);
         self.penalty.retain(lanes);
         self.coef.retain(lanes);
+        self.distance.iter_mut().for_each(|distance| distance.retain(lanes));
         self.gradient.narrow(lanes.len());
         self.direction.narrow(lanes.len());
         if let Some(image) = &mut self.image {

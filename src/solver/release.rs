@@ -93,7 +93,7 @@ fn free_moves<T: Real>(
     let mut moves = Vec::new();
     for (at, curvature) in held.iter().map(|&at| (at, curvature(&steady, at))) {
         let pull = steady[at].gradient - mean(&steady, at) * steady[0].gradient
-            + ridge(at) * coef.row(at)[lane].as_f64();
+            + ridge(at) * (coef.row(at)[lane].as_f64() - penalty.centre_at(at, lane));
         let from = coef.row(at)[lane].as_f64();
         let change = penalty.term(at, lane).prox(from, pull, curvature) - from;
         let is_worthwhile =

@@ -185,7 +185,7 @@ impl<T: Precision> Cg<T> {
             ..CgState::default()
         });
         self.lanes = lanes.collect();
-        let Objective { gradient, coef, penalty, team, .. } = objective;
+        let (Objective { gradient, penalty, team, .. }, coef) = (objective, objective.shrunk());
         let first = izip!(gradient.row(0), &self.lanes).map(|(g, lane)| -g.as_f64() * lane.scale);
         let first = strips::spread(&Vec::from_iter(first));
         let scales = self.spread(|lane| lane.scale);

@@ -98,7 +98,7 @@ impl LaneFactor {
     /// Writes the Newton step of a lane's model as its direction, and gives the relative decrease
     /// that it promises. `None` if the arithmetic overflowed.
     fn solve<T: Real>(&mut self, objective: &mut Objective<T>, lane: usize) -> Option<f64> {
-        let Objective { gradient, coef, penalty, .. } = &*objective;
+        let (Objective { gradient, penalty, .. }, coef) = (&*objective, objective.shrunk());
         let (classes, width) = (objective.classes.unwrap_or(1), coef.width());
         let place = |unknown: usize| unknown / classes * width + lane + unknown % classes;
         let ridge = Col::from_fn(coef.rows() * classes, |j| penalty.ridge.get(j / classes, lane));

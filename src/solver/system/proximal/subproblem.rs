@@ -104,7 +104,7 @@ impl Subproblem {
         );
         let (start, mut slope) = (places.read(&objective.coef), places.read(&objective.gradient));
         centring.centre(&mut slope);
-        izip!(&mut slope, &terms, &start)
+        izip!(&mut slope, &terms, places.read(objective.shrunk()))
             .for_each(|(slope, term, coef)| *slope += term.ridge * coef);
         let value = objective.lanes[places.lane].value().max(f64::MIN_POSITIVE);
         Self { terms, point: start.clone(), start, slope, decrease: 0.0, value }
