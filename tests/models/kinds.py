@@ -74,6 +74,17 @@ ANALYSES = {
         {"formula": "count ~ scale(z) + C(shop) + offset(log(hours))", "family": "poisson"},
     ),
     "formula-ordinal": (TABLE, None, {"formula": "grade ~ x + log(z)", "family": "ordinal"}),
+    "formula-hashed": (
+        TABLE,
+        None,
+        {"formula": "sold ~ x + hashed(town, 3) + hashed(town:shop, 4)"},
+    ),
+    "formula-cross": (
+        pd.concat([TABLE.assign(a=ROW + 40 * at, b=ROW % 13) for at in range(4)]),
+        None,
+        {"formula": "sold ~ C(a):C(b)"},
+    ),
+    "prior": (FRAME, WORDS, {"prior": trirls.fit(FRAME[::2], WORDS[::2], ridge=1)}),
 }
 LINEAR |= ANALYSES
 KERNEL = {

@@ -261,6 +261,7 @@ def _model(command: argparse.ArgumentParser, ridge: str, lasso: str, **penalty: 
     add("--tol", type=values.non_negative, metavar="T", help="relative (default: 1e-6 or finer)")
     add("--max-iter", type=values.whole(1), metavar="N", help="the most steps (default: 100)")
     add("--start", metavar="MODEL", help="start from this model's coefficients")
+    add("--prior", metavar="MODEL", help="shrink towards this model, and keep what FILE lacks")
     _threads(group)
     add("--progress", action=argparse.BooleanOptionalAction, help="(default: on a terminal)")
 

@@ -73,6 +73,7 @@ def _parquet(client: Any, paths: list[str], reading: Reading) -> Dataset:
     features = [name for name in table.columns if name not in left_out]
     declared = client.submit(_categorical_columns, paths[0], pure=False).result()
     # Dask keeps categories of text, with their order, but reads the others as numbers.
+    declared |= dict.fromkeys(reading.known_levels, False)
     lost = [name for name in features if name in declared and table[name].dtype != "category"]
     table = table[list(dict.fromkeys([*features, *taken]))]
     note(

@@ -32,6 +32,7 @@ _LINEAR_KEYWORDS = (
     "bounds",
     "standardize",
     "start",
+    "prior",
     "solver",
     "keep",
     "covariance",
@@ -68,7 +69,7 @@ def _fit_on_cluster(options: Namespace) -> tuple[Dataset, Model]:
     with cluster.connect(options.scheduler) as client:
         from .. import dask
 
-        data = cluster.read(client, options.files, _reading(options))
+        data = cluster.read(client, options.files, _reading(options, keywords["prior"]))
         keywords |= _columns(data, options)
         with in_terms_of(data, listing(options.files), _family(options)):
             return data, dask.fit(data.X, data.y, client=client, **keywords)
@@ -157,8 +158,13 @@ def _family(options: Namespace) -> str:
     return options.family or "binomial"
 
 
-def _reading(options: Namespace) -> Reading:
-    return Reading(**_given(options, _fields(Reading)))
+def _reading(options: Namespace, prior: Model | None = None) -> Reading:
+    given = _given(options, _fields(Reading))
+    recipe = {} if prior is None else prior.metadata.get(RECIPE_KEY, {})
+    # A LIBSVM file that happens to lack index 0 must still count as the prior's did.
+    if "index_base" in recipe:
+        given.setdefault("index_base", recipe["index_base"])
+    return Reading(**given, earlier=prior)
 
 
 def _keywords(options: Namespace, files: list[str]) -> dict[str, Any]:
@@ -167,7 +173,7 @@ def _keywords(options: Namespace, files: list[str]) -> dict[str, Any]:
         raise UsageError("--sampling applies only with --prevalence")
     if options.target is not None and options.formula is not None:
         raise UsageError("--target does not go with --formula, whose left side is the target")
-    outputs.check([*files, options.start], options.output, options.plot)
+    outputs.check([*files, options.start, options.prior], options.output, options.plot)
     keywords = {"progress": sys.stderr.isatty()} | _given(options, Keywords.__annotations__)
     if options.bounds is not None:
         try:
@@ -176,13 +182,14 @@ def _keywords(options: Namespace, files: list[str]) -> dict[str, Any]:
             raise UsageError(f"argument --bounds: {error}") from None
     if options.formula is not None:
         keywords["formula"] = CheckedFormula(options.formula)
-    return keywords | {"start": None if options.start is None else load(options.start)}
+    models = {name: load(path) for name, path in _given(options, ["start", "prior"]).items()}
+    return keywords | {"start": None, "prior": None} | models
 
 
 def _prepare(options: Namespace, file: str) -> tuple[Dataset, dict[str, Any]]:
     """The training data, and the keywords."""
     keywords, family = _keywords(options, [file]), _family(options)
-    data = read_training(file, _reading(options), family)
+    data = read_training(file, _reading(options, keywords["prior"]), family)
     if FAMILIES[family].is_binary and data.y is not None:
         _remark_on_classes(data)
     return data, keywords | _columns(data, options)

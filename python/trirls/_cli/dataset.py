@@ -1,7 +1,7 @@
 """What a reader is asked for, and what it gives back."""
 
 import dataclasses
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -52,10 +52,16 @@ class Reading:
     skip: Sequence[int] = ()
     index_base: int | None = None
     multilabel: bool = False
+    earlier: Model | None = None
+    """The model that `--prior` names. Its columns are read as they were for it."""
 
     def given(self) -> list[str]:
-        fields = dataclasses.fields(self)
+        fields = [field for field in dataclasses.fields(self) if field.name != "earlier"]
         return [field.name for field in fields if getattr(self, field.name) != field.default]
+
+    @property
+    def known_levels(self) -> Mapping[str, Sequence[str]]:
+        return {} if self.earlier is None else self.earlier.levels
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

@@ -3,7 +3,7 @@
 import dataclasses
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,7 @@ _MODEL_KEYS = """
     family coef intercept feature_names classes multilabel ridge converged n_iter objective deviance
     null_deviance log_likelihood aic dispersion n_rows n_parameters covariance std_error
     log_evidence history coding missing lasso bounds n_nonzero formula theta theta_std_error power
-    thresholds pearson n_clusters
+    thresholds pearson n_clusters has_prior
 """.split()  # noqa: SIM905
 _KERNEL_KEYS = ["kernel", "gamma", "degree", "coef0"]
 _CV_KEYS = """
@@ -102,7 +102,7 @@ def _plain(value: Any) -> Any:
         value = value.tolist()
     if isinstance(value, Mapping):
         return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
+    if isinstance(value, Sequence) and not isinstance(value, str | bytes):
         return [_plain(item) for item in value]
     if isinstance(value, bytes):
         return value.decode(errors="backslashreplace")

@@ -45,6 +45,13 @@ def as_matrix(X: Any) -> Matrix:
     return Matrix(shape, _values(X.T if column_major else X).reshape(-1), None, column_major)
 
 
+def widened(x: Matrix, columns: int) -> Matrix:
+    """With empty columns after its own, to make so many."""
+    if x.pattern is not None:
+        return x._replace(shape=(x.shape[0], columns))
+    return as_matrix(np.pad(x.by_columns(), ((0, 0), (0, columns - x.shape[1]))))
+
+
 def _in_floats(X: Any) -> Any:
     """Converting COO sums repeated entries, which would wrap around in a small integer type."""
     if X.format == "coo" and X.dtype.kind in "iu":

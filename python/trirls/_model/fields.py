@@ -1,7 +1,7 @@
 """What a model holds, and what follows from that at once."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from itertools import pairwise
 from types import MappingProxyType
@@ -37,7 +37,7 @@ class Fields:
     intercept: Any
     classes: NDArray[Any] | None
     multilabel: bool
-    feature_names: tuple[str, ...] | None
+    feature_names: Sequence[str] | None
     family: str
     ridge: float | Floats
     converged: bool
@@ -64,6 +64,7 @@ class Fields:
     missing: str = "error"
     has_offset: bool = False
     has_weights: bool = False
+    has_prior: bool = False
     theta: float | None = None
     theta_std_error: float | None = None
     power: float | None = None
@@ -90,6 +91,8 @@ class Fields:
         held.update({name: frozen(value) for name, value in held.items()})
         if self.bounds is not None:
             held["bounds"] = tuple(map(frozen, self.bounds))
+        if self.feature_names is None and self._learned_formula is not None:
+            held["feature_names"] = self._learned_formula.feature_names
 
     @property
     def source_columns(self) -> tuple[str, ...] | None:

@@ -75,6 +75,7 @@ class Model(Fields):
         missing: As given to `fit`. New rows are treated in the same way.
         has_offset: Whether the fit had an offset that was not all 0.
         has_weights: Whether it had weights that were not all 1. False in files before format 4.
+        has_prior: Whether the ridge shrank towards an earlier model, which is not kept.
         theta: The negative binomial's, as given or as estimated.
         theta_std_error: Its standard error, if it was estimated.
         power: The Tweedie's, as given to `fit`.

@@ -31,6 +31,8 @@ def state_of(model: Fields) -> State:
     fields["history"] = [dataclasses.asdict(step) for step in model.history]
     fields |= {name: fields.pop(f"_{name}") for name in _PRIVATE}
     fields["formula_state"] = fields.pop("_formula")
+    if model._learned_formula is not None and model._learned_formula.has_lazy_names:
+        fields["feature_names"] = None
     fields["categoricals"] = [column._asdict() for column in model._categoricals]
     fields["metadata"] = dict(model.metadata)
     return {"version": VERSION, **matrices_apart(fields)}

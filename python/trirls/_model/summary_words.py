@@ -56,7 +56,8 @@ def _penalties(model: Fields) -> Iterator[str]:
     has_lasso = bool(np.any(sizes["lasso"]))
     for name, size in sizes.items():
         if np.any(size) or (name == "ridge" and not has_lasso):
-            yield f"{name} per feature" if np.ndim(size) else f"{name} {size:g}"
+            towards = " towards a prior" * (model.has_prior and name == "ridge")
+            yield (f"{name} per feature" if np.ndim(size) else f"{name} {size:g}") + towards
     for name, side in zip(("lower", "upper"), model.bounds or (), strict=False):
         if side is not None:
             yield f"{name} bounds per feature" if np.ndim(side) else f"{name} bound {side:g}"
@@ -161,17 +162,19 @@ def notes(model: Fields, selection: Selection) -> Iterator[str]:
             "The log odds of a class or any lower one are its threshold less the linear predictor, "
             "so a positive coefficient favours the higher classes."
         )
+    if model.has_prior:
+        yield "The ridge shrinks towards an earlier model. What the rows lacked comes from there."
     coding = model.coding if model._categoricals else None
     if model._contrasts is not None:
         yield "Levels are shown as differences from the first. The ridge treats them all alike."
     elif coding == "full":
         yield "Every level has a coefficient of its own."
-    elif coding == "reference" and np.any(model.ridge):
+    elif coding == "reference" and np.any(model.ridge) and not model.has_prior:
         yield "The ridge shrinks each level towards the first, which is the reference."
     if not model._is_smooth:
         yield "There are no standard errors with a lasso or bounds."
         return
-    if FAMILIES[model.family].is_joint:
+    if FAMILIES[model.family].is_joint and not model.has_prior:
         yield "Coefficients are centred: each feature's sum to 0 over the classes."
     yield from _errors(model)
 

@@ -20,6 +20,7 @@ from .._inputs.matrix import Matrix, check_aligned
 
 if TYPE_CHECKING:
     from .._features.formula.drafts import Learned
+    from .._features.formula.formula import Formula
 
 
 @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
@@ -32,7 +33,7 @@ class Block:
         is_column: Whether y had two dimensions and one column.
         order: The order that y's dtype gives its labels, if any.
         dropped: The rows that were left out for a missing value, or None if none was.
-        learned: A formula's factors. They stand in for `levels` and `sums`.
+        learned: A formula's factors. They stand in for `tallies` and `sums`.
     """
 
     source: Frame | Matrix
@@ -97,6 +98,7 @@ class Block:
         intercept: bool = True,
         groups: Any = None,
         tallies: dict[str, Tally] | None = None,
+        prior: "Formula | None" = None,
     ) -> Self:
         """`groups` matters only if it names a column, which a dot then does not stand for."""
         # Imported here to keep formulas out of `import trirls`.
@@ -109,7 +111,9 @@ class Block:
             )
         given, rows = {"weights": weights, "offset": offset}, frame.rows
         named = [weights, offset, groups, *([] if clusters is None else clusterings(clusters))]
-        draft = Draft(formula, frame, [each for each in named if isinstance(each, str)], intercept)
+        draft = Draft(
+            formula, frame, [each for each in named if isinstance(each, str)], intercept, prior
+        )
         weights, offset = (named_columns(name, X, value) for name, value in given.items())
         check_aligned(X, weights=weights, offset=offset)
         order, dropped = declared_order(draft.column), None
@@ -165,6 +169,10 @@ class Block:
         ):
             return tally(frame, self.weights)
         return None
+
+    @property
+    def is_sparse(self) -> bool:
+        return isinstance(self.source, Matrix) and self.source.pattern is not None
 
     @cached_property
     def levels(self) -> dict[str, Levels | None] | None:

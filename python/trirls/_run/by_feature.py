@@ -89,7 +89,13 @@ def laid_out(
             values[_position(name, key, features)] = value
         return freeze(values)
     spans = {term.name: slice(term.features.start, term.features.stop) for term in encoding.layout}
-    places = {feature: at for at, feature in enumerate(encoding.feature_names)}
+    # A hashed term has too many names to make them in vain.
+    names = (
+        ()
+        if given.keys() <= spans.keys() and not isinstance(encoding, Encoding)
+        else encoding.feature_names
+    )
+    places = {feature: at for at, feature in enumerate(names)}
     # A term's name stands for all its features, and a feature's own name overrides that.
     for key in sorted(given, key=lambda key: key in places):
         if key not in places and key not in spans and not isinstance(encoding, Encoding):

@@ -149,6 +149,8 @@ def _run(
         if schema.is_single and not is_ordinal
         else predictions.reshape(len(numbers), -1)
     )
+    if options.absent_classes is not None:
+        predictions = options.absent_classes.with_predictions(predictions)
     if block.dropped is not None:
         predictions[block.dropped] = np.nan
     return CrossValidation(

@@ -38,6 +38,7 @@ def fit(
     tol: float | None = None,
     max_iter: int = Options.max_iter,
     start: Model | None = None,
+    prior: Model | None = None,
     solver: _Solver = DEFAULT_SOLVER,
     keep: int | None = None,
     covariance: str | None = None,
@@ -96,6 +97,8 @@ def fit(
             factor the Hessian cheaply, and otherwise 1e-6.
         max_iter: The most IRLS steps.
         start: A model to start from. Features are matched by name, if both have names.
+        prior: An earlier model. The ridge is then on `coef - prior.coef`, matched by name, or by
+            position without names. Features, levels and classes that X lacks keep their values.
         solver: `"tr-irls"`, or a name or settings from `trirls.solvers` for one of the papers'
             other methods. Most of those take many cheap steps, and need a higher `max_iter`.
         keep: With many classes, store only this many of each one's coefficients, the largest.
@@ -134,6 +137,7 @@ def fit(
         tol=tol,
         max_iter=max_iter,
         start=start,
+        prior=prior,
         solver=solver,
         keep=keep,
         covariance=covariance,

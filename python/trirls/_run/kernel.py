@@ -100,6 +100,8 @@ def run_kernel(
     if kernel == "linear" and gamma is not None:
         raise InputValueError("`gamma` does not apply to `kernel` 'linear'")
     rng = np.random.default_rng(checks.count("seed", seed, least=0))
+    if keywords.get("prior") is not None:
+        raise InputValueError("`prior` does not apply to a kernel model")
     training = Training.of(X, y, keywords)
     schema, options = training.schema, training.options
     if doubts_y:

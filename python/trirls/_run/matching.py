@@ -14,12 +14,15 @@ from .._model.kernel_model import KernelModel
 from .._model.model import Model
 from .._model.predictor import Predictor
 from .by_feature import OPEN_ENDS, laid_out
+from .centre import centred
+from .inheritance import padded
 from .options import Options
 from .schema import Schema
 
 
 def matched(options: Options, schema: Schema, start: Any) -> Options:
-    """With the factors of the ridge and the lasso, the bounds, and the starting model."""
+    """With the factors of the ridge and the lasso, the bounds, the start and the prior."""
+    options = centred(padded(options, schema.columns, schema.lacking), schema)
     factors = options.ridge_factors
     if factors is not None and schema.naming is not None:
         factors = schema.naming.spread("ridge", factors)

@@ -4,7 +4,7 @@ import dataclasses
 import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Any, Self, TypedDict
+from typing import TYPE_CHECKING, Any, Self, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,8 +18,12 @@ from .._model.model import Model
 from .._model.predictor import Predictor
 from .._model.step import Step
 from ..solvers import _as_settings, _Solver
+from .absent_classes import AbsentClasses
 from .by_feature import ByFeature, GivenBounds, checked_bounds
 from .progress import checked_progress
+
+if TYPE_CHECKING:
+    from .._features.formula.formula import Formula
 
 
 class _DefaultRidge(float):
@@ -48,6 +52,7 @@ class Keywords(TypedDict, total=False):
     tol: float | None
     max_iter: int
     start: Model | None
+    prior: Model | None
     solver: _Solver
     keep: int | None
     covariance: str | None
@@ -79,6 +84,8 @@ class Options:
     tol: float | None = None
     max_iter: int = 100
     start: Predictor | None = None
+    prior: Predictor | None = None
+    """`matched` makes it, and `absent_classes`, from `given_prior`."""
     solver: tuple[str, object] = _as_settings(DEFAULT_SOLVER)
     keep: int | None = None
     covariance: str | None = None
@@ -99,6 +106,8 @@ class Options:
     is_penalised: bool = True
     """False if the ridge is 0."""
     is_stepwise: bool = False
+    given_prior: Model | None = None
+    absent_classes: AbsentClasses | None = None
 
     @classmethod
     def of(cls, keywords: Keywords, ridge_factors: Floats | None = None, **flags: Any) -> Self:
@@ -116,7 +125,10 @@ class Options:
         given["covariance"] = checked_covariance(
             keywords.get("covariance"), keywords.get("clusters")
         )
-        options = cls(ridge_factors=ridge_factors, **given, **flags)
+        options = cls(
+            ridge_factors=ridge_factors, given_prior=keywords.get("prior"), **given, **flags
+        )
+        options._check_prior()
         if options.prevalence is None and options.sampling != cls.sampling:
             raise InputValueError("`sampling` applies only with `prevalence`")
         for name, family in (("theta", "negative_binomial"), ("power", "tweedie")):
@@ -133,6 +145,31 @@ class Options:
                 "in for an intercept and are always fitted"
             )
         return options
+
+    def _check_prior(self) -> None:
+        if (prior := self.given_prior) is None:
+            return
+        checks.instance("prior", prior, Model)
+        if prior._kernel_facts:
+            raise InputValueError("`prior` must be a linear model, not one from fit_kernel")
+        if (prior.family, prior.power) != (self.family, self.power):
+            power = "" if prior.power is None else f" and `power={prior.power:g}`"
+            raise InputValueError(
+                f"`prior` was fitted with `family={prior.family!r}`{power}, so this fit must be too"
+            )
+        if self.is_stepwise:
+            raise InputValueError("stepwise does not allow for a `prior`; use a `lasso` with fit")
+        if not self.is_penalised or (
+            self.ridge_factors is not None and not self.ridge_factors.any()
+        ):
+            raise InputValueError(
+                "`prior` needs a `ridge` above 0, which says how hard to shrink towards it; "
+                "with `formula` or `lasso` the default is 0"
+            )
+
+    @property
+    def prior_formula(self) -> "Formula | None":
+        return None if self.given_prior is None else self.given_prior._learned_formula
 
     @property
     def needs_one_model(self) -> bool:
@@ -192,10 +229,12 @@ READING_OPTIONS = (
     "has_lasso",
     "is_penalised",
     "is_stepwise",
+    "given_prior",
+    "absent_classes",
 )
 """These shape the data and the other options that the core is given, and do nothing else."""
 # These are checked against the data or each other, and each of the rest by itself.
-_DATA_KEYWORDS = ("weights", "offset", "start", "clusters", "covariance")
+_DATA_KEYWORDS = ("weights", "offset", "start", "prior", "clusters", "covariance")
 _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "formula": _formula,
     "family": partial(checks.choice, allowed=FAMILIES),

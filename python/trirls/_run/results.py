@@ -93,6 +93,15 @@ class FitResult:
     ) -> Model:
         """It takes over the result's arrays. `by_feature` is False for a kernel's coefficients."""
         ridge, lasso = Strength.of(strength)
+        if (absent := options.absent_classes) is not None:
+            schema = dataclasses.replace(schema, classes=absent.classes)
+            each = (schema.features + options.intercept) * (not isinstance(self.coef, tuple))
+            self = dataclasses.replace(
+                self,
+                coef=absent.with_coef(self.coef, options.lower, options.upper),
+                intercept=absent.with_intercept(self.intercept, options.intercept),
+                parameters=self.parameters + each * len(absent.intercept),
+            )
         encoding, means, factors = schema.encoding, schema.means, options.ridge_factors
         unseen_coef = unseen_covariance = None
         models = len(self.intercept)
@@ -173,6 +182,7 @@ class FitResult:
             n_clusters=tuple(self.n_clusters) if self.n_clusters else None,
             formula=None if options.formula is None else str(options.formula),
             has_weights=schema.has_weights,
+            has_prior=options.prior is not None,
             _formula=None if schema.formula is None else schema.formula.saved,
             _separated=self.separated_factors(schema, options) if by_feature else (),
             _categoricals=() if encoding is None else encoding.categoricals,

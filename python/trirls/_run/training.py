@@ -13,6 +13,7 @@ from .._inputs.clusters import Clusters
 from .._inputs.labels import ClassRows, counted_rows
 from .._inputs.matrix import Matrix
 from .block import Block, all_dropped
+from .inheritance import levels_for
 from .matching import matched
 from .options import Keywords, Options
 from .penalty import Penalty, Strength
@@ -68,11 +69,14 @@ class Training:
             raise all_dropped()
         # A row of weight 0 is left out, and so is a label that only such rows have.
         counted = counted_rows(block.rows, weights) if block.y.ndim == 1 else None
+        inherits = options.given_prior is not None and block.tallies is not None
+        levels = levels_for(block.tallies or {}, options) if inherits else block.levels
         schema = Schema.of(
             options,
             rows=rows,
             columns=block.columns,
-            levels=block.levels,
+            is_sparse=block.is_sparse,
+            levels=levels,
             sums=block.sums,
             y=block.y if counted is None else block.y[counted],
             is_column=block.is_column,
@@ -100,7 +104,14 @@ def read(X: Any, y: Any, keywords: Keywords, options: Options, groups: Any = Non
         return Block.of(X, y, *rest)
     if y is not None:
         raise InputTypeError("`y` does not go with `formula`, whose left side is the response")
-    return Block.of_formula(X, options.formula, *rest, intercept=options.intercept, groups=groups)
+    return Block.of_formula(
+        X,
+        options.formula,
+        *rest,
+        intercept=options.intercept,
+        groups=groups,
+        prior=options.prior_formula,
+    )
 
 
 def for_penalty(

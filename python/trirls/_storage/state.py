@@ -67,7 +67,7 @@ LAYOUTS = {
             prior_shift metadata categoricals coding missing has_offset has_default_ridge means
             unseen_coef unseen_covariance lasso lasso_factors lower upper is_compact theta
             theta_std_error power thresholds pearson n_clusters formula formula_state has_weights
-            separated
+            separated has_prior
         """.split(),  # noqa: SIM905
         kernel=["basis", "kernel", "gamma", "degree", "coef0"],
         step=["objective", "deviance", "cg_steps", "passes", "seconds"],
@@ -103,7 +103,7 @@ def _to_version_4(fields: State) -> State:
     """Version 3 had no formulas, no clusters, and none of the families that need these."""
     of_families = ("theta", "theta_std_error", "power", "thresholds", "pearson")
     absent = dict.fromkeys((*of_families, "n_clusters", "formula", "formula_state"))
-    return fields | absent | {"has_weights": False, "separated": []}
+    return fields | absent | {"has_weights": False, "has_prior": False, "separated": []}
 
 
 # Each takes the fields of its version to those of the next.

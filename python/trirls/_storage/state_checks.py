@@ -29,6 +29,7 @@ _FLAGS = (
     "standardize",
     "has_offset",
     "has_weights",
+    "has_prior",
     "has_default_ridge",
     "is_compact",
 )
@@ -74,7 +75,7 @@ def check_values(state: State, is_kernel: bool) -> None:
     _check_features(state["feature_names"], state["categoricals"], width)
     _check_fillers(state, width)
     _check_unseen(state, shape, is_kernel)
-    _check_formula(state)
+    _check_formula(state, width)
     _need(isinstance(state["metadata"], dict), "metadata must be a mapping")
     as_json(state["metadata"])
 
@@ -221,7 +222,7 @@ def _check_family(state: State) -> None:
     _need(not (state["pearson"] or 0) < 0, "pearson must be at least 0")
 
 
-def _check_formula(state: State) -> None:
+def _check_formula(state: State, width: int) -> None:
     text, plain = state["formula"], state["formula_state"]
     _need(
         (text is None and plain is None) or (isinstance(text, str) and isinstance(plain, dict)),
@@ -231,12 +232,15 @@ def _check_formula(state: State) -> None:
         # Imported here to keep formulas out of the loading of other models.
         from .._features.formula.soundness import check_saved
 
-        names = state["feature_names"]
         _need(
-            names is not None and not state["categoricals"] and state["coding"] is not None,
-            "a formula goes with feature_names and a coding, and without categoricals",
+            not state["categoricals"] and state["coding"] is not None,
+            "a formula goes with a coding, and without categoricals",
         )
-        check_saved(plain, len(names), state["missing"] in FILLING_RULES)
+        formula = check_saved(plain, width, state["missing"] in FILLING_RULES)
+        _need(
+            (state["feature_names"] is None) == formula.has_lazy_names,
+            "a formula goes with feature_names, unless it has a hashed factor or a cross",
+        )
 
 
 def _check_covariance(state: State, shape: tuple[int, ...]) -> None:

@@ -1,6 +1,7 @@
 """Learns y's classes and a frame's levels from blocks of rows that never meet."""
 
 from collections.abc import Collection, Mapping, Sequence
+from functools import partial
 from itertools import chain
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -10,9 +11,10 @@ import numpy as np
 from .._base.checks import Floats
 from .._base.errors import InputTypeError, InputValueError
 from .._base.families import FAMILIES
-from .._features.levels import Tally, check_not_identifiers, learn_levels, tally
+from .._features.levels import Tally, check_not_identifiers, tally
 from .._inputs.frames import Frame
 from .._run.block import Block, all_dropped
+from .._run.inheritance import levels_for
 from .._run.options import Options
 from .._run.schema import Schema
 from ._blocks import Rows, numbered_from
@@ -30,6 +32,7 @@ class Census(NamedTuple):
     first: int
     counted: int
     columns: int
+    is_sparse: bool
     labels: Any
     """A few rows of y, from which the same classes would be found."""
     repeats: Any
@@ -53,13 +56,13 @@ def learn(
     learned: "Learned | None",
 ) -> tuple[Schema, list[Census]]:
     """The form of the whole of the data, and each block's census."""
-    censuses = client.gather(
-        client.map(take, blocks, family=options.family, missing=options.missing, pure=False)
-    )
+    meant = () if options.given_prior is None else tuple(options.given_prior.levels)
+    count = partial(take, family=options.family, missing=options.missing, meant=meant)
+    censuses = client.gather(client.map(count, blocks, pure=False))
     return _schema(censuses, X, options, learned), censuses
 
 
-def take(rows: Rows, family: str, missing: str) -> Census:
+def take(rows: Rows, family: str, missing: str, meant: Collection[str] = ()) -> Census:
     with numbered_from(rows.first):
         block = Block.of(rows.X, rows.y, rows.weights, rows.offset, family, missing)
         y, frame = block.y, block.source if isinstance(block.source, Frame) else None
@@ -69,11 +72,12 @@ def take(rows: Rows, family: str, missing: str) -> Census:
             (np.empty((0, y.shape[1])), np.empty(0)) if y.ndim == 2 else _typical(y[counts], family)
         )
         tallies = None if frame is None else tally(frame, block.weights)
-        check_sendable(tallies or {})
+        check_sendable(tallies or {}, meant)
         return Census(
             first=rows.first,
             counted=int(counts.sum()),
             columns=block.columns,
+            is_sparse=block.is_sparse,
             labels=labels,
             repeats=repeats,
             is_column=block.is_column,
@@ -87,9 +91,10 @@ def take(rows: Rows, family: str, missing: str) -> Census:
         )
 
 
-def check_sendable(tallies: Mapping[str, Tally | None]) -> None:
+def check_sendable(tallies: Mapping[str, Tally | None], meant: Collection[str]) -> None:
+    """The columns that were factors of the prior are `meant`, however many levels they have."""
     for name, one in tallies.items():
-        if one and not one.declared and len(one.values) > _MOST_UNCHECKED_LEVELS:
+        if one and not (one.declared or name in meant) and len(one.values) > _MOST_UNCHECKED_LEVELS:
             check_not_identifiers(name, one)
 
 
@@ -134,7 +139,7 @@ def _schema(
         known = categories_of(X)
         tallies = {name: merged(name, counted, known.get(name, [])) for name in head.tallies}
         if head.is_named or any(tallies.values()):
-            levels = learn_levels(tallies, options.missing)
+            levels = levels_for(tallies, options)
     sums = [census.sums for census in counted if census.sums is not None]
     orders = [census.order for census in counted if census.order is not None]
     if learned is not None and learned.whole.response.levels is not None:
@@ -143,6 +148,7 @@ def _schema(
         options,
         rows=sum(census.counted for census in counted),
         columns=head.columns,
+        is_sparse=head.is_sparse,
         levels=levels,
         sums=np.sum(sums, axis=0) if sums else None,
         y=np.concatenate([census.labels for census in counted]),

@@ -97,23 +97,17 @@ def _groups(training: Training) -> list[NDArray[np.intp]]:
 
 def _fit_block(training: Training, classes: NDArray[np.intp], strength: Strength) -> Block:
     every_class, options, features = _members(training), training.options, training.schema.features
-    members, start = every_class[classes], options.start
+    members, models = every_class[classes], every_class.shape[0]
     y = ClassRows(
         members.shape[1], members.indptr.astype(np.uintp), members.indices.astype(np.uint32), False
     )
-    if start is not None:
-        if len(start.intercept) != (models := every_class.shape[0]):
-            raise InputValueError(
-                f"`start` holds {len(start.intercept)} models, but y needs {models}"
-            )
-        table = (
-            start.values.reshape(features, models)
-            if start.pattern is None
-            else sp.csr_array((start.values, *start.pattern[::-1]), (features, models))
-        )
-        start = Predictor.of(start.family, table[:, classes].T, start.intercept[classes])
+    if options.start is not None and (count := len(options.start.intercept)) != models:
+        raise InputValueError(f"`start` holds {count} models, but y needs {models}")
+    start, prior = (_of_classes(each, classes, features) for each in (options.start, options.prior))
     # A worker runs as many tasks at once as it has threads.
-    options = aligned(dataclasses.replace(options, start=start, threads=options.threads or 1))
+    options = aligned(
+        dataclasses.replace(options, start=start, prior=prior, threads=options.threads or 1)
+    )
     [found] = _core.path(aligned(training.data._replace(y=y)), options, [strength], None)
     result = FitResult(**found)
     parts = result.coef if isinstance(result.coef, tuple) else (result.coef,)
@@ -126,6 +120,20 @@ def _fit_block(training: Training, classes: NDArray[np.intp], strength: Strength
         "causes": np.array([cause for _, cause in result.failures], str),
         "separating": np.array(result.separating, np.intp),
     }
+
+
+def _of_classes(
+    every: Predictor | None, classes: NDArray[np.intp], features: int
+) -> Predictor | None:
+    if every is None:
+        return None
+    shape = (features, len(every.intercept))
+    table = (
+        every.values.reshape(shape)
+        if every.pattern is None
+        else sp.csr_array((every.values, *every.pattern[::-1]), shape)
+    )
+    return Predictor.of(every.family, table[:, classes].T, every.intercept[classes])
 
 
 def _record(step: NDArray[Any]) -> tuple[Any, ...]:

@@ -45,6 +45,7 @@ class Request(NamedTuple):
     intercept: bool
     family: str
     missing: str
+    prior: "Formula | None"
 
     @classmethod
     def of(cls, options: Options, columns: dict[str, Any]) -> Self:
@@ -53,7 +54,15 @@ class Request(NamedTuple):
         names = {key: value for key, value in columns.items() if isinstance(value, str)}
         named = {key: name for key, name in names.items() if not key.startswith("clusters")}
         text, taken = CheckedFormula(options.formula), list(names.values())
-        return cls(text, named, taken, options.intercept, options.family, options.missing)
+        return cls(
+            text,
+            named,
+            taken,
+            options.intercept,
+            options.family,
+            options.missing,
+            options.prior_formula,
+        )
 
     def draft(self, X: Any) -> Draft:
         """Of a Dask frame, only the columns' names and dtypes are read."""
@@ -62,7 +71,7 @@ class Request(NamedTuple):
         frame = Frame(sample, allows_gaps=self.missing != "error" or sample is not X)
         for argument, name in self.named.items():
             named_columns(argument, sample, name)
-        return Draft(self.text, frame, self.taken, self.intercept)
+        return Draft(self.text, frame, self.taken, self.intercept, self.prior)
 
     def given(self, rows: Rows) -> tuple[Any, Any]:
         """The weights and the offset, as the caller gave them."""
@@ -149,7 +158,7 @@ def _tallied(request: Request, rows: Rows) -> _Tallied | None:
         if not usable(weights, draft.frame.rows).any():
             return None
         tallies = draft.tallies(weights)
-        _census.check_sendable(tallies)
+        _census.check_sendable(tallies, [each.name for each in draft.factors if each.prior])
         return _Tallied(rows.first, tallies, _categories(draft, rows.X))
 
 
@@ -163,6 +172,7 @@ def _learn(request: Request, tallies: dict[str, Any], rows: Rows) -> "Formula":
             request.missing,
             intercept=request.intercept,
             tallies=tallies,
+            prior=request.prior,
         )
     assert block.learned is not None
     return block.learned.whole

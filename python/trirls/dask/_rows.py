@@ -33,6 +33,8 @@ def place(
         options,
         progress=None,
         start=None,
+        prior=None,
+        absent_classes=None,
         ridge_factors=None,
         lasso_factors=None,
         given_lasso_factors=None,
@@ -62,7 +64,12 @@ def fit(
         # In place, so that the caller's list does not keep the old shards on the workers.
         shards[:] = client.map(_shard.conditioned, shards, extents=widest, pure=False)
         surveys, extents = _survey(client, shards)[0], widest.result().flatten()
-    if options.start is None and schema.is_single and schema.features > _WIDE:
+    if (
+        options.start is None
+        and options.prior is None
+        and schema.is_single
+        and schema.features > _WIDE
+    ):
         options = dataclasses.replace(options, start=_pilot(client, shards, options, strength))
     with reporting(options.progress) as report:
         rounds = Rounds(client, shards)

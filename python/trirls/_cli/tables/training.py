@@ -15,7 +15,7 @@ from ..dataset import TARGET_NAMES, Dataset, Reading, whole_if_possible
 from ..messages import UsageError, counted, note, option, quoted, some
 from ..pandas_metadata import is_unnamed_index
 from . import formulas, kinds, missing
-from .levels import as_text, merged
+from .levels import as_text, merged, respelled
 from .loading import load
 from .numbers import read_numbers
 from .table import Table
@@ -39,6 +39,7 @@ def read(data: Any, format: str, reading: Reading, family: str) -> Dataset:
     roles = _roles(table, reading, formula)
     clusters = [column.name for column in table.find_all(reading.clusters, "--clusters")]
     forced = {column.name for column in table.find_all(reading.categorical, "--categorical")}
+    forced |= reading.known_levels.keys() & set(table.names) - {*reading.ignore, roles.get("y")}
     features = _features(
         table, reading, roles.get("y"), {*roles.values(), *clusters}, forced, formula
     )
@@ -57,11 +58,12 @@ def read(data: Any, format: str, reading: Reading, family: str) -> Dataset:
     needed = [*roles.values(), *clusters, *([*formula.left, *formula.offsets] if formula else ())]
     kept = _kept_rows(table, columns, list(dict.fromkeys(needed)), reading.missing)
     columns = {name: column.filter(pl.Series(kept)) for name, column in columns.items()}
-    columns |= {
-        name: merged(columns[name], reading.exact_text or name in table.levels)
-        for name in columns
-        if name not in numeric
-    }
+    # A hash must not depend on which spelling happens to be the commonest.
+    exact = {*table.levels, *(formula.hashed if formula else ())}
+    for name in [name for name in columns if name not in numeric]:
+        columns[name] = merged(columns[name], is_exact := reading.exact_text or name in exact)
+        if known := reading.known_levels.get(name):
+            columns[name] = respelled(columns[name], known, is_exact)
     arguments: dict[str, Any] = {role: _array(columns[name]) for role, name in roles.items()}
     X = pl.DataFrame([_feature(columns[name], table.levels.get(name, [])) for name in features])
     for feature in X:

@@ -60,7 +60,7 @@ def assemble(
 
 
 def _slots(factor: Factor, values: NDArray[Any], drops_reference: bool) -> list[_Slot]:
-    if factor.levels is None:
+    if not factor.has_levels:
         columns = [values] if values.ndim == 1 else list(values.T)
         return [_Slot(at, None, own) for at, own in enumerate(columns[drops_reference:])]
     if drops_reference and factor.reference:

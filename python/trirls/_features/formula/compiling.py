@@ -47,7 +47,7 @@ CONTRASTS = (
     *("Treatment", "Sum", "Helmert", "Diff", "Poly", "contr.treatment", "contr.SAS", "contr.sum"),
     *("contr.helmert", "contr.diff", "contr.poly", "contr.custom"),
 )
-_BUILT_IN = (*FUNCTIONS, *_ALIASES, *BASES, "C", "I", "Q", "exp10", "offset")
+_BUILT_IN = (*FUNCTIONS, *_ALIASES, *BASES, "C", "I", "Q", "exp10", "offset", "hashed")
 # What to write for a function that R has.
 _ADVICE = {
     "factor": "write C()",
@@ -207,7 +207,7 @@ class Compiler:
             return None
         if name in WIDE and not is_outermost:
             return None
-        if name in ("C", "offset"):
+        if name in ("C", "offset", "hashed"):
             raise bad(f"has {shown(text)} inside an expression, but it must be a whole factor")
         if name in BASES:
             given = self.arguments(tree)

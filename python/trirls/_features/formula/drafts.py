@@ -2,7 +2,9 @@
 
 import ast
 import dataclasses
+import math
 from collections.abc import Collection, Sequence
+from numbers import Integral
 from typing import Any, Self
 
 from numpy.typing import NDArray
@@ -14,15 +16,15 @@ from ..._inputs.gaps import Mask
 from ..._inputs.matrix import Matrix
 from ..filling import usable
 from ..layout import CheckedFormula
-from . import own_code
+from . import crosses, own_code
 from .assembly import width_of
 from .compiling import Compiler
-from .factors import Factor
+from .factors import MOST_BITS, Factor
 from .formula import Formula, response_of, total_offset
 from .learning import AsLevels, Learner, Planned, Tallies, is_always_reduced
 from .mentions import names_in
-from .nodes import columns_of, is_text
-from .parsing import Written, bad, plain_column, right_side, sides
+from .nodes import Node, columns_of, is_text, without_fills
+from .parsing import Written, bad, hashed_arguments, plain_column, right_side, sides
 from .ranks import parts_of
 from .reading import Reader
 
@@ -33,8 +35,18 @@ _MOST_FEATURES = 2**25
 class Draft:
     """A formula that has been parsed, and checked against a frame's columns."""
 
-    def __init__(self, text: str, frame: Frame, taken: Collection[str], intercept: bool) -> None:
-        """A dot stands for neither the response's columns nor those that are `taken`."""
+    def __init__(
+        self,
+        text: str,
+        frame: Frame,
+        taken: Collection[str],
+        intercept: bool,
+        prior: Formula | None = None,
+    ) -> None:
+        """A dot stands for neither the response's columns nor those that are `taken`.
+
+        A factor that the `prior` has too starts from what it learned there.
+        """
         self.text, self.frame, self.reader = str(text), frame, Reader(frame)
         self.left, right = sides(text)
         names = None if isinstance(text, CheckedFormula) else own_code.callers_names()
@@ -53,6 +65,56 @@ class Draft:
         self.products = [[numbers[factor] for factor in term] for term in self.right.terms]
         self.factors = [_planned(factor, compiler) for factor in written]
         self.offsets = [_planned(factor, compiler) for factor in self.right.offsets]
+        self.prior = prior
+        if prior is not None:
+            self.response = _inheriting(self.response, [prior.response])._replace(prior=None)
+            self.factors = [_inheriting(each, prior.factors) for each in self.factors]
+            self.offsets = [_inheriting(each, prior.offsets) for each in self.offsets]
+
+    def crossable(self, term: int) -> list[int]:
+        """A term's factors that have plain levels, if there are several."""
+        own = [
+            at
+            for at in self.products[term]
+            if (each := self.factors[at]).bits is None
+            and (
+                is_text(each.expression)
+                if each.as_levels is None
+                else each.as_levels.contrasts is None
+            )
+        ]
+        return own if len(own) > 1 else []
+
+    def _crosses(self) -> list[tuple[Planned, list[int]]]:
+        """Each cross that a term could have, with the numbers of its operands."""
+        found: dict[frozenset[int], tuple[Planned, list[int]]] = {}
+        earlier = [] if self.prior is None else self.prior.factors
+        for own in filter(None, map(self.crossable, range(len(self.products)))):
+            operands = {self.factors[at].name: self.factors[at].expression for at in own}
+            prior = None if (at := crosses.find(earlier, operands)) is None else earlier[at]
+            names = list(operands) if prior is None else prior.crossed
+            node = crosses.cross(names, [operands[name] for name in names])
+            planned = Planned(":".join(names), node, None, set(), prior=prior)
+            found.setdefault(frozenset(own), (planned, own))
+        return list(found.values())
+
+    def _learn_crosses(
+        self, learner: Learner, factors: list[Factor]
+    ) -> list[tuple[Factor, NDArray[Any]]]:
+        """An interaction that the prior has keeps its form, whatever its size has become."""
+        found, earlier = [], () if self.prior is None else self.prior.layout
+        for planned, own in self._crosses():
+            cells, names = (
+                math.prod(factors[at].width(False) for at in own),
+                {factors[at].name for at in own},
+            )
+            if planned.prior is not None:
+                found.append(learner.cross(planned, math.inf))
+            elif cells > crosses.MOST_CELLS and not any(
+                names == {*term.factors} for term in earlier
+            ):
+                found.append(learner.cross(planned, cells))
+        return list(filter(None, found))
 
     @property
     def has_plain_response(self) -> bool:
@@ -88,10 +150,11 @@ class Draft:
     def tallies(self, weights: Floats | None) -> Tallies:
         """For a formula whose transforms learn nothing, and whose gaps are not filled in."""
         learner = self._learner(weights, "error")
+        every = [*self.planned, *(planned for planned, _ in self._crosses())]
         return {
             name: learner.tally(self.reader.levels(node, name), as_levels)
-            for name, node, as_levels, _ in self.planned
-            if as_levels is not None or is_text(node)
+            for name, node, as_levels, _, bits, _ in every
+            if bits is None and (as_levels is not None or is_text(node))
         }
 
     def _learner(
@@ -114,6 +177,7 @@ class Draft:
         if not self.has_plain_response:
             response = learner.factor(self.response, fills=False)[0]
         pairs = [learner.factor(each) for each in self.factors]
+        pairs += self._learn_crosses(learner, [factor for factor, _ in pairs])
         formula = Formula(
             response=response,
             factors=[factor for factor, _ in pairs],
@@ -166,13 +230,21 @@ class Learned:
 
     @property
     def _used(self) -> list[int]:
-        return sorted({at for term in self.chosen for at in self.whole.products[term]})
+        used = {at for term in self.chosen for at in self.whole.products[term]}
+        return sorted(used | {at for at in map(self._cross, self.chosen) if at is not None})
+
+    def _cross(self, term: int) -> int | None:
+        names = (self.draft.factors[at].name for at in self.draft.crossable(term))
+        return crosses.find(self.whole.factors, names)
 
     def formula(self, is_full: bool) -> Formula:
         """With `is_full`, a factor that was given no contrasts has a column for every level."""
         factors, reducible, always = [], set(), set()
         for number, at in enumerate(self._used):
-            factor, planned = self.whole.factors[at], self.draft.factors[at]
+            if (factor := self.whole.factors[at]).crossed:
+                factors.append(factor)
+                continue
+            planned = self.draft.factors[at]
             given = planned.as_levels or AsLevels()
             if is_full and factor.levels is not None and given.contrasts is None:
                 factor = dataclasses.replace(factor, shrunk=True)
@@ -187,12 +259,17 @@ class Learned:
             [tuple((at, is_reduced or at in always) for at, is_reduced in part) for part in own]
             for own in parts_of(products, reducible, self.draft.intercept)
         ]
+        for own, term in zip(parts, self.chosen, strict=True):
+            if (cross := self._cross(term)) is not None:
+                crossed = self.draft.crossable(term)
+                rest = [numbers[at] for at in self.whole.products[term] if at not in crossed]
+                own[:] = [tuple((at, at in always) for at in [numbers[cross], *rest])]
         for part in (part for own in parts for part in own):
             if (width := width_of(factors, part)) > _MOST_FEATURES:
                 name = ":".join(factors[at].name for at, _ in part)
                 raise bad(
                     f"has {shown(name)}, which gives {width:,} features; "
-                    "make one column of the combinations that occur"
+                    "put its columns inside one hashed(), or use fewer bits"
                 )
         left_out = (each for at, each in enumerate(self.whole.factors) if at not in numbers)
         required = sorted({column for factor in left_out for column in factor.columns})
@@ -202,6 +279,34 @@ class Learned:
 
     def matrix(self, formula: Formula) -> Matrix:
         return formula.matrix([self.values[at] for at in self._used], self.draft.frame.rows)
+
+
+def _inheriting(planned: Planned, earlier: Sequence[Factor]) -> Planned:
+    """The same coefficients mean the same only with the same knots, centres and scales."""
+    prior = next((factor for factor in earlier if factor.name == planned.name), None)
+    if prior is None or not planned.learns_from:
+        return planned._replace(prior=prior)
+    node = without_fills(prior.expression)
+    return planned._replace(expression=node, learns_from=set(), prior=prior)
+
+
+def _as_levels(tree: ast.expr, compiler: Compiler) -> Node:
+    if (column := compiler.column(tree)) is not None:
+        compiler.frame.admit_dates(*compiler.frame.find([column]))
+    node = compiler.expression(tree)
+    if not columns_of(node) or node.get("labels"):
+        raise bad(f"hashes {shown(ast.unparse(tree))}, which must be one value for each row")
+    return node | ({"holds": "levels"} if "holds" in node else {})
+
+
+def _hashed(name: str, tree: ast.Call, compiler: Compiler) -> Planned:
+    operands, given = hashed_arguments(tree)
+    bits = None if compiler.column(given) else compiler.value(given)
+    if isinstance(bits, bool) or not isinstance(bits, Integral) or not 0 < int(bits) <= MOST_BITS:
+        raise bad(f"has {shown(name)}, which must end with a number of bits from 1 to {MOST_BITS}")
+    nodes = [_as_levels(each, compiler) for each in operands]
+    node = nodes[0] if len(nodes) == 1 else crosses.cross([*map(ast.unparse, operands)], nodes)
+    return Planned(name, node, None, compiler.learned, int(bits))
 
 
 def _planned(written: Written, compiler: Compiler, is_response: bool = False) -> Planned:
@@ -214,6 +319,8 @@ def _planned(written: Written, compiler: Compiler, is_response: bool = False) ->
             raise compiler.unknown(name)
         node = {"op": "column", "name": name, "holds": "numbers", "fill": None}
         return Planned(name, node, None, set())
+    if isinstance(tree, ast.Call) and compiler.function(tree) == "hashed" and not is_response:
+        return _hashed(name, tree, compiler)
     if isinstance(tree, ast.Call) and (written.is_offset or compiler.function(tree) == "C"):
         given, keywords = compiler.arguments(tree)
         try:

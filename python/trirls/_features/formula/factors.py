@@ -8,9 +8,13 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
+from ... import _core
 from ..terms import Indicators
+from .names import Labelled
 from .nodes import Node, columns_of
 from .reading import Reader, Text
+
+MOST_BITS = 25
 
 
 @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
@@ -31,6 +35,7 @@ class Factor:
         prefix: What precedes the label of a reduced column.
         contrasts: None, or the "labels" of the reduced columns, with the "rows", "columns" and
             "values" of the sparse matrix that has a row for each level.
+        bits: If it is hashed, it has `2**bits` columns, and neither levels nor a reference.
     """
 
     name: str
@@ -41,26 +46,41 @@ class Factor:
     shrunk: bool = False
     prefix: str = ""
     contrasts: dict[str, Any] | None = None
+    bits: int | None = None
+
+    @property
+    def has_levels(self) -> bool:
+        """Whether each row picks one of its columns, by a level or by the hash of one."""
+        return self.levels is not None or self.bits is not None
+
+    @property
+    def crossed(self) -> list[str]:
+        """If it stands in for an interaction of factors, their names."""
+        return self.expression.get("names", []) if self.bits is None else []
 
     @property
     def columns(self) -> tuple[str, ...]:
         return columns_of(self.expression)
 
     def width(self, is_reduced: bool) -> int:
+        if self.bits is not None:
+            return 1 << self.bits
         if is_reduced and self.contrasts is not None:
             return len(self.contrasts["labels"])
         labels = self.labels or self.levels
         return (1 if labels is None else len(labels)) - is_reduced
 
-    def names(self, is_reduced: bool) -> list[str]:
+    def names(self, is_reduced: bool) -> Labelled:
+        if self.bits is not None:
+            return Labelled((f"{self.name}[",), range(self.width(False)))
         if (labels := self.labels or self.levels) is None:
-            return [self.name]
+            return Labelled(("",), [self.name], "")
         if is_reduced and self.contrasts is not None:
             labels = self.contrasts["labels"]
         elif is_reduced:
             labels = [label for at, label in enumerate(labels) if at != self.reference]
-        start = f"{self.name}[{self.prefix * is_reduced}"
-        return [f"{start}{label}]" for label in labels]
+        starts = (f"{name}[{self.prefix * is_reduced}" for name in self.crossed or [self.name])
+        return Labelled(tuple(starts), labels)
 
     @cached_property
     def matrix(self) -> Any:
@@ -80,11 +100,15 @@ class Factor:
 
     def read(self, reader: Reader) -> NDArray[Any]:
         """Its numbers, or else each row's place among the levels, which is below 0 for none."""
-        if self.levels is None:
+        if not self.has_levels:
             return reader.numbers(self.expression, self.name)
         counted = not reader.is_quiet and (True if reader.counted is None else reader.counted)
         return self.places(reader.levels(self.expression, self.name), counted)
 
     def places(self, text: Text, counted: Any) -> NDArray[np.int32]:
-        features = self.indicators.look_up(text.coded, text.is_numbers, counted)
+        if self.bits is None:
+            features = self.indicators.look_up(text.coded, text.is_numbers, counted)
+        else:
+            features = _core.hashed(text.names().tolist(), self.bits).astype(np.intp)
+            features[-1] = -1 if text.fill is None else features[-1]
         return features.astype(np.int32).take(text.coded.codes, mode="wrap")

@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Iterable, Sequence
 from functools import cached_property
-from itertools import accumulate, chain, product
+from itertools import accumulate, chain
 from typing import Any, Self
 
 import numpy as np
@@ -17,6 +17,7 @@ from ..._inputs.matrix import Matrix, as_matrix
 from ..layout import Term
 from .assembly import assemble, width_of
 from .factors import Factor
+from .names import FeatureNames
 from .nodes import Node, leaves
 from .ranks import Part
 from .reading import Reader
@@ -28,9 +29,10 @@ class Formula:
 
     Attributes:
         response: The left side.
-        factors: The variables of the right side, each once.
+        factors: The variables of the right side, each once, and then any crosses.
         products: For each term, the numbers of its factors.
-        parts: For each term, the products whose columns are its features.
+        parts: For each term, the products whose columns are its features. A cross stands there
+            in place of its operands.
         offsets: The offset() terms.
         weights: The column that the fit's `weights` named; or else whether there were any.
         offset: The same for the fit's `offset`, which is added to the offset() terms.
@@ -77,20 +79,23 @@ class Formula:
     def width(self) -> int:
         return self.starts[-1]
 
+    @property
+    def has_lazy_names(self) -> bool:
+        """Whether the features may be so many that their names are not made, or saved."""
+        return any(factor.bits is not None or factor.crossed for factor in self.factors)
+
     @cached_property
-    def feature_names(self) -> tuple[str, ...]:
-        names: list[str] = []
-        for part in chain.from_iterable(self.parts):
-            each = [self.factors[at].names(is_reduced) for at, is_reduced in reversed(part)]
-            names += each[0] if len(each) == 1 else (":".join(own[::-1]) for own in product(*each))
-        return tuple(names)
+    def feature_names(self) -> Sequence[str]:
+        parts = chain.from_iterable(self.parts)
+        names = FeatureNames([[self.factors[at].names(own) for at, own in part] for part in parts])
+        return names if self.has_lazy_names else tuple(names)
 
     @cached_property
     def layout(self) -> tuple[Term, ...]:
         def term(at: int) -> Term:
             factors = [self.factors[number] for number in self.products[at]]
             names = tuple(factor.name for factor in factors)
-            has_levels = any(factor.levels is not None for factor in factors)
+            has_levels = any(factor.has_levels for factor in factors)
             features = range(*self.starts[at : at + 2])
             return Term(":".join(names), names, _columns(factors), features, has_levels)
 
@@ -178,7 +183,7 @@ class Formula:
     def _read(self, reader: Reader, terms: Sequence[int] | None = None) -> Matrix:
         """The features of all the terms, or of these."""
         chosen = range(len(self.products)) if terms is None else terms
-        used = sorted({at for term in chosen for at in self.products[term]})
+        used = sorted({at for term in chosen for part in self.parts[term] for at, _ in part})
         values = {at: self.factors[at].read(reader) for at in used}
         return self.matrix(values, reader.frame.rows, chosen)
 

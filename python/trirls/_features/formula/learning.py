@@ -46,6 +46,9 @@ class Planned(NamedTuple):
     as_levels: AsLevels | None
     learns_from: set[str]
     """The columns from which it takes something that spans rows, other than levels."""
+    bits: int | None = None
+    prior: Factor | None = None
+    """The factor of the same name in the model that the fit is shrunk towards."""
 
 
 class Learner:
@@ -63,10 +66,13 @@ class Learner:
 
     def factor(self, planned: Planned, fills: bool = True) -> tuple[Factor, NDArray[Any]]:
         """The factor, and what it reads from the training rows."""
-        name, node, as_levels, _ = planned
+        name, node, as_levels = planned[:3]
         self.prepare(node, name, fills)
+        if planned.bits is not None:
+            factor = Factor(name=name, expression=node, shrunk=True, bits=planned.bits)
+            return factor, factor.read(self.reader)
         if as_levels is not None or is_text(node):
-            return self._with_levels(name, node, as_levels, self.missing if fills else "error")
+            return self._with_levels(planned, self.missing if fills else "error")
         values, labels = self.reader.numbers(node, name), node.get("labels")
         if node["op"] in WIDE:
             labels = [str(at + first_label(node["state"])) for at in range(values.shape[1])]
@@ -113,18 +119,35 @@ class Learner:
             raise bad(f"cannot use {shown(name)}: {literal(cause)}") from None
         return state
 
-    def _with_levels(
-        self, name: str, node: Node, given: AsLevels | None, missing: str
-    ) -> tuple[Factor, NDArray[Any]]:
+    def cross(self, planned: Planned, cells: float) -> tuple[Factor, NDArray[Any]] | None:
+        """Of factors that have been learned. None if it has as many levels as `cells`."""
+        name, node = planned[:2]
+        text = self.reader.levels(node, name)
+        tally = self.tally(text, None) if self.tallies is None else self.tallies[name]
+        levels = levels_of(name, tally, "error").names
+        if len(levels) == cells:
+            return None
+        if planned.prior is not None:
+            levels = list(dict.fromkeys([*(planned.prior.levels or ()), *levels]))
+        factor = Factor(name=name, expression=node, levels=levels, reference=0, shrunk=True)
+        return factor, factor.places(text, counted=False)
+
+    def _with_levels(self, planned: Planned, missing: str) -> tuple[Factor, NDArray[Any]]:
+        (name, node, given), prior = planned[:3], planned.prior
         text, column = self.reader.levels(node, name), node.get("name", name)
         tally = self.tally(text, given) if self.tallies is None else self.tallies[name]
         rule = missing if text.fill is not None else "error"
+        # A column that was a factor before is meant as one, however many levels it has.
+        tally = tally._replace(declared=tally.declared or bool(prior and prior.levels))
         levels = levels_of(column, tally, rule, is_named=True).names
         labels = {}
         if not _is_whole(node, self.reader.frame):
             # formulaic calls the level 2.0 just that, although it matches 2.
             labels = dict(zip(level_names(tally.values), map(_label, tally.values), strict=True))
         given = given or AsLevels()
+        if prior is not None and prior.levels is not None:
+            levels = _with_prior(name, levels, prior, given)
+            labels |= dict(zip(prior.levels, prior.labels or prior.levels, strict=True))
         if given.levels is not None:
             levels = _as_listed(name, levels, given.levels)
             labels = {level_name(each): _label(each) for each in given.levels}
@@ -140,6 +163,21 @@ class Learner:
         if given.contrasts is not None:
             factor = _with_contrasts(factor, given.contrasts)
         return factor, factor.places(text, counted=False)
+
+
+def _with_prior(name: str, levels: list[str], prior: Factor, given: AsLevels) -> list[str]:
+    """The prior's levels come first, unless contrasts may depend on where a new one belongs."""
+    every = list(dict.fromkeys([*(prior.levels or ()), *levels]))
+    if prior.contrasts is None or every == prior.levels or given.levels is not None:
+        return every
+    if len(every) == len(levels):
+        return levels
+    if prior.prefix != "S.":
+        raise bad(
+            f"has {shown(name)}, whose contrasts depend on the order of its levels, but the rows "
+            "both lack some of the prior's and bring new ones; list them all with levels="
+        )
+    return every
 
 
 def _label(value: Any) -> str:

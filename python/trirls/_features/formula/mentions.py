@@ -5,7 +5,7 @@ from collections.abc import Container, Iterable, Iterator
 from typing import NamedTuple
 
 from .compiling import CONTRASTS
-from .parsing import Written, plain_column, right_side, sides
+from .parsing import Written, hashed_arguments, plain_column, right_side, sides
 
 # No file has a column of this name, so it shows whether the formula has a dot.
 _OTHER = "\0"
@@ -19,7 +19,8 @@ class Mentions(NamedTuple):
     terms: list[str]
     """Those that the terms name, rather than reach through a dot."""
     as_levels: set[str]
-    """Those that are only ever by themselves inside C()."""
+    """Those that are only ever by themselves inside C() or hashed()."""
+    hashed: set[str]
     in_expressions: set[str]
     has_dot: bool
     subtracted: list[str]
@@ -39,14 +40,15 @@ def mentions(text: str, columns: Container[str] = ()) -> Mentions:
     def names(written: Iterable[Written]) -> list[str]:
         return [name for each in written for name in names_in(each.tree(), columns)]
 
-    coded = {each: name for each in [left, *named] if (name := _in_c(each.tree(), columns))}
+    coded = {each: own for each in [left, *named] if (own := _as_levels(each.tree(), columns))}
     others = [each for each in [left, *named, *right.offsets] if each not in coded]
     return Mentions(
         target=plain_column(left.tree()),
         left=names([left]),
         offsets=names(right.offsets),
         terms=names(named),
-        as_levels=set(coded.values()) - set(names(others)),
+        as_levels={name for own in coded.values() for name in own} - set(names(others)),
+        hashed=set(names(each for each in named if each.name.startswith("hashed("))),
         in_expressions=set(names(each for each in others if not each.is_column)),
         has_dot=len(named) < len(factors),
         subtracted=right.subtracted,
@@ -70,11 +72,17 @@ def _column(tree: ast.AST, columns: Container[str]) -> str | None:
     return None
 
 
-def _in_c(tree: ast.AST, columns: Container[str]) -> str | None:
+def _as_levels(tree: ast.AST, columns: Container[str]) -> list[str]:
+    """The columns that a factor takes as levels, if it reads nothing else."""
     match tree:
         case ast.Call(ast.Name("C"), [first, *_]):
-            return _column(first, columns)
-    return None
+            operands = [first]
+        case ast.Call(ast.Name("hashed")):
+            operands = hashed_arguments(tree)[0]
+        case _:
+            operands = []
+    names = [name for each in operands if (name := _column(each, columns))]
+    return names if len(names) == len(operands) else []
 
 
 def names_in(tree: ast.AST, columns: Container[str]) -> Iterator[str]:

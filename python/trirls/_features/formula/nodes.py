@@ -5,6 +5,7 @@
     python      the caller's own code, which no file can hold; "holds" and "fill" as for a column
     a function  "of": its operands. The op is a key of `FUNCTIONS`
     a basis     "of": its one operand; "state": what it learned. The op is a key of `BASES`
+    cross       "of": its operands, read as levels and joined by `SEPARATOR`; "names": theirs
 
 The columns and the caller's code are the leaves, where the rows come in.
 """
@@ -15,6 +16,8 @@ from typing import Any
 import numpy as np
 
 Node = dict[str, Any]
+SEPARATOR = "\x1f"
+"""ASCII's unit separator, which lies between the levels in a level of a cross."""
 
 _UNARY = """
     absolute arccos arccosh arcsin arcsinh arctan arctanh cbrt ceil cos cosh deg2rad exp exp2 expm1
@@ -58,6 +61,13 @@ def walk(node: Node) -> Iterator[Node]:
         yield from walk(operand)
 
 
+def without_fills(node: Node) -> Node:
+    """A copy that keeps what its transforms learned, but not what stands in for its gaps."""
+    if "of" in node:
+        return node | {"of": list(map(without_fills, node["of"]))}
+    return node | ({"fill": None} if "fill" in node else {})
+
+
 def leaves(node: Node) -> Iterator[Node]:
     return (each for each in walk(node) if each["op"] in ("column", "python"))
 
@@ -80,7 +90,7 @@ def is_text(node: Node) -> bool:
         )
     if node["op"] == "where":
         return any(map(is_text, node["of"][1:]))
-    return node.get("holds") == "levels"
+    return node["op"] == "cross" or node.get("holds") == "levels"
 
 
 def is_test(node: Node) -> bool:

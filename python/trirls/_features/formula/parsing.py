@@ -10,6 +10,7 @@ from ..._base.errors import InputValueError, literal, shown
 from ..._base.extras import require
 
 _TEXT_OR_BACKTICKS = r"""("(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*')|`([^`]*)`"""
+_HASHED = rf"""(?:{_TEXT_OR_BACKTICKS})|\bhashed\((?:`[^`]*`|[^()`]|\([^()]*\))*\)"""
 
 
 class Written(NamedTuple):
@@ -64,6 +65,17 @@ def plain_column(tree: ast.expr) -> str | None:
     return None
 
 
+def hashed_arguments(tree: ast.Call) -> tuple[list[ast.expr], ast.expr]:
+    """What is hashed, and the number of bits."""
+    given = [*tree.args, *(each.value for each in tree.keywords)]
+    if len(given) < 2 or [each.arg for each in tree.keywords] not in ([], ["bits"]):
+        raise bad(f"has {shown(ast.unparse(tree))}; give columns and bits, as in hashed(user, 20)")
+    *operands, bits = given
+    if len(operands) == 1 and isinstance(operands[0], ast.List | ast.Tuple) and operands[0].elts:
+        operands = operands[0].elts
+    return operands, bits
+
+
 def sides(text: str) -> tuple[Written, str]:
     """The response, and the text to the right of the tilde.
 
@@ -92,7 +104,13 @@ def sides(text: str) -> tuple[Written, str]:
         raise bad(
             f"must have one response, not {shown(left)}; put arithmetic inside I(), as in I(a / b)"
         )
-    return terms[0][0], right
+    return terms[0][0], re.sub(_HASHED, _with_commas, right)
+
+
+def _with_commas(found: re.Match[str]) -> str:
+    """hashed(a:b, 20) is not Python, so it is read as hashed(a, b, 20)."""
+    kept = rf"{_TEXT_OR_BACKTICKS}|\[[^]]*]|:"
+    return re.sub(kept, lambda each: "," if each[0] == ":" else each[0], found[0])
 
 
 def _without_needless_backticks(found: re.Match[str]) -> str:

@@ -14,7 +14,7 @@ from ..._inputs.frames import Frame, coded_numbers, level_name, level_names
 from ..._inputs.gaps import Mask
 from . import own_code
 from .bases import BASES, beyond
-from .nodes import COMPARE_TEXT, FUNCTIONS, Node, is_text, leaves
+from .nodes import COMPARE_TEXT, FUNCTIONS, SEPARATOR, Node, is_text, leaves
 from .parsing import bad
 
 
@@ -82,6 +82,8 @@ class Reader:
             return node["value"]
         if op in ("column", "python"):
             return self._leaf(node)
+        if op == "cross":
+            return _crossed([self.levels(operand, name) for operand in node["of"]], name)
         operands = [self.evaluate(operand, name) for operand in node["of"]]
         if op in COMPARE_TEXT and any(map(is_text, node["of"])):
             return _compared(op, *operands)
@@ -157,6 +159,23 @@ class Reader:
         )
         codes = np.broadcast_to(np.where(test, one, other), self.frame.rows)
         return Text(Coded(values, codes, declared=True))
+
+
+def _crossed(texts: list[Text], name: str) -> Text:
+    """Only the combinations that occur are ever made. A gap in any operand is a gap."""
+    codes, joined, gaps = np.zeros(1, np.int64), np.array([""], object), np.zeros(1, bool)
+    for at, text in enumerate(texts):
+        names, own = text.names(), text.coded.codes
+        if SEPARATOR in "".join(names):
+            raise bad(f"has {shown(name)}, but a level holds U+001F, which joins those of a cross")
+        if text.fill is None:
+            gaps = gaps | (own < 0)
+        # A gap that is filled in may repeat a level.
+        last = int(np.argmax(names == names[-1]))
+        pairs = coded_numbers(codes * len(names) + np.where(own < 0, last, own))
+        before, after = np.divmod(np.array(pairs.values, np.int64), len(names))
+        codes, joined = pairs.codes, joined[before] + SEPARATOR * (at > 0) + names[after]
+    return Text(Coded(joined.tolist(), np.where(gaps, -1, codes), declared=True))
 
 
 def _coded(values: Any) -> Coded:

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from .bases import BASES, WIDE
-from .factors import Factor
+from .factors import MOST_BITS, Factor
 from .formula import Formula
 from .nodes import COMPARE_TEXT, FUNCTIONS, columns_of, is_text, leaves
 
 _DEEPEST = 200
 
 
-def check_saved(saved: Any, width: int, fills: bool) -> None:
+def check_saved(saved: Any, width: int, fills: bool) -> Formula:
     """That it is a formula of so many features, and holds no code. It raises ValueError if not."""
     try:
         _check(saved, width)
@@ -24,6 +24,7 @@ def check_saved(saved: Any, width: int, fills: bool) -> None:
         )
     except (TypeError, LookupError, AttributeError, ArithmeticError, ValueError) as error:
         raise ValueError(f"its formula is not sound: {error}") from None
+    return Formula.from_saved(saved)
 
 
 def _need(holds: Any, fault: str) -> None:
@@ -53,17 +54,22 @@ def _check(saved: Any, width: int) -> None:
     formula = Formula.from_saved(saved)
     for single in (formula.response, *formula.offsets):
         _need(single.levels is not None or single.labels is None, "y and an offset are one column")
-    _need(all(each.levels is None for each in formula.offsets), "an offset must be numbers")
+    _need(not any(each.has_levels for each in formula.offsets), "an offset must be numbers")
+    _need(formula.response.bits is None, "y cannot be hashed")
     _need(_is_list(formula.required, (str,)), "required must be a list of columns")
     _need({type(formula.weights), type(formula.offset)} <= {str, bool}, "a column's name is text")
     for product, parts in zip(formula.products, formula.parts, strict=True):
         _need(product and _are_places(product, len(formula.factors)), "a term lacks its factors")
+        names = {formula.factors[at].name for at in product}
+        crosses = [
+            at for at, each in enumerate(formula.factors) if set() < {*each.crossed} <= names
+        ]
         for part in parts:
             numbers = [at for at, _ in part]
             _need(
                 numbers
                 and _is_list(numbers, (int,))
-                and len(set(numbers) & set(product)) == len(part),
+                and len(set(numbers) & {*product, *crosses}) == len(part),
                 "a part must have factors of its term",
             )
             for at, is_reduced in part:
@@ -80,7 +86,11 @@ def _check_factor(factor: Factor) -> None:
     _need(type(factor.shrunk) is bool, "shrunk must be true or false")
     for names in (levels, labels):
         _need(names is None or (names and _is_list(names, (str,))), "levels and labels are text")
-    if levels is None:
+    if factor.bits is not None:
+        _need(type(factor.bits) is int and 0 < factor.bits <= MOST_BITS, "bits is out of range")
+        absent = (columns, levels, labels, factor.reference, factor.contrasts)
+        _need(all(each is None for each in absent), "a hashed factor has no levels")
+    elif levels is None:
         _need(not is_text(node) and factor.contrasts is None, "a factor of text needs levels")
         _need(columns == (labels and len(labels)), "a factor needs a label for each column")
         _need(factor.reference is None or (labels and factor.reference == 0), "a wrong reference")
@@ -117,6 +127,12 @@ def _check_node(node: Any, depth: int, is_list: bool = False) -> int | None:
         fill = node["fill"]
         is_sound = type(fill) is kind and (kind is str or math.isfinite(node["fill"]))
         _need(fill is None or is_sound, "a column has a bad fill")
+        return None
+    if op == "cross":
+        _need(fields == {"of", "names"} and _is_list(node["names"], (str,)), "a bad cross")
+        _need(len(node["of"]) == len(node["names"]) > 1, "a cross needs a name for each operand")
+        for operand in node["of"]:
+            _need(not _check_node(operand, depth + 1) and columns_of(operand), "a bad cross")
         return None
     _need(op in FUNCTIONS or op in BASES, f"{op!r} is not a transform")
     operands = node["of"]
