@@ -1,6 +1,7 @@
-"""Two one-thread Dask workers: against two local threads, against Dask-ML, and round by round."""
+"""Dask workers on two threads in all: against local threads, against Dask-ML, and by round."""
 
 import logging
+import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,8 +10,10 @@ from typing import Any
 
 import dask
 import dask.array as da
+import dask.dataframe as dd
 import distributed
 import numpy as np
+import pandas as pd
 import scipy.sparse as sp
 
 import trirls
@@ -20,13 +23,16 @@ from races import objective
 from sets import load
 from trirls.dask._rounds import Rounds
 
+SHARD_ROWS = 125_000
+LEVELS = (200_000, 30_000, 10_000, 3000, 600, 250, 100, 24, 12, 7, 3)
+
 
 @contextmanager
-def workers() -> Iterator[distributed.Client]:
+def workers(count: int = THREADS) -> Iterator[distributed.Client]:
     with (
         distributed.LocalCluster(
-            n_workers=THREADS,
-            threads_per_worker=1,
+            n_workers=count,
+            threads_per_worker=THREADS // count,
             host="127.0.0.1",
             dashboard_address="127.0.0.1:0",
             scheduler_kwargs={"dashboard": False},
@@ -76,6 +82,44 @@ def rows() -> None:
         local, ours = (call().objective for call in calls.values())
         assert abs(ours / local - 1) < 1e-6
         report(f"rows split, {X.nnz:,} nonzeros", best_times(calls), "two workers")
+
+
+def shards(folder: str, count: int) -> list[str]:
+    """Writes a click log of text columns as Parquet files, and gives their paths."""
+    rng, paths = np.random.default_rng(0), [f"{folder}/{at:03}.parquet" for at in range(count)]
+    effects = [rng.normal(0, 0.4, size) for size in LEVELS]
+    names = np.array([f"v{at}" for at in range(max(LEVELS))], object)
+    for path in paths:
+        codes = [(size * rng.random(SHARD_ROWS) ** 3).astype(int) for size in LEVELS]
+        frame = pd.DataFrame({f"c{at}": names[own] for at, own in enumerate(codes)})
+        eta = sum(map(np.take, effects, codes)) - 2.5
+        frame.assign(click=eta > rng.logistic(size=SHARD_ROWS)).to_parquet(path)
+    return paths
+
+
+def fit_locally(paths: list[str]) -> trirls.Model:
+    table = pd.read_parquet(paths)
+    return trirls.fit(table.drop(columns="click"), table["click"], threads=THREADS)
+
+
+def fit_on_cluster(paths: list[str], split: str = "auto") -> trirls.Model:
+    table = dd.read_parquet(paths)
+    return trirls.dask.fit(table.drop(columns="click"), table["click"], split=split)
+
+
+def parquet() -> None:
+    """Reading is included. A ratio over 0.5 is less than twice the local time."""
+    with tempfile.TemporaryDirectory() as folder, workers(1):
+        paths = shards(folder, 16)
+        for split in ("auto", "rows"):
+            calls = {
+                "local": partial(fit_locally, paths),
+                "one worker": partial(fit_on_cluster, paths, split),
+            }
+            local, ours = (call().objective for call in calls.values())
+            assert abs(ours / local - 1) < 2e-6
+            title = f"{len(paths) * SHARD_ROWS:,} rows from Parquet, split={split!r}"
+            report(title, best_times(calls, 2), "one worker")
 
 
 def classes() -> None:

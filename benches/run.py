@@ -14,8 +14,10 @@ import frames
 import kernel_models
 import load
 import many_models
+import memory
 import one_model
 import races
+import retraining
 import serving
 import sets
 
@@ -48,9 +50,12 @@ BENCHMARKS = {
     "effects": effects.effects,
     "kernel": kernel_models.kernel,
     "frame": frames.frame,
+    "retraining": retraining.retraining,
+    "memory": memory.memory,
     "libsvm": files.libsvm,
     "cluster-rows": cluster.rows,
     "cluster-classes": cluster.classes,
+    "cluster-parquet": cluster.parquet,
     "cluster-peer": cluster.peer,
     "cluster-rounds": cluster.rounds,
 }

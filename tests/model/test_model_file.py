@@ -83,6 +83,7 @@ def test_stored_files_still_open(kind, version):
         "n_clusters",
         "power",
         "has_weights",
+        "has_prior",
     ):
         assert getattr(old, name) == getattr(new, name)
     for name in ("theta", "theta_std_error", "pearson"):

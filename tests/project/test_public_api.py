@@ -23,7 +23,7 @@ NAMES = {
             lasso=None, bounds=None, weights=None,
             offset=None, intercept=True,
             standardize=False, coding=None, missing="error", event=None, tol=None, max_iter=100,
-            start=None, solver="tr-irls", keep=None,
+            start=None, prior=None, solver="tr-irls", keep=None,
             covariance=None, clusters=None, bias=None, prevalence=None, sampling="prior",
             threads=None, progress=None)
         fit_kernel(X, y=None, *, kernel="rbf", gamma=None, degree=3, coef0=1.0, landmarks=None,
@@ -110,7 +110,7 @@ MEMBERS = {
         multilabel n_iter n_parameters n_rows null_deviance objective p_value prevalence
         prior_shift ridge sampling source_columns standardize std_error
         coding has_offset missing bounds lasso n_nonzero
-        formula has_weights n_clusters pearson power theta theta_std_error thresholds
+        formula has_prior has_weights n_clusters pearson power theta theta_std_error thresholds
         classify(X, threshold=0.5, *, offset=None, threads=None)
         decision(X, *, offset=None, threads=None)
         interval(level=0.95)
@@ -172,7 +172,7 @@ FLAGS = {
     "fit": """
         -o --output --plot --json --target --ignore --categorical --weights --offset --missing
         --exact-text --family --ridge --intercept --no-intercept --standardize --covariance --keep
-        --bias --prevalence --sampling --solver --tol --max-iter --start --threads --progress
+        --bias --prevalence --sampling --solver --tol --max-iter --start --prior --threads --progress
         --no-progress --kernel --gamma --degree --coef0 --landmarks --seed --format --separator
         --decimal --encoding --no-header --skip --na --index-base --multilabel --scheduler
         --checkpoint --coding --event --lasso --bounds --formula --clusters --theta --power
@@ -187,7 +187,7 @@ FLAGS = {
         -o --output --plot --json --folds --groups --fold-column --seed --metric --target --ignore
         --categorical --weights --offset --missing --exact-text --family --ridge --intercept
         --no-intercept --standardize --covariance --keep --bias --prevalence --sampling --solver
-        --tol --max-iter --start --threads --progress --no-progress --format --separator --decimal
+        --tol --max-iter --start --prior --threads --progress --no-progress --format --separator --decimal
         --encoding --no-header --skip --na --index-base --multilabel
         --sheet --header --coding --event --lasso --bounds --rule
         --formula --clusters --theta --power

@@ -2,7 +2,7 @@
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
@@ -50,14 +50,19 @@ def gather(
     return client.submit(_joined, pieces, pure=False)
 
 
+def loaded(client: distributed.Client, columns: Mapping[str, Any]) -> dict[str, Any]:
+    """With each Dask collection on its way into the workers' memory."""
+    lazy = {name: value for name, value in columns.items() if dask.is_dask_collection(value)}
+    # Together, so that X and y come from one run of whatever they share.
+    held = client.persist(list(lazy.values())) if lazy else []
+    return {**columns, **dict(zip(lazy, held, strict=True))}
+
+
 def _spans(
     client: distributed.Client, columns: Mapping[str, Any], parts: int, whole: bool = False
 ) -> list[tuple[int, dict[str, list[_Piece]]]]:
     """The first row of each chunk of X, or of the `whole`, and each column's pieces of it."""
-    given = {name: value for name, value in columns.items() if value is not None}
-    lazy = {name: value for name, value in given.items() if dask.is_dask_collection(value)}
-    # Together, so that X and y come from one run of whatever they share.
-    given |= dict(zip(lazy, client.persist(list(lazy.values())) if lazy else [], strict=True))
+    given = {name: value for name, value in loaded(client, columns).items() if value is not None}
     pieces = {
         name: client.compute(delayed_blocks(name, value, parts), optimize_graph=False)
         for name, value in given.items()
@@ -188,10 +193,30 @@ def _stacked(blocks: list[Any]) -> Any:
     if hasattr(blocks[0], "iloc"):
         from dask.dataframe.dispatch import concat
 
-        return concat(blocks)
+        return _in_sorted_order(concat(blocks), blocks)
     if any(map(is_sparse, blocks)):
         return sp.vstack([sp.csr_array(block) for block in blocks], "csr")
     return np.concatenate(blocks)
+
+
+def _in_sorted_order(whole: Any, blocks: list[Any]) -> Any:
+    """Blocks that were each made categorical alone are each sorted, and so must the whole be."""
+    if whole.ndim == 2:
+        for at in np.flatnonzero(whole.dtypes == "category").tolist():
+            whole.isetitem(at, _in_sorted_order(whole.iloc[:, at], [b.iloc[:, at] for b in blocks]))
+    elif all(each.dtype == "category" for each in [whole, *blocks]):
+        orders = [each.cat.categories.tolist() for each in blocks]
+        if any(order != orders[0] for order in orders) and all(map(is_sorted, orders)):
+            with suppress(TypeError):
+                return whole.cat.reorder_categories(whole.cat.categories.sort_values())
+    return whole
+
+
+def is_sorted(values: list[Any]) -> bool:
+    try:
+        return values == sorted(values)
+    except TypeError:
+        return False
 
 
 def _side_by_side(name: str, *blocks: Any) -> Any:

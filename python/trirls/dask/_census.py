@@ -17,7 +17,7 @@ from .._run.block import Block, all_dropped
 from .._run.inheritance import levels_for
 from .._run.options import Options
 from .._run.schema import Schema
-from ._blocks import Rows, numbered_from
+from ._blocks import Rows, is_sorted, numbered_from
 
 if TYPE_CHECKING:
     from .._features.formula.drafts import Learned
@@ -167,29 +167,30 @@ def merged(name: str, censuses: Sequence[Any], known: list[Any]) -> Tally | None
     # A block with nothing but gaps in a column does not show whether it is numbers or text.
     if not all(part for _, part in parts) and not any(part and part.values for _, part in parts):
         return None
-    firsts: dict[Any, int] = {}
-    counts: dict[Any, int] = {}
-    totals: dict[Any, float] = {}
     for first, part in parts:
         if part is None:
             raise InputTypeError(
                 "`X` has numbers in `column` from `row`, but text elsewhere", first, name
             )
-        for value, row, count, total in zip(
-            part.values, part.firsts, part.counts, part.totals, strict=True
-        ):
-            firsts.setdefault(value, first + row)
-            counts[value] = counts.get(value, 0) + count
-            totals[value] = totals.get(value, 0) + total
+    tallies = [part for _, part in parts if part]
+    every = list(chain.from_iterable(part.values for part in tallies))
     orders = [census.categories.get(name, []) for census in censuses]
-    values = _in_order(counts, known, orders)
+    values = _in_order(dict.fromkeys(every), known, orders)
+    places = dict(zip(values, range(len(values)), strict=True))
+    codes = np.fromiter(map(places.__getitem__, every), np.intp, len(every))
+    firsts = np.full(len(values), np.iinfo(np.intp).max)
+    np.minimum.at(firsts, codes, np.concatenate([at + part.firsts for at, part in parts if part]))
+    counts, totals = (
+        np.bincount(codes, np.concatenate([getattr(part, field) for part in tallies]), len(values))
+        for field in ("counts", "totals")
+    )
     return Tally(
         values=values,
-        firsts=np.array([firsts[value] for value in values]),
-        counts=np.array([counts[value] for value in values]),
-        declared=all(part.declared for _, part in parts if part and part.values),
-        totals=np.array([totals[value] for value in values]),
-        gaps=sum(part.gaps for _, part in parts if part),
+        firsts=firsts,
+        counts=counts.astype(np.intp),
+        declared=all(part.declared for part in tallies if part.values),
+        totals=totals.astype(np.float64),
+        gaps=sum(part.gaps for part in tallies),
     )
 
 
@@ -197,16 +198,9 @@ def _in_order(values: Collection[Any], known: list[Any], orders: list[list[Any]]
     """By the categories that Dask knows of, or else by those of the blocks, or else sorted."""
     candidates = [known]
     # Blocks that were each made categorical alone are each sorted, and so would the whole be.
-    if not all(map(_is_sorted, orders)):
+    if not all(map(is_sorted, orders)):
         candidates += [max(orders, key=len), list(dict.fromkeys(chain(*orders)))]
     for categories in candidates:
         if len(order := [value for value in categories if value in values]) == len(values):
             return order
     return sorted(values)
-
-
-def _is_sorted(values: list[Any]) -> bool:
-    try:
-        return values == sorted(values)
-    except TypeError:
-        return False

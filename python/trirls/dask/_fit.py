@@ -49,7 +49,8 @@ def fit(
             splits the classes if there is a checkpoint, or if X is local and y needs a model for
             each class. It takes `"none"` for what needs all the rows in one place, if a worker has
             room for them: HC3, clusters, the ordinal family, estimating theta, and a formula's
-            transform that learns from the rows, such as a spline.
+            transform that learns from the rows, such as a spline. It does so too if
+            there is only one worker, and that has ample room.
         checkpoint: A directory on this machine, to which each finished block of classes is
             written. A later call with the same data and settings fits only the others.
         ridge: As for `trirls.fit`.
@@ -80,6 +81,7 @@ def fit(
         plan = request, request.draft(X)
         obstacle = obstacle or _formulas.obstacle(*plan)
         portable["formula"], columns["X"] = request.text, _formulas.pruned(X, *plan)
+    is_open = split == "auto" and dask.is_dask_collection(X)
     if split == "auto" and local is not None and not local.schema.is_one_model(options.family):
         split = "classes"
     elif split == "auto":
@@ -87,6 +89,10 @@ def fit(
     elif split == "rows" and obstacle is not None:
         raise obstacle.refusal("which `split='rows'` rules out")
     with _connected(client) as client, client.as_current():
+        # One worker gains nothing by rounds, and fits quicker with the rows in one piece.
+        if is_open and split == "rows" and len(client.nthreads()) == 1:
+            columns = _blocks.loaded(client, columns)
+            split = "none" if _whole.fits_on_one(client, columns["X"]) else split
         if split == "rows":
             blocks, schema, censuses = _surveyed(client, columns, options, plan)
             intercept = options.intercept if plan is None else plan[1].intercept

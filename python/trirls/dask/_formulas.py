@@ -4,6 +4,7 @@ Most transforms treat each row by itself, so the blocks need only agree on the l
 tallied in each block and merged. Every block then makes its own features.
 """
 
+import operator
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
@@ -24,6 +25,7 @@ from .._run.coding import coded_formula
 from .._run.options import Options
 from . import _census
 from ._blocks import Rows, numbered_from
+from ._rounds import shared
 from ._whole import Obstacle
 
 if TYPE_CHECKING:
@@ -109,8 +111,8 @@ def expand(
     options: Options,
 ) -> tuple[list[Any], Learned]:
     """Each block with its features as X, and its y. Also what the formula learned from all."""
-    # Dask would take a tuple apart to look for futures, but leaves a partial whole.
-    parts = client.gather(client.map(partial(_tallied, request), blocks, pure=False))
+    tallied = shared(client, partial(_tallied, request))
+    parts = client.gather(client.map(operator.call, [tallied] * len(blocks), blocks, pure=False))
     counted = [(block, part) for block, part in zip(blocks, parts, strict=True) if part is not None]
     if not counted:
         raise _census.no_rows(request.missing)
@@ -122,7 +124,8 @@ def expand(
     whole = client.submit(partial(_learn, request, tallies), counted[0][0], pure=False).result()
     learned = Learned(draft, whole, [], tuple(range(len(whole.products))))
     formula = coded_formula(learned, options)[1]
-    return client.map(partial(_expanded, request, formula), blocks, pure=False), learned
+    expanded = shared(client, partial(_expanded, request, formula))
+    return client.map(operator.call, [expanded] * len(blocks), blocks, pure=False), learned
 
 
 class _Tallied(NamedTuple):

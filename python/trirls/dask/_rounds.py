@@ -1,6 +1,7 @@
 """Puts the core's questions to the shards, and sums their answers."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import distributed
@@ -67,6 +68,19 @@ class Rounds:
 def placed(worker: str | None) -> dict[str, Any]:
     """A task's placement. Any worker will do if that one is lost."""
     return {"pure": False} | ({"workers": [worker], "allow_other_workers": True} if worker else {})
+
+
+def shared(client: distributed.Client, function: Callable[..., Any]) -> distributed.Future:
+    """A function that holds much, for tasks to call by `operator.call`.
+
+    It is then sent once to each worker, not with every task, and what it caches serves them all.
+    """
+    # Dask would take the function's arguments apart to look for futures, but leaves a partial whole.
+    return client.submit(partial(_itself, function), pure=False)
+
+
+def _itself(value: Any) -> Any:
+    return value
 
 
 def holders(client: distributed.Client, futures: list[Any]) -> list[str | None]:

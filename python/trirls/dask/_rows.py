@@ -1,6 +1,7 @@
 """A fit with the rows split over workers. The core's loop runs here, and asks them for sums."""
 
 import dataclasses
+import operator
 from functools import partial
 from typing import Any
 
@@ -14,7 +15,7 @@ from .._run.progress import reporting
 from .._run.results import FitResult
 from .._run.schema import Schema
 from . import _census, _shard
-from ._rounds import Rounds, holders, placed, reduced
+from ._rounds import Rounds, holders, placed, reduced, shared
 
 # With more features, each step takes many rounds of conjugate gradient.
 _WIDE = 2000
@@ -40,10 +41,9 @@ def place(
         given_lasso_factors=None,
         bounds=None,
     )
-    # Dask would take a dataclass apart to look for futures, but leaves a partial whole.
-    shard = partial(_shard.Shard, schema=schema, options=theirs, strength=strength)
+    shard = shared(client, partial(_shard.Shard, schema=schema, options=theirs, strength=strength))
     return [
-        client.submit(shard, block, **placed(worker))
+        client.submit(operator.call, shard, block, **placed(worker))
         for block, worker in zip(blocks, _balanced(client, blocks, censuses), strict=True)
     ]
 

@@ -13,6 +13,7 @@ from dask.utils import format_bytes
 from .. import _core
 from .._base.errors import InputValueError
 from .._base.families import FAMILIES
+from .._inputs.frames import is_frame
 from .._run.options import Options
 from .._run.penalty import Strength
 from .._run.progress import reporting
@@ -23,6 +24,10 @@ from ._blocks import aligned
 _POLL_SECONDS = 0.05
 # The chunks, the whole that is made of them, and its features are all held at once.
 _COPIES = 3
+# A frame's cell may be a code of one byte, but reading and fitting it takes up to so many.
+_BYTES_A_CELL = 32
+# Dask starts to spill to disk when a worker has used this share of its limit.
+_USABLE_SHARE = 0.6
 
 
 class Obstacle(NamedTuple):
@@ -59,6 +64,17 @@ def check_room(
             f"but that takes about {format_bytes(_COPIES * size)} and a worker has "
             f"{format_bytes(int(limit))}"
         )
+
+
+def fits_on_one(client: distributed.Client, X: Any) -> bool:
+    """Whether a worker has ample room to gather a Dask collection that has been loaded."""
+    needed = sum(client.gather(client.map(_needed, distributed.futures_of(X), pure=False)))
+    limit = min(filter(None, client.run(_memory_limit).values()), default=math.inf)
+    return bool(needed <= _USABLE_SHARE * limit)
+
+
+def _needed(chunk: Any) -> int:
+    return _COPIES * _size(chunk) + (_BYTES_A_CELL * int(chunk.size) if is_frame(chunk) else 0)
 
 
 def _size(chunk: Any) -> int:
