@@ -20,9 +20,9 @@ def test_it_retrains_as_the_library_does(run, formula):
     today.assign(site=today.site.str.upper()).query("site.str.lower() in @FIRST.site").to_csv(
         "b.csv", index=False
     )
-    flags = "--ridge 2 " + (f"--formula '{formula}'" if formula else "--target click")
-    run(f"fit a.csv -o a.npz {flags}")
-    run(f"fit b.csv -o b.npz --prior a.npz {flags}")
+    flags = ["--formula", formula] if formula else ["--target", "click"]
+    run("fit a.csv -o a.npz --ridge 2", *flags)
+    run("fit b.csv -o b.npz --ridge 2 --prior a.npz", *flags)
     today = today.query("site in @FIRST.site")
     data = (today,) if formula else (today.drop(columns="click"), today.click)
     wanted = trirls.fit(*data, formula=formula, ridge=2, prior=trirls.load("a.npz"))
