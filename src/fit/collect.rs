@@ -161,7 +161,7 @@ impl<'a> Collector<'a> {
         let mut coefs = columns.nonzeros(packed).collect_vec();
         let centres = self.problem.options.prior.map(|prior| prior.model(class));
         // A class that was not fitted keeps its prior, whatever the lasso.
-        let is_fitted = !solution.history.is_empty();
+        let is_fitted = self.problem.classes().is_some() || !solution.history.is_empty();
         if penalty.has_bounds() || centres.is_some() {
             for feature in columns.empty() {
                 let [lower, upper] = penalty.bounds_on(feature);

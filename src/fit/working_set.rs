@@ -85,10 +85,18 @@ impl<'a> PathFit<'a> {
             is_loose: false,
         });
         let units = Units::new(problem, &lanes.collect_vec());
-        let (null, unit) = (
+        let (mut null, unit) = (
             NullModels::fit(problem, &targets_of(&units.lanes), team),
             problem.penalty(&units.lanes, team),
         );
+        // A solver takes the loss at its first intercepts for the null loss, and a start has its own.
+        if starts.is_some() && null.losses.is_none() {
+            let (lanes, intercepts) = (targets_of(&units.lanes), &null.intercepts);
+            let likelihood = problem.source.likelihood(&lanes, intercepts, false, team);
+            let mut at_null =
+                Objective::new(likelihood, Penalty::none(lanes.len()), intercepts, team);
+            null.losses = Some(at_null.measure_null_losses());
+        }
         let (shape, width, starts) =
             (problem.summary.shape, units.lanes.len(), starts.map(padded_lanes));
         let start = |column: usize, lane: usize| match &starts {

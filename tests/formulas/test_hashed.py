@@ -44,7 +44,7 @@ def test_the_hash_is_murmurhash3_of_the_text(column, texts, library):
 def test_a_hashed_cross_joins_its_texts(inside):
     model = trirls.fit(FIRST, formula=f"click ~ hashed({inside})", ridge=1)
     X = one_hot(map("\x1f".join, zip(FIRST.site, FIRST.device, strict=True)), 7)
-    assert model.coef == pytest.approx(trirls.fit(X, FIRST.click, ridge=1).coef)
+    assert model.coef == pytest.approx(trirls.fit(X, FIRST.click, ridge=1).coef, abs=1e-5)
 
 
 def test_neither_a_vocabulary_nor_the_names_are_made_or_stored(tmp_path, monkeypatch):

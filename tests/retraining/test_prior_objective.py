@@ -20,12 +20,13 @@ def problem(seed, rows=300, columns=6, classes=2):
         np.random.default_rng(seed),
         np.random.default_rng(9).normal(size=(columns, classes)),
     )
-    X = rng.normal(size=(rows, columns))
+    used = columns - 2 * seed
     if columns > 100:
-        X = X * (rng.random(X.shape) < 12 / columns)
-    X[:, -2:] *= seed == 0
-    y = np.argmax(X @ truth + rng.gumbel(size=(rows, classes)), axis=1)
-    return sp.csr_array(X) if columns > 100 else X, y
+        cells = (np.arange(12 * rows) // 12, rng.integers(used, size=12 * rows))
+        X = sp.csr_array((rng.normal(size=12 * rows), cells), (rows, columns))
+    else:
+        X = rng.normal(size=(rows, columns)) * (np.arange(columns) < used)
+    return X, np.argmax(X @ truth + rng.gumbel(size=(rows, classes)), axis=1)
 
 
 def check_optimal(model, prior, X, y, ridge, lasso=0.0, bounds=(-np.inf, np.inf), slack=1e-5):
@@ -76,7 +77,8 @@ def test_it_meets_the_optimality_conditions(columns, family, classes, kinks):
 def test_it_is_the_fit_of_the_difference_with_an_offset(keywords):
     is_event = keywords.get("family", "probit") in ("binomial", "probit", "cloglog")
     first, (X, y) = (problem(seed, classes=2 if is_event else 4) for seed in (0, 1))
-    y = y**3 if keywords.get("family") == "negative_binomial" else y
+    if keywords.get("family") == "negative_binomial":
+        first, y = (first[0], first[1] ** 3), y**3
     prior, offset = trirls.fit(*first, **keywords), np.linspace(-0.3, 0.3, 300)
     model = trirls.fit(X, y, prior=prior, offset=offset, **keywords)
     shifted = trirls.fit(X, y, offset=offset + X @ prior.coef, **keywords)
@@ -87,8 +89,8 @@ def test_it_is_the_fit_of_the_difference_with_an_offset(keywords):
 
 @pytest.mark.parametrize("max_iter", [100, 50], ids=["sweeps", "conjugate gradient"])
 def test_a_wide_fit_is_as_short_as_one_with_an_offset(max_iter):
-    prior = trirls.fit(*problem(0, 2500, 2500), ridge=1)
-    X, y = problem(1, 2500, 2500)
+    prior = trirls.fit(*problem(0, 20_000, 5000), ridge=1)
+    X, y = problem(1, 20_000, 5000)
     model = trirls.fit(X, y, prior=prior, ridge=2, max_iter=max_iter)
     shifted = trirls.fit(X, y, offset=X @ prior.coef, ridge=2, max_iter=max_iter)
     assert model.objective == pytest.approx(shifted.objective, rel=2e-6)
@@ -108,7 +110,7 @@ def test_a_path_of_lassos_starts_where_every_coefficient_is_0(columns):
         check_optimal(model, prior, X, y, 50, model.lasso, slack=1e-4)
 
 
-@pytest.mark.parametrize(("columns", "lasso"), [(6, None), (400, 0.5), (2500, None)])
+@pytest.mark.parametrize(("columns", "lasso"), [(6, None), (400, 0.5), (20_000, None)])
 def test_each_fold_shrinks_towards_the_prior(columns, lasso):
     rows = max(columns, 300)
     prior, (X, y) = trirls.fit(*problem(0, rows, columns), ridge=1), problem(1, rows, columns)
