@@ -1,4 +1,4 @@
-"""What a row costs in memory: the rise in the peak between two tables that differ only in length."""
+"""What a row costs in memory: the rise in the peak from a short table to a longer one."""
 
 import multiprocessing
 import resource

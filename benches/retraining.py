@@ -1,4 +1,4 @@
-"""Ten days of drifting clicks: each day's fit with the last as its prior, against that day alone."""
+"""Ten days of drifting clicks: each day's fit shrunk towards the last, against that day alone."""
 
 import sys
 from functools import partial

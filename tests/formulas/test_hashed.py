@@ -113,3 +113,15 @@ def test_a_cross_follows_the_rule_for_gaps(missing):
     model = trirls.fit(gappy, formula=formula, ridge=1, missing=missing)
     wanted = trirls.fit(filled, formula=formula, ridge=1).predict(filled)
     assert model.predict(gappy)[filled.index] == pytest.approx(wanted, abs=1e-3)
+
+
+def test_hashed_numbers_have_the_marginal_effects_of_levels():
+    frame = FIRST.assign(code=FIRST.index % 3)
+    model = trirls.fit(frame, formula="click ~ hashed(code, 3)", ridge=1, covariance="model")
+    assert list(trirls.inference.marginal_effects(model, frame)["level"]) == ["1", "2"]
+
+
+def test_stepwise_takes_a_cross_as_one_term():
+    result = trirls.stepwise(FIRST, formula=CROSS + " + hashed(user, 2)", ridge=1, direction="both")
+    wanted = trirls.fit(FIRST, formula=result.model.formula, ridge=1)
+    assert result.model.predict(FIRST) == pytest.approx(wanted.predict(FIRST), abs=1e-3)

@@ -172,7 +172,8 @@ FLAGS = {
     "fit": """
         -o --output --plot --json --target --ignore --categorical --weights --offset --missing
         --exact-text --family --ridge --intercept --no-intercept --standardize --covariance --keep
-        --bias --prevalence --sampling --solver --tol --max-iter --start --prior --threads --progress
+        --bias --prevalence --sampling --solver --tol --max-iter --start --prior --threads
+        --progress
         --no-progress --kernel --gamma --degree --coef0 --landmarks --seed --format --separator
         --decimal --encoding --no-header --skip --na --index-base --multilabel --scheduler
         --checkpoint --coding --event --lasso --bounds --formula --clusters --theta --power
@@ -187,7 +188,8 @@ FLAGS = {
         -o --output --plot --json --folds --groups --fold-column --seed --metric --target --ignore
         --categorical --weights --offset --missing --exact-text --family --ridge --intercept
         --no-intercept --standardize --covariance --keep --bias --prevalence --sampling --solver
-        --tol --max-iter --start --prior --threads --progress --no-progress --format --separator --decimal
+        --tol --max-iter --start --prior --threads --progress --no-progress --format --separator
+        --decimal
         --encoding --no-header --skip --na --index-base --multilabel
         --sheet --header --coding --event --lasso --bounds --rule
         --formula --clusters --theta --power

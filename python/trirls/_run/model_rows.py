@@ -212,11 +212,12 @@ class ModelRows:
         raise InputValueError(f"the model has no column named {shown(name)}", column=name)
 
     def _levels_in_data(self, name: str) -> tuple[str, ...] | None:
-        """Of text that a formula reads only inside an expression."""
-        frame = self.source
-        if self.model._formula is None or not isinstance(frame, Frame):
+        """Of text that a formula reads only inside an expression, or of anything that it hashes."""
+        frame, formula = self.source, self.model._learned_formula
+        if formula is None or not isinstance(frame, Frame):
             return None
-        if not frame.holds_levels(at := frame.find([name])[0]):
+        holds = {leaf["holds"] for leaf in formula.leaves if leaf.get("name") == name}
+        if not frame.holds_levels(at := frame.find([name])[0]) and "levels" not in holds:
             return None
         values, codes, _, order = frame.levels(at)
         names, used = level_names(values), set(np.unique(codes[self.numbers]).tolist())

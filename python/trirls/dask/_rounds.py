@@ -75,7 +75,7 @@ def shared(client: distributed.Client, function: Callable[..., Any]) -> distribu
 
     It is then sent once to each worker, not with every task, and what it caches serves them all.
     """
-    # Dask would take the function's arguments apart to look for futures, but leaves a partial whole.
+    # Dask would take a dataclass apart to look for futures, but leaves a partial whole.
     return client.submit(partial(_itself, function), pure=False)
 
 
