@@ -22,8 +22,12 @@ pub fn drop_ineligible(rows: &mut Local, options: &Options, strengths: &[Strengt
     let shape = design.shape();
     let least = strengths.iter().min_by(|a, b| a.lasso.total_cmp(&b.lasso));
     let Some(&least) = least.filter(|least| least.lasso > 0.0) else { return };
-    // Each fold standardises and reweights by its own rows, and a bound may hold a column off 0.
-    let is_plain = !options.standardize && options.prevalence.is_none() && !penalty.has_bounds();
+    // Each fold standardises and reweights by its own rows, and a bound or a prior may hold a column
+    // off 0.
+    let is_plain = !options.standardize
+        && options.prevalence.is_none()
+        && !penalty.has_bounds()
+        && options.prior.is_none();
     let is_logistic = matches!(options.family, Family::Binomial | Family::Multinomial);
     if !(is_plain && is_logistic && shape.is_sparse && strengths.len() >= LONG_PATH) {
         return;
