@@ -30,6 +30,7 @@ FRAME = pd.DataFrame(
         "zip": pd.Categorical(rng.choice([0, 1, 7, 2**53 + 1], ROWS)),
         "seen": pd.Categorical(rng.random(ROWS) < 0.5),
         "days": rng.integers(1, 9, ROWS),
+        "site": [f"site{at % 50}" for at in range(ROWS)],
     }
 )
 GAPPY = FRAME.assign(age=FRAME.age.mask(rng.random(ROWS) < 0.1))
@@ -66,6 +67,9 @@ FAST = {
     "formula, reference": lambda: by_formula("C(plan, Treatment('pro')) * seen", ridge=0),
     "formula, gaps": lambda: by_formula("I(age**2):plan + age", frame=GAPPY, missing="level"),
     "formula, drop": lambda: by_formula("age:days + plan", frame=GAPPY, missing="drop"),
+    "hashed": lambda: by_formula("hashed(zip, 6) + hashed(plan, 5):age + hashed(seen, days, 4)"),
+    "hashed, gaps": lambda: by_formula("hashed(plan:zip, 8)", frame=GAPPY, missing="level"),
+    "cross": lambda: by_formula("plan:site:C(days) + age"),
     "offset term": lambda: by_formula("plan + offset(log(days))", COUNT, family="poisson"),
     "offset column": lambda: by_formula("plan + zip", offset="age"),
 }
@@ -97,7 +101,21 @@ class Plan(enum.StrEnum):
 AWKWARD = [
     *(None, np.nan, pd.NA, pd.NaT, np.inf, -0.0, 0, 1, 1.0, 7, 7.0, 0.5, -3, 1e308, True, False),
     *(2**53, 2**53 + 1, float(2**53), 2**63, 10**400, decimal.Decimal(7), 1j, date(2020, 1, 1)),
-    *("pro", "gold", "", "7", "7.0", "True", "(missing)", "pro\0", "\ud800", b"pro", Plan.PRO),
+    *(
+        "pro",
+        "gold",
+        "",
+        "7",
+        "7.0",
+        "True",
+        "(missing)",
+        "pro\0",
+        "a\x1fb",
+        "é",
+        "\ud800",
+        b"pro",
+        Plan.PRO,
+    ),
     *(np.str_("pro"), np.bool_(True), np.int8(7), np.uint64(2**53 + 1), np.float32(7)),
     *(np.float32(0.1), np.float64("nan"), np.float16(1), np.timedelta64(1, "D"), {"a": 1}),
 ]
@@ -176,7 +194,7 @@ def awkward_records(draw, count):
 def test_the_two_routes_agree_on_awkward_values(name):
     model, draw = fitted(name), random.Random(name)
     cases = [awkward_records(draw, draw.choice([1, 1, 2, 3])) for _ in range(120)]
-    if name in ("level", "formula, gaps"):
+    if name in ("level", "formula, gaps", "hashed", "hashed, gaps"):
         cases += [[RECORDS[0] | {key: value}] for key in FRAME for value in AWKWARD]
     taken = 0
     for records in cases:
@@ -269,6 +287,10 @@ def test_offsets_and_threads_are_as_for_a_frame(name):
             assert_same(outcome(fitted(name).predict, X, **keywords), expected, keywords)
 
 
+def test_the_cross_stores_only_its_pairs():
+    assert any(factor.crossed for factor in fitted("cross")._learned_formula.factors)
+
+
 def test_the_posterior_takes_records():
     model = trirls.fit(FRAME, EVENT, covariance="model")
     for record in (RECORDS[0], RECORDS[0] | {"plan": "gold"}):
@@ -323,7 +345,14 @@ def test_threads_and_copies_agree():
 
 @pytest.mark.filterwarnings("ignore::trirls.UnseenLevelWarning")
 @pytest.mark.parametrize(
-    "formula", [None, "y ~ user + age", "y ~ user + center(age)", "y ~ user + C(age, Sum)"]
+    "formula",
+    [
+        None,
+        "y ~ user + age",
+        "y ~ user + center(age)",
+        "y ~ user + C(age, Sum)",
+        "y ~ user:C(age) + hashed(user, 16)",
+    ],
 )
 def test_a_row_costs_no_memory_for_the_levels_that_it_lacks(formula, monkeypatch):
     count = 20_000

@@ -40,6 +40,14 @@ class Levels(NamedTuple):
     separator: str = ""
 
 
+class Hashed(NamedTuple):
+    """The same level, whose hash picks one of `2**bits` columns."""
+
+    sources: list[Source]
+    bits: int
+    separator: str
+
+
 class Computed(NamedTuple):
     """A function of the sources' numbers."""
 
@@ -47,7 +55,7 @@ class Computed(NamedTuple):
     function: Callable[..., float]
 
 
-Variable = Number | Levels | Computed
+Variable = Number | Levels | Hashed | Computed
 
 
 class Product(NamedTuple):
@@ -140,14 +148,18 @@ def _of_formula(formula: "Formula") -> tuple[list[Variable], list[Product]]:
 
 def _variable(factor: "Factor") -> Variable:
     # Imported here to keep formulas out of `import trirls`.
-    from .._features.formula.nodes import FUNCTIONS, is_text, leaves, walk
+    from .._features.formula.nodes import FUNCTIONS, SEPARATOR, is_text, leaves, walk
     from .._features.formula.one_row import function_of
 
     node = factor.expression
-    if factor.levels is not None:
-        if node["op"] != "column" or not is_text(node):
+    if factor.has_levels:
+        operands = node["of"] if node["op"] == "cross" else [node]
+        if any(each["op"] != "column" or not is_text(each) for each in operands):
             raise _Unplanned
-        return Levels([_source(node)], factor.indicators.places)
+        sources = list(map(_source, operands))
+        if factor.bits is not None:
+            return Hashed(sources, factor.bits, SEPARATOR)
+        return Levels(sources, factor.indicators.places, SEPARATOR)
     plain = ("column", "constant", *FUNCTIONS)
     if any(each["op"] not in plain or is_text(each) for each in walk(node)):
         raise _Unplanned
