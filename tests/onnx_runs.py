@@ -1,19 +1,29 @@
 """Runs an ONNX graph on the rows that `predict` takes."""
 
+import sys
+
 import numpy as np
 import onnx
-import onnxruntime
+import pytest
 import scipy.sparse as sp
 
 DTYPES = {"tensor(float)": np.float32, "tensor(double)": np.float64, "tensor(string)": object}
 
 
+def runtime():
+    if sys.version_info >= (3, 15):
+        return pytest.importorskip("onnxruntime", reason="it has no wheel for this Python")
+    import onnxruntime
+
+    return onnxruntime
+
+
 def session_of(graph):
     onnx.checker.check_model(graph, full_check=True)
     assert {node.domain for node in graph.graph.node} <= {"", "ai.onnx.ml"}
-    options = onnxruntime.SessionOptions()
+    options = runtime().SessionOptions()
     options.intra_op_num_threads = 1
-    return onnxruntime.InferenceSession(graph.SerializeToString(), options)
+    return runtime().InferenceSession(graph.SerializeToString(), options)
 
 
 def run(graph, X, **others):

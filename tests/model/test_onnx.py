@@ -118,7 +118,15 @@ CASES |= {
         {"formula": "y ~ x + offset(z)", "offset": OFFSET},
     ),
 }
-CASES |= {f"stored-{kind}": case for kind, case in kinds.LINEAR.items()}
+# These have so many combinations that only those with a row are stored.
+PAIRS = GAPPY.assign(y=EVENTS, site=pd.Categorical(RANDOM.integers(0, 90, N)))
+for name, right, others in [
+    ("level", "x + plan:town:site", {"missing": "level"}),
+    ("mean", "site * C(shop) + site:C(shop):x", {"missing": "mean"}),
+    ("lasso", "site:code:C(dose * 2)", {"missing": "drop", "lasso": 0.45}),
+]:
+    CASES[f"cross-{name}"] = (PAIRS, None, {"formula": f"y ~ {right}"} | others)
+CASES |= {f"stored-{kind}": case for kind, case in kinds.LINEAR.items() if "hashed" not in kind}
 
 
 def fitted(X, y=None, **keywords):
@@ -161,11 +169,22 @@ def check_agreement(model, X, **offset):
 def test_every_kind_of_model_agrees(case):
     X, y, keywords = CASES[case]
     model = fitted(X, y, **keywords)
+    if case.startswith("cross"):
+        assert any(factor.crossed for factor in model._learned_formula.factors)
     offset = {"offset": OFFSET} if keywords.get("offset") is OFFSET else {}
     check_agreement(model, X, **offset)
     check_agreement(model, strange(X), **offset)
     names = [each.name for each in model.to_onnx().graph.input]
     assert names == [*(model.source_columns or ["X"]), *offset]
+
+
+@pytest.mark.parametrize("case", ["None-level-classes", "formula-0", "cross-level"])
+def test_a_retrained_model_agrees(case):
+    X, y, keywords = CASES[case]
+    today = strange(X)[:100]
+    model = fitted(today, y if y is None else y[:100], prior=fitted(X, y, **keywords), **keywords)
+    check_agreement(model, X)
+    check_agreement(model, today)
 
 
 def test_the_cases_have_every_family():
@@ -299,6 +318,7 @@ def doubled(x):
         ("doubled(x)", r"doubled\(x\)"),
         ("I(plan == town)", "compares two columns of text"),
         ("arctan2(x, z)", r"no graph for 'arctan2\(x, z\)'"),
+        ("x + hashed(town, 8)", r"hashed\(town, 8\)"),
         ("1", "reads no column"),
         ("C(shop + 2**24)", "level 16777216, which float32.*dtype='float64'"),
         ("bs(x, degree=16)", "degree above 15"),

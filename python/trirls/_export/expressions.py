@@ -8,7 +8,7 @@ import numpy as np
 
 from .._base.errors import shown
 from .._features.formula.bases import BASES
-from .._features.formula.nodes import COMPARE_TEXT, FUNCTIONS, Node, columns_of, is_text
+from .._features.formula.nodes import COMPARE_TEXT, FUNCTIONS, SEPARATOR, Node, columns_of, is_text
 from .._inputs.frames import level_name
 from . import bases
 from .functions import COMPARISONS, LOGICAL, NUMERIC, is_true, rounded
@@ -45,8 +45,28 @@ class Expressions:
             test, *choices = node["of"]
             picked = (self.codes(each, name, levels, codes, default) for each in choices)
             return is_true(self.column(test, name)).choose(*picked)
+        if op == "cross":
+            return self._crossed(node, name, levels, codes, default)
         known = self._levels.get(node["name"], levels)
         return inputs.text_codes(node["name"], known, self._fill(node), codes, default)
+
+    def _crossed(
+        self, node: Node, name: str, levels: Collection[str], codes: Mapping[str, int], default: int
+    ) -> Value:
+        """A number for each combination of the operands' levels stands in for their joined text."""
+        split = {level: level.split(SEPARATOR) for level in levels}
+        wanted = [level for level, code in codes.items() if code != default]
+        key, keys, size = self._inputs.graph.value(0), [0] * len(wanted), 1
+        for at, operand in enumerate(node["of"]):
+            names = [split[level][at] for level in wanted]
+            own = {level: code for code, level in enumerate(dict.fromkeys(names), 1)}
+            known, radix = {each[at] for each in split.values()}, len(own) + 1
+            if (size := size * radix) >= 2**63:
+                raise refusal(f"{shown(name)} has more than 2**63 combinations of levels")
+            key = key * radix + self.codes(operand, name, known, own, 0)
+            keys = [before * radix + own[level] for before, level in zip(keys, names, strict=True)]
+        table = dict(zip(keys, map(codes.__getitem__, wanted), strict=True))
+        return key.encode(table or {0: default}, default)
 
     def _fill(self, leaf: Node) -> Any:
         return leaf["fill"] if self._fills else None

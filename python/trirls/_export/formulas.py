@@ -57,6 +57,11 @@ def _declare(formula: Formula, inputs: Inputs) -> None:
 
 def _read(factor: Factor, reader: Expressions) -> Choice | Value:
     node, name, levels = factor.expression, factor.name, factor.levels
+    if factor.bits is not None:
+        raise refusal(
+            f"its formula has {literal(name)}, and no standard operator reads the bytes of a "
+            "string; refit with the column's own levels, or serve the model from records"
+        )
     if levels is None:
         return reader.column(node, name)
     unseen = len(levels) if factor.shrunk else factor.reference or 0
