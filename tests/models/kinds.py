@@ -80,7 +80,9 @@ ANALYSES = {
         {"formula": "sold ~ x + hashed(town, 3) + hashed(town:shop, 4)"},
     ),
     "formula-cross": (
-        pd.concat([TABLE.assign(a=ROW + 40 * at, b=ROW % 13) for at in range(4)]),
+        pd.concat(
+            [TABLE.assign(a=ROW + 40 * at, b=ROW % 13) for at in range(4)], ignore_index=True
+        ),
         None,
         {"formula": "sold ~ C(a):C(b)"},
     ),

@@ -221,3 +221,13 @@ def test_daily_retraining_beats_each_day_alone(formula):
         with warnings.catch_warnings(action="ignore", category=trirls.UnseenLevelWarning):
             losses = [log_loss(tomorrow.click, one.predict(tomorrow)) for one in (chained, alone)]
         assert not day or losses[0] < losses[1]
+
+
+@pytest.mark.parametrize("family", ["binomial", "multinomial"])
+def test_many_classes_in_single_precision(family):
+    prior = trirls.fit(*problem(0, 8000, 3000, 3), family=family, ridge=1)
+    prior = dataclasses.replace(prior, coef=prior.coef + 0.3)
+    X, y = problem(1, 8000, 3000, 3)
+    rough, exact = (trirls.fit(X, y, family=family, prior=prior, tol=tol) for tol in (1e-6, 1e-14))
+    check_optimal(exact, prior, X, y, 10, slack=1e-4)
+    assert rough.objective == pytest.approx(exact.objective, rel=1e-6)
