@@ -328,6 +328,8 @@ def test_a_damaged_formula_is_refused_or_still_predicts():
         ("y ~ `my  col`", "did you mean 'my col'"),
         ("y ~ . - gg", "names 'gg'.*did you mean 'g'"),
         ("y ~ x - offset(e)", "subtracts an offset"),
+        ("y ~ x + x**2", r"after 'x'.*as in I\(x\*\*2\)"),
+        ("y ~ log(e) ^ 2", r"after 'log\(e\)'.*changes nothing"),
         ("y ~ round(x, z)", "no whole number"),
         ("y ~ C(a, 'sum')", "without quotes"),
         ("y ~ FRAME", "names 'FRAME'"),

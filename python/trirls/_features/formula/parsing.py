@@ -4,6 +4,7 @@ import ast
 import keyword
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 from ..._base.errors import InputValueError, literal, shown
@@ -137,11 +138,24 @@ def right_side(text: str, others: Sequence[str]) -> RightSide:
         else:
             raise bad("has an offset in an interaction; add it as a term of its own")
     used = {factor.name for term in (*terms, offsets) for factor in term}
-    unused = [token for token in sanitize_tokens(tokenize(text)) if token.token not in used]
+    tokens = list(sanitize_tokens(tokenize(text)))
+    _check_powers(tokens)
+    unused = [token for token in tokens if token.token not in used]
     if any(each.kind is each.Kind.PYTHON and each.token.startswith("offset(") for each in unused):
         raise bad("subtracts an offset, which only leaves it out; write + offset(-x) instead")
     subtracted = [token.token for token in unused if token.kind is token.Kind.NAME]
     return RightSide(terms, offsets, intercept, subtracted)
+
+
+def _check_powers(tokens: Sequence[Any]) -> None:
+    """A power crosses terms, so that of one factor would be the factor itself."""
+    for base, sign in pairwise(tokens):
+        is_factor = base.kind in (base.Kind.NAME, base.Kind.PYTHON)
+        if is_factor and sign.kind is sign.Kind.OPERATOR and sign.token in ("**", "^"):
+            raise bad(
+                f"has {shown(sign.token)} after {shown(base.token)}, where it crosses terms and "
+                "so changes nothing; write a power inside I(), as in I(x**2)"
+            )
 
 
 def _terms(text: str, others: Sequence[str], intercept: bool) -> list[list[Written | None]]:
