@@ -230,6 +230,7 @@ def _errors(model: Fields) -> Iterator[str]:
         yield f"Standard errors are clustered{ways}, in {clusters} clusters."
         if min(counts) < _FEW_CLUSTERS:
             yield f"With only {min(counts)} clusters, they tend to be too small."
+        yield from wald.cluster_effect_notes(model)
     elif model.covariance_kind in _ROBUST:
         yield f"Standard errors are from {_ROBUST[model.covariance_kind]}."
     elif model.sampling == "weighting":

@@ -1,10 +1,12 @@
 """Standard errors, p-values and intervals, from a model's covariance."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from .._base import checks
 from .._base.checks import Floats
-from .._base.errors import InputValueError, Message
+from .._base.errors import InputValueError, Message, literal
 from .._base.warnings import UsageWarning, warn_at_caller
 from .fields import Fields
 
@@ -57,6 +59,33 @@ def warn_of_default_ridge(model: Fields) -> None:
             "for those, or give `ridge` to show that it is meant."
         )
         warn_at_caller(message, UsageWarning)
+
+
+def cluster_effects(model: Fields) -> list[str]:
+    """The terms that seem to be the clusters' own fixed effects.
+
+    Those make each cluster's scores sum to 0, so the sandwich misses their variance. The model does
+    not keep its clusters, so it knows such a factor only by the count of levels.
+    """
+    if not model.n_clusters:
+        return []
+    levels = model.levels
+    return [
+        term.name
+        for term in model._terms
+        if term.has_levels
+        and len(term.factors) == len(term.columns) == 1
+        and len(levels.get(term.columns[0], ())) in model.n_clusters
+    ]
+
+
+def cluster_effect_notes(model: Fields) -> Iterator[str]:
+    for name in cluster_effects(model):
+        yield (
+            f"{literal(repr(name))} has a level for each cluster. If its levels are the clusters, "
+            "the standard errors of its coefficients, of the intercept and of predictions are far "
+            "too small."
+        )
 
 
 def intervals(model: Fields, level: float) -> Floats:

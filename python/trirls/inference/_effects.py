@@ -1,7 +1,7 @@
 """Average marginal effects."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from typing import Any
 
@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._base.checks import Floats
 from .._base.errors import InputValueError
+from .._inputs.frames import Frame
 from .._model.model import Model
 from .._run.model_rows import ModelRows, terms_of
 from ._checks import check_covariance, check_given, check_seen, chosen
@@ -69,6 +70,7 @@ def marginal_effects(
         large = [name for name in known if len(rows.variables[name] or ()) > _MOST_LEVELS]
         wanted = [name for name in known if name not in large]
         notes += [f"{name!r} has many levels, so it is left out unless named." for name in large]
+    notes += _variable_notes(rows, wanted)
     found = [(name, *each) for name in wanted for each in effects.of(name)]
     labels = {
         "variable": np.array([each[0] for each in found], str),
@@ -85,6 +87,22 @@ def marginal_effects(
     columns |= {"estimate": lines[:, 0], "std_error": errors}
     title = f"Average marginal effects on the mean, over {len(rows.numbers):,} rows"
     return table(model, title, columns, *notes)
+
+
+def _variable_notes(rows: ModelRows, names: list[str]) -> Iterator[str]:
+    """Where an effect is not the difference that a reader would take it for."""
+    if not isinstance(frame := rows.source, Frame):
+        return
+    learned = rows.model.levels
+    for name in names:
+        if (levels := rows.variables[name]) is not None:
+            if name not in learned:
+                yield f"The reference of {name!r} is {levels[0]!r}, its first level in these rows."
+        elif name in frame.names and frame.kind(frame.names.index(name)) == "b":
+            yield (
+                f"{name!r} is boolean, and its effect is a slope. For True less False, fit it "
+                "inside C() or as a category."
+            )
 
 
 class _Effects:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from .._base.errors import Message, literal
 from .._base.families import FAMILIES
 from .._base.warnings import UsageWarning, listing, warn_at_caller
+from .._model import wald
 from .._model.model import Model
 from ._table import Table
 
@@ -28,7 +29,8 @@ def covariance_note(model: Model) -> str:
     counts = " and ".join(f"{count:,}" for count in model.n_clusters or ())
     kinds = {"model": "the model's", "sandwich": "HC0", "cluster": f"by {counts} clusters"}
     kind = str(model.covariance_kind)
-    return f"The covariance is {kinds.get(kind, kind)}."
+    doubts = (str(Message(note)) for note in wald.cluster_effect_notes(model))
+    return " ".join([f"The covariance is {kinds.get(kind, kind)}.", *doubts])
 
 
 def estimate_names(model: Model) -> list[str]:

@@ -79,6 +79,12 @@ def term_tests(
         wald.warn_of_default_ridge(model)
         estimates = Estimates.of(model, threads)
         found = [_wald(estimates, model.n_clusters, *group) for group in groups]
+        # A second clustering hides that their covariance is singular, but does not mend it.
+        untestable = wald.cluster_effects(model)
+        found = [
+            (count, np.nan if term.name in untestable else statistic)
+            for term, (count, statistic) in zip(tested, found, strict=True)
+        ]
     else:
         _, training = training_rows(model, what, data, y, weights, offset, threads)
         warn_if_robust(model, "A likelihood-ratio test", instead)
