@@ -175,3 +175,37 @@ def test_a_path_may_reach_a_ridge_of_0():
         models = trirls.path(X, SECOND.y, [2, 0], prior=prior)
     assert models[0].coef == pytest.approx(fit(SECOND, prior=prior).coef)
     assert models[1].deviance == pytest.approx(fit(SECOND, ridge=0).deviance)
+
+
+def test_an_interaction_with_a_slope_keeps_its_values_as_it_outgrows_a_cross():
+    def clicks(seed, sites):
+        rng = np.random.default_rng(seed)
+        codes = {"site": rng.integers(sites, size=600), "device": rng.integers(20, size=600)}
+        frame = pd.DataFrame(codes).astype("category")
+        return frame.assign(x=rng.normal(size=600), y=rng.integers(2, size=600))
+
+    first, formula = clicks(0, 10), "y ~ site + x:site:device"
+    prior = fit(first, formula=formula)
+    model = fit(clicks(1, 80), formula=formula, prior=prior, ridge=RIGID)
+    check_same_but_for_the_intercept(model, prior, first)
+
+
+@pytest.mark.parametrize(
+    ("old", "new"), [("town", "C(town)"), ("hashed(town, 4)", "hashed(town, 5)")]
+)
+def test_a_respelled_term_warns_that_it_starts_afresh(old, new):
+    prior = fit(FIRST, formula=f"y ~ x + {old}")
+    with pytest.warns(trirls.UsageWarning, match="spelled alike") as caught:
+        fit(SECOND, formula=f"y ~ x + {new}", prior=prior)
+    assert f"{new!r} for {old!r}" in str(caught[0].message)
+
+
+@pytest.mark.parametrize("missing", ["mean", "level"])
+@pytest.mark.parametrize("column", ["town", "x"])
+def test_the_dtype_of_a_column_of_gaps_does_not_matter(column, missing):
+    prior = fit(FIRST, missing=missing)
+    as_text, as_numbers = (
+        fit(SECOND.assign(**{column: gap}), prior=prior, missing=missing) for gap in (None, np.nan)
+    )
+    assert as_text.feature_names == as_numbers.feature_names
+    np.testing.assert_allclose(as_text.predict(GRID), as_numbers.predict(GRID), atol=1e-9)

@@ -2,14 +2,17 @@
 
 import dataclasses
 import math
+from collections.abc import Sequence
 from itertools import repeat
 
 import numpy as np
 
 from .._base.checks import Floats, is_sparse
-from .._base.errors import InputValueError
+from .._base.errors import InputValueError, Message, literal
 from .._base.families import FAMILIES
+from .._base.warnings import UsageWarning, listing, warn_at_caller
 from .._features.encoding import Encoding
+from .._features.layout import Term
 from .._features.terms import MISSING_LEVEL, Indicators
 from .._model.model import Model
 from .._model.predictor import Predictor
@@ -69,6 +72,7 @@ def _in_features(prior: Model, schema: Schema, has_intercept: bool) -> tuple[Flo
             frozenset(term.factors) for term in prior._terms
         ):
             raise nothing_in_common("term", [term.name for term in prior._terms])
+        _warn_of_respellings(prior._terms, schema.terms)
         return recoded(formula, np.vstack([intercept, table]), schema.formula, has_intercept)
     ours, theirs = schema.feature_names, prior.feature_names
     if ours is not None and any(term.has_levels for term in schema.terms):
@@ -88,6 +92,23 @@ def _in_features(prior: Model, schema: Schema, has_intercept: bool) -> tuple[Flo
     if ((places := np.array([known.get(name, -1) for name in ours], np.intp)) < 0).all():
         raise nothing_in_common("feature", theirs)
     return np.where(places[:, None] < 0, 0.0, table[places]), intercept
+
+
+def _warn_of_respellings(theirs: Sequence[Term], ours: Sequence[Term]) -> None:
+    """A term that gives way to another of the same columns was probably meant to carry on."""
+
+    def only_in(terms: Sequence[Term], others: Sequence[Term]) -> dict[frozenset[str], str]:
+        shared = {frozenset(term.factors) for term in others}
+        own = (term for term in terms if frozenset(term.factors) not in shared)
+        return {frozenset(term.columns): term.name for term in own}
+
+    old, new = only_in(theirs, ours), only_in(ours, theirs)
+    if pairs := [f"{new[key]!r} for {name!r}" for key, name in old.items() if key in new]:
+        message = Message(
+            f"`formula` has terms in place of those of `prior`: {literal(listing(pairs))}. They "
+            "shrink towards 0, since a term keeps the prior's values only if it is spelled alike."
+        )
+        warn_at_caller(message, UsageWarning)
 
 
 def _by_column(

@@ -20,7 +20,9 @@ from .by_feature import OPEN_ENDS
 from .options import Options
 
 
-def levels_for(tallies: Mapping[str, Tally | None], options: Options) -> dict[str, Levels | None]:
+def levels_for(
+    tallies: Mapping[str, Tally | None], sums: Floats | None, options: Options
+) -> dict[str, Levels | None]:
     """Each column's levels, with the prior's first. The columns that only it has come last."""
     prior, missing = options.given_prior, options.missing
     if prior is None or prior._encoding is None:
@@ -29,22 +31,28 @@ def levels_for(tallies: Mapping[str, Tally | None], options: Options) -> dict[st
     if tallies.keys().isdisjoint(theirs):
         raise nothing_in_common("column", theirs)
     fillers = {column.name: column.filler for column in prior._categoricals}
+    # The dtype of a column that has only gaps says nothing of what it would hold.
+    empty = {
+        name
+        for at, (name, tally) in enumerate(tallies.items())
+        if sums is not None and not (sums[1, at] if tally is None else tally.counts.any())
+    }
 
     def levels(name: str) -> Levels | None:
         tally = tallies.get(name)
         if name not in known:
-            return tally and levels_of(name, tally, missing)
+            return None if tally is None or name in theirs else levels_of(name, tally, missing)
         if tally is None or not tally.counts.any():
             commonest = fillers[name] if prior.missing == "mean" else known[name][0]
             own = Levels([], {"mean": commonest, "level": MISSING_LEVEL}.get(missing))
-            own.names.extend([MISSING_LEVEL] * bool(missing == "level" and tally and tally.gaps))
+            own.names.extend([MISSING_LEVEL] * (missing == "level" and name in empty))
         else:
             # A column that was a factor before is meant as one, however many levels it has.
             own = levels_of(name, tally._replace(declared=True), missing)
         return own._replace(names=list(dict.fromkeys([*known[name], *own.names])))
 
     for name in filter(tallies.__contains__, theirs):
-        if (is_text := name in known) != (tallies[name] is not None):
+        if (is_text := name in known) != (tallies[name] is not None) and name not in empty:
             raise InputValueError(
                 f"`prior` has {'levels' if is_text else 'numbers'} in `column`, but X does not; "
                 + ("give it a categorical dtype" if is_text else "convert it to numbers"),

@@ -70,7 +70,7 @@ class Training:
         # A row of weight 0 is left out, and so is a label that only such rows have.
         counted = counted_rows(block.rows, weights) if block.y.ndim == 1 else None
         inherits = options.given_prior is not None and block.tallies is not None
-        levels = levels_for(block.tallies or {}, options) if inherits else block.levels
+        levels = levels_for(block.tallies or {}, block.sums, options) if inherits else block.levels
         schema = Schema.of(
             options,
             rows=rows,

@@ -134,13 +134,13 @@ def _schema(
             )
     if len({census.labels.dtype.kind in "US" for census in counted}) > 1:
         raise InputValueError("`y` has text in some blocks and numbers in others")
-    levels = None
+    parts = [census.sums for census in counted if census.sums is not None]
+    levels, sums = None, np.sum(parts, axis=0) if parts else None
     if head.tallies is not None:
         known = categories_of(X)
         tallies = {name: merged(name, counted, known.get(name, [])) for name in head.tallies}
         if head.is_named or any(tallies.values()):
-            levels = levels_for(tallies, options)
-    sums = [census.sums for census in counted if census.sums is not None]
+            levels = levels_for(tallies, sums, options)
     orders = [census.order for census in counted if census.order is not None]
     if learned is not None and learned.whole.response.levels is not None:
         orders = [learned.whole.response.levels]
@@ -150,7 +150,7 @@ def _schema(
         columns=head.columns,
         is_sparse=head.is_sparse,
         levels=levels,
-        sums=np.sum(sums, axis=0) if sums else None,
+        sums=sums,
         y=np.concatenate([census.labels for census in counted]),
         repeats=np.concatenate([census.repeats for census in counted]),
         is_column=head.is_column,

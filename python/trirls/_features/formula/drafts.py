@@ -103,16 +103,18 @@ class Draft:
     ) -> list[tuple[Factor, NDArray[Any]]]:
         """An interaction that the prior has keeps its form, whatever its size has become."""
         found, earlier = [], () if self.prior is None else self.prior.layout
+        known = {frozenset(term.factors) for term in earlier}
+        # Such a term may have other factors too, as x:site:device has.
+        settled = {
+            frozenset(self.crossable(term))
+            for term, product in enumerate(self.products)
+            if frozenset(factors[at].name for at in product) in known
+        }
         for planned, own in self._crosses():
-            cells, names = (
-                math.prod(factors[at].width(False) for at in own),
-                {factors[at].name for at in own},
-            )
+            cells = math.prod(factors[at].width(False) for at in own)
             if planned.prior is not None:
                 found.append(learner.cross(planned, math.inf))
-            elif cells > crosses.MOST_CELLS and not any(
-                names == {*term.factors} for term in earlier
-            ):
+            elif cells > crosses.MOST_CELLS and frozenset(own) not in settled:
                 found.append(learner.cross(planned, cells))
         return list(filter(None, found))
 
