@@ -382,3 +382,9 @@ def test_a_row_costs_no_memory_for_the_levels_that_it_lacks(formula, monkeypatch
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         assert peak < 2 * count, X
+
+
+def test_a_column_of_two_dimensions_is_refused_by_its_shape():
+    model = trirls.fit(pd.DataFrame({"x": [0.0, 1.0, 2.0, 3.0]}), [0, 1, 0, 1])
+    with pytest.raises(ValueError, match=r"shape \(2, 1\) in column 'x'"):
+        model.predict({"x": np.ones((2, 1))})

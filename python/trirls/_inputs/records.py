@@ -86,6 +86,11 @@ def _length(columns: Mapping[Any, Any]) -> int:
                 "give every column one value, or every column a list",
                 column=str(name),
             )
+        if getattr(value, "ndim", 1) > 1:
+            raise InputValueError(
+                f"`X` has shape {value.shape} in `column`, which must have one dimension",
+                column=str(name),
+            )
         if len(value) != len(model):
             raise InputValueError(
                 f"`X` has {len(value)} values in `column`, but {len(model)} in {shown(first)}",
