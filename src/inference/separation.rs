@@ -5,7 +5,8 @@
 //! that the unsaturated rows cannot see, and it is then checked against every row. A sound fit with
 //! a probability near 1 has no such part.
 
-use itertools::{Itertools, izip};
+use faer::{Col, ColRef, Mat};
+use itertools::{Itertools, iproduct, izip};
 use sprs::TriMatI;
 
 use super::{Fitted, Inverse};
@@ -15,15 +16,19 @@ use crate::design::passes::transpose_times;
 use crate::design::{Conditioning, Disjoint, Operator, Power, Prepared};
 use crate::family::{Family, ordinal};
 use crate::likelihood::{Glm, Observations, Target, Targets};
+use crate::linalg::Factorisation;
 use crate::penalty::Ridge;
 use crate::runtime::{Team, memory};
 use crate::solver::{Irls, Objective, descend};
-use faer::ColRef;
 
 /// A ridge that holds a penalised coefficient at 0.
 const IMMOVABLE: f64 = 1e200;
 /// Each round gives up on the rows that the last candidate moved the wrong way.
 const MOST_ROUNDS: usize = 12;
+
+/// A sample has this many rows for each unknown, and is tried if that is at most a fifth of them.
+const SAMPLED_ROWS_PER_UNKNOWN: usize = 20;
+const MOST_SAMPLED_UNKNOWNS: usize = 500;
 
 /// What a direction may do to a row.
 #[derive(Clone, Copy, PartialEq)]
@@ -74,10 +79,46 @@ pub fn find_separation(
     Some(ranked(&sizes))
 }
 
+/// Whether a sample of the rows already fixes every free unknown, which spares a large search.
+/// `equations` gives, for a row, each sum of unknowns that a direction must leave as it is.
+fn is_fixed_by_sample(
+    fitted: &Fitted,
+    unknowns: usize,
+    is_free: impl Fn(usize) -> bool,
+    equations: impl Fn(usize) -> Vec<Vec<(usize, f64)>>,
+) -> bool {
+    let stride = fitted.weights.len() / (SAMPLED_ROWS_PER_UNKNOWN * unknowns);
+    if stride < 5 || unknowns > MOST_SAMPLED_UNKNOWNS {
+        return false;
+    }
+    let mut gram = Mat::zeros(unknowns, unknowns);
+    let sample = (0..fitted.weights.len()).step_by(stride).filter(|&row| fitted.weights[row] > 0.0);
+    for mut terms in sample.flat_map(equations) {
+        fitted.operator.team.checkpoint();
+        terms.retain(|&(at, _)| is_free(at));
+        iproduct!(&terms, &terms).for_each(|(&(j, a), &(i, b))| gram[(i, j)] += a * b);
+    }
+    let held = Col::from_fn(unknowns, |at| f64::from(!is_free(at)));
+    Factorisation::regular(&held, gram).is_some_and(|factor| factor.rank() == unknowns)
+}
+
 /// Searches the binary problem with a row for each row's class against each other class.
 /// Gives how far apart the direction moves the classes' coefficients for each column.
 fn multinomial_direction(fitted: &Fitted, coefs: &[&[f64]], threshold: f64) -> Option<Vec<f64>> {
     let (classes, columns) = (coefs.len(), fitted.ridge.nrows());
+    let equations = |row: usize| {
+        let (entries, shares) = (fitted.operator.design.row(row), fitted.shares(row));
+        let own = fitted.y.iter().position(|y| y[row] == 1.0).unwrap_or(0);
+        let rivals = (0..classes).filter(|&other| other != own && shares[other] > threshold);
+        let against = |other: usize| {
+            let terms = entries.iter().map(|&(column, x)| (column * classes, x));
+            terms.flat_map(|(first, x)| [(first + own, x), (first + other, -x)]).collect()
+        };
+        rivals.map(against).collect()
+    };
+    // Only differences between classes matter, so the first may be held.
+    let may_move = |at: usize| !at.is_multiple_of(classes) && fitted.ridge[at / classes] == 0.0;
+    (!is_fixed_by_sample(fitted, columns * classes, may_move, equations)).then_some(())?;
     let mut pairs = Vec::new();
     let mut rows = Vec::new();
     for row in (0..fitted.weights.len()).filter(|&row| fitted.weights[row] > 0.0) {
@@ -114,31 +155,35 @@ fn multinomial_direction(fitted: &Fitted, coefs: &[&[f64]], threshold: f64) -> O
 /// thresholds follow the columns, and take the place of the intercept.
 fn ordinal_direction(fitted: &Fitted, coef: &[f64], threshold: f64) -> Option<Vec<f64>> {
     let (Operator { team, design }, edges) = (fitted.operator, &fitted.nuisance);
-    let bounds = || {
-        let counted = fitted.weights.iter().positions(|&weight| weight > 0.0);
-        counted
-            .flat_map(|row| [(row, 0, 1.0), (row, 1, -1.0)])
-            .map(|(row, side, sign)| (row, fitted.y[0][row] as usize + side, sign))
+    let bounds_of = |row: usize| {
+        let sides = [(0, 1.0), (1, -1.0)].into_iter();
+        sides
+            .map(move |(side, sign)| (row, fitted.y[0][row] as usize + side, sign))
             .filter(|(_, edge, _)| (1..edges.len() - 1).contains(edge))
     };
+    let bounds = || fitted.weights.iter().positions(|&weight| weight > 0.0).flat_map(bounds_of);
     let least_margin = -Family::Binomial.link(threshold);
     let freedom = |(row, edge, sign): (usize, usize, f64)| {
         let is_saturated = sign * (fitted.eta[0][row] - edges[edge]) >= least_margin;
         if is_saturated { Freedom::Towards(sign) } else { Freedom::None }
     };
+    let terms = |(row, edge, _): (usize, usize, f64)| {
+        let slopes = design.row(row).into_iter().filter(|entry| entry.0 > 0);
+        slopes.chain([(coef.len() + edge - 1, -1.0)]).collect_vec()
+    };
+    let is_free = |at: usize| at >= coef.len() || (at > 0 && fitted.ridge[at] == 0.0);
+    let equations =
+        |row| bounds_of(row).filter(|&bound| freedom(bound) == Freedom::None).map(terms).collect();
+    (!is_fixed_by_sample(fitted, coef.len() + edges.len() - 2, is_free, equations)).then_some(())?;
     bounds().any(|bound| freedom(bound) != Freedom::None).then_some(())?;
     memory::require(32 * (design.shape().entries + fitted.weights.len()));
     let rows = bounds().map(freedom).collect_vec();
     let thresholds = ordinal::thresholds(edges).iter().map(|edge| edge - coef[0]);
     let unknowns = coef.iter().copied().chain(thresholds).collect_vec();
     let mut entries = TriMatI::<f64, i64>::new((rows.len(), unknowns.len()));
-    for (pair, (row, edge, _)) in bounds().enumerate() {
-        entries.add_triplet(pair, coef.len() + edge - 1, -1.0);
-        for (column, value) in design.row(row).into_iter().filter(|entry| entry.0 > 0) {
-            entries.add_triplet(pair, column, value);
-        }
+    for (pair, bound) in bounds().enumerate() {
+        terms(bound).into_iter().for_each(|(at, value)| entries.add_triplet(pair, at, value));
     }
-    let is_free = |unknown: usize| unknown >= coef.len() || fitted.ridge[unknown] == 0.0;
     direction_in(&entries, rows, &unknowns, is_free, team).map(|steps| steps[..coef.len()].to_vec())
 }
 

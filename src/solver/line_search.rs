@@ -14,6 +14,11 @@ const SUFFICIENT_DECREASE: f64 = 1e-4;
 pub const RESOLUTION: f64 = 1e-13;
 /// A step is near enough to the minimum when the slope has fallen to this share.
 const FLAT_ENOUGH: f64 = 0.2;
+/// The same down the tail of separated rows, where that share would gain only a factor of 5 a step.
+const FLAT_ENOUGH_IN_TAIL: f64 = 1e-3;
+/// With no penalty, a step is in such a tail if it promises less than this share of the objective,
+/// and its curvature ratio is over the other.
+const TAIL: (f64, f64) = (1e-6, 1.5);
 const LONGEST_STEP: f64 = 64.0;
 
 /// How one lane's search went.
@@ -29,6 +34,7 @@ pub struct StepLength {
 struct Search {
     line: Line,
     start: f64,
+    flat_enough: f64,
     /// The step to probe next or, once `done`, to take.
     step: f64,
     /// The longest step known to go downhill, and the loss there.
@@ -47,7 +53,7 @@ impl Search {
         let downhill = at.slope <= 0.0 && at.value <= 1.001 * self.start;
         let promised = SUFFICIENT_DECREASE * step * self.line.slope;
         let lower = downhill || at.value <= self.start + promised + RESOLUTION * self.start;
-        let flat = at.slope.abs() <= FLAT_ENOUGH * -self.line.slope;
+        let flat = at.slope.abs() <= self.flat_enough * -self.line.slope;
         let unresolved = -self.line.slope <= RESOLUTION * RESOLUTION.sqrt() * self.start;
         if lower && (flat || unresolved || step >= LONGEST_STEP.min(self.line.longest)) {
             (self.short, self.done) = ((step, loss), true);
@@ -95,8 +101,14 @@ pub fn search<T: Real>(
         let end = line.total(1.0, loss);
         (end.slope - line.slope) / end.curvature
     }));
-    let mut searches = Vec::from_iter(izip!(lines, &objective.lanes).map(|(line, lane)| Search {
+    let lanes = izip!(lines, &objective.lanes, &curvature_ratios);
+    let mut searches = Vec::from_iter(lanes.map(|(line, lane, &ratio)| Search {
         line,
+        flat_enough: match lane.penalty == 0.0 && -line.slope < TAIL.0 * lane.loss && ratio > TAIL.1
+        {
+            true => FLAT_ENOUGH_IN_TAIL,
+            false => FLAT_ENOUGH,
+        },
         start: lane.value(),
         step: 1.0,
         // A lane with no direction may as well take the step of 1 that the others want.

@@ -91,3 +91,14 @@ def test_agrees_with_linear_programming(family, classes):
         verdicts.append(is_separated(X, y))
         assert [one.category for one in caught] == [trirls.SeparationWarning] * int(verdicts[-1])
     assert 30 < sum(verdicts) < 170
+
+
+@pytest.mark.parametrize("family", ["multinomial", "ordinal"])
+def test_one_rare_separated_level_among_many_rows(family):
+    rng = np.random.default_rng(0)
+    X = np.column_stack([rng.normal(size=(4000, 2)), np.arange(4000) % 400 == 7])
+    y = np.digitize(3 * X[:, 0] + rng.logistic(size=len(X)), [-1, 1])
+    assert trirls.fit(X, y, family=family, ridge=0, tol=1e-6).converged
+    y[X[:, 2] == 1] = 2
+    with pytest.warns(trirls.SeparationWarning):
+        assert not trirls.fit(X, y, family=family, ridge=0, tol=1e-6).converged
