@@ -20,6 +20,8 @@ from sets import load
 
 # The size of X in the races of the negative binomial, ordinal and Tweedie families.
 ROWS, COLUMNS = 1_000_000, 30
+# A peer that is still inaccurate after so many times our time is given up, as each try is slow.
+PATIENCE = 10
 
 
 def multinomial() -> None:
@@ -99,7 +101,7 @@ def negative_binomial() -> None:
         return found[1:-1], found[0], 1 / found[-1]
 
     theirs = {f"statsmodels {name}": partial(statsmodels, name) for name in ("bfgs", "newton")}
-    report(f"dense, {ROWS:,} x {COLUMNS}", times_to_optimum(own, theirs, objective, patience=20))
+    report(f"dense, {ROWS:,} x {COLUMNS}", times_to_optimum(own, theirs, objective, patience=PATIENCE))
 
 
 def ordinal() -> None:
@@ -121,7 +123,7 @@ def ordinal() -> None:
         return found[:COLUMNS], model.transform_threshold_params(found)[1:-1]
 
     theirs = {"statsmodels lbfgs": partial(statsmodels, "lbfgs")}
-    report(f"dense, {ROWS:,} x {COLUMNS}", times_to_optimum(own, theirs, objective, patience=20))
+    report(f"dense, {ROWS:,} x {COLUMNS}", times_to_optimum(own, theirs, objective, patience=PATIENCE))
 
 
 def tweedie() -> None:

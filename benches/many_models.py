@@ -15,7 +15,7 @@ from sets import load
 
 
 def ridges() -> None:
-    """At default tolerances, and then with every ridge's log loss within 1% of its true value."""
+    """Both at their default tolerances. The choice is then judged by a tight run."""
     name, X, y = load("hiv_morgan")
     candidates, folds = np.logspace(-2, 2.5, 10), trirls.cross_validate(X, y, folds=5).folds
 
@@ -36,24 +36,15 @@ def ridges() -> None:
         cv = trirls.cross_validate(X, y, ridge=candidates, folds=folds, tol=tol, threads=THREADS)
         return cv.scores[:, :, 0].mean(axis=1)
 
-    (their_time, rough), (our_time, exact) = timed(theirs, 1e-4), timed(ours, None)
+    (their_time, their_losses), (our_time, our_losses) = timed(theirs, 1e-4), timed(ours, None)
     report(
         f"ten ridges by five folds, {name}",
         {"LogisticRegressionCV": their_time, "trirls": our_time},
     )
-    chosen = [candidates[losses.argmin()] for losses in (rough, exact)]
-    print(f"  they chose ridge {chosen[0]:.3g}, and we {chosen[1]:.3g}")
-    print(f"  their log losses are off by up to {np.abs(rough / exact - 1).max():.0%}")
-
-    def accurate_time(run: Any, tolerances: list[float]) -> float:
-        runs = (timed(run, tol) for tol in tolerances)
-        return next(seconds for seconds, losses in runs if np.allclose(losses, exact, rtol=0.01))
-
-    times = {
-        "LogisticRegressionCV": accurate_time(theirs, [1e-5, 1e-6, 1e-7, 1e-8]),
-        "trirls": accurate_time(ours, [1e-1, 1e-2, 1e-3, 1e-4]),
-    }
-    report("the same, within 1%", times)
+    exact = ours(1e-8)
+    for who, losses in {"they": their_losses, "we": our_losses}.items():
+        chosen, regret = candidates[losses.argmin()], exact[losses.argmin()] / exact.min() - 1
+        print(f"  {who} chose ridge {chosen:.3g}, whose exact loss is {regret:.2%} above the best")
 
 
 def classes(count: int = 1000, sample: int = 4, gap: float = 1e-4) -> None:
