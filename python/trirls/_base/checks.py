@@ -15,7 +15,8 @@ Floats = NDArray[np.float64]
 
 def is_sparse(value: Any) -> bool:
     """SciPy's test, without its narrowing to a base class that declares no methods."""
-    return sp.issparse(value)
+    # Asking an abstract class is slow, and most values are plainly not arrays.
+    return hasattr(value, "tocsr") and sp.issparse(value)
 
 
 def is_128_bit(dtype: Any) -> bool:

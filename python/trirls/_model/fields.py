@@ -88,7 +88,7 @@ class Fields:
     def __post_init__(self) -> None:
         object.__setattr__(self, "metadata", Metadata(self.metadata))
         held = vars(self)
-        held.update({name: frozen(value) for name, value in held.items()})
+        held.update({name: frozen(each) for name, each in held.items() if hasattr(each, "dtype")})
         if self.bounds is not None:
             held["bounds"] = tuple(map(frozen, self.bounds))
         if self.feature_names is None and self._learned_formula is not None:
