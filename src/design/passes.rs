@@ -64,9 +64,8 @@ pub fn symmetric_sum(
 ) -> Mat<f64> {
     let shape = design.shape();
     let work = (share * shape.gram_cost * shape.entries as f64) as usize + 8 * shape.rows;
-    let used = if shape.is_sparse { GRAM_ROWS.max(size as f64) } else { GRAM_ROWS };
     let run_rows =
-        (used / share).min(f64::from(u16::MAX)).min((shape.rows / team.parts(work)) as f64);
+        (GRAM_ROWS / share).min(f64::from(u16::MAX)).min((shape.rows / team.parts(work)) as f64);
     let run = (run_rows as usize / shape.tile_rows).max(1) * shape.tile_rows;
     let firsts = (0..shape.rows).step_by(run);
     // A task's own matrix must be worth less than its share of the work.

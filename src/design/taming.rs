@@ -1,6 +1,8 @@
 //! A copy of X in which the rows with huge cells are shrunk, each as a whole.
+//!
+//! A column such as a year is centred first, which its huge cell kept the first design from doing.
 
-use itertools::Itertools;
+use itertools::{Itertools, izip};
 use sprs::TriMatI;
 
 use super::{Conditioning, Prepared, Scorer, power_of_two_below};
@@ -11,35 +13,37 @@ use crate::runtime::{Team, memory};
 /// So many of a column's entries show its usual size.
 const SAMPLED_ENTRIES: usize = 9;
 
+/// Each shrunk row, with its factor.
+pub type Tamed = Vec<(usize, f64)>;
+
 /// No cell is then over `most_excess` times its column's usual size, except in rows that have fewer
-/// than `least_cells` such. Also gives each shrunk row and its factor. `None` if there is none.
+/// than `least_cells` such. `None` if nothing need change.
 pub fn tame<'a>(
     x: Matrix,
     rules: &Conditioning,
     most_excess: f64,
     least_cells: usize,
     team: &Team,
-) -> Result<Option<(Prepared<'a>, Vec<(usize, f64)>)>> {
+) -> Result<Option<(Prepared<'a>, Tamed)>> {
     let (scorer, (rows, columns)) = (Scorer::new(x)?, x.shape());
     let rows = (0..rows).filter(|&row| rules.counts(row)).inspect(|_| team.checkpoint());
     memory::require(6 * x.entries() + 4 * columns);
-    let mut samples = vec![Vec::new(); columns];
+    let (mut samples, mut counts) = (vec![Vec::new(); columns], vec![0; columns]);
     for row in rows.clone() {
         scorer.visit_row(row, |column, value| {
             let is_wanted = value != 0.0 && samples[column].len() < SAMPLED_ENTRIES;
-            samples[column].extend(is_wanted.then_some(value.abs()));
+            samples[column].extend(is_wanted.then_some(value));
+            counts[column] += usize::from(value != 0.0);
         })?;
     }
-    let median = |sample: Vec<f64>| {
-        let middle = sample.len().saturating_sub(1) / 2;
-        sample.into_iter().sorted_by(f64::total_cmp).nth(middle).unwrap_or(1.0)
-    };
-    let usual = samples.into_iter().map(median).collect_vec();
+    let full = if rules.intercept { rows.clone().count() } else { usize::MAX };
+    let (shifts, usual): (Vec<_>, Vec<_>) =
+        izip!(samples, counts).map(|(sample, count)| describe(sample, count == full)).unzip();
     let (mut copy, mut tamed) = (TriMatI::<f64, i64>::new(x.shape()), Vec::new());
     for row in rows {
         let (mut cells, mut greatest) = (0, 0.0);
         scorer.visit_row(row, |column, value| {
-            let excess = value.abs() / usual[column];
+            let excess = (value - shifts[column]).abs() / usual[column];
             (cells, greatest) = (cells + usize::from(excess > most_excess), excess.max(greatest));
         })?;
         let mut factor = 1.0;
@@ -47,10 +51,26 @@ pub fn tame<'a>(
             factor = power_of_two_below((most_excess / greatest).max(f64::MIN_POSITIVE));
             tamed.push((row, factor));
         }
-        scorer.visit_row(row, |column, value| copy.add_triplet(row, column, factor * value))?;
+        scorer.visit_row(row, |column, value| {
+            copy.add_triplet(row, column, factor * (value - shifts[column]))
+        })?;
     }
-    if tamed.is_empty() {
+    if tamed.is_empty() && shifts.iter().all(|&shift| shift == 0.0) {
         return Ok(None);
     }
-    Ok(Some((Prepared::owning(csr::borrow(&copy.to_csr()), rules, team)?, tamed)))
+    let mut prepared = Prepared::owning(csr::borrow(&copy.to_csr()), rules, team)?;
+    prepared.columns.add_shifts(&shifts);
+    Ok(Some((prepared, tamed)))
+}
+
+/// A column's shift, and its usual size about that, from a sample that may hold huge cells.
+fn describe(sample: Vec<f64>, may_shift: bool) -> (f64, f64) {
+    let quartile = |values: &[f64], which: usize| {
+        let sorted = values.iter().copied().sorted_by(f64::total_cmp);
+        sorted.into_iter().nth(values.len().saturating_sub(1) * which / 4)
+    };
+    let [low, middle, high] = [1, 2, 3].map(|which| quartile(&sample, which).unwrap_or(0.0));
+    let shift = if may_shift && middle.abs() > 3.0 * (high - low) { middle } else { 0.0 };
+    let sizes = sample.iter().map(|value| (value - shift).abs()).filter(|&size| size > 0.0);
+    (shift, quartile(&sizes.collect_vec(), 2).unwrap_or(1.0))
 }

@@ -4,7 +4,7 @@ use std::f32::consts::LOG2_E;
 
 use multiversion::multiversion;
 
-use super::Terms;
+use super::loss::Terms;
 
 /// Smaller odds are rounding beside any ridge that single precision serves, and their products
 /// would be subnormal.
@@ -72,14 +72,15 @@ fn kernel(
 mod tests {
     use proptest::prelude::*;
 
-    use crate::family::Family;
+    use crate::family::binary::Logit;
+    use crate::family::loss::Loss;
 
     proptest! {
         #![proptest_config(crate::testing::seeded(2000))]
 
         #[test]
         fn terms_match_double_precision(eta in -20.0..20.0_f32, event in any::<bool>()) {
-            let exact = Family::Binomial.terms(eta.into(), f64::from(event));
+            let exact = Logit.terms(eta.into(), f64::from(event));
             for (got, want) in super::terms(eta, f32::from(event), super::odds(eta)).into_iter().zip(exact) {
                 prop_assert!((f64::from(got) / want - 1.0).abs() < 6e-7);
             }

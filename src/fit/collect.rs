@@ -10,6 +10,7 @@ use super::keep;
 use super::nuisance::Estimates;
 use super::problem::Problem;
 use super::schedule::Finished;
+use super::taming::{Attempt, Standing};
 use crate::block::{Buffer, try_zeros};
 use crate::error::{Result, ensure};
 use crate::family::Family;
@@ -73,11 +74,16 @@ pub struct Fit {
     pub prior_shift: f64,
     /// The features that separate the data, the most involved first.
     pub separating: Vec<usize>,
+    pub(crate) standing: Option<Standing>,
 }
 
-impl Fit {
-    pub(crate) fn is_in_trouble(&self) -> bool {
-        self.stops.iter().copied().any(super::is_trouble)
+impl Attempt for Vec<Fit> {
+    fn standings(&self) -> [Vec<Standing>; 2] {
+        [self.iter().filter_map(|fit| fit.standing).collect(), Vec::new()]
+    }
+
+    fn doubt(&mut self) {
+        self.iter_mut().for_each(|fit| fit.stops.fill(Stop::Swamped));
     }
 }
 
@@ -243,6 +249,9 @@ impl<'a> Collector<'a> {
                 .unique()
                 .collect(),
             saturated_loss,
+            standing: Standing::total(
+                records.iter().map(|one| Standing::of(self.strength, &one.solution)),
+            ),
         })
     }
 }

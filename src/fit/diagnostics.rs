@@ -58,6 +58,7 @@ pub(super) fn examine(
     if solutions[0].stop == Stop::Overflow {
         return found;
     }
+    taming::restore_tolerance(problem, lanes[0], solutions, team);
     let may_separate = options.may_separate(strength);
     let corrects = problem.rows.filter(|_| options.bias == Some(Bias::KingZeng));
     let covariance = options.covariance.filter(|_| is_final);
@@ -90,12 +91,15 @@ pub(super) fn examine(
     let coefs = solutions.iter().map(|solution| &*solution.coef).collect_vec();
     let (targets, penalty) = (targets_of(lanes), problem.penalty(&lanes[..1], team));
     let mut ridge = penalty.ridge.column(summary.shape.columns);
+    let mut untamed = 0.0;
     let is_swamped = may_swamp.is_some_and(|rows| {
         let fitted = rows.fitted(&targets, &coefs, ridge.clone(), team);
         let least_gain =
             solutions[0].tolerance * solutions[0].objective.abs() / summary.weight_scale;
         let shrunk = coefs[0].iter().enumerate().map(|(at, coef)| coef - penalty.centre_at(at, 0));
-        !taming::stands(problem, lanes[0], &fitted, solutions)
+        let (rise, stands) = taming::untame(problem, &fitted, solutions);
+        untamed = rise;
+        !stands
             || inference::is_swamped(&fitted, &coefs, is_smooth)
             || (is_smooth
                 && problem.classes().is_none()
@@ -122,6 +126,8 @@ pub(super) fn examine(
         found.separating = columns.into_iter().map(|column| features[column - 1]).collect();
         solutions.iter_mut().for_each(|solution| solution.stop = Stop::Separated);
     }
+    solutions[0].objective += untamed;
+    solutions[0].loss += untamed;
     if is_swamped && solutions[0].stop != Stop::Separated {
         solutions.iter_mut().for_each(|solution| solution.stop = Stop::Swamped);
     }

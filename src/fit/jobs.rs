@@ -3,7 +3,9 @@
 use itertools::Itertools;
 
 use super::schedule::Schedule;
-use super::{Collector, Fit, Local, Options, Problem, drop_ineligible, or_tamed, support};
+use super::{
+    Collector, Fit, Local, Options, Problem, drop_ineligible, support, with_second_opinion,
+};
 use crate::data::Data;
 use crate::error::{Result, ensure};
 use crate::penalty::Strength;
@@ -35,7 +37,7 @@ pub fn fit_strengths(
         let mut rows = support::prepare(*data, options, strengths, None, team)?;
         drop_ineligible(&mut rows, options, strengths, team);
         let job = |rows: &Local| fit_path(&Problem::local(rows, options), strengths, team);
-        or_tamed(rows, (options, strengths), team, job, |fits| fits.iter().any(Fit::is_in_trouble))
+        with_second_opinion(rows, (options, strengths), team, job)
     })
 }
 

@@ -30,6 +30,8 @@ pub struct Local<'a> {
     pub whole_shape: Shape,
     /// The rows that the design holds shrunk, each with its factor. See [`super::taming`].
     pub tamed: Vec<(usize, f64)>,
+    /// Whether they are being fitted again, for a second opinion.
+    pub is_careful: bool,
     /// The leading column alone.
     empty: Prepared<'a>,
     pub family: Family,
@@ -104,6 +106,7 @@ impl<'a> Local<'a> {
             data,
             whole_shape: prepared.design.shape(),
             tamed: Vec::new(),
+            is_careful: false,
             prepared,
             empty,
             family,

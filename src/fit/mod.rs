@@ -45,6 +45,6 @@ pub(crate) use {
     problem::Problem,
     schedule::{Finished, Schedule},
     source::{Source, SourceSummary},
-    taming::{is_trouble, or_tamed},
+    taming::{Attempt, Standing, with_second_opinion},
     working_set::greatest_lasso,
 };

@@ -4,7 +4,7 @@ use std::sync::OnceLock;
 
 use super::route::{Role, Route};
 use super::source::{Source, SourceSummary};
-use super::{Local, Options};
+use super::{Local, Options, Solver};
 use crate::block::Block;
 use crate::likelihood::Target;
 use crate::penalty::{ColumnMoments, Penalty, Strength};
@@ -83,7 +83,7 @@ impl<'a> Problem<'a> {
             is_kernel,
             rows: self.rows,
             sweeps: false,
-            is_tamed: self.rows.is_some_and(|rows| !rows.tamed.is_empty()),
+            is_careful: self.rows.is_some_and(|rows| rows.is_careful),
         }
     }
 
@@ -91,18 +91,27 @@ impl<'a> Problem<'a> {
         let (strengths, targets) =
             (Vec::from_iter(lanes.iter().map(|lane| lane.strength)), targets_of(lanes));
         let SourceSummary { columns, weight_scale, .. } = self.summary;
-        let penalty = self.options.penalty().build(&strengths, columns, weight_scale, || {
+        let moments = || {
             let weights =
                 self.source.totals(&targets, team).iter().map(|totals| totals.weight).collect();
             let [sums, squares] = self.source.moments(&targets, team);
             ColumnMoments { weights, sums, squares }
-        });
+        };
+        let mut penalty = self.options.penalty().build(&strengths, columns, weight_scale, moments);
+        // A level that only held-out rows have may be constant on the rest without being 0 there.
+        let is_free_fold = |lane: &Lane| {
+            lane.target.held_out.is_some() && self.options.penalty().frees_any(lane.strength)
+        };
+        let may_hold = self.options.intercept && self.options.solver == Solver::TrIrls;
+        if may_hold && lanes.iter().any(is_free_fold) {
+            moments().hold_constants(&mut penalty.ridge, |lane| is_free_fold(&lanes[lane]));
+        }
         let centre = self.options.prior.as_ref().map(|prior| {
             let mut centre = Block::zeros(1 + columns.used(), lanes.len());
             // A lane past the last class pads a multinomial.
             for (lane, target) in targets.iter().enumerate() {
                 if target.class < self.summary.models {
-                    centre.set_lane(lane, self.packed(prior, target.class).into_iter());
+                    centre.set_lane(lane, self.packed(prior, target.class));
                 }
             }
             centre.row_mut(0).fill(0.0);

@@ -17,9 +17,11 @@ pub(super) const FULL_PRECISION: f64 = 1e-14;
 const ROUGH_HESSIAN_TOLERANCE: f64 = 1e-5 * FULL_PRECISION;
 /// On fewer entries, the further steps to that tolerance take no time that anyone would notice.
 const TABLED_ENTRIES: usize = 1 << 20;
+/// With a covariance, an estimate should be off by no visible share of its standard error.
+const TABLED_TOLERANCE: f64 = 1e-12;
 /// For a fold at a strength that has plainly lost.
 const LOOSE_TOLERANCE: f64 = 0.1;
-const TAMED_TOLERANCE: f64 = 1e-12;
+const CAREFUL_TOLERANCE: f64 = 1e-12;
 const PUBLISHED_TOLERANCE: f64 = 1e-9;
 
 /// In single precision, the line search cannot resolve a smaller relative gap.
@@ -47,12 +49,11 @@ const JOINT_EASING: (f64, f64) = (10.0, 8.0);
 /// The ridge falls by this factor at each step, from at most the other.
 const EASING_RATIO: f64 = 4.0;
 const MOST_EASING: f64 = 1e6;
+/// A caller who allows fewer steps is counting them.
+const LEAST_EASED_STEPS: usize = 50;
 
 /// The passes over a working set are short, so they keep only so many threads busy.
 const THREADS_PER_PATH: usize = 4;
-/// More strands, or shorter ones, would take steps too long for a warm start to help.
-const MOST_STRANDS: usize = 4;
-const SHORTEST_STRAND: usize = 8;
 /// Where X has fewer entries, they keep only one.
 const FEW_ENTRIES: usize = 1 << 20;
 
@@ -77,8 +78,8 @@ pub(super) struct Route<'a, R> {
     pub rows: Option<R>,
     /// Whether dual sweeps may come first. See [`Self::favours_sweeps`].
     pub sweeps: bool,
-    /// Whether some rows are tamed. Their curvature can hide a gap until it has faded further.
-    pub is_tamed: bool,
+    /// Whether it is a second opinion. Huge cells can hide a gap until their curvature has faded far.
+    pub is_careful: bool,
 }
 
 /// What a model is fitted for.
@@ -203,15 +204,6 @@ impl<R: Copy> Route<'_, R> {
         }
     }
 
-    /// A strand takes every so many of a path's strengths, and runs beside the others.
-    ///
-    /// Much of a step on a working set is serial, so threads gain more this way than by sharing it.
-    pub fn strands(&self, models: usize, strengths: usize, threads: usize) -> usize {
-        let blocks = if self.classes.is_some() { 1 } else { models };
-        let most = if self.rows.is_some() { MOST_STRANDS } else { 1 };
-        (threads / blocks.max(1)).min(strengths / SHORTEST_STRAND).clamp(1, most)
-    }
-
     /// The factors by which to raise the ridges for a cold start's first steps, one for each.
     ///
     /// Under a weak ridge, Newton's first steps overshoot on rare columns and cost much CG. Those
@@ -220,7 +212,7 @@ impl<R: Copy> Route<'_, R> {
         let (share, least) = if self.classes.is_some() { JOINT_EASING } else { EASING };
         let ridge = ridges.iter().map(|range| range.least).fold(0.0, f64::max);
         let first = (share * self.shape.row_square / ridge).min(MOST_EASING);
-        let is_wanted = first >= least && self.options.max_iter > 2 * MOST_ROUNDS;
+        let is_wanted = first >= least && self.options.max_iter >= LEAST_EASED_STEPS;
         let factors = std::iter::successors(Some(first), |factor| Some(factor / EASING_RATIO));
         factors.take_while(|&factor| is_wanted && factor > 2.0).collect()
     }
@@ -230,8 +222,10 @@ impl<R: Copy> Route<'_, R> {
         let alone = self.costs(1);
         // A table of coefficients is read to more digits than a sampled Hessian's last step leaves.
         let is_tabled = self.options.covariance.is_some() && self.shape.entries < TABLED_ENTRIES;
+        // Bounds can leave a multinomial a valley that only a weak ridge curves, where steps crawl.
+        let is_flat = self.classes.is_some() && self.options.penalty().has_bounds();
         let caution = self.options.family.caution();
-        let (share, is_rough) = (caution.unwrap_or(1.0), caution.is_some() || is_tabled);
+        let (share, is_rough) = (caution.unwrap_or(1.0), caution.is_some() || is_tabled || is_flat);
         let full = if is_rough { ROUGH_HESSIAN_TOLERANCE } else { FULL_PRECISION };
         let tolerance = match self.options.tol {
             Some(tol) => share * tol,
@@ -246,9 +240,10 @@ impl<R: Copy> Route<'_, R> {
                 full
             }
             None if role == Role::LostFold => LOOSE_TOLERANCE,
+            None if self.options.covariance.is_some() => share * TABLED_TOLERANCE,
             None => share * DEFAULT_TOLERANCE,
         };
-        if self.is_tamed { tolerance.min(TAMED_TOLERANCE) } else { tolerance }
+        if self.is_careful { tolerance.min(CAREFUL_TOLERANCE) } else { tolerance }
     }
 
     /// For a block with these ridges in its lanes, whose models have these null intercepts.
@@ -314,7 +309,7 @@ mod tests {
             is_kernel: false,
             rows: Some(()),
             sweeps: false,
-            is_tamed: false,
+            is_careful: false,
         }
     }
 

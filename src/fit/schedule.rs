@@ -92,17 +92,10 @@ impl<'a> Schedule<'a> {
         let (smooth, kinked): (Vec<_>, Vec<_>) =
             order.partition(|&at| problem.options.penalty().is_smooth(self.strengths[at]));
         if !kinked.is_empty() {
-            let strands = problem.route().strands(targets.len(), kinked.len(), team.threads());
-            let layout = problem.route().path_layout(
-                targets.len(),
-                problem.summary.models,
-                team.share(strands).threads(),
-            );
-            team.map(0..strands, |first| {
-                let own = kinked[first..].iter().copied().step_by(strands).collect_vec();
-                self.deal(&targets, layout, &team.share(strands), &|group, team| {
-                    self.run_path(team, group, &own, finish)
-                });
+            let layout =
+                problem.route().path_layout(targets.len(), problem.summary.models, team.threads());
+            self.deal(&targets, layout, team, &|group, team| {
+                self.run_path(team, group, &kinked, finish)
             });
         }
         if !smooth.is_empty() {

@@ -1,75 +1,161 @@
-//! A second try at a classifier that huge cells have kept from its optimum.
+//! A second opinion on a fit whose X has huge cells, which can fool any local test of convergence.
 //!
-//! A row with huge cells is as good as a constraint: it only asks that x·b have the right sign. The
-//! same row shrunk asks the same, with a margin that costs next to nothing, and double precision can
-//! resolve it. The answer stands only if that cost proves to be within the tolerance.
+//! The job is done again to a tight tolerance, and a result stands only if no other is lower.
+//!
+//! A classifier's rows with huge cells are also shrunk for that. Such a row is as good as a
+//! constraint: it only asks that x·b have the right sign. Shrunk, it asks the same, with a margin
+//! that costs next to nothing, and double precision can resolve it.
 
-use itertools::{Itertools, izip};
+use itertools::{Itertools, iproduct, izip};
 
 use super::local::conditioning;
 use super::problem::{Lane, Problem};
 use super::route::Route;
 use super::{Local, Options, Solver, Source};
-use crate::design::{Conditioning, tame};
+use crate::design::{Conditioning, has_outliers, tame};
 use crate::error::Result;
 use crate::inference::Fitted;
 use crate::penalty::Strength;
 use crate::runtime::Team;
 use crate::solver::{Solution, Stop};
 
-/// How many times its column's usual size a cell is left. More is harder to fit, and more exact.
-const EXCESSES: [f64; 3] = [1e9, 1e11, 1e13];
+/// X is suspect if a column's mean square is this many times its usual one.
+const SUSPECT_EXCESS: f64 = 1e8;
+/// With a smaller sum of squares, X is not worth searching for that.
+const SUSPECT_SQUARES: f64 = 1e12;
+/// How many times its column's usual size a cell is left. The first can be trusted to find the
+/// optimum, and the second to have a negligible margin.
+const EXCESSES: [f64; 2] = [1e9, 1e13];
 /// The margin costs a row's slope times its η, which is at most about this many times its loss.
 const MARGIN_COST: f64 = 50.0;
 /// The greatest excess can vouch for no smaller gap.
 const FINEST_TOLERANCE: f64 = 1e-11;
+/// Stands for a loss that has overflowed.
+const GREATEST_LOSS: f64 = 1e300;
 
-/// Whether huge cells might be why a fit stopped so.
-pub fn is_trouble(stop: Stop) -> bool {
-    matches!(stop, Stop::Swamped | Stop::Stalled | Stop::MaxIter | Stop::Separated)
+/// How some fits at one strength ended.
+#[derive(Debug, Clone, Copy)]
+pub struct Standing {
+    strength: Strength,
+    objective: f64,
+    /// How far above the least objective it may be.
+    slack: f64,
+    has_failed: bool,
 }
 
-/// The result of `job` or, if that `has_failed`, one on tamed rows that has not.
-pub fn or_tamed<R>(
+impl Standing {
+    pub fn of(strength: Strength, solution: &Solution) -> Self {
+        let Solution { objective, tolerance, stop, .. } = *solution;
+        let slack = tolerance.max(FINEST_TOLERANCE) * objective.abs();
+        Self {
+            strength,
+            objective,
+            slack,
+            has_failed: !matches!(stop, Stop::Converged | Stop::OneClass),
+        }
+    }
+
+    pub fn total(all: impl Iterator<Item = Self>) -> Option<Self> {
+        all.reduce(|a, b| Self {
+            objective: a.objective + b.objective,
+            slack: a.slack + b.slack,
+            has_failed: a.has_failed || b.has_failed,
+            ..a
+        })
+    }
+
+    fn is_beaten_by(&self, other: &Self) -> bool {
+        self.strength == other.strength && other.objective < self.objective - self.slack
+    }
+}
+
+/// A job's result.
+pub trait Attempt {
+    /// Of the fits on all the rows, and of the folds.
+    fn standings(&self) -> [Vec<Standing>; 2];
+
+    /// Makes it say that huge cells kept it from the optimum.
+    fn doubt(&mut self);
+}
+
+/// The result of `job`, checked against others if X has huge cells.
+pub fn with_second_opinion<R: Attempt>(
     mut rows: Local,
     (options, strengths): (&Options, &[Strength]),
     team: &Team,
     job: impl Fn(&Local) -> Result<R>,
-    has_failed: impl Fn(&R) -> bool,
 ) -> Result<R> {
-    let (first, family) = (job(&rows)?, options.family);
-    // Variances, leverages and curvatures would all be those of the wrong rows.
-    let is_plain = !options.standardize && options.covariance.is_none() && options.bias.is_none();
-    let classifies = family.is_binary() || family.couples_lanes();
-    let is_wanted = is_plain && classifies && options.solver == Solver::TrIrls;
-    if !(is_wanted && rows.summary().is_extreme() && has_failed(&first)) {
+    let (first, family, summary) = (job(&rows)?, options.family, rows.summary());
+    let is_large =
+        summary.is_extreme() || summary.shape.row_square * rows.rows() as f64 > SUSPECT_SQUARES;
+    let is_suspect = || has_outliers(&*rows.prepared.design, SUSPECT_EXCESS, team);
+    if !(options.solver == Solver::TrIrls && is_large && is_suspect()) {
         return Ok(first);
     }
+    // Variances, leverages and curvatures would all be those of the wrong rows.
+    let is_plain = !options.standardize && options.covariance.is_none() && options.bias.is_none();
+    let may_tame = is_plain && (family.is_binary() || family.couples_lanes());
     let rules = Conditioning { weights: rows.data.weights, ..conditioning(options, strengths) };
     // One cell reaches every class of a multinomial.
-    let least_cells = if family.couples_lanes() { 1 } else { 2 };
+    let least_cells = if may_tame { 2 - usize::from(family.couples_lanes()) } else { usize::MAX };
+    let mut attempts = vec![first];
     for excess in EXCESSES {
-        let Some(tamed) = tame(rows.data.x, &rules, excess, least_cells, team)? else { break };
-        (rows.prepared, rows.tamed) = tamed;
-        if let Some(second) = job(&rows).ok().filter(|second| !has_failed(second)) {
-            return Ok(second);
+        match tame(rows.data.x, &rules, excess, least_cells, team)? {
+            _ if rows.is_careful && rows.tamed.is_empty() => break,
+            Some(tamed) => (rows.prepared, rows.tamed) = tamed,
+            None if rows.is_careful => break,
+            None => {}
+        }
+        rows.is_careful = true;
+        attempts.extend(job(&rows).ok());
+        if let Some(at) = unbeaten(&attempts).find(|&at| !has_failed(&attempts[at])) {
+            return Ok(attempts.swap_remove(at));
         }
     }
-    Ok(first)
+    let best = unbeaten(&attempts).next();
+    let mut result = attempts.swap_remove(best.unwrap_or(0));
+    if best.is_none() {
+        result.doubt();
+    }
+    Ok(result)
 }
 
-/// Whether a model that was fitted to tamed rows is also within its tolerance on the true ones.
-pub(super) fn stands(
+fn has_failed(attempt: &impl Attempt) -> bool {
+    attempt.standings().iter().flatten().any(|standing| standing.has_failed)
+}
+
+/// The places of the attempts that are nowhere above another by more than their tolerance.
+fn unbeaten<R: Attempt>(attempts: &[R]) -> impl Iterator<Item = usize> + use<R> {
+    let all = attempts.iter().map(Attempt::standings).collect_vec();
+    let is_beaten = |own: &[Vec<Standing>; 2]| {
+        let kinds = all.iter().flat_map(|other| izip!(own, other));
+        kinds
+            .flat_map(|(own, other)| iproduct!(own, other))
+            .any(|(own, other)| own.is_beaten_by(other))
+    };
+    all.iter().positions(|own| !is_beaten(own)).collect_vec().into_iter()
+}
+
+/// Gives a second opinion's solutions the tolerance that the caller asked for.
+pub(super) fn restore_tolerance(
     problem: &Problem,
     lane: Lane,
-    fitted: &Fitted,
-    solutions: &[Solution],
-) -> bool {
-    let Some(rows) = problem.rows.filter(|rows| !rows.tamed.is_empty()) else { return true };
-    let ridges = problem.penalty(&[lane], fitted.operator.team).ridge.ranges()[0];
-    let tolerance = Route { is_tamed: false, ..problem.route() }.tolerance(ridges, lane.role());
-    let intercepts = solutions.iter().map(|one| rows.prepared.columns.intercept(&one.coef));
-    let intercepts = intercepts.collect_vec();
+    solutions: &mut [Solution],
+    team: &Team,
+) {
+    if problem.route().is_careful {
+        let ridges = problem.penalty(&[lane], team).ridge.ranges()[0];
+        let tolerance =
+            Route { is_careful: false, ..problem.route() }.tolerance(ridges, lane.role());
+        solutions.iter_mut().for_each(|solution| solution.tolerance = tolerance);
+    }
+}
+
+/// For a model that was fitted to tamed rows: how much the true ones add to its loss, and whether
+/// it is within its tolerance on them.
+pub(super) fn untame(problem: &Problem, fitted: &Fitted, solutions: &[Solution]) -> (f64, bool) {
+    let Some(rows) = problem.rows.filter(|rows| !rows.tamed.is_empty()) else { return (0.0, true) };
+    let intercepts = solutions.iter().map(|one| one.coef[0]).collect_vec();
     let loss = |row: usize, eta: Vec<f64>| {
         if !fitted.family.couples_lanes() {
             return fitted.family.terms(eta[0], fitted.y[0][row])[0];
@@ -83,10 +169,12 @@ pub(super) fn stands(
             (fitted.offset.map_or(0.0, |all| all[row]), fitted.eta.iter().map(|eta| eta[row]));
         let fixed = intercepts.iter().map(|intercept| intercept + offset);
         let real = izip!(tamed.clone(), fixed).map(|(eta, fixed)| fixed + (eta - fixed) / factor);
-        fitted.weights[row] * (loss(row, real.collect()) + MARGIN_COST * loss(row, tamed.collect()))
+        let weight = fitted.weights[row] * problem.summary.weight_scale;
+        (weight * loss(row, real.collect()), weight * loss(row, tamed.collect()))
     };
-    let total: f64 =
-        rows.tamed.iter().filter(|(row, _)| fitted.weights[*row] > 0.0).map(cost).sum();
-    total * problem.summary.weight_scale
-        <= (0.3 * tolerance).max(FINEST_TOLERANCE) * solutions[0].objective
+    let costs = rows.tamed.iter().filter(|(row, _)| fitted.weights[*row] > 0.0).map(cost);
+    let (real, tamed) = costs.fold((0.0, 0.0), |sum, cost| (sum.0 + cost.0, sum.1 + cost.1));
+    let Solution { tolerance, objective, .. } = solutions[0];
+    let allowed = (0.3 * tolerance).max(FINEST_TOLERANCE) * objective;
+    ((real - tamed).min(GREATEST_LOSS), real + MARGIN_COST * tamed <= allowed)
 }

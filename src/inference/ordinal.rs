@@ -66,10 +66,10 @@ pub(super) fn information(fitted: &Fitted, basis: Option<MatRef<f64>>) -> Mat<f6
     visit_rows(fitted, |row, class, sides| {
         curvatures[row] = sides[0][1] + sides[1][1];
         let gap = fitted.weights[row] * gaps[class][2];
-        for side in 0..2 {
+        for (side, terms) in sides.iter().enumerate() {
             let Some(at) = unknown(fitted, class, side) else { continue };
-            mixed.row_mut(row)[at] = -sides[side][1];
-            own[(at, at)] += sides[side][1] + gap;
+            mixed.row_mut(row)[at] = -terms[1];
+            own[(at, at)] += terms[1] + gap;
             if let Some(other) = unknown(fitted, class, 1 - side) {
                 own[(at, other)] -= gap;
             }

@@ -12,12 +12,15 @@ use crate::linalg::Factorisation;
 
 /// A row with a greater share of a column's curvature is one of those that dominate it.
 const DOMINANT: f64 = 1e-9;
+/// One with a smaller share is no part of the same scale.
+const MINOR: f64 = 1e-7;
 /// What is less than this share of a column's curvature is lost.
 const LOST: f64 = 1e-19;
 /// The same with a lasso or bounds, whose steps cannot be found in a whitened basis.
 const LOST_AT_KINKS: f64 = 1e-11;
 /// Rows whose own Newton step would move their η by less are at their optimum.
 const LEAST_WISH: f64 = 0.1;
+const MOST_SCALES: usize = 3;
 /// More swamped columns are not examined together.
 const MOST_PINNED: usize = 1000;
 /// A row's η is in doubt if its rounding is over this, and over this share of η itself.
@@ -93,20 +96,27 @@ fn hides_curvature(fitted: &Fitted, lost: f64) -> bool {
         fitted.operator.team.checkpoint();
         design.visit_row(row, &mut |column, x| action(column, curvatures[row] * x * x));
     };
-    let (mut totals, mut rests) =
-        (try_zeros::<f64>(fitted.ridge.nrows()), try_zeros::<f64>(fitted.ridge.nrows()));
-    // By how far the other rows outnumber those that dominate.
-    let mut majorities = try_zeros::<f64>(totals.len());
+    let zeros = || try_zeros::<f64>(fitted.ridge.nrows());
+    let mut totals = zeros();
     (0..curvatures.len()).for_each(|row| visit(row, &mut |column, term| totals[column] += term));
-    for row in 0..curvatures.len() {
-        visit(row, &mut |column, term| {
-            let is_minor = term < DOMINANT * totals[column];
-            rests[column] += if is_minor { term } else { 0.0 };
-            majorities[column] += if term > 0.0 { f64::from(is_minor) - 0.5 } else { 0.0 };
-        });
+    // Cells may be huge on several scales, so those that dominate are peeled off while they are few.
+    let mut rests = totals.clone();
+    for _ in 0..MOST_SCALES {
+        let (mut minors, mut majorities) = (zeros(), zeros());
+        for row in 0..curvatures.len() {
+            visit(row, &mut |column, term| {
+                let is_minor = term < MINOR * rests[column];
+                minors[column] += if is_minor { term } else { 0.0 };
+                majorities[column] += if term > 0.0 { f64::from(is_minor) - 0.5 } else { 0.0 };
+            });
+        }
+        let peeled = izip!(&mut rests, minors, majorities).filter(|(.., majority)| *majority > 0.0);
+        if peeled.map(|(rest, minor, _)| *rest = minor).count() == 0 {
+            break;
+        }
     }
-    let is_swamped = izip!(&totals, &rests, fitted.ridge.iter(), &majorities)
-        .map(|(total, &rest, ridge, &majority)| majority > 0.0 && rest + ridge < lost * total);
+    let is_swamped = izip!(&totals, &rests, fitted.ridge.iter())
+        .map(|(total, rest, ridge)| rest + ridge < lost * total);
     let is_swamped = Vec::from_iter(is_swamped);
     if !is_swamped.contains(&true) {
         return false;

@@ -10,7 +10,7 @@ use crate::design::Columns;
 use crate::error::{Result, ensure};
 
 /// A variance below this share of the mean square is rounding: the column is constant.
-const LEAST_VARIANCE: f64 = 1e-14;
+const LEAST_VARIANCE: f64 = 1e-10;
 const GREATEST_PENALTY: f64 = 1e300;
 
 /// What every point of a path shares.
@@ -31,6 +31,25 @@ pub struct ColumnMoments {
 }
 
 impl ColumnMoments {
+    /// In these lanes, gives a ridge to each free column that is a constant other than 0. The
+    /// intercept does its work, so the optimum stays, and its coefficient is 0 there.
+    pub fn hold_constants(self, ridge: &mut Ridge<f64>, is_wanted: impl Fn(usize) -> bool) {
+        let (rows, width) = (self.squares.rows(), self.squares.width());
+        let squares = self.squares.to_vec();
+        let is_held = |(at, &variance): (usize, &f64)| {
+            let is_free = at >= width && ridge.get(at / width, at % width) == 0.0;
+            (variance == 0.0 && squares[at] > 0.0 && is_free && is_wanted(at % width)).then_some(at)
+        };
+        let held = Vec::from_iter(self.variances().iter().enumerate().filter_map(is_held));
+        if !held.is_empty() {
+            let mut table = Block::zeros(rows, width);
+            izip!(0.., &mut *table)
+                .for_each(|(at, entry)| *entry = ridge.get(at / width, at % width));
+            held.into_iter().for_each(|at| table[at] = squares[at]);
+            *ridge = Ridge::Full(table);
+        }
+    }
+
     /// 0 for the intercept, and for a constant column.
     fn variances(self) -> Block<f64> {
         let mut table = self.squares;

@@ -10,8 +10,8 @@ use crate::data::Data;
 use crate::error::{Result, ensure};
 use crate::family::Family;
 use crate::fit::{
-    Collector, Fit, Local, Options, Problem, Schedule, drop_ineligible, is_trouble, or_tamed,
-    support,
+    Attempt, Collector, Fit, Local, Options, Problem, Schedule, Standing, drop_ineligible, support,
+    with_second_opinion,
 };
 use crate::penalty::Strength;
 use crate::runtime::{Monitor, supervise};
@@ -61,6 +61,18 @@ pub struct CrossValidation {
     pub separating: Vec<usize>,
     /// On all rows, at the best ridge.
     pub fit: Fit,
+    /// Of the folds, at each ridge.
+    standings: Vec<Standing>,
+}
+
+impl Attempt for CrossValidation {
+    fn standings(&self) -> [Vec<Standing>; 2] {
+        [Vec::from_iter(self.fit.standing), self.standings.clone()]
+    }
+
+    fn doubt(&mut self) {
+        self.fit.stops.fill(Stop::Swamped);
+    }
 }
 
 /// Scores each of `ridges`, in place of the options' own, on rows that its fits have not seen.
@@ -119,10 +131,7 @@ pub fn choose(
                 let folds = Folds { problem, rows, scorer, gaps, metric, team, done: 0 };
                 try_and_refit(folds, candidates, is_one_error)
             };
-            or_tamed(rows, (options, strengths), team, job, |found| {
-                found.fit.is_in_trouble()
-                    || found.failures.iter().any(|&(.., stop)| is_trouble(stop))
-            })
+            with_second_opinion(rows, (options, strengths), team, job)
         },
     )
 }
@@ -180,5 +189,9 @@ fn try_and_refit(
         failures: failed.map(|(at, fit)| (at, fit.fold, fit.class, fit.stop)).collect(),
         separating: fits().flat_map(|(_, fit)| &fit.separating).copied().unique().collect(),
         fit: collector.finish()?,
+        standings: tried
+            .iter()
+            .filter_map(|one| Standing::total(one.fits.iter().map(|fit| fit.standing)))
+            .collect(),
     })
 }

@@ -6,7 +6,7 @@ use crate::block::{Block, Buffer, try_zeros};
 use crate::data::Response;
 use crate::design::{Power, Prepared, Rows, Scorer};
 use crate::family::{Family, ordinal};
-use crate::fit::{Finished, Local, Options, Problem, keep};
+use crate::fit::{Finished, Local, Options, Problem, Standing, keep};
 use crate::metrics::area;
 use crate::penalty::Strength;
 use crate::runtime::{Team, memory};
@@ -28,6 +28,7 @@ pub(super) struct FoldFit {
     pub fold: u32,
     pub class: usize,
     pub stop: Stop,
+    pub standing: Standing,
     pub separating: Vec<usize>,
     /// The linear predictor on the fold's rows.
     pub eta: Vec<f64>,
@@ -69,6 +70,7 @@ impl<'a> FoldScorer<'a> {
         team.map(
             models,
             |Finished { target, strength, is_loose, solution, estimates, diagnostics }| {
+                let standing = Standing::of(strengths[strength], &solution);
                 let (fold, coef) =
                     (target.held_out.expect("a held-out fold"), Block::from(solution.coef));
                 let is_sparse =
@@ -80,6 +82,7 @@ impl<'a> FoldScorer<'a> {
                     fold,
                     class: target.class,
                     stop: solution.stop,
+                    standing,
                     separating: diagnostics.separating,
                     eta: predict(rows, x, &self.members[fold as usize], &coef),
                     nuisance: estimates.nuisance,
@@ -116,7 +119,7 @@ impl<'a> FoldScorer<'a> {
             shares
         });
         let (mut loss, mut aucs) = (0.0, Vec::new());
-        for class in 0..eta.width() {
+        for (class, fit) in classes.iter().enumerate() {
             let y = self.y(class, rows);
             let (scores, losses) = match &shares {
                 Some(shares) => {
@@ -129,7 +132,7 @@ impl<'a> FoldScorer<'a> {
                 }
                 None => {
                     let scores = eta.lane(class).collect_vec();
-                    let losses = family.losses(&classes[class].nuisance, &scores, &y);
+                    let losses = family.losses(&fit.nuisance, &scores, &y);
                     (scores, losses)
                 }
             };
@@ -141,7 +144,7 @@ impl<'a> FoldScorer<'a> {
                 aucs.push(area(&y, &scores, Some(&weights)));
             } else if family == Family::Ordinal {
                 // Each threshold divides the classes in two.
-                for below in 0..classes[class].nuisance.len() - 2 {
+                for below in 0..fit.nuisance.len() - 2 {
                     let is_above = y.iter().map(|&y| f64::from(y > below as f64)).collect_vec();
                     aucs.push(area(&is_above, &scores, Some(&weights)));
                 }

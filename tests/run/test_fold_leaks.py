@@ -110,3 +110,15 @@ def test_a_large_constant_offset_changes_no_prediction(shape, ridge):
         _, intercept, coef = optimum(X[folds > 0], y[folds > 0], found.best_ridge)
         expected = special.expit(X[folds == 0] @ coef + intercept)
         assert_allclose(found.predictions[folds == 0], expected, atol=3e-3)
+
+
+@pytest.mark.parametrize("keywords", [{"ridge": 0}, {"standardize": True}], ids=str)
+def test_a_standardised_level_that_only_held_out_rows_have_does_nothing(keywords):
+    rng = np.random.default_rng(0)
+    X, folds = rng.normal(size=(30_000, 3)), np.arange(30_000) % 3
+    y = X[:, 0] > rng.logistic(size=len(X))
+    X[:, 2], y[[0, 3, 6]] = np.isin(np.arange(len(X)), [0, 3, 6]), [1, 0, 1]
+    X = (X - X.mean(axis=0)) / X.std(axis=0)
+    without = trirls.fit(X[folds > 0, :2], y[folds > 0], **keywords)
+    found = trirls.cross_validate(X, y, folds=folds, **keywords).predictions
+    np.testing.assert_allclose(found[folds == 0], without.predict(X[folds == 0, :2]), atol=1e-4)

@@ -169,3 +169,44 @@ def test_a_code_for_missing_in_many_rows_of_two_columns(family):
     model = trirls.fit(coded, y, family=family)
     assert model.objective == pytest.approx(value, rel=1e-9)
     assert_allclose(model.coef * [-3e38, -3e38, 1, 1, 1], coef, atol=1e-6)
+
+
+def true_objective(model, X, y):
+    eta = X @ model.coef.T + model.intercept
+    eta = np.column_stack([0 * eta, eta]) if eta.ndim == 1 else eta
+    losses = special.logsumexp(eta - eta[np.arange(len(y)), y][:, None], axis=1)
+    return losses.sum() + 5 * np.sum(model.coef**2)
+
+
+@pytest.mark.filterwarnings("ignore::trirls.ConvergenceWarning")
+@pytest.mark.parametrize("size", [99_999_999, 1e12, -3e38])
+@pytest.mark.parametrize(("family", "tol"), [("binomial", 1e-6), ("multinomial", None)])
+def test_rows_that_fade_together_never_hide_a_lower_point(family, tol, size):
+    converged = 0
+    for seed in range(30):
+        rng, (X, y) = np.random.default_rng(seed), problem("narrow dense", family)
+        X, y = X[:300].copy(), y[:300]
+        rows = rng.choice(300, 4, replace=False)
+        for row in rows:
+            X[row, rng.choice(4, 2, replace=False)] = size * rng.uniform(0.5, 2, 2)
+        model, milder = trirls.fit(X, y, family=family, tol=tol), X.copy()
+        milder[rows] *= 1e4 / abs(size)
+        if model.converged:
+            lower = true_objective(trirls.fit(milder, y, family=family), X, y)
+            assert true_objective(model, X, y) <= lower * (1 + 1e-6), seed
+            converged += 1
+    assert converged >= 10
+
+
+def test_two_codes_in_the_same_columns_warn():
+    X, y = planted("narrow dense", "binomial", 99_999, slice(10), slice(2))
+    X[10:20, :2] = 999_999_999_999
+    with pytest.warns(trirls.ConvergenceWarning, match="huge"):
+        assert not trirls.fit(X, y).converged
+
+
+def test_a_time_stamp_with_a_huge_cell_among_many_classes():
+    X, y = planted("narrow dense", "multinomial", 1e17)
+    X[1:, 0] += 1e8
+    value, _, coef = right("narrow dense", "multinomial")
+    assert_optimum(trirls.fit(X, y, family="multinomial"), value, None, coef)

@@ -94,7 +94,7 @@ def fit(
         event: Of two labels, the one to model, if not the one that sorts last.
         tol: Stop when the objective is estimated to be this close to its least value,
             relatively. The default is full precision if X is small or has few enough columns to
-            factor the Hessian cheaply, and otherwise 1e-6.
+            factor the Hessian cheaply, and otherwise 1e-6, or 1e-12 with `covariance`.
         max_iter: The most IRLS steps.
         start: A model to start from. Features are matched by name, if both have names.
         prior: An earlier model. The ridge is then on `coef - prior.coef`, matched by name, or by

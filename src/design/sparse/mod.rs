@@ -1,6 +1,5 @@
 //! Sparse X.
 
-mod gram;
 mod packing;
 mod products;
 mod shuffled;

@@ -4,7 +4,6 @@ use std::ops::Range;
 
 use faer::MatMut;
 
-use super::gram;
 use super::packing::Packing;
 use super::shuffled::{self, AllRows};
 use super::simd::{self, Entries, Ones, Squared, Visit};
@@ -173,6 +172,33 @@ impl<'a> SparseDesign<'a> {
             unsafe { simd::scatter::<T, _, L>(visit, T::from_f64(self.constant), u, out) }
         });
     }
+
+    fn gram_entries(
+        &self,
+        rows: &Rows,
+        values: impl Entries,
+        weights: &[f64],
+        mut out: MatMut<f64>,
+    ) {
+        let (starts, indices): (&[usize], _) = (&self.starts, self.packing.indices());
+        for (slot, &weight) in weights.iter().enumerate().filter(|(_, weight)| **weight != 0.0) {
+            let range = starts[rows.get(slot)]..starts[rows.get(slot) + 1];
+            let (indices, values) = (&indices[range.clone()], values.slice(range));
+            out[(0, 0)] += weight * self.constant;
+            for (at, &index) in indices.iter().enumerate() {
+                let column = out.as_mut().col_mut(index as usize).try_as_col_major_mut();
+                let column = column.expect("contiguous columns").as_slice_mut();
+                let scaled = weight * values.get::<f64>(at);
+                column[0] += scaled * self.constant;
+                assert!(column.len() >= self.shape.columns);
+                for (before, &other) in indices[..=at].iter().enumerate() {
+                    // SAFETY: a `Packing`'s indices are private, and less than the design's columns.
+                    let entry = unsafe { column.get_unchecked_mut(other as usize) };
+                    *entry += scaled * values.get::<f64>(before);
+                }
+            }
+        }
+    }
 }
 
 /// Sorts a tile's short rows by length, and counts the pairs of entries that share a row.
@@ -304,11 +330,6 @@ impl Design for SparseDesign<'_> {
     }
 
     fn gram(&self, rows: &Rows, weights: &[f64], out: MatMut<f64>) {
-        let used = weights.iter().enumerate().filter(|(_, weight)| **weight != 0.0);
-        let rows = used.map(|(slot, &weight)| (rows.get(slot), weight));
-        with_entries!(&self.values, |values| {
-            // SAFETY: a `Packing`'s indices are private, and at most its number of columns.
-            unsafe { gram::add(self.all_rows(values), self.constant, rows, out) }
-        });
+        with_entries!(&self.values, |values| self.gram_entries(rows, values, weights, out));
     }
 }

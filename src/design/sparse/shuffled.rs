@@ -21,7 +21,7 @@ pub(super) struct AllRows<'a, E> {
 
 impl<'a, E: Entries> AllRows<'a, E> {
     #[inline(always)]
-    pub fn row(&self, row: u32) -> (&'a [u32], E) {
+    fn row(&self, row: u32) -> (&'a [u32], E) {
         let span = self.starts[row as usize]..self.starts[row as usize + 1];
         (&self.indices[span.clone()], self.values.slice(span))
     }

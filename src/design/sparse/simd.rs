@@ -14,8 +14,6 @@ const MOST_AHEAD: usize = 512;
 
 /// The values that go with a sparse matrix's indices.
 pub(super) trait Entries: Copy + Sync {
-    const ARE_ONES: bool = false;
-
     fn slice(self, range: Range<usize>) -> Self;
     fn get<T: Real>(self, at: usize) -> T;
 
@@ -37,8 +35,6 @@ pub(super) struct Ones;
 pub(super) struct Squared<E>(pub E);
 
 impl Entries for Ones {
-    const ARE_ONES: bool = true;
-
     #[inline(always)]
     fn slice(self, _: Range<usize>) -> Self {
         self

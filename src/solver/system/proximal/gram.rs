@@ -15,11 +15,11 @@ use crate::solver::line_search::StepLength;
 use crate::solver::system::{NewtonStep, NewtonSystem};
 
 /// The first Hessian is estimated from this many rows for each column.
-const FIRST_ROWS_PER_COLUMN: f64 = 20.0;
+const FIRST_ROWS_PER_COLUMN: f64 = 10.0;
 /// An old Hessian serves while each step promises less than this share of the last one's decrease.
-const STALE_CONTRACTION: f64 = 0.1;
+const STALE_CONTRACTION: f64 = 0.25;
 /// Nor does it serve once a step has changed the curvature by this share.
-const STALE_CURVATURE: f64 = 0.25;
+const STALE_CURVATURE: f64 = 0.6;
 /// A rough Hessian may understate the gap by this many times its estimate.
 const ROUGH_MARGIN: f64 = 3.0;
 
