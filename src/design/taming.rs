@@ -11,7 +11,7 @@ use crate::error::Result;
 use crate::runtime::{Team, memory};
 
 /// So many of a column's entries show its usual size.
-const SAMPLED_ENTRIES: usize = 9;
+const SAMPLED_ENTRIES: usize = 21;
 
 /// Each shrunk row, with its factor.
 pub type Tamed = Vec<(usize, f64)>;
@@ -28,12 +28,17 @@ pub fn tame<'a>(
     let (scorer, (rows, columns)) = (Scorer::new(x)?, x.shape());
     let rows = (0..rows).filter(|&row| rules.counts(row)).inspect(|_| team.checkpoint());
     memory::require(6 * x.entries() + 4 * columns);
-    let (mut samples, mut counts) = (vec![Vec::new(); columns], vec![0; columns]);
+    let (mut samples, mut counts) = (vec![Vec::new(); columns], vec![0_usize; columns]);
+    for row in rows.clone() {
+        scorer.visit_row(row, |column, value| counts[column] += usize::from(value != 0.0))?;
+    }
+    // Huge cells often come in a run, so the sample is spread over the column.
+    let mut seen = vec![0_usize; columns];
     for row in rows.clone() {
         scorer.visit_row(row, |column, value| {
-            let is_wanted = value != 0.0 && samples[column].len() < SAMPLED_ENTRIES;
-            samples[column].extend(is_wanted.then_some(value));
-            counts[column] += usize::from(value != 0.0);
+            let is_due = seen[column].is_multiple_of(counts[column].div_ceil(SAMPLED_ENTRIES));
+            samples[column].extend((value != 0.0 && is_due).then_some(value));
+            seen[column] += usize::from(value != 0.0);
         })?;
     }
     let full = if rules.intercept { rows.clone().count() } else { usize::MAX };
@@ -70,7 +75,9 @@ fn describe(sample: Vec<f64>, may_shift: bool) -> (f64, f64) {
         sorted.into_iter().nth(values.len().saturating_sub(1) * which / 4)
     };
     let [low, middle, high] = [1, 2, 3].map(|which| quartile(&sample, which).unwrap_or(0.0));
-    let shift = if may_shift && middle.abs() > 3.0 * (high - low) { middle } else { 0.0 };
+    // A value that most rows share may be a code, whose size would swamp the others.
+    let shift =
+        if may_shift && high > low && middle.abs() > 3.0 * (high - low) { middle } else { 0.0 };
     let sizes = sample.iter().map(|value| (value - shift).abs()).filter(|&size| size > 0.0);
     (shift, quartile(&sizes.collect_vec(), 2).unwrap_or(1.0))
 }

@@ -222,10 +222,8 @@ impl<R: Copy> Route<'_, R> {
         let alone = self.costs(1);
         // A table of coefficients is read to more digits than a sampled Hessian's last step leaves.
         let is_tabled = self.options.covariance.is_some() && self.shape.entries < TABLED_ENTRIES;
-        // Bounds can leave a multinomial a valley that only a weak ridge curves, where steps crawl.
-        let is_flat = self.classes.is_some() && self.options.penalty().has_bounds();
         let caution = self.options.family.caution();
-        let (share, is_rough) = (caution.unwrap_or(1.0), caution.is_some() || is_tabled || is_flat);
+        let (share, is_rough) = (caution.unwrap_or(1.0), caution.is_some() || is_tabled);
         let full = if is_rough { ROUGH_HESSIAN_TOLERANCE } else { FULL_PRECISION };
         let tolerance = match self.options.tol {
             Some(tol) => share * tol,

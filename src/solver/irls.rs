@@ -21,6 +21,8 @@ use crate::penalty::RidgeRange;
 const NOISE: f64 = 1e-24;
 /// A step whose curvature fades by more than this says little about the distance left.
 const MOST_CURVATURE_RATIO: f64 = 1.25;
+/// With no ridge it may end a fit all the same, once the gap is this share of the goal.
+const FADED_SHARE: f64 = 1e-8;
 /// A step that promises a smaller relative decrease is nearly always taken in full.
 const SAFE_DECREASE: f64 = 3e-3;
 /// With a lasso, a last step is left out if it would gain under this share of a loose goal.
@@ -191,7 +193,9 @@ impl Test {
         let at_rounding = gap <= RESOLUTION && step.decrease >= 0.5 * self.last_decrease;
         let fades = length.curvature_ratio > MOST_CURVATURE_RATIO && length.step > 0.0;
         (self.last_decrease, self.last_step) = (step.decrease, length.step);
-        if gap <= noise || (!fades && (gap <= goal || at_rounding)) {
+        // Separated rows fade for ever, and only a ridge could have stopped them.
+        let has_faded = !self.is_penalised && gap <= FADED_SHARE * goal;
+        if gap <= noise || has_faded || (!fades && (gap <= goal || at_rounding)) {
             Some(Stop::Converged)
         } else if length.step > 0.0 {
             None
