@@ -18,6 +18,16 @@ def runtime():
     return onnxruntime
 
 
+def converter():
+    try:
+        from skl2onnx import to_onnx
+    except ImportError as error:
+        if "from 'sklearn." not in str(error):
+            raise
+        pytest.skip("skl2onnx cannot be imported beside this scikit-learn", allow_module_level=True)
+    return to_onnx
+
+
 def session_of(graph):
     onnx.checker.check_model(graph, full_check=True)
     assert {node.domain for node in graph.graph.node} <= {"", "ai.onnx.ml"}

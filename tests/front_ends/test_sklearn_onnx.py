@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 import pytest
 import sklearn.linear_model
-from skl2onnx import to_onnx
 from sklearn.calibration import CalibratedClassifierCV
 from sklearn.compose import make_column_transformer
 from sklearn.exceptions import NotFittedError
@@ -16,7 +15,7 @@ from sklearn.multiclass import OneVsRestClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
 
-from onnx_runs import DTYPES, run, session_of
+from onnx_runs import DTYPES, converter, run, session_of
 from trirls.sklearn import (
     GLMRegressor,
     KernelLogisticRegression,
@@ -24,6 +23,8 @@ from trirls.sklearn import (
     LogisticRegressionCV,
     TweedieRegressor,
 )
+
+to_onnx = converter()
 
 RANDOM = np.random.default_rng(0)
 X = RANDOM.normal(size=(200, 3)).astype(np.float32)

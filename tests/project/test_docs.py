@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from onnx_runs import runtime
+from onnx_runs import converter, runtime
 
 ROOT = Path(__file__).parents[2]
 README = ROOT / "README.md"
@@ -40,6 +40,8 @@ def python_of(page):
 def test_examples_run(page, capsys, monkeypatch, tmp_path):
     if "import onnxruntime" in python_of(page):
         runtime()
+    if "import skl2onnx" in python_of(page):
+        converter()
     monkeypatch.chdir(tmp_path)
     exec(compile(python_of(page), page.name, "exec"), {})
     assert capsys.readouterr().out
