@@ -101,7 +101,9 @@ def negative_binomial() -> None:
         return found[1:-1], found[0], 1 / found[-1]
 
     theirs = {f"statsmodels {name}": partial(statsmodels, name) for name in ("bfgs", "newton")}
-    report(f"dense, {ROWS:,} x {COLUMNS}", times_to_optimum(own, theirs, objective, patience=PATIENCE))
+    report(
+        f"dense, {ROWS:,} x {COLUMNS}", times_to_optimum(own, theirs, objective, patience=PATIENCE)
+    )
 
 
 def ordinal() -> None:
@@ -123,7 +125,9 @@ def ordinal() -> None:
         return found[:COLUMNS], model.transform_threshold_params(found)[1:-1]
 
     theirs = {"statsmodels lbfgs": partial(statsmodels, "lbfgs")}
-    report(f"dense, {ROWS:,} x {COLUMNS}", times_to_optimum(own, theirs, objective, patience=PATIENCE))
+    report(
+        f"dense, {ROWS:,} x {COLUMNS}", times_to_optimum(own, theirs, objective, patience=PATIENCE)
+    )
 
 
 def tweedie() -> None:

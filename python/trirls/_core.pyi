@@ -34,6 +34,7 @@ __all__ = [
     "families",
     "fit_cluster",
     "fit_kernel",
+    "hashed",
     "intervals",
     "lasso_grid",
     "leverages",

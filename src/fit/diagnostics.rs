@@ -97,10 +97,12 @@ pub(super) fn examine(
         let least_gain =
             solutions[0].tolerance * solutions[0].objective.abs() / summary.weight_scale;
         let shrunk = coefs[0].iter().enumerate().map(|(at, coef)| coef - penalty.centre_at(at, 0));
+        // A multinomial's Hessian cannot be whitened, but on tamed rows another attempt checks it.
+        let is_robust = is_smooth && (problem.classes().is_none() || !rows.tamed.is_empty());
         let (rise, stands) = taming::untame(problem, &fitted, solutions);
         untamed = rise;
         !stands
-            || inference::is_swamped(&fitted, &coefs, is_smooth)
+            || inference::is_swamped(&fitted, &coefs, is_robust)
             || (is_smooth
                 && problem.classes().is_none()
                 && inference::is_held(&fitted, &shrunk.collect_vec(), least_gain))

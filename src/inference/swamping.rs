@@ -16,8 +16,8 @@ const DOMINANT: f64 = 1e-9;
 const MINOR: f64 = 1e-7;
 /// What is less than this share of a column's curvature is lost.
 const LOST: f64 = 1e-19;
-/// The same with a lasso or bounds, whose steps cannot be found in a whitened basis.
-const LOST_AT_KINKS: f64 = 1e-11;
+/// The same where steps cannot be found in a whitened basis, as with a lasso or bounds.
+const LOST_UNWHITENED: f64 = 1e-11;
 /// Rows whose own Newton step would move their η by less are at their optimum.
 const LEAST_WISH: f64 = 0.1;
 const MOST_SCALES: usize = 3;
@@ -58,16 +58,16 @@ pub fn is_held(fitted: &Fitted, coef: &[f64], least_gain: f64) -> bool {
         let (slope, rest) =
             (other_slopes[at] + fitted.ridge[at] * coef[at], rests[at] + fitted.ridge[at]);
         rests[at] > 0.0
-            && rest < LOST_AT_KINKS * totals[at]
+            && rest < LOST_UNWHITENED * totals[at]
             && slope.signum() * own_slopes[at] > LEAST_WISH * own_scales[at]
             && slope * slope > 2.0 * rest * least_gain
     })
 }
 
 /// Whether some row swamps more than one coefficient, or has lost its η to rounding.
-pub fn is_swamped(fitted: &Fitted, coefs: &[&[f64]], is_smooth: bool) -> bool {
+pub fn is_swamped(fitted: &Fitted, coefs: &[&[f64]], is_robust: bool) -> bool {
     izip!(coefs, &fitted.eta).any(|(coef, eta)| has_cancelled(fitted, coef, eta))
-        || hides_curvature(fitted, if is_smooth { LOST } else { LOST_AT_KINKS })
+        || hides_curvature(fitted, if is_robust { LOST } else { LOST_UNWHITENED })
 }
 
 fn has_cancelled(fitted: &Fitted, coef: &[f64], eta: &[f64]) -> bool {

@@ -220,7 +220,26 @@ fn every_profile_keeps_the_contract() {
     let prepared = sample.prepared();
     for family in PROFILED {
         let mut profile = sample.profile(&prepared, family, &team);
-        keeps_the_contract(&mut profile, 1, family.caution().is_none());
+        keeps_the_contract(&mut profile, 1, false);
+    }
+}
+
+/// The thresholds can undo any move of the intercept, which the Hessian leaves to the solver.
+#[test]
+fn the_ordinal_profile_curves_as_its_hessian_does_with_a_free_intercept() {
+    let (sample, team) = (Sample::new(), Team::solo());
+    let prepared = sample.prepared();
+    let mut profile = sample.profile(&prepared, Family::Ordinal, &team);
+    let (v, mut gradient, mut product) = (block::<f64>(1, 7), block(1, 0), block(1, 0));
+    let derivatives = Derivatives { accuracy: &HessianAccuracy::EXACT, gradient: &mut gradient };
+    let curvature = profile.set_direction(&v, Some(derivatives))[0].curvature;
+    let [below, above] = [0.9999, 1.0001].map(|step| profile.along(&[step])[0].slope);
+    let form = profile.hessian_f64().times(&v, &mut product)[0];
+    let hessian = profile.hessian(0, None).unwrap();
+    let explicit = &hessian * ColRef::from_slice(&v);
+    assert!(izip!(explicit.iter(), &*product).all(|(got, want)| (got - want).abs() < 1e-9));
+    for got in [curvature, (above - below) / 2e-4] {
+        assert!((got / (form - product[0].powi(2) / hessian[(0, 0)]) - 1.0).abs() < 1e-6);
     }
 }
 

@@ -70,7 +70,9 @@ class Case:
     @property
     def fold_tolerance(self):
         """Folds share their passes, so for a tall X full precision is not the cheaper choice."""
-        is_loose = self.traits["shape"] == "tall" and not self.keywords["tol"]
+        # Stored densely, a small and wide X can have more than the 50,000 cells of a small problem.
+        cells = self.X.shape[0] * (self.X.shape[1] + 1) * (self.traits["storage"] in ("C", "F"))
+        is_loose = (self.traits["shape"] == "tall" or cells >= 50_000) and not self.keywords["tol"]
         return 1e-6 if is_loose else self.tolerance
 
     def fit(self):

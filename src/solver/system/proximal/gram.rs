@@ -62,7 +62,7 @@ impl Hessian {
     ) -> Option<Self> {
         let (shape, classes) = (objective.likelihood.shape(), places.classes);
         let (coef, gradient) = (places.read(&objective.coef), places.read(&objective.gradient));
-        let sample = (rows_per_column * (shape.columns + 20) as f64) as usize;
+        let sample = (rows_per_column * (shape.columns + 60) as f64) as usize;
         let sampled = (sample < shape.rows / 2)
             .then(|| objective.likelihood.sampled_hessian(places.lane, sample))
             .flatten();
