@@ -88,7 +88,10 @@ pub fn with_second_opinion<R: Attempt>(
     let (first, family, summary) = (job(&rows)?, options.family, rows.summary());
     let is_large =
         summary.is_extreme() || summary.shape.row_square * rows.rows() as f64 > SUSPECT_SQUARES;
-    let is_suspect = || has_outliers(&*rows.prepared.design, SUSPECT_EXCESS, team);
+    // Scaling an indicator down to suit its one huge cell makes that cell look ordinary.
+    let is_suspect = || {
+        summary.columns.is_scaled() || has_outliers(&*rows.prepared.design, SUSPECT_EXCESS, team)
+    };
     if !(options.solver == Solver::TrIrls && is_large && is_suspect()) {
         return Ok(first);
     }

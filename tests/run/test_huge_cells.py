@@ -210,3 +210,11 @@ def test_a_time_stamp_with_a_huge_cell_among_many_classes():
     X[1:, 0] += 1e8
     value, _, coef = right("narrow dense", "multinomial")
     assert_optimum(trirls.fit(X, y, family="multinomial"), value, None, coef)
+
+
+def test_an_indicator_with_a_huge_cell_among_many_classes():
+    X, y = problem("narrow dense", "multinomial")
+    X = 1.0 * (X > 0)
+    value, intercept, coef = optimum(X[1:], y[1:], family="multinomial")
+    X[0, 0] = 1e18
+    assert_optimum(trirls.fit(sp.csr_array(X), y, family="multinomial"), value, intercept, coef)

@@ -15,7 +15,7 @@ const MOST_ITERATIONS: usize = 600;
 /// It stops when the preconditioned squared slope has fallen to this share.
 const TRUNCATION: f64 = 0.02;
 /// What is left is taken to be at most this many times what the preconditioner makes of it.
-const WORST_CONDITION: f64 = 4e3;
+const WORST_CONDITION: f64 = 2e4;
 /// Outliers swell the preconditioner, so that it can understate what is left by far more.
 const WORST_CONDITION_WITH_OUTLIERS: f64 = 1e18;
 
