@@ -41,6 +41,8 @@ def test_the_fit_and_the_score_are_scikit_learns(power, link, storage):
 
 def test_it_takes_scikit_learns_defaults():
     theirs = linear_model.TweedieRegressor().get_params()
+    # From scikit-learn 1.10 the default is "auto", which stands for this solver.
+    theirs["solver"] = theirs["solver"].replace("auto", "lbfgs")
     assert theirs.items() <= TweedieRegressor().get_params().items()
 
 

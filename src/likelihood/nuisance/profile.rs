@@ -5,7 +5,7 @@
 use faer::{Col, Mat, MatRef};
 use itertools::izip;
 
-use super::{Nuisance, Settled};
+use super::search::{Nuisance, Settled};
 use crate::block::{Block, Buffer, Real};
 use crate::design::{Operator, Shape};
 use crate::likelihood::fading::{RowGroup, RowMoments};

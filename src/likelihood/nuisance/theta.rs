@@ -4,7 +4,7 @@
 
 use itertools::izip;
 
-use super::{Nuisance, Rows, Settled, sum_spans};
+use super::search::{Nuisance, Rows, Settled, sum_spans};
 use crate::family::negative_binomial::{saturated_terms, tally, theta_terms};
 use crate::runtime::Team;
 

@@ -5,7 +5,7 @@
 use faer::Mat;
 use itertools::{Itertools, izip};
 
-use super::{Nuisance, Rows, Settled, sum_spans};
+use super::search::{Nuisance, Rows, Settled, sum_spans};
 use crate::block::{Block, Buffer, padded_width};
 use crate::design::{Operator, Power, Transposer};
 use crate::family::ordinal::{self, STRIP, Sides, gap_terms};
