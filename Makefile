@@ -9,17 +9,20 @@ SOURCES := Cargo.toml Cargo.lock pyproject.toml $(shell find src -name '*.rs')
 
 export PYO3_PYTHON := $(CURDIR)/$(BIN)/python
 
-.PHONY: demo test test-package test-fits test-rust versions lint format sweep fuzz bench bench-kernels papers wheel sdist
+.PHONY: demo test test-front-ends test-package test-fits test-rust versions lint format sweep fuzz bench bench-kernels papers wheel sdist
 .PRECIOUS: .venv/%.installed
 
 demo: .venv/built
 	$(BIN)/python -m trirls demo
 
 # It is in parts so that `make --jobs=2 test` can run them side by side.
-test: test-package test-fits test-rust
+test: test-front-ends test-package test-fits test-rust
+
+test-front-ends: .venv/built .venv/test.installed
+	$(BIN)/pytest tests/front_ends
 
 test-package: .venv/built .venv/test.installed
-	$(BIN)/pytest tests --ignore=tests/run
+	$(BIN)/pytest tests --ignore=tests/front_ends --ignore=tests/run
 
 test-fits: .venv/built .venv/test.installed
 	$(BIN)/pytest tests/run
