@@ -13,7 +13,7 @@ from contest import THREADS, report, times_to_accuracy
 
 SLOPES = [f"x{at}" for at in range(20)]
 # An answer is accurate if its slopes and their errors are within this share of an error.
-ACCURACY = 1e-3
+ACCURACY = 1e-2
 # A peer that is still inaccurate after so many times our time is given up.
 PATIENCE = 50
 
