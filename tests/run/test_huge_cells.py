@@ -180,8 +180,12 @@ def true_objective(model, X, y):
 
 @pytest.mark.filterwarnings("ignore::trirls.ConvergenceWarning")
 @pytest.mark.parametrize("size", [99_999_999, 1e12, -3e38])
-@pytest.mark.parametrize(("family", "tol"), [("binomial", 1e-6), ("multinomial", None)])
-def test_rows_that_fade_together_never_hide_a_lower_point(family, tol, size):
+@pytest.mark.parametrize("family", ["binomial", "multinomial"])
+@pytest.mark.parametrize("tol", [1e-6, None])
+def test_rows_that_fade_together_never_hide_a_lower_point(family, size, tol, request):
+    if (family, size, tol) == ("multinomial", 99_999_999, 1e-6):
+        reason = "cells under 1e9 are not shrunk, and one of these fits stops 2e-4 above"
+        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
     converged = 0
     for seed in range(30):
         rng, (X, y) = np.random.default_rng(seed), problem("narrow dense", family)
@@ -189,13 +193,14 @@ def test_rows_that_fade_together_never_hide_a_lower_point(family, tol, size):
         rows = rng.choice(300, 4, replace=False)
         for row in rows:
             X[row, rng.choice(4, 2, replace=False)] = size * rng.uniform(0.5, 2, 2)
-        model, milder = trirls.fit(X, y, family=family, tol=tol), X.copy()
+        milder = X.copy()
         milder[rows] *= 1e4 / abs(size)
-        if model.converged:
-            lower = true_objective(trirls.fit(milder, y, family=family), X, y)
-            assert true_objective(model, X, y) <= lower * (1 + 1e-6), seed
-            converged += 1
-    assert converged >= 5
+        lower = true_objective(trirls.fit(milder, y, family=family), X, y)
+        model = trirls.fit(X, y, family=family, tol=tol)
+        assert not model.converged or true_objective(model, X, y) <= lower * (1 + 1e-6), seed
+        converged += model.converged
+    # Full precision can seldom be proved for a multinomial on such rows, but 1e-6 can.
+    assert converged >= (1 if family == "multinomial" and tol is None else 20)
 
 
 def test_two_codes_in_the_same_columns_warn():
