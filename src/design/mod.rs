@@ -71,6 +71,11 @@ impl Shape {
         (TILE_ENTRIES * rows / entries.max(1)).clamp(32, TILE_ROWS).next_multiple_of(32)
     }
 
+    /// The sum of the squares of all the entries.
+    pub fn squares(&self) -> f64 {
+        self.row_square * self.rows as f64
+    }
+
     pub fn tiles(&self) -> usize {
         self.rows.div_ceil(self.tile_rows)
     }

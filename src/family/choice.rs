@@ -148,6 +148,11 @@ impl Family {
         }
     }
 
+    /// Whether it is the binomial or the multinomial, where a row's slope is at most its weight.
+    pub(crate) fn is_logistic(self) -> bool {
+        matches!(self, Self::Binomial | Self::Multinomial)
+    }
+
     /// Whether y is an event, a non-event or a proportion.
     pub(crate) fn is_binary(self) -> bool {
         self.properties().outcome == Outcome::Event

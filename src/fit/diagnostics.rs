@@ -75,8 +75,8 @@ pub(super) fn examine(
     }
     // The first threshold has been counted as the intercept.
     found.parameters += thresholds(problem).saturating_sub(1);
-    let squares = summary.shape.row_square * summary.shape.rows as f64;
-    let is_extreme = summary.is_extreme() || (!is_smooth && squares > EXTREME_SQUARES);
+    let is_extreme =
+        summary.is_extreme() || (!is_smooth && summary.shape.squares() > EXTREME_SQUARES);
     let may_swamp = problem
         .rows
         .filter(|rows| (is_extreme || !rows.tamed.is_empty()) && options.solver == Solver::TrIrls);

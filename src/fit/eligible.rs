@@ -9,7 +9,6 @@ use super::{Local, Options};
 use crate::block::Block;
 use crate::design::Power;
 use crate::design::passes::transpose_times;
-use crate::family::Family;
 use crate::penalty::Strength;
 use crate::runtime::Team;
 
@@ -28,8 +27,11 @@ pub fn drop_ineligible(rows: &mut Local, options: &Options, strengths: &[Strengt
         && options.prevalence.is_none()
         && !penalty.has_bounds()
         && options.prior.is_none();
-    let is_logistic = matches!(options.family, Family::Binomial | Family::Multinomial);
-    if !(is_plain && is_logistic && shape.is_sparse && strengths.len() >= LONG_PATH) {
+    if !(is_plain
+        && options.family.is_logistic()
+        && shape.is_sparse
+        && strengths.len() >= LONG_PATH)
+    {
         return;
     }
     let mut weights = Block::zeros(shape.rows, 1);

@@ -86,8 +86,7 @@ pub fn with_second_opinion<R: Attempt>(
     job: impl Fn(&Local) -> Result<R>,
 ) -> Result<R> {
     let (first, family, summary) = (job(&rows)?, options.family, rows.summary());
-    let is_large =
-        summary.is_extreme() || summary.shape.row_square * rows.rows() as f64 > SUSPECT_SQUARES;
+    let is_large = summary.is_extreme() || summary.shape.squares() > SUSPECT_SQUARES;
     // Scaling an indicator down to suit its one huge cell makes that cell look ordinary.
     let is_suspect = || {
         summary.columns.is_scaled() || has_outliers(&*rows.prepared.design, SUSPECT_EXCESS, team)
@@ -103,8 +102,11 @@ pub fn with_second_opinion<R: Attempt>(
     let least_cells = if may_tame { 2 - usize::from(family.couples_lanes()) } else { usize::MAX };
     let mut attempts = vec![first];
     for excess in EXCESSES {
+        // If no row was shrunk last time, none will be at a greater excess.
+        if rows.is_careful && rows.tamed.is_empty() {
+            break;
+        }
         match tame(rows.data.x, &rules, excess, least_cells, team)? {
-            _ if rows.is_careful && rows.tamed.is_empty() => break,
             Some(tamed) => (rows.prepared, rows.tamed) = tamed,
             None if rows.is_careful => break,
             None => {}

@@ -8,7 +8,6 @@ use super::held_out::{FoldScorer, FoldScores};
 use super::{Gaps, grid};
 use crate::data::Data;
 use crate::error::{Result, ensure};
-use crate::family::Family;
 use crate::fit::{
     Attempt, Collector, Fit, Local, Options, Problem, Schedule, Standing, drop_ineligible, support,
     with_second_opinion,
@@ -162,7 +161,7 @@ fn try_and_refit(
         let (whole, strength) = (problem.targets(None), [tried[best].strength]);
         // With gaps, each fold has a design of its own. And on a row that a fold has not seen, an
         // exponential loss or a huge cell could make its fit a very poor start.
-        let is_logistic = matches!(problem.options.family, Family::Binomial | Family::Multinomial);
+        let is_logistic = problem.options.family.is_logistic();
         let may_start = gaps.is_none() && is_logistic && !problem.summary.is_extreme();
         let starts = may_start.then(|| tried[best].starts(problem.summary.shape.columns)).flatten();
         let refit = Schedule::new(problem, &whole, &strength)
