@@ -1,0 +1,63 @@
+"""The covariance of the estimates, by the manual's definitions."""
+
+import numpy as np
+from scipy import linalg, stats
+
+from analysis.plain_glm import SCALAR
+
+WITH_DISPERSION = ("gaussian", "gamma", "tweedie", "quasipoisson", "quasibinomial")
+
+
+def information(objective, point):
+    """Each row's expected information, and Pearson's statistic."""
+    family, eta = objective.family, objective.eta(point)[:, 0]
+    mean = SCALAR[family][0](eta)
+    if family == "negative_binomial":
+        variance = mean + mean**2 / point.theta
+    else:
+        variance = (
+            mean ** objective.given["power"] if family == "tweedie" else SCALAR[family][1](mean)
+        )
+    slopes = {"probit": stats.norm.pdf(eta), "cloglog": np.exp(eta) * (1 - mean), "gaussian": 1}
+    slope = variance if family in ("binomial", "quasibinomial") else slopes.get(family, mean)
+    weights = objective.weights / variance
+    return weights * slope**2, weights @ (objective.y[:, 0] - mean) ** 2
+
+
+def clustered(scores, *labels):
+    places = np.unique([str(each) for each in zip(*labels, strict=True)], return_inverse=True)[1]
+    sums = np.eye(count := places.max() + 1)[places].T @ scores
+    return count / (count - 1) * sums.T @ sums
+
+
+def covariance_of(objective, point, rows, to_shown):
+    """`to_shown` turns one lane's fitted estimates into those that are shown.
+
+    The variance is NaN for an estimate that collinear columns leave undetermined.
+    """
+    kind, Z, lanes = objective.choices.covariance, objective.design, objective.lanes
+    _, scores, hessian = objective.terms(point)
+    if objective.family not in ("ordinal", "multinomial"):
+        weights, pearson = information(objective, point)
+        hessian = Z.T * weights @ Z
+    hessian = hessian + np.diag(objective.ridge)
+    bread = np.linalg.pinv(hessian, 1e-11, hermitian=True)
+    parameters = len(to_shown) if objective.ridge.any() else np.linalg.matrix_rank(hessian, 1e-8)
+    spare = len(Z) - parameters
+    if kind == "model":
+        covariance = bread * (pearson / spare if objective.family in WITH_DISPERSION else 1)
+    elif kind in ("cluster", "two-way"):
+        meat = clustered(scores, rows["firm"])
+        if kind == "two-way":
+            meat += clustered(scores, rows["year"]) - clustered(scores, rows["firm"], rows["year"])
+        covariance = bread @ meat @ bread
+    else:
+        if kind == "HC3":
+            scores = scores / (1 - weights * np.sum(Z @ bread * Z, axis=1))[:, None]
+        covariance = bread @ scores.T @ scores @ bread * (len(Z) / spare if kind == "HC1" else 1)
+    # A multinomial's estimates are centred over its classes.
+    to_shown = np.kron(np.eye(lanes) - (lanes > 1) / lanes, to_shown)
+    covariance = to_shown @ covariance @ to_shown.T
+    is_loose = (abs(to_shown @ linalg.null_space(hessian, 1e-11)) > 1e-6).any(axis=1)
+    covariance[is_loose] = covariance[:, is_loose] = np.nan
+    return covariance
