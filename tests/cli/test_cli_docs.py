@@ -13,6 +13,8 @@ PAGE = Path(__file__).parents[2] / "docs" / "command-line.md"
 
 @pytest.mark.skipif(sys.platform == "win32" or not shutil.which("bash"), reason="needs bash")
 def test_examples_run(tmp_path):
+    (tmp_path / "docs").mkdir()
+    shutil.copy(PAGE.with_name("loans.csv"), tmp_path / "docs")
     examples = re.findall(r"```sh\n(.*?)```", PAGE.read_text(encoding="utf-8"), re.DOTALL)
     script = "\n".join(['python=$1; trirls() { "$python" -m trirls "$@"; }', *examples])
     done = subprocess.run(
@@ -23,5 +25,5 @@ def test_examples_run(tmp_path):
     )
     assert done.returncode == 0, done.stderr
     assert "warning" not in done.stderr
-    assert len((tmp_path / "predictions.csv").read_text().splitlines()) == 11
+    assert len((tmp_path / "predictions.csv").read_text().splitlines()) == 201
     assert {path.name for path in tmp_path.glob("*.png")} == {"coefficients.png", "ridges.png"}

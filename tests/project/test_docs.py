@@ -7,6 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import pytest
 
 from onnx_runs import converter, runtime
@@ -44,6 +45,7 @@ def test_examples_run(page, capsys, monkeypatch, tmp_path):
         converter()
     monkeypatch.chdir(tmp_path)
     exec(compile(python_of(page), page.name, "exec"), {})
+    plt.close("all")
     assert capsys.readouterr().out
 
 
@@ -68,3 +70,8 @@ def test_links_lead_somewhere(page):
         target = page.parent / path if path else page
         assert target.exists(), path
         assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
+
+
+def test_the_readme_leads_to_every_page():
+    table = prose(README).partition("## The manual")[2]
+    assert {ROOT / path for path in re.findall(r"\]\((\S+\.md)\)", table)} == set(PAGES) - {README}
