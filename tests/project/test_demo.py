@@ -4,17 +4,17 @@ import re
 import subprocess
 import sys
 
-# A None in `sys.modules` makes that import fail.
-WITHOUT_EXTRAS = """
-import runpy, sys
+DEMO = """
+import sys
+from trirls._cli import main
+status = main()
 extras = "pandas polars pyarrow formulaic sklearn onnx matplotlib dask".split()
-sys.modules.update(dict.fromkeys(extras))
-runpy.run_module("trirls", run_name="__main__")
+sys.exit(status or " ".join(name for name in extras if name in sys.modules) or 0)
 """
 
 
 def test_the_demo_makes_its_points():
-    command = [sys.executable, "-c", WITHOUT_EXTRAS, "demo"]
+    command = [sys.executable, "-c", DEMO, "demo"]
     done = subprocess.run(command, capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")
     shown = {
