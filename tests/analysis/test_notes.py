@@ -13,7 +13,7 @@ pytest.importorskip("formulaic")
 @pytest.fixture(scope="module")
 def frame():
     rng, rows = np.random.default_rng(0), np.arange(120)
-    columns = {"y": rng.poisson(3, 120), "x": rng.normal(size=120), "treated": rows % 7 < 3}
+    columns = {"y": rng.poisson(3, 120), "x": rng.normal(size=120)}
     return pd.DataFrame(
         columns | {"firm": rows % 6, "year": rows // 12, "site": rng.choice(list("abc"), 120)}
     )
@@ -37,13 +37,6 @@ def test_a_fixed_effect_that_is_the_cluster_is_noted(frame, clusters, is_noted):
         inference.predictions(model, frame),
     ):
         assert ("'C(firm)' has a level for each cluster" in words(each)) == is_noted
-
-
-@pytest.mark.parametrize(("term", "is_noted"), [("treated", True), ("C(treated)", False)])
-def test_the_slope_of_a_boolean_is_noted(frame, term, is_noted):
-    effects = inference.marginal_effects(fit(frame, f"y ~ x + {term}"), frame)
-    assert ("'treated' is boolean" in words(effects)) == is_noted
-    assert "'x' is boolean" not in words(effects)
 
 
 def test_a_reference_that_comes_from_the_rows_is_named(frame):

@@ -197,6 +197,13 @@ class Frame:
         rows = X.iloc[start:stop] if hasattr(type(X), "iloc") else X[start:stop]
         return type(self)(rows, self.allows_gaps)
 
+    def holds_booleans(self, at: int) -> bool:
+        """Also where a gap has made pandas store them as objects."""
+        if (kind := self.kind(at)) != "O" or self.holds_levels(at):
+            return kind == "b"
+        cells = checks.as_array("X", self.native(at))
+        return set(map(type, cells[~gaps_in(cells)])) <= {bool, np.bool_}
+
     def holds_levels(self, at: int) -> bool:
         return not _is_numeric(self._dtypes[at]) and isinstance(self._column(at), Coded)
 

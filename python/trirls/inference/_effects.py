@@ -39,9 +39,9 @@ def marginal_effects(
 ) -> Table:
     """The effect of each variable on the mean, averaged over the rows with their weights.
 
-    A number has the slope through every term that uses it. A factor, or a number inside `C()`, has
-    the mean with all rows at each level, less that at the reference. Each row keeps its offset.
-    Standard errors are by the delta method, and take the rows as fixed.
+    A number has the slope through every term that uses it. A factor, a boolean, or a number inside
+    `C()`, has the mean with all rows at each level, less that at the reference. Each row keeps its
+    offset. Standard errors are by the delta method, and take the rows as fixed.
 
     Args:
         model: Fitted with `covariance=`.
@@ -91,18 +91,17 @@ def marginal_effects(
 
 def _variable_notes(rows: ModelRows, names: list[str]) -> Iterator[str]:
     """Where an effect is not the difference that a reader would take it for."""
-    if not isinstance(frame := rows.source, Frame):
-        return
-    learned = rows.model.levels
     for name in names:
-        if (levels := rows.variables[name]) is not None:
-            if name not in learned:
-                yield f"The reference of {name!r} is {levels[0]!r}, its first level in these rows."
-        elif name in frame.names and frame.kind(frame.names.index(name)) == "b":
-            yield (
-                f"{name!r} is boolean, and its effect is a slope. For True less False, fit it "
-                "inside C() or as a category."
-            )
+        if (levels := rows.variables[name]) is not None and name not in rows.model.levels:
+            yield f"The reference of {name!r} is {levels[0]!r}, its first level in these rows."
+
+
+def _levels(rows: ModelRows, name: str) -> tuple[str, ...] | None:
+    """A boolean is fitted as a number, but has no values between its two."""
+    frame = rows.source
+    if rows.variables[name] is None and isinstance(frame, Frame):
+        return ("False", "True") if frame.holds_booleans(*frame.find([name])) else None
+    return rows.variables[name]
 
 
 class _Effects:
@@ -119,7 +118,7 @@ class _Effects:
                 self.users[column].append(at)
 
     def of(self, variable: str) -> list[tuple[str | None, Floats]]:
-        if (levels := self.rows.variables[variable]) is None:
+        if (levels := _levels(self.rows, variable)) is None:
             return [(None, self._slope(variable))]
         first, *others = (
             self.estimates.average(self.rows, self.rows.x_with(variable, level)) for level in levels
