@@ -153,6 +153,18 @@ def test_the_other_event_turns_the_prior_round():
     assert model.coef == pytest.approx(-trirls.fit(X, y, prior=prior).coef)
 
 
+def test_proportions_are_of_the_label_1_on_either_side():
+    X, y = problem(0)
+    shares = 0.1 + 0.8 * y
+    for first, second in [((shares, None), (y, 0)), ((y, 0), (shares, None))]:
+        prior = trirls.fit(X, first[0], event=first[1])
+        model = trirls.fit(X, second[0], event=second[1], prior=prior, ridge=1e9)
+        assert model.coef == pytest.approx(-prior.coef, abs=1e-6)
+        prior = trirls.fit(X, first[0], event=first[1], family="cloglog")
+        with pytest.raises(ValueError, match="cannot be turned"):
+            trirls.fit(X, second[0], event=second[1], prior=prior, family="cloglog")
+
+
 def test_a_label_with_no_event_keeps_its_model():
     (first, old), (X, y) = problem(0, classes=3), problem(1, classes=3)
     prior = trirls.fit(first, np.eye(3)[old])

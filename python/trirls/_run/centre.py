@@ -17,7 +17,7 @@ from .._features.terms import MISSING_LEVEL, Indicators
 from .._model.model import Model
 from .._model.predictor import Predictor
 from .absent_classes import AbsentClasses
-from .inheritance import nothing_in_common, places_among, with_absent
+from .inheritance import is_other_event, nothing_in_common, places_among, with_absent
 from .options import Options
 from .schema import Schema
 
@@ -31,25 +31,23 @@ def centred(options: Options, schema: Schema) -> Options:
         return options
     family, absent = FAMILIES[options.family], None
     table, intercept = _in_features(prior, schema, options.intercept)
-    if schema.classes is not None and prior.classes is not None and not family.is_ordinal:
-        places = places_among(schema.classes, prior.classes)
-        if schema.is_single and places[-1] == 0:
+    if family.is_binary and schema.is_single:
+        if is_other_event(schema.classes, prior):
             table, intercept = -table, -intercept
-        elif not schema.is_single:
-            every = with_absent(schema.classes, prior.classes)
-            if len(every) > len(schema.classes):
-                if options.covariance is not None:
-                    raise InputValueError("`covariance` needs rows of every class of `prior`")
-                lacking = places_among(prior.classes, schema.classes) < 0
-                order = places_among(every, np.append(schema.classes, prior.classes[lacking]))
-                anchors = np.where(places < 0, np.nan, intercept[places])
-                absent = AbsentClasses(every, order, table[:, lacking], intercept[lacking], anchors)
-            # Only the differences between a multinomial's classes mean anything.
-            slopes, first = (
-                (table.mean(axis=1), intercept.min()) if family.is_joint else (0, _NEVER)
-            )
-            table = np.where(places < 0, np.reshape(slopes, (-1, 1)), table[:, places])
-            intercept = np.where(places < 0, first, intercept[places])
+    elif schema.classes is not None and prior.classes is not None and not family.is_ordinal:
+        places = places_among(schema.classes, prior.classes)
+        every = with_absent(schema.classes, prior.classes)
+        if len(every) > len(schema.classes):
+            if options.covariance is not None:
+                raise InputValueError("`covariance` needs rows of every class of `prior`")
+            lacking = places_among(prior.classes, schema.classes) < 0
+            order = places_among(every, np.append(schema.classes, prior.classes[lacking]))
+            anchors = np.where(places < 0, np.nan, intercept[places])
+            absent = AbsentClasses(every, order, table[:, lacking], intercept[lacking], anchors)
+        # Only the differences between a multinomial's classes mean anything.
+        slopes, first = (table.mean(axis=1), intercept.min()) if family.is_joint else (0, _NEVER)
+        table = np.where(places < 0, np.reshape(slopes, (-1, 1)), table[:, places])
+        intercept = np.where(places < 0, first, intercept[places])
     if not (np.isfinite(table).all() and np.isfinite(intercept).all()):
         raise InputValueError("`prior` has a coefficient that is not finite")
     record = Predictor.of(options.family, table.T, intercept * (not family.is_ordinal))

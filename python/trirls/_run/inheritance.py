@@ -121,6 +121,12 @@ def places_among(classes: NDArray[Any], others: NDArray[Any]) -> NDArray[np.intp
     return np.array([places.get(key, -1) for key in keys(classes)], np.intp)
 
 
+def is_other_event(classes: NDArray[Any] | None, prior: Model) -> bool:
+    """Whether two classes are the prior's in reverse. Proportions stand for the labels 0 and 1."""
+    places = places_among(np.arange(2) if classes is None else classes, prior._labels)
+    return np.array_equal(places, [1, 0])
+
+
 def with_absent(classes: NDArray[Any], theirs: NDArray[Any]) -> NDArray[Any]:
     """With the prior's classes that no row has. They are sorted if both lists were."""
     places = places_among(theirs, classes)
@@ -142,7 +148,7 @@ def classes_for(
         return classes
     theirs = prior.classes
     if is_multilabel or prior.multilabel:
-        ours, count = len(classes) if is_multilabel and classes is not None else 0, 0
+        ours = len(classes) if is_multilabel and classes is not None else 0
         if ours != (count := len(prior._labels) * prior.multilabel):
             raise InputValueError(
                 f"`prior` has {count or 'no'} columns of labels, but `y` has {ours or 'none'}; "
@@ -153,6 +159,11 @@ def classes_for(
     if family.is_binary and (has_many if prior._is_single else classes is None):
         raise InputValueError(
             f"`prior` is of {'one event' if prior._is_single else 'many classes'}, but `y` is not"
+        )
+    if options.family == "cloglog" and prior._is_single and is_other_event(classes, prior):
+        raise InputValueError(
+            f"`prior` is of the event {shown(prior._labels[-1].item())}, and a cloglog model "
+            "cannot be turned into one of the other; name that label with `event`"
         )
     if classes is None or theirs is None:
         return classes
@@ -168,15 +179,9 @@ def classes_for(
             f"`y` lacks {shown(theirs[np.argmin(places)].item())}, which is a class of `prior`"
             + ", and every threshold needs rows on both sides" * family.is_ordinal
         )
-    if np.any(np.diff(places) < 0) and len(classes) > 1:
-        if family.is_ordinal:
-            raise InputValueError(
-                "`y` has its classes in another order than `prior`, which has "
-                f"{literal(listing(map(repr, theirs.tolist())))}"
-            )
-        if options.family == "cloglog":
-            raise InputValueError(
-                f"`prior` is of the event {shown(theirs[-1].item())}, and a cloglog model cannot "
-                "be turned into one of the other; name that label with `event`"
-            )
+    if family.is_ordinal and np.any(np.diff(places) < 0):
+        raise InputValueError(
+            "`y` has its classes in another order than `prior`, which has "
+            f"{literal(listing(map(repr, theirs.tolist())))}"
+        )
     return classes
