@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike as _ArrayLike
 from . import _core
 from ._base import checks as _checks
 from ._base import errors as _errors
+from ._base import warnings as _warnings
 from ._inputs import labels as _labels
 
 __all__ = ["auc", "log_loss", "precision_at_k"]
@@ -39,7 +40,8 @@ def log_loss(
         y: As for `trirls.fit`.
         probability: As from `Model.predict`: of the event, of each class, or of each label.
         weights: Per row.
-        classes: The model's `classes`. Needed only if `y` does not hold them all.
+        classes: The model's `classes`. The default is the labels of `y`, sorted, so give it if `y`
+            lacks some, or if `event`, a formula or the ordinal family changed their order.
     """
     given = _checks.as_real("probability", _checks.as_array("probability", probability))
     if given.ndim not in (1, 2) or not given.size:
@@ -122,7 +124,20 @@ def _events(y: _typing.Any, rows: int, weights: _checks.Floats | None) -> _check
         raise _errors.InputValueError(
             "`y` has only one class, so it does not say which label is the event"
         )
+    if labels.classes is not None:
+        _warn_of_order(y, labels.classes, "To name the event, pass y == model.classes[-1].")
     return labels.y
+
+
+def _warn_of_order(y: _typing.Any, classes: _typing.Any, advice: str) -> None:
+    """A model may follow a categorical dtype, and its predictions would then be misread."""
+    if (_labels.in_order(classes, _labels.declared_order(y) or []) != classes).any():
+        names = _errors.literal(_warnings.listing(map(repr, classes.tolist())))
+        message = _errors.Message(
+            f"The labels are taken as they sort, {names}, although the dtype of `y` puts them in "
+            f"another order. {advice}"
+        )
+        _warnings.warn_at_caller(message, _warnings.UsageWarning)
 
 
 def _codes(y: _typing.Any, classes: _typing.Any, shape: tuple[int, ...]) -> _typing.Any:
@@ -133,8 +148,9 @@ def _codes(y: _typing.Any, classes: _typing.Any, shape: tuple[int, ...]) -> _typ
             f"`probability` is for {shape[1]} classes, not {known.size}; "
             "pass `classes=model.classes`"
         )
-    order = _np.argsort(known)
-    codes = order[_np.minimum(_np.searchsorted(known, labels, sorter=order), len(known) - 1)]
+    if classes is None:
+        _warn_of_order(y, known, "Pass `classes=model.classes`.")
+    codes = _labels.places_in(labels, known)
     if len(unknown := _np.flatnonzero(known[codes] != labels)):
         raise _errors.InputValueError(
             f"`y` has {_errors.shown(labels[unknown[0]].item())} at `row`, "

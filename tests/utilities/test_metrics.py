@@ -1,9 +1,11 @@
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.sparse as sp
 from hypothesis import given
 from hypothesis import strategies as st
 
+import trirls
 from trirls.metrics import auc, log_loss, precision_at_k
 
 
@@ -55,3 +57,17 @@ def test_precision_at_k():
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_a_dtype_whose_order_a_model_may_follow_is_warned_of():
+    codes, shares = np.array([0, 1, 2, 1]), np.tile([0.2, 0.3, 0.5], (4, 1))
+    grades = pd.Series(pd.Categorical.from_codes(codes, ["low", "mid", "high"]))
+    with pytest.warns(trirls.UsageWarning, match="classes=model.classes"):
+        log_loss(grades, shares)
+    wanted = -np.log(shares[0, codes]).mean()
+    assert log_loss(grades, shares, classes=["low", "mid", "high"]) == pytest.approx(wanted)
+    events = pd.Series(pd.Categorical.from_codes(codes % 2, ["stay", "churn"]))
+    for metric in (auc, log_loss):
+        with pytest.warns(trirls.UsageWarning, match="'churn', 'stay', although the dtype"):
+            metric(events, shares[:, 0])
+    assert auc(events.cat.reorder_categories(["churn", "stay"]), 1 - codes % 2) == 1

@@ -147,6 +147,13 @@ def find_classes(y: Any, family: str) -> NDArray[Any] | None:
     return np.unique(y)
 
 
+def in_order(classes: NDArray[Any], order: list[Any]) -> NDArray[Any]:
+    """The classes as `declared_order` has them. Any that it lacks come last."""
+    places = {_as_label(label): at for at, label in enumerate(order)}
+    keys = [places.get(label, len(order)) for label in classes.tolist()]
+    return classes[np.argsort(keys, kind="stable")]
+
+
 def arranged(
     classes: NDArray[Any] | None, order: list[Any] | None, event: Any, y: Any, family: str
 ) -> NDArray[Any] | None:
@@ -155,8 +162,7 @@ def arranged(
     Intervals are as they lie, an ordinal's classes follow their dtype, and any `event` is last.
     """
     if classes is not None and order and (FAMILIES[family].is_ordinal or _is_interval(order[0])):
-        places = {_as_label(label): at for at, label in enumerate(order)}
-        classes = classes[np.argsort([places.get(label, len(order)) for label in classes.tolist()])]
+        classes = in_order(classes, order)
     if event is None:
         return classes
     if not FAMILIES[family].is_binary:
@@ -191,11 +197,8 @@ def doubt(
         return None
     if order is None:
         return _doubt_counts(y, repeats, classes)
-    names = classes.tolist()
-    declared = (
-        [label for label in map(_as_label, order) if label in names] if len(names) == 2 else []
-    )
-    if len(declared) < 2 or declared[-1] == names[-1]:
+    names, declared = classes.tolist(), in_order(classes, order).tolist()
+    if len(names) != 2 or declared == names:
         return None
     return Message(
         f"The model is of {shown(names[-1])}, which sorts last, although the dtype of `y` puts "
@@ -241,18 +244,18 @@ def encode(y: Any, classes: NDArray[Any] | None, family: str) -> Labels:
     if y.ndim == 2:
         return _multilabel(y)
     if FAMILIES[family].is_ordinal:
-        return Labels(_codes(y, classes).astype(np.float64), classes)
+        return Labels(places_in(y, classes).astype(np.float64), classes)
     if len(classes) <= 2 and not FAMILIES[family].is_joint:
         return Labels((y == classes[-1]).astype(np.float64), classes)
     if y.dtype.kind == "f":
         _check_whole(y)
     members = sp.csc_array(
-        (np.ones(len(y), bool), (np.arange(len(y)), _codes(y, classes))), (len(y), len(classes))
+        (np.ones(len(y), bool), (np.arange(len(y)), places_in(y, classes))), (len(y), len(classes))
     )
     return Labels(_class_rows(members, exclusive=True), classes)
 
 
-def _codes(y: NDArray[Any], classes: NDArray[Any]) -> NDArray[np.intp]:
+def places_in(y: NDArray[Any], classes: NDArray[Any]) -> NDArray[np.intp]:
     """Each row's place in `classes`. A row of weight 0 may have none, and then gets any."""
     order = np.argsort(classes)
     return order[np.minimum(np.searchsorted(classes[order], y), len(classes) - 1)]

@@ -18,7 +18,6 @@ from .._features.layout import Term, by_position
 from .._features.levels import Levels
 from .._features.new_rows import features_of
 from .._inputs import labels
-from .._inputs.frames import level_name
 from .._inputs.labels import ClassRows
 from .._inputs.matrix import Matrix, widened
 from . import inheritance
@@ -110,8 +109,7 @@ class Schema:
         classes = labels.find_classes(y, family)
         if formula is not None and order and classes is not None:
             # As in R, the dtype orders a formula's classes, and so decides which is the event.
-            places = {level_name(label): at for at, label in enumerate(order)}
-            classes = classes[np.argsort([places[level_name(each)] for each in classes.tolist()])]
+            classes = labels.in_order(classes, order)
         classes = labels.arranged(classes, order, options.event, y, family)
         classes = inheritance.classes_for(classes, y.ndim == 2, options)
         sample = labels.encode(y[:0], classes, family)
