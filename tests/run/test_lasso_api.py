@@ -66,3 +66,15 @@ def test_names_reach_their_features_and_are_saved(tmp_path):
 def test_refusals_name_the_cause(call, words):
     with pytest.raises(ValueError, match=words):
         call()
+
+
+@pytest.mark.parametrize("fit", [trirls.fit, trirls.stepwise])
+def test_a_ridge_whose_names_are_out_of_order_is_refused(fit):
+    for names in (["b", "a", "g"], ["a", "b", "g=r", "g=q"]):
+        with pytest.raises(ValueError, match="ridge goes by position"):
+            fit(FRAME, Y, ridge=pd.Series(1.0, names))
+
+
+def test_a_ridge_whose_names_are_in_order_is_its_values():
+    model = trirls.fit(FRAME, Y, ridge=pd.Series({"a": 1.0, "b": 50.0, "g": 3.0}))
+    assert_array_equal(model.coef, trirls.fit(FRAME, Y, ridge=[1, 50, 3]).coef)

@@ -18,8 +18,8 @@ from .._inputs.frames import named_columns
 from .._inputs.matrix import check_aligned
 from .._model.cross_validation import CrossValidation
 from .block import Block
-from .options import DEFAULT_RIDGE, Keywords, Options, ridge_for
-from .penalty import Penalty, Strength, names_of
+from .options import Keywords, Options
+from .penalty import DEFAULT_RIDGE, Penalty, Strength, names_of, ridge_for
 from .progress import reporting
 from .results import FitResult
 from .shortfalls import Failure, Shortfalls

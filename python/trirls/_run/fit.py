@@ -9,8 +9,8 @@ from .. import _core
 from .._model.model import Model
 from .._model.step import Step
 from ..solvers import _Solver
-from .options import DEFAULT_RIDGE, DEFAULT_SOLVER, Keywords, Options, ridge_for
-from .penalty import Penalty, names_of
+from .options import DEFAULT_SOLVER, Keywords, Options
+from .penalty import DEFAULT_RIDGE, Penalty, Strength, names_of, ridge_for
 from .progress import reporting
 from .results import FitResult
 from .shortfalls import Shortfalls
@@ -199,10 +199,10 @@ def path(
 
 def run(
     training: Training,
-    strengths: Sequence[float | tuple[float, float]],
+    strengths: Sequence[Strength],
     places: Sequence[str] = ("",),
 ) -> tuple[list[Model], Shortfalls]:
-    """A model for each ridge, or pair of ridge and lasso, and what the caller should warn of.
+    """A model for each strength, and what the caller should warn of.
 
     `places` says what a warning is to call each fit.
     """

@@ -12,8 +12,8 @@ from .._base.arrays import freeze
 from .._base.errors import InputValueError
 from .._inputs.matrix import Matrix
 from .._model.kernel_model import KernelModel
-from .options import DEFAULT_RIDGE, Keywords
-from .penalty import refuse_lasso_and_bounds
+from .options import Keywords
+from .penalty import DEFAULT_RIDGE, Strength, refuse_lasso_and_bounds
 from .progress import reporting
 from .results import FitResult
 from .shortfalls import Shortfalls
@@ -120,7 +120,7 @@ def run_kernel(
             training.data, options, ridge, (kernel, gamma, degree, coef0), chosen, report
         )
     result = FitResult(**found)
-    model = result.model(schema, options, ridge, by_feature=rows is None)
+    model = result.model(schema, options, Strength(ridge), by_feature=rows is None)
     if rows is None:
         # The linear kernel with a unit vector is that column of X.
         basis = sp.csr_array(sp.identity(model._n_features))

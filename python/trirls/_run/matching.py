@@ -9,7 +9,8 @@ import scipy.sparse as sp
 from .._base import checks
 from .._base.arrays import frozen
 from .._base.checks import Floats
-from .._base.errors import InputValueError
+from .._base.errors import InputValueError, literal
+from .._base.warnings import listing
 from .._model.kernel_model import KernelModel
 from .._model.model import Model
 from .._model.predictor import Predictor
@@ -25,6 +26,7 @@ def matched(options: Options, schema: Schema, start: Any) -> Options:
     options = centred(padded(options, schema.columns, schema.lacking), schema)
     factors = options.ridge_factors
     if factors is not None and schema.naming is not None:
+        _check_ridge_order(options.ridge_names, schema)
         factors = schema.naming.spread("ridge", factors)
     start = None if start is None else starting_point(start, schema)
     if options.keep and schema.is_single:
@@ -38,6 +40,19 @@ def matched(options: Options, schema: Schema, start: Any) -> Options:
         upper=upper,
         start=start,
     )
+
+
+def _check_ridge_order(names: tuple[str, ...], schema: Schema) -> None:
+    """A lasso and bounds go by name, so a caller may well expect the ridge to."""
+    if not names:
+        return
+    columns = [term.name for term in schema.terms][: len(schema.terms) - schema.lacking]
+    for ours in (columns, schema.feature_names or ()):
+        if len(ours) == len(names) and set(ours) == set(names) and tuple(ours) != names:
+            raise InputValueError(
+                "`ridge` goes by position, but its index has the names in another order than X; "
+                f"put them in the order {literal(listing(map(repr, ours)))}"
+            )
 
 
 def _lasso_factors(options: Options, schema: Schema) -> Floats | None:

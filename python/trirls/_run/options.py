@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, Self, TypedDict
 
@@ -26,11 +26,6 @@ if TYPE_CHECKING:
     from .._features.formula.formula import Formula
 
 
-class _DefaultRidge(float):
-    """Equal to the number, but never what a caller gave."""
-
-
-DEFAULT_RIDGE: float = _DefaultRidge(10.0)
 DEFAULT_SOLVER = "tr-irls"
 
 
@@ -74,6 +69,8 @@ class Options:
     power: float | None = None
     ridge_factors: Floats | None = None
     """What multiplies the ridge for each feature."""
+    ridge_names: tuple[str, ...] = ()
+    """What the caller called each of those, if anything."""
     lasso_factors: Floats | None = None
     """The same for the lasso. `matched` makes it from `given_lasso_factors`."""
     lower: Floats | None = None
@@ -110,10 +107,10 @@ class Options:
     absent_classes: AbsentClasses | None = None
 
     @classmethod
-    def of(cls, keywords: Keywords, ridge_factors: Floats | None = None, **flags: Any) -> Self:
+    def of(cls, keywords: Keywords, **settings: Any) -> Self:
         """All that can be checked before the data are read. `matched` does the rest.
 
-        `flags` are the fields that no keyword sets.
+        `settings` are the fields that no keyword sets.
         """
         if unknown := keywords.keys() - Keywords.__annotations__.keys():
             raise InputTypeError(f"unexpected keyword argument {shown(min(unknown))}")
@@ -125,9 +122,7 @@ class Options:
         given["covariance"] = checked_covariance(
             keywords.get("covariance"), keywords.get("clusters")
         )
-        options = cls(
-            ridge_factors=ridge_factors, given_prior=keywords.get("prior"), **given, **flags
-        )
+        options = cls(given_prior=keywords.get("prior"), **given, **settings)
         options._check_prior()
         if options.prevalence is None and options.sampling != cls.sampling:
             raise InputValueError("`sampling` applies only with `prevalence`")
@@ -219,6 +214,7 @@ def checked_covariance(covariance: Any, clusters: Any) -> str | None:
 
 
 READING_OPTIONS = (
+    "ridge_names",
     "formula",
     "coding",
     "missing",
@@ -256,28 +252,3 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "threads": checks.optional_count,
     "progress": checked_progress,
 }
-
-
-def is_default(ridge: Any) -> bool:
-    """Whether the caller gave no ridge. `split_ridge` and `ridge_list` keep the answer."""
-    return isinstance(ridge, _DefaultRidge)
-
-
-def ridge_for(ridge: Any, keywords: Mapping[str, Any]) -> Any:
-    """With a formula the default is 0, since a ridge would spoil the tests that it is for."""
-    has_formula = keywords.get("formula") is not None
-    return _DefaultRidge(0.0) if has_formula and is_default(ridge) else ridge
-
-
-def split_ridge(ridge: Any) -> tuple[float, Floats | None]:
-    """One ridge, or one for each feature, as a scale and its factors."""
-    if np.ndim(ridge):
-        return 1.0, checks.vector("ridge", ridge)
-    return ridge if is_default(ridge) else checks.number("ridge", ridge), None
-
-
-def ridge_list(name: str, ridges: Any) -> list[float]:
-    """One ridge or several, each for a fit of its own."""
-    if not np.ndim(ridges):
-        return [ridges if is_default(ridges) else checks.number(name, ridges)]
-    return [float(ridge) for ridge in checks.vector(name, ridges)]

@@ -12,7 +12,13 @@ from .._base.checks import Floats
 from .._base.errors import InputTypeError, InputValueError
 from . import by_feature
 from .by_feature import ByFeature
-from .options import is_default, ridge_list, split_ridge
+
+
+class _DefaultRidge(float):
+    """Equal to the number, but never what a caller gave."""
+
+
+DEFAULT_RIDGE: float = _DefaultRidge(10.0)
 
 AUTO_LASSOS = 100
 """How many `lasso="auto"` tries."""
@@ -24,11 +30,6 @@ class Strength(NamedTuple):
     ridge: float
     lasso: float = 0.0
 
-    @classmethod
-    def of(cls, given: float | tuple[float, float]) -> Self:
-        """From a ridge alone, or from a ridge and a lasso."""
-        return cls(*given) if isinstance(given, tuple) else cls(given)
-
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Penalty:
@@ -38,6 +39,7 @@ class Penalty:
         ridges: None if they are to be searched for.
         lassos: A count if they are to come from the automatic grid.
         ridge_factors: What multiplies the ridge for each feature.
+        ridge_names: Their index, if they came as a pandas Series that has names for one.
         lasso_factors: The same for the lasso, not yet laid out by feature.
         unnamed_factor: That of a feature which `lasso_factors` does not name.
         is_paired: Whether ridges and lassos go together in order, rather than each with each.
@@ -49,16 +51,21 @@ class Penalty:
     lasso_factors: ByFeature | None = None
     unnamed_factor: float = 0.0
     is_paired: bool = False
+    ridge_names: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, ridge: Any, lasso: Any = None) -> Self:
         """For one fit."""
-        scale, factors = split_ridge(_beside(ridge, lasso))
+        ridge, factors, names = _beside(ridge, lasso), None, ()
+        if np.ndim(ridge):
+            names = tuple(ridge.index) if by_feature.is_named(ridge) else ()
+            ridge, factors = 1.0, checks.vector("ridge", ridge)
+        ridges = _candidates("ridge", ridge)
         given = 0.0 if lasso is None else by_feature.checked("lasso", lasso)
         if isinstance(given, float):
-            return cls([scale], [given], factors)
+            return cls(ridges, [given], factors, ridge_names=names)
         values = list(given.values()) if isinstance(given, dict) else given
-        return cls([scale], [1.0 if np.any(values) else 0.0], factors, given)
+        return cls(ridges, [1.0 if np.any(values) else 0.0], factors, given, ridge_names=names)
 
     @classmethod
     def of_path(cls, ridges: Any, lassos: Any, ridge: Any, lasso: Any, factors: Any) -> Self:
@@ -72,7 +79,7 @@ class Penalty:
             )
         penalty = cls.of(_beside(ridge, lassos), lasso)
         if ridges is not None:
-            penalty = dataclasses.replace(penalty, ridges=ridge_list("ridges", ridges))
+            penalty = dataclasses.replace(penalty, ridges=_candidates("ridges", ridges))
         if isinstance(lassos, numbers.Integral):
             penalty = dataclasses.replace(penalty, lassos=checks.count("lassos", lassos))
         elif lassos is not None:
@@ -91,7 +98,7 @@ class Penalty:
         for name, value in (("ridge", ridge), ("lasso", lasso)):
             if isinstance(value, str):
                 checks.choice(name, value, ["auto"])
-        ridges = None if isinstance(ridge, str) else ridge_list("ridge", _beside(ridge, lasso))
+        ridges = None if isinstance(ridge, str) else _candidates("ridge", _beside(ridge, lasso))
         if lasso is None or by_feature.is_named(lasso):
             penalty = dataclasses.replace(cls.of(0.0, lasso), ridges=ridges)
         else:
@@ -127,6 +134,7 @@ class Penalty:
         """The fields that it sets, as keywords for `Options.of` and `Training.of`."""
         return {
             "ridge_factors": self.ridge_factors,
+            "ridge_names": self.ridge_names,
             "given_lasso_factors": self.lasso_factors,
             "unnamed_lasso_factor": self.unnamed_factor,
             "is_penalised": self.ridges is None or any(self.ridges),
@@ -148,13 +156,31 @@ class Penalty:
         return [Strength(ridge, lasso) for ridge in self.ridges for lasso in self.lassos]
 
 
+def is_default(ridge: Any) -> bool:
+    """Whether the caller gave no ridge. A `Penalty` and its strengths keep the answer."""
+    return isinstance(ridge, _DefaultRidge)
+
+
+def ridge_for(ridge: Any, keywords: Mapping[str, Any]) -> Any:
+    """With a formula the default is 0, since a ridge would spoil the tests that it is for."""
+    has_formula = keywords.get("formula") is not None
+    return _DefaultRidge(0.0) if has_formula and is_default(ridge) else ridge
+
+
 def _beside(ridge: Any, lasso: Any) -> Any:
     """A caller who gives a lasso and no ridge wants no ridge."""
     return 0.0 if is_default(ridge) and lasso is not None else ridge
 
 
+def _candidates(name: str, given: Any) -> list[float]:
+    """One strength or several, each for a fit of its own."""
+    if not np.ndim(given):
+        return [given if is_default(given) else checks.number(name, given)]
+    return [float(each) for each in checks.vector(name, given)]
+
+
 def _lasso_list(name: str, lassos: Any) -> list[float]:
-    if not (values := ridge_list(name, lassos)):
+    if not (values := _candidates(name, lassos)):
         raise InputValueError(f"`{name}` is empty")
     return values
 

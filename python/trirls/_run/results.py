@@ -15,8 +15,8 @@ from .._model.compact import Nonzeros, Scaled
 from .._model.fields import Bounds
 from .._model.model import Model
 from .._model.step import Step
-from .options import Options, is_default
-from .penalty import Strength
+from .options import Options
+from .penalty import Strength, is_default
 from .schema import Schema
 
 # With less than this share of the null deviance left, every row may be separated.
@@ -88,11 +88,11 @@ class FitResult:
         self,
         schema: Schema,
         options: Options,
-        strength: float | tuple[float, float],
+        strength: Strength,
         by_feature: bool = True,
     ) -> Model:
         """It takes over the result's arrays. `by_feature` is False for a kernel's coefficients."""
-        ridge, lasso = Strength.of(strength)
+        ridge, lasso = strength
         if (absent := options.absent_classes) is not None:
             schema = dataclasses.replace(schema, classes=absent.classes)
             each = (schema.features + options.intercept) * (not isinstance(self.coef, tuple))

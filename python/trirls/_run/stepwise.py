@@ -22,8 +22,8 @@ from .._model.predictor import Predictor, Query
 from .._model.stepwise import Stepwise, StepwiseStep
 from .fit import run
 from .matching import starting_point
-from .options import Keywords, Options, split_ridge
-from .penalty import refuse_lasso_and_bounds
+from .options import Keywords, Options
+from .penalty import Penalty, Strength, refuse_lasso_and_bounds
 from .shortfalls import Shortfalls
 from .training import Training, read
 
@@ -63,14 +63,14 @@ def stepwise(
     """
     checks.choice("direction", direction, ("both", "forward", "backward"))
     checks.choice("criterion", criterion, ("aic", "bic", "deviance"))
-    levels = _levels(criterion, p_enter, p_remove)
+    cutoffs = _cutoffs(criterion, p_enter, p_remove)
     if keywords.get("start") is not None or keywords.get("keep") is not None:
         raise InputValueError("`start` and `keep` do not apply to stepwise")
     refuse_lasso_and_bounds(
         keywords, "stepwise", "call fit or cross_validate, where a lasso selects features itself"
     )
-    scale, factors = split_ridge(ridge)
-    options = Options.of(keywords, factors, is_stepwise=True)
+    penalty = Penalty.of(ridge)
+    options = Options.of(keywords, is_stepwise=True, **penalty.settings)
     if criterion != "deviance" and not FAMILIES[options.family].has_likelihood:
         raise InputValueError(
             f"the {options.family} family has no likelihood, and so no {criterion.upper()}; "
@@ -80,9 +80,9 @@ def stepwise(
     training = Training.of_block(block, options, None)
     training.schema.warn()
     search = (
-        _Columns(training, scale, feature_names)
+        _Columns(training, penalty.strength, feature_names)
         if block.learned is None
-        else _Terms(training, scale, feature_names, block.learned)
+        else _Terms(training, penalty.strength, feature_names, block.learned)
     )
     everything = range(search.count)
     columns = [] if direction == "forward" else list(everything)
@@ -97,7 +97,7 @@ def stepwise(
         candidates = {j: sorted({*columns} ^ {j}) for j in changes}
         moves = [
             search.judge(
-                model, search.fit(after, (columns, model)), j, j in after, criterion, levels
+                model, search.fit(after, (columns, model)), j, j in after, criterion, cutoffs
             )
             for j, after in candidates.items()
             if tuple(after) not in seen
@@ -119,7 +119,7 @@ def stepwise(
     )
 
 
-def _levels(criterion: str, p_enter: Any, p_remove: Any) -> tuple[float, float]:
+def _cutoffs(criterion: str, p_enter: Any, p_remove: Any) -> tuple[float, float]:
     if criterion != "deviance" and (p_enter, p_remove) != (None, None):
         raise InputValueError("`p_enter` and `p_remove` apply only to `criterion` 'deviance'")
     enter = 0.05 if p_enter is None else checks.number("p_enter", p_enter)
@@ -134,8 +134,8 @@ def _levels(criterion: str, p_enter: Any, p_remove: Any) -> tuple[float, float]:
 class _Search(abc.ABC):
     """Fits and compares subsets of the terms, which it calls columns."""
 
-    def __init__(self, training: Training, ridge: float, count: int) -> None:
-        self.training, self.ridge, self.count = training, ridge, count
+    def __init__(self, training: Training, strength: Strength, count: int) -> None:
+        self.training, self.strength, self.count = training, strength, count
         self.troubled: list[int | str] = []
 
     @abc.abstractmethod
@@ -164,7 +164,7 @@ class _Search(abc.ABC):
     def _solve(
         self, columns: list[int], near: tuple[list[int], Model] | None, options: Options
     ) -> tuple[Model, Shortfalls]:
-        [model], shortfalls = run(self._subset(columns, near, options), [self.ridge])
+        [model], shortfalls = run(self._subset(columns, near, options), [self.strength])
         return model, shortfalls
 
     def judge(
@@ -174,7 +174,7 @@ class _Search(abc.ABC):
         column: int,
         adds: bool,
         criterion: str,
-        levels: tuple[float, float],
+        cutoffs: tuple[float, float],
     ) -> tuple[tuple[float, ...], int, StepwiseStep, Model] | None:
         """A key that is least for the best change, or None if this one is no improvement."""
         if not after.converged:
@@ -183,7 +183,7 @@ class _Search(abc.ABC):
         freedom = large.n_parameters - small.n_parameters
         if criterion == "deviance":
             score, statistic = _deviance_test(small, large, freedom)
-            improves = score < levels[0] if adds else score > levels[1]
+            improves = score < cutoffs[0] if adds else score > cutoffs[1]
             # Dropping comes first, so that the model never keeps a feature that has lost its place.
             key: tuple[float, ...] = (1, score, -statistic) if adds else (0, -score)
         else:
@@ -205,8 +205,8 @@ class _Search(abc.ABC):
 class _Columns(_Search):
     """Each feature is a term."""
 
-    def __init__(self, training: Training, ridge: float, names: Sequence[str] | None) -> None:
-        super().__init__(training, ridge, training.data.x.shape[1])
+    def __init__(self, training: Training, strength: Strength, names: Sequence[str] | None) -> None:
+        super().__init__(training, strength, training.data.x.shape[1])
         x, options = self.training.data.x, self.training.options
         # Scoring checks every entry, and names a bad one by its column in the whole of X.
         nothing = _core.Predictor(Predictor("gaussian", np.zeros(x.shape[1]), None, np.zeros(1)))
@@ -253,13 +253,17 @@ class _Terms(_Search):
     """Those of a formula. Each subset is coded afresh, as its own formula would be."""
 
     def __init__(
-        self, training: Training, ridge: float, names: Sequence[str] | None, learned: "Learned"
+        self,
+        training: Training,
+        strength: Strength,
+        names: Sequence[str] | None,
+        learned: "Learned",
     ) -> None:
         if names is not None:
             raise InputValueError("`feature_names` does not go with `formula`, which gives them")
         self.learned, self.terms = learned, training.schema.terms
         self.factors = [set(term.factors) for term in self.terms]
-        super().__init__(training, ridge, len(self.terms))
+        super().__init__(training, strength, len(self.terms))
 
     def name(self, column: int) -> str:
         return self.terms[column].name

@@ -42,16 +42,9 @@ class Training:
     options: Options
 
     @classmethod
-    def of(
-        cls,
-        X: Any,
-        y: Any,
-        keywords: Keywords,
-        ridge_factors: Floats | None = None,
-        **flags: Any,
-    ) -> Self:
-        """`flags` are as for `Options.of`."""
-        options = Options.of(keywords, ridge_factors, **flags)
+    def of(cls, X: Any, y: Any, keywords: Keywords, **settings: Any) -> Self:
+        """`settings` are as for `Options.of`."""
+        options = Options.of(keywords, **settings)
         return cls.of_block(read(X, y, keywords, options), options, keywords.get("start"))
 
     @classmethod

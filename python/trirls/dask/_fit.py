@@ -17,8 +17,8 @@ from .._features.formula.drafts import Draft
 from .._inputs.clusters import clusterings
 from .._model.model import Model
 from .._run.matching import matched
-from .._run.options import DEFAULT_RIDGE, Keywords, Options, ridge_for
-from .._run.penalty import Penalty
+from .._run.options import Keywords, Options
+from .._run.penalty import DEFAULT_RIDGE, Penalty, ridge_for
 from .._run.schema import Schema
 from .._run.shortfalls import Shortfalls
 from .._run.training import Training
