@@ -392,7 +392,9 @@ def test_only_an_errors_own_row_is_renumbered():
 
 def test_a_checkpoints_fingerprint_is_that_of_the_first_release():
     def digest(**keywords):
-        training = Training.of(np.eye(6, 2), np.arange(6) % 3, keywords, np.array([1.0, 2.0]))
+        training = Training.of(
+            np.eye(6, 2), np.arange(6) % 3, keywords, ridge_factors=np.array([1.0, 2.0])
+        )
         return fingerprint(training, Strength(1.0))
 
     assert digest().startswith("ebd3ebdd659706f7")
@@ -630,6 +632,21 @@ def test_a_formulas_faults_are_named():
     ]:
         with pytest.raises(ValueError, match=message):
             trirls.dask.fit(lazy, formula=formula, **keywords)
+
+
+def test_the_callers_function_is_never_swapped_for_a_built_in_one():
+    def square(x):
+        return x / 10
+
+    with pytest.raises(ValueError, match="your own function 'square'"):
+        trirls.dask.fit(dd.from_pandas(shops(), 4), formula="sold ~ square(n)")
+
+
+def test_a_formulas_classes_may_each_be_in_partitions_of_their_own():
+    frame = pd.DataFrame({"x": np.arange(90.0) % 7, "y": np.repeat(list("cab"), 30)})
+    lazy = dd.from_pandas(frame, 3).astype({"y": "category"})
+    keywords = {"formula": "y ~ x", "family": "multinomial"}
+    assert_same(trirls.dask.fit(lazy, split="rows", **keywords), trirls.fit(frame, **keywords))
 
 
 def test_new_rows_may_name_their_offset():

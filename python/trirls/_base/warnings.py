@@ -3,6 +3,7 @@
 import sys
 import warnings
 from collections.abc import Iterable
+from types import FrameType
 
 _MOST_NAMED = 10
 
@@ -30,12 +31,17 @@ def listing(names: Iterable[object]) -> str:
     return ", ".join(distinct[:_MOST_NAMED]) + f" and {more:,} more" * (more > 0)
 
 
-def warn_at_caller(message: str, category: type[Warning]) -> None:
-    """Warns at the caller's line, however many of this package's calls lie between."""
-    depth, caller = 1, sys._getframe()
+def outside_caller() -> tuple[FrameType, int]:
+    """The nearest frame outside this package, and its `stacklevel` for the function that asks."""
+    depth, caller = 0, sys._getframe()
     while (
         caller.f_back is not None
         and str(caller.f_globals.get("__package__")).split(".")[0] == "trirls"
     ):
         depth, caller = depth + 1, caller.f_back
-    warnings.warn(message, category, stacklevel=depth)
+    return caller, depth
+
+
+def warn_at_caller(message: str, category: type[Warning]) -> None:
+    """Warns at the caller's line, however many of this package's calls lie between."""
+    warnings.warn(message, category, stacklevel=outside_caller()[1])

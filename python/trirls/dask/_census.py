@@ -142,8 +142,9 @@ def _schema(
         if head.is_named or any(tallies.values()):
             levels = levels_for(tallies, sums, options)
     orders = [census.order for census in counted if census.order is not None]
+    order = _in_order(dict.fromkeys(chain(*orders)), [], orders) if orders else None
     if learned is not None and learned.whole.response.levels is not None:
-        orders = [learned.whole.response.levels]
+        order = learned.whole.response.levels
     return Schema.of(
         options,
         rows=sum(census.counted for census in counted),
@@ -154,7 +155,7 @@ def _schema(
         y=np.concatenate([census.labels for census in counted]),
         repeats=np.concatenate([census.repeats for census in counted]),
         is_column=head.is_column,
-        order=max(orders, key=len) if orders else None,
+        order=order,
         has_offset=any(census.has_offset for census in counted),
         has_weights=any(census.has_weights for census in censuses),
         learned=learned,

@@ -5,6 +5,7 @@ tallied in each block and merged. Every block then makes its own features.
 """
 
 import operator
+import re
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
@@ -12,8 +13,9 @@ import distributed
 import numpy as np
 
 from .._base.checks import Floats
-from .._base.errors import InputTypeError, shown
+from .._base.errors import InputTypeError, InputValueError, shown
 from .._features.filling import FILLING_RULES, usable
+from .._features.formula import own_code
 from .._features.formula.drafts import Draft, Learned
 from .._features.formula.nodes import columns_of
 from .._features.layout import CheckedFormula
@@ -55,6 +57,8 @@ class Request(NamedTuple):
             raise InputTypeError("`y` does not go with `formula`, whose left side is the response")
         names = {key: value for key, value in columns.items() if isinstance(value, str)}
         named = {key: name for key, name in names.items() if not key.startswith("clusters")}
+        if not isinstance(options.formula, CheckedFormula):
+            _check_no_own_function(str(options.formula))
         text, taken = CheckedFormula(options.formula), list(names.values())
         return cls(
             text,
@@ -78,6 +82,17 @@ class Request(NamedTuple):
     def given(self, rows: Rows) -> tuple[Any, Any]:
         """The weights and the offset, as the caller gave them."""
         return self.named.get("weights", rows.weights), self.named.get("offset", rows.offset)
+
+
+def _check_no_own_function(text: str) -> None:
+    """Where the caller's function has a built-in transform's name, a worker would run that."""
+    names = own_code.callers_names()
+    for name in re.findall(r"(?<![\w.])(\w+)\s*\(", text):
+        if own_code.is_callers(names.get(name), names):
+            raise InputValueError(
+                f"`formula` calls your own function {shown(name)}, which the workers cannot see; "
+                "compute it as a column first"
+            )
 
 
 def obstacle(request: Request, draft: Draft) -> Obstacle | None:

@@ -124,7 +124,7 @@ class Compiler:
         if module:
             is_known = (module == "np" or given is np) and _ALIASES.get(name, name) in FUNCTIONS
         else:
-            is_known = name in _BUILT_IN and not self._is_defined(given)
+            is_known = name in _BUILT_IN and not own_code.is_callers(given, self.names)
         return _ALIASES.get(name, name) if is_known else None
 
     def unknown(self, name: str, is_called: bool = False) -> Exception:
@@ -134,15 +134,15 @@ class Compiler:
         advice = _ADVICE.get(name, "".join(near))
         return bad(f"calls {shown(name)}, which is not defined" + f"; {advice}" * bool(advice))
 
-    def _is_defined(self, function: Any) -> bool:
-        """Only a function that the caller wrote, and not one imported, hides a built-in one."""
-        return self.names is not None and getattr(function, "__globals__", 0) is self.names.maps[-1]
-
     def _lookup(self, name: str) -> Any:
         if self.names is None:
             raise KeyError(name)
         value = self.names[name]
-        if callable(value) and name in own_code.transforms() and not self._is_defined(value):
+        if (
+            callable(value)
+            and name in own_code.transforms()
+            and not own_code.is_callers(value, self.names)
+        ):
             raise KeyError(name)
         return value
 

@@ -3,7 +3,6 @@
 import ast
 import builtins
 import importlib
-import sys
 from collections import ChainMap
 from collections.abc import Callable, Mapping
 from types import ModuleType
@@ -13,7 +12,7 @@ import numpy as np
 
 from ..._base.errors import literal, shown
 from ..._base.extras import require
-from ..._base.warnings import UsageWarning, warn_at_caller
+from ..._base.warnings import UsageWarning, outside_caller, warn_at_caller
 from ..._inputs.frames import Frame, level_names
 from .nodes import Node
 from .parsing import bad
@@ -24,13 +23,13 @@ _SAMPLE = 500
 
 def callers_names() -> ChainMap[str, Any]:
     """The locals, and then the globals, of whatever called into this package."""
-    caller = sys._getframe()
-    while (
-        caller.f_back is not None
-        and str(caller.f_globals.get("__package__")).split(".")[0] == "trirls"
-    ):
-        caller = caller.f_back
+    caller = outside_caller()[0]
     return ChainMap(dict(caller.f_locals), caller.f_globals)
+
+
+def is_callers(function: Any, names: ChainMap[str, Any] | None) -> bool:
+    """Only a function that the caller wrote, and not one imported, hides a built-in one."""
+    return names is not None and getattr(function, "__globals__", 0) is names.maps[-1]
 
 
 def transforms() -> dict[str, Any]:
