@@ -16,12 +16,14 @@ import traceback
 import warnings
 from collections import Counter
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 import trirls
+from combining.analyses import judge_analyses
 from combining.choices import Choices, draw_choices
 from combining.cluster import Cluster
-from combining.judge import judge_folds, judge_model
+from combining.judge import judge_folds, judge_grid, judge_model
 from combining.problem import Problem
 from combining.refusals import Refused, attempt, refusals_of
 from combining.serving import judge_serving
@@ -53,10 +55,20 @@ class Outcome:
         return f"seed {self.seed}: {self.choices}\n    {self.detail}"
 
 
+def is_positive(covariance):
+    is_known = np.all(np.diag(covariance) > 0)
+    return is_known and np.linalg.eigvalsh(covariance)[0] > -1e-12
+
+
 def judge(problem, cluster=None):
     models, validation = attempt(lambda: problem.fit(cluster), refusals_of(problem.choices))
     strengths = [judge_folds(problem, validation)] if validation else problem.strengths
+    if problem.choices.call == "path" and problem.choices.automatic:
+        strengths = judge_grid(problem, models)
     points = [judge_model(problem, *pair) for pair in zip(models, strengths, strict=True)]
+    # Where the covariance has NaN or is not positive, the delta method gives nothing to compare.
+    if problem.choices.covariance and is_positive(models[-1].covariance):
+        judge_analyses(problem, models[-1], strengths[-1], points[-1])
     judge_serving(problem, models[-1], points[-1], cluster)
 
 

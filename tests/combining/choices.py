@@ -35,11 +35,11 @@ FORMULAS = (
     ("a", "b", "flag", "a:b"),
     ("a", "hashed(g, 3)"),
 )
-FRAMES = ("pandas", "categories", "polars", "enums")
+FRAMES = ("pandas", "categories", "polars", "enums", "nullable", "arrow")
 # A choice that is listed twice is twice as likely.
 CHOICES = {
     "response": tuple(RESPONSES),
-    "container": ("dense", "float32", "csr", "csc", *FRAMES * 2),
+    "container": ("dense", "float32", "csr", "csc", *FRAMES, "pandas", "polars"),
     "formula": (None,) * len(FORMULAS) + FORMULAS,
     "call": ("fit",) * 11 + ("path",) * 3 + ("cross_validate",) * 5 + ("dask",),
     "ridge": ("default", "none", "none", "one", "one", "by feature", "by column"),
@@ -53,6 +53,8 @@ CHOICES = {
     "offset": (None, None, None, "array", "column", "term"),
     "missing": ("error", "error", "drop", "mean", "level"),
     "prior": (False, False, True),
+    "start": (False,) * 5 + (True,),
+    "automatic": (False, True),
     "covariance": (None,) * 4 + ("model", "model", "HC0", "HC1", "HC3", "cluster", "two-way"),
     "folds": ("given", "drawn", "groups"),
     "saving": (None, "file", "pickle"),
@@ -79,6 +81,9 @@ class Choices:
     offset: str | None = None
     missing: str = "error"
     prior: bool = False
+    start: bool = False
+    # Whether a path chooses its own lassos.
+    automatic: bool = False
     covariance: str | None = None
     folds: str = "given"
     saving: str | None = None
@@ -141,12 +146,13 @@ def spellable(choices):
         changes["offset"] = choices.offset and "array"
     if choices.call in ("path", "cross_validate") and choices.ridge.startswith("by"):
         changes["ridge"] = "one"
+    if choices.call != "path" or not choices.lasso:
+        changes["automatic"] = False
     if choices.call != "cross_validate":
         changes["folds"] = Choices.folds
     if choices.call == "dask":
-        changes["container"] = {"polars": "pandas", "enums": "categories"}.get(
-            choices.container, choices.container
-        )
+        in_pandas = {"polars": "pandas", "enums": "categories", "arrow": "nullable"}
+        changes["container"] = in_pandas.get(choices.container, choices.container)
     return dataclasses.replace(choices, **changes)
 
 

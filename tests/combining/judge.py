@@ -83,6 +83,21 @@ def judge_model(problem, model, strength):
     return point
 
 
+def judge_grid(problem, models):
+    """Returns the strengths of an automatic path. It must start where the first feature enters."""
+    ridge, factors = problem.strengths[0][0], problem.lasso_factors
+    strengths = [(ridge, np.max(model.lasso) / factors.max()) for model in models]
+    objective = problem.objective(strengths[0])
+    point = objective.optimum()
+    if not problem.choices.bounds:
+        pull = (
+            abs(objective.at(point)[1])[objective.lasso > 0] / objective.lasso[objective.lasso > 0]
+        )
+        agree("the strongest pull over the first lasso", pull.max(), 1, 1e-4)
+        assert not models[0].n_nonzero, "the first model has a feature"
+    return strengths
+
+
 def held_out(problem, folds, strength):
     """Each row's mean and loss from the other folds. The mean is NaN if they leave it open."""
     choices, rows = problem.choices, problem.rows

@@ -12,6 +12,7 @@ from .choices import RESPONSES
 from .design import Design, columns_of, counted
 from .objective import Objective
 from .rows import contained, draw_rows
+from .serving import reopened
 
 FOLDS = 3
 PRIOR_RIDGE = 2.0
@@ -24,20 +25,22 @@ class Problem:
         self.rows = draw_rows(choices, rng, day, int(rng.integers(200, 300)))
         self.new_rows = draw_rows(choices, rng, "tomorrow", 16)
         self.counted = counted(choices, self.rows)
-        self.earlier = Problem(self.prior_choices(), seed, "yesterday") if choices.prior else None
+        self.earlier = self.yesterday() if choices.prior else None
         self.design = Design(choices, self.counted, self.earlier and self.earlier.design)
         self.names = self.design.fitted(self.counted)[0]
         self.draw_penalties(rng)
         if day == "yesterday":
             self.strengths = [(PRIOR_RIDGE, 0.0)]
 
-    def prior_choices(self):
+    def yesterday(self):
+        """A plainer problem on other rows, whose levels differ from today's."""
         coding = self.choices.actual_coding
         plain = {"ridge": "one", "lasso": None, "bounds": None, "covariance": None, "prior": False}
         # A frame's default coding is the same fit as "full", so one may be the other's prior.
         if coding == "full" and not self.choices.formula and self.seed % 2:
             coding = None
-        return dataclasses.replace(self.choices, call="fit", coding=coding, **plain)
+        choices = dataclasses.replace(self.choices, call="fit", coding=coding, start=False, **plain)
+        return Problem(choices, self.seed, "yesterday")
 
     def draw_penalties(self, rng):
         """`strengths` are pairs of a ridge and a lasso, which multiply the factors by feature."""
@@ -97,9 +100,9 @@ class Problem:
         X = design.fitted(rows)[1]
         return Objective(self.choices, X, rows, *penalties, *self.limits, self.centre)
 
-    def X(self, rows, container=None):
+    def X(self, rows):
         names = list(rows) if self.choices.formula else columns_of(self.choices)
-        return contained(rows, names, container or self.choices.container)
+        return contained(rows, names, self.choices.container)
 
     def keywords(self):
         """All but the strengths."""
@@ -127,7 +130,9 @@ class Problem:
         if choices.covariance == "two-way":
             keywords |= {"covariance": "cluster", "clusters": [column("firm"), column("year")]}
         if self.earlier:
-            keywords["prior"] = self.earlier.prior_model
+            keywords["prior"] = self.earlier.model
+        if choices.start:
+            keywords["start"] = (self.earlier or self.yesterday()).model
         if choices.call == "cross_validate":
             keywords |= {
                 "given": {"folds": np.arange(len(rows["w"])) % FOLDS},
@@ -137,8 +142,9 @@ class Problem:
         return keywords
 
     @functools.cached_property
-    def prior_model(self):
-        return self.fit()[0][0]
+    def model(self):
+        """As it would be handed on to a later fit."""
+        return reopened(self.fit()[0][0], self.choices.saving)
 
     def penalties(self):
         choices, (ridges, lassos) = self.choices, map(list, zip(*self.strengths, strict=True))
@@ -150,7 +156,7 @@ class Problem:
                 return {"ridges": ridges}
             return {"ridge": ridges} if len(ridges) > 1 else keywords
         if len(lassos) > 1:
-            keywords["lassos" if is_path else "lasso"] = lassos
+            keywords["lassos" if is_path else "lasso"] = 3 if choices.automatic else lassos
             return keywords | {"lasso_factors": self.lassos if choices.lasso == "by name" else None}
         if choices.lasso == "one":
             return keywords | {"lasso": lassos[0]}

@@ -94,6 +94,10 @@ def contained(rows, names, container):
         frame = pd.DataFrame({name: rows[name] for name in names})
         types = {name: pd.CategoricalDtype(ORDERS[name]) for name in ORDERS if name in names}
         return frame.astype(types) if container == "categories" else frame
+    if container == "nullable":
+        return contained(rows, names, "pandas").convert_dtypes()
+    if container == "arrow":
+        return contained(rows, names, "polars").to_arrow()
     if container in ("polars", "enums"):
         frame = pl.DataFrame({name: rows[name].tolist() for name in names}).fill_nan(None)
         types = {name: pl.Enum(ORDERS[name]) for name in ORDERS if name in names}

@@ -13,12 +13,14 @@ from .design import columns_of, is_dropped
 from .judge import ESTIMATES, EXACT, agree
 from .objective import Likelihood
 from .refusals import OF_EXPORTS, attempt, refusals_of
-from .rows import contained
+from .rows import CLASSES, contained
 
 OTHER_CONTAINER = {"pandas": "polars", "polars": "categories", "dense": "csr", "csc": "dense"}
 
 
 def reopened(model, saving):
+    if saving is None:
+        return model
     if saving == "pickle":
         return pickle.loads(pickle.dumps(model))
     with tempfile.TemporaryDirectory() as folder:
@@ -38,6 +40,7 @@ def judge_serving(problem, model, point, cluster=None):
 
     first = model.predict(X, **offset())
     agree("the predictions", first, expected, ESTIMATES)
+    judge_labels(choices, model, X, first, offset())
     if choices.saving:
         before, model = model, reopened(model, choices.saving)
         agree("the saved model's predictions", model.predict(X, **offset()), first, 0)
@@ -67,6 +70,23 @@ def judge_serving(problem, model, point, cluster=None):
         feed = {name: as_input(choices, name, rows[name]) for name in names if choices.is_frame}
         served = onnx_runs.run(graph, X, **feed, **offset())
         agree("the ONNX graph", served.reshape(first.shape), first, max(within, 1e-7))
+
+
+def judge_labels(choices, model, X, means, offset):
+    if np.isnan(means).any():
+        return
+    if choices.has_two_labels:
+        expected = np.where((means > 0.5) != choices.event, "yes", "no")
+    elif choices.response == "multilabel":
+        expected = means > 0.5
+    elif means.ndim == 2:
+        expected = (np.arange(4) if choices.family == "ordinal" else CLASSES)[means.argmax(axis=1)]
+    else:
+        return
+    # Without an intercept, a row of dropped features is a tie.
+    top = np.sort(means.reshape(len(means), -1))
+    is_clear = (abs(top - 0.5) > 1e-9).all(axis=1) & (np.diff(top) > 1e-9).all(axis=1)
+    assert np.array_equal(model.classify(X, **offset)[is_clear], expected[is_clear]), "the labels"
 
 
 def as_input(choices, name, column):
