@@ -123,7 +123,7 @@ class ModelRows:
             model=model,
             source=source,
             numbers=numbers,
-            x=_rows(x, numbers),
+            x=_without_spares(_rows(x, numbers), model),
             y=_encoded(model, y, x.shape[0], own) if needs_y else None,
             weights=None if weights is None else weights[own],
             offset=None if offset is None else offset[own],
@@ -185,7 +185,7 @@ class ModelRows:
             source, encoding = source.with_column(name, value), model._encoding
             shown_as = encoding if model._contrasts is None else model._contrasts.shown
             x = features_of(source, shown_as, model._n_features, model.missing, model._means, False)
-            x = _rows(x, self.numbers)
+            x = _without_spares(_rows(x, self.numbers), model)
         else:
             x = self._with_features(self._term(name), value)
         if terms is None:
@@ -238,6 +238,15 @@ def _rows(x: Matrix, numbers: NDArray[np.intp]) -> Matrix:
         return as_matrix(x.by_columns()[numbers])
     indptr, indices = x.pattern
     return as_matrix(sp.csr_array((x.values, indices, indptr), x.shape)[numbers])
+
+
+def _without_spares(x: Matrix, model: Model) -> Matrix:
+    """A row that was left out may have been the only one to need an unseen level's feature."""
+    rows, width = x.shape[0], model._n_features
+    if x.pattern is None or x.shape[1] == width or x.pattern[1].max(initial=0) >= width:
+        return x
+    indptr, indices = x.pattern
+    return as_matrix(sp.csr_array((x.values, indices, indptr), (rows, width)))
 
 
 def _encoded(model: Model, y: Any, rows: int, own: Any) -> Floats | ClassRows:

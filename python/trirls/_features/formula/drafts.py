@@ -280,7 +280,13 @@ class Learned:
         )
 
     def matrix(self, formula: Formula) -> Matrix:
-        return formula.matrix([self.values[at] for at in self._used], self.draft.frame.rows)
+        reader, values = self.draft.reader, [self.values[at] for at in self._used]
+        # A row of weight 0 may have an unseen level, whose features depend on the coding.
+        for number, (at, factor) in enumerate(zip(self._used, formula.factors, strict=True)):
+            if reader.counted is not None and factor.shrunk != self.whole.factors[at].shrunk:
+                text = reader.levels(factor.expression, factor.name)
+                values[number] = factor.places(text, counted=False)
+        return formula.matrix(values, self.draft.frame.rows)
 
 
 def _inheriting(planned: Planned, earlier: Sequence[Factor]) -> Planned:
