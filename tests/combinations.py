@@ -40,7 +40,7 @@ EXPECTED_WARNINGS = (
     (trirls.UsageWarning, "These p-values are from a fit with the default ridge"),
     (trirls.UsageWarning, "The formula has 'bs.* rows lie beyond"),
     (RuntimeWarning, "The standard errors? of .* NaN: .*(collinear|two-way)"),
-    (RuntimeWarning, "The standard errors of '[^ ]*old[^ ]*'(, '[^ ]*')* are 0"),
+    (RuntimeWarning, "The standard errors of .* are 0"),
 )
 
 

@@ -14,6 +14,7 @@ import trirls
 from combinations import Outcome, past_caps, try_choices
 from combining import refusals, serving
 from combining.choices import CHOICES, FORMULAS, Choices, draw_choices
+from trirls import inference
 
 SAMPLE = 150
 RICH = Choices(
@@ -45,16 +46,21 @@ def test_the_sample_tries_every_choice():
         assert {getattr(choices, name) for choices in fitted} == set(values), name
 
 
-@pytest.mark.parametrize(("name", "applies"), [row[:2] for row in refusals.OF_FITS])
-def test_each_refusal_in_the_table_happens(name, applies):
-    drawn = ((seed, draw_choices(seed)) for seed in range(5000))
-    seed, choices = next(
-        (seed, choices)
-        for seed, choices in drawn
-        if applies(choices) and len(refusals.refusals_of(choices)) == 1 and choices.call != "dask"
-    )
-    outcome = try_choices(seed, choices)
-    assert (outcome.verdict, outcome.detail) == ("refused", name)
+def test_each_refusal_in_the_table_happens():
+    asked = [
+        Choices(covariance="model", lasso="one"),
+        Choices(covariance="model", bounds="all"),
+        Choices(covariance="model", response="one against the rest"),
+        Choices(response="multinomial", covariance="HC1"),
+        Choices(response="ordinal", covariance="HC3"),
+        Choices(response="ordinal", intercept=False),
+        Choices(response="multinomial", offset="array"),
+        Choices(prior=True, ridge="none"),
+        Choices(container="pandas", formula=FORMULAS[-1], ridge="one", onnx=True),
+    ]
+    outcomes = [try_choices(0, choices) for choices in asked]
+    expected = [("refused", row[0]) for row in refusals.OF_FITS + refusals.OF_EXPORTS]
+    assert [(each.verdict, each.detail) for each in outcomes] == expected
 
 
 def spoil(monkeypatch, owner, name, change):
@@ -113,6 +119,19 @@ def test_folds_that_saw_their_own_rows_are_wrong(monkeypatch):
 def test_a_model_that_saving_changes_is_wrong(monkeypatch):
     spoil(monkeypatch, serving, "reopened", scaled("coef", 1 + 1e-12))
     assert_wrong(RICH, "the saved model's predictions")
+
+
+@pytest.mark.parametrize(
+    ("function", "column", "words"),
+    [
+        ("predictions", "mean_std_error", "the errors of the means"),
+        ("marginal_effects", "std_error", "the effect of a"),
+        ("diagnostics", "hat", "the leverages"),
+    ],
+)
+def test_an_analysis_that_is_a_hundredth_off_is_wrong(monkeypatch, function, column, words):
+    spoil(monkeypatch, inference, function, lambda old: {**old, column: old[column] * 1.01})
+    assert_wrong(RICH, words)
 
 
 def test_a_graph_that_differs_is_wrong(monkeypatch):
