@@ -9,8 +9,7 @@ from ._features.filling import FoldGaps
 from ._inputs.matrix import Matrix
 from ._inputs.small_frames import Vouch
 from ._model.plan import Plan
-from ._model.predictor import Predictor as _Record
-from ._model.predictor import Query
+from ._model.predictor import CoreModel, Query
 from ._run.options import Options
 from ._run.progress import Report
 from ._run.std_errors import PenalisedRows
@@ -69,7 +68,7 @@ def check_covariance(covariance: Floats) -> None: ...
 def check_weights(weights: Floats, rows: int) -> None: ...
 def auc(y: Floats, score: Floats, weights: Floats | None) -> float: ...
 def variances(
-    model: _Record, training: PenalisedRows, features: list[int], threads: int | None
+    model: CoreModel, training: PenalisedRows, features: list[int], threads: int | None
 ) -> list[float]: ...
 def average(
     model: Estimates,
@@ -108,7 +107,7 @@ def parse_libsvm(
 
 @final
 class Predictor:
-    def __new__(cls, model: _Record) -> Self: ...
+    def __new__(cls, model: CoreModel) -> Self: ...
     def predict(self, query: Query, output: str, out: Floats) -> None: ...
     def rank(
         self, query: Query, output: str, count: int, best: NDArray[np.int64], values: Floats

@@ -11,7 +11,7 @@ from formula_frames import FRAME, in_polars, make
 from numpy.testing import assert_allclose, assert_array_equal
 
 import trirls
-from trirls._run.model_rows import ModelRows
+from trirls._model.queries import read_rows
 
 NEW = make(60, seed=1).assign(x=lambda rows: rows.x / 2, z=lambda rows: rows.z.clip(1.5, 4.5))
 RIGHT_SIDES = [
@@ -54,7 +54,7 @@ RIGHT_SIDES = [
 
 
 def features(model, frame):
-    x = ModelRows.new(model, frame).x
+    x = read_rows(model, frame, None)[1]
     return x.by_columns() if x.pattern is None else x.by_columns().toarray()
 
 
@@ -108,7 +108,7 @@ def test_any_set_of_terms_is_coded_as_formulaic_codes_it():
 )
 def test_x_is_sparse_only_with_many_levels(right, entries):
     model = trirls.fit(FRAME, formula=f"y ~ {right}", ridge=1)
-    pattern = ModelRows.new(model, FRAME).x.pattern
+    pattern = read_rows(model, FRAME, None)[1].pattern
     assert (pattern and np.diff(pattern[0]).max()) == entries
 
 

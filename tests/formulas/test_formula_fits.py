@@ -11,8 +11,9 @@ from formula_frames import FRAME, in_polars
 from numpy.testing import assert_allclose, assert_array_equal
 
 import trirls
-from trirls._features.formula.soundness import check_saved
+from trirls._model.queries import read_rows
 from trirls._run.model_rows import ModelRows
+from trirls._storage.formula_checks import check_saved
 
 GAPPY = FRAME.assign(
     x=FRAME.x.mask(FRAME.index % 11 == 3),
@@ -240,9 +241,9 @@ def test_a_column_can_be_set_for_all_rows():
     used = FRAME.iloc[rows.numbers]
     for name, value, column in [("k", "9", 9), ("a", "p", "p"), ("x", 2 * used.x.values, None)]:
         changed = used.assign(**{name: value if column is None else column})
-        wanted = ModelRows.new(model, changed).x.by_columns()
+        wanted = read_rows(model, changed, None)[1].by_columns()
         assert_allclose(rows.x_with(name, value).by_columns(), wanted)
-    assert_allclose(rows.part(5, 9).x_with("x", value[5:9], [1]).by_columns()[:, 0], value[5:9])
+    assert_allclose(rows.x_with("x", value, [1]).by_columns()[:, 0], value)
 
 
 def doubled(column):

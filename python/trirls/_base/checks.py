@@ -19,6 +19,10 @@ def is_sparse(value: Any) -> bool:
     return hasattr(value, "tocsr") and sp.issparse(value)
 
 
+def dense(table: Any) -> Any:
+    return table.toarray() if is_sparse(table) else table
+
+
 def is_128_bit(dtype: Any) -> bool:
     """Whether this is one of Polars' 128-bit numbers, which NumPy lacks."""
     return type(dtype).__name__ in ("Int128", "UInt128", "Decimal")
@@ -92,6 +96,13 @@ def vector(name: str, value: Any) -> Floats:
 
 def optional_vector(name: str, value: Any) -> Floats | None:
     return None if value is None else vector(name, value)
+
+
+def one_each(name: str, values: Any, rows: int) -> Any:
+    """That there is a value for each row, unless there are none."""
+    if values is not None and len(values) != rows:
+        raise InputValueError(f"`{name}` has {len(values)} values, but X has {rows} rows")
+    return values
 
 
 def labels(name: str, array: NDArray[Any]) -> NDArray[Any]:

@@ -7,8 +7,9 @@ from typing import Any
 from .._base.families import FAMILIES
 from .._core import __version__
 from .._features.filling import RULES
-from .._run.kernel import _KERNELS
-from .._run.options import COVARIANCES
+from .._run.cross_validation import METRICS, SELECTION_RULES
+from .._run.kernel import KERNELS
+from .._run.options import BIASES, CODINGS, COVARIANCES, SAMPLINGS
 from ..solvers import NAMES
 from . import values
 from .dataset import FORMAT_NAMES, FORMATS, MISSING_WORDS, TARGET_NAMES
@@ -95,7 +96,7 @@ def _fit(command: argparse.ArgumentParser) -> None:
     )
     add("--checkpoint", metavar="DIR", help="split the classes, and keep finished blocks here")
     add = command.add_argument_group("kernel models").add_argument
-    add("--kernel", choices=list(_KERNELS), help="fit with this kernel; scale the columns first")
+    add("--kernel", choices=list(KERNELS), help="fit with this kernel; scale the columns first")
     add("--gamma", type=values.positive, metavar="G", help="(default: 1 over the total variance)")
     add("--degree", type=values.whole(1), metavar="N", help="for poly (default: 3)")
     add("--coef0", type=values.non_negative, metavar="C", help="for poly (default: 1)")
@@ -115,10 +116,10 @@ def _cv(command: argparse.ArgumentParser) -> None:
     add("--groups", metavar="COLUMN", help="keep rows with the same value in one fold")
     add("--fold-column", metavar="COLUMN", help="take each row's fold from this column")
     add("--seed", type=values.whole(0), metavar="N", help="for the shuffle (default: 0)")
-    add("--metric", choices=["log_loss", "auc"], help="what picks the best (default: log_loss)")
+    add("--metric", choices=METRICS, help="what picks the best (default: log_loss)")
     add(
         "--rule",
-        choices=["best", "1se"],
+        choices=SELECTION_RULES,
         help="1se takes the strongest penalty within one standard error of the best "
         "(default: best)",
     )
@@ -237,7 +238,7 @@ def _model(command: argparse.ArgumentParser, ridge: str, lasso: str, **penalty: 
     add("--standardize", **_SWITCH, help="penalise as if each column had unit variance")
     add(
         "--coding",
-        choices=["reference", "full"],
+        choices=CODINGS,
         help="shrink levels towards the first, or give each its own coefficient "
         "(default: shrink all alike, and show differences from the first; "
         "full with --lasso or --bounds)",
@@ -252,9 +253,9 @@ def _model(command: argparse.ArgumentParser, ridge: str, lasso: str, **penalty: 
     add("--clusters", **_COLUMNS, help="one or two columns that group the rows, for the errors")
     add("--keep", type=values.whole(1), metavar="N", help="store each class's N largest only")
     add = command.add_argument_group("rare events").add_argument
-    add("--bias", choices=["firth", "king-zeng"], help="reduce the bias of a small sample")
+    add("--bias", choices=BIASES, help="reduce the bias of a small sample")
     add("--prevalence", type=values.share, metavar="P", help="the event's rate in the population")
-    add("--sampling", choices=["prior", "weighting"], help="how to correct to it (default: prior)")
+    add("--sampling", choices=SAMPLINGS, help="how to correct to it (default: prior)")
     group = command.add_argument_group("the solver")
     add = group.add_argument
     add("--solver", choices=NAMES, metavar="NAME", help="%(choices)s (default: tr-irls)")

@@ -5,7 +5,7 @@ from bisect import bisect_right
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from itertools import accumulate, chain, groupby, islice
+from itertools import accumulate, chain, groupby
 from typing import Any, Self
 
 import numpy as np
@@ -15,15 +15,15 @@ from .._base.checks import Floats
 from .._base.errors import InputValueError, shown
 from .._inputs.frames import Frame
 from .._inputs.gaps import Mask
-from .layout import Term as Span
-from .terms import NO_FEATURE, UNSEEN, Categorical, Indicators, Numeric, Term
+from .layout import Term, spread_over
+from .terms import NO_FEATURE, UNSEEN, Categorical, Indicators, Numeric
 
 
 @dataclasses.dataclass(frozen=True)
 class Encoding:
     """A list of terms. The features are those of the first term, then the second, and so on."""
 
-    terms: tuple[Term, ...]
+    terms: tuple[Numeric | Indicators, ...]
     has_spares: bool = False
     """Whether unseen levels set spare features: one for each text column, after all the others."""
 
@@ -38,7 +38,7 @@ class Encoding:
 
         Without an intercept to stand for it, the first reference level gets an indicator too.
         """
-        terms: list[Term] = []
+        terms: list[Numeric | Indicators] = []
         skipped = int(intercept and not every_level)
         for name, levels in columns.items():
             if levels is None:
@@ -48,9 +48,8 @@ class Encoding:
                 skipped = int(not every_level)
         encoding = cls(tuple(terms))
         # Two features can have one name only if a column's own name has an equals sign.
-        if any("=" in name for name in columns) and len(set(names := encoding.feature_names)) < len(
-            names
-        ):
+        names = encoding.feature_names if any("=" in name for name in columns) else ()
+        if len(set(names)) < len(names):
             repeated = Counter(names).most_common(1)[0][0]
             raise InputValueError(
                 f"`X`'s columns give two features the name {shown(repeated)}; rename a column"
@@ -60,7 +59,7 @@ class Encoding:
     @classmethod
     def from_saved(cls, names: Sequence[str], categoricals: Sequence[Categorical] = ()) -> Self:
         """From a model's feature names. Any that is not an indicator names a column of numbers."""
-        terms: list[Term] = []
+        terms: list[Numeric | Indicators] = []
         done = 0
         placed = [max(column.features) for column in categoricals]
         # A column with no feature stays after the one that it was saved after.
@@ -104,7 +103,7 @@ class Encoding:
     def columns(self) -> tuple[str, ...]:
         """The columns that a frame must have, in the order of their features."""
         terms = sorted(self.terms, key=lambda term: not term.width)
-        return tuple(dict.fromkeys(source for term in terms for source in term.sources))
+        return tuple(dict.fromkeys(term.column for term in terms))
 
     @cached_property
     def starts(self) -> list[int]:
@@ -112,10 +111,10 @@ class Encoding:
         return [0, *accumulate(term.width for term in self.terms)]
 
     @cached_property
-    def layout(self) -> tuple[Span, ...]:
+    def layout(self) -> tuple[Term, ...]:
         spans = map(range, self.starts, self.starts[1:])
         return tuple(
-            Span(term.column, term.sources, term.sources, own, isinstance(term, Indicators))
+            Term(term.column, (term.column,), (term.column,), own, isinstance(term, Indicators))
             for term, own in zip(self.terms, spans, strict=True)
         )
 
@@ -135,16 +134,14 @@ class Encoding:
         """
         if self.is_numeric:
             return frame.table(frame.find(self.columns))
-        positions = iter(frame.find([source for term in self.terms for source in term.sources]))
+        positions = frame.find([term.column for term in self.terms])
         rows, slots, width = frame.rows, len(self.terms), self.width
         spares = {at: spare for spare, (at, _) in enumerate(self.indicators, width)}
         index_type: Any = np.int32 if max(rows * slots, width + slots) < 2**31 else np.int64
         # A row for each term, since those are quick to write. -1 is no entry.
         by_term, numbers = np.empty((slots, rows), index_type), {}
         for slot, (term, own) in enumerate(zip(self.terms, by_term, strict=True)):
-            values, codes, features = term.entries(
-                frame, list(islice(positions, len(term.sources))), counted
-            )
+            values, codes, features = term.entries(frame, positions[slot], counted)
             if values is not None:
                 own[:], numbers[slot] = self.starts[slot], values
                 own[values == 0] = -1
@@ -176,11 +173,6 @@ class Encoding:
 
     def spread(self, name: str, values: Floats) -> Floats:
         """A value for each feature, from one for each feature or for each term."""
-        if len(values) == self.width or self.is_numeric:
+        if self.is_numeric:
             return values
-        if len(values) != len(self.terms):
-            raise InputValueError(
-                f"`{name}` has {len(values)} values, but X has {len(self.terms)} columns, "
-                f"which give {self.width} features"
-            )
-        return np.repeat(values, np.diff(self.starts))
+        return spread_over(self.starts, name, values, f"X has {len(self.terms)} columns")

@@ -2,6 +2,11 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
+from .._base.checks import Floats
+from .._base.errors import InputValueError
+
 
 class Term(NamedTuple):
     """Features that are tested, added or dropped as one. The intercept is not a term."""
@@ -25,3 +30,14 @@ def by_position(features: int) -> tuple[Term, ...]:
     """For an X whose columns have no names."""
     names = enumerate(f"x{at}" for at in range(features))
     return tuple(Term(name, (name,), (name,), range(at, at + 1), False) for at, name in names)
+
+
+def spread_over(starts: list[int], name: str, values: Floats, terms: str) -> Floats:
+    """`starts` are the terms' first features, then the width. `terms` says how many there are."""
+    if len(values) == starts[-1]:
+        return values
+    if len(values) != len(starts) - 1:
+        raise InputValueError(
+            f"`{name}` has {len(values)} values, but {terms}, which give {starts[-1]} features"
+        )
+    return np.repeat(values, np.diff(starts))

@@ -1,4 +1,4 @@
-"""The kinds of term. A term turns source columns of a frame into features that lie side by side."""
+"""The kinds of term. A term turns one column of a frame into features that lie side by side."""
 
 import dataclasses
 import re
@@ -56,10 +56,6 @@ class Numeric:
     column: str
 
     @property
-    def sources(self) -> tuple[str, ...]:
-        return (self.column,)
-
-    @property
     def width(self) -> int:
         return 1
 
@@ -71,11 +67,9 @@ class Numeric:
         """With only these of its features, of which there is at least one."""
         return self
 
-    def entries(
-        self, frame: Frame, positions: Sequence[int], counted: NDArray[np.bool_] | bool
-    ) -> Entries:
-        """From the frame's columns at `positions`, which are the term's sources."""
-        return Entries(frame.numbers(positions[0]))
+    def entries(self, frame: Frame, at: int, counted: NDArray[np.bool_] | bool) -> Entries:
+        """`at` is the column's position in the frame."""
+        return Entries(frame.numbers(at))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -119,10 +113,6 @@ class Indicators:
         return places
 
     @property
-    def sources(self) -> tuple[str, ...]:
-        return (self.column,)
-
-    @property
     def width(self) -> int:
         return len(self.indicated)
 
@@ -133,11 +123,8 @@ class Indicators:
     def select(self, features: Sequence[int]) -> Self:
         return dataclasses.replace(self, indicated=tuple(self.indicated[at] for at in features))
 
-    def entries(
-        self, frame: Frame, positions: Sequence[int], counted: NDArray[np.bool_] | bool
-    ) -> Entries:
+    def entries(self, frame: Frame, at: int, counted: NDArray[np.bool_] | bool) -> Entries:
         """An unseen level is warned of if its row is `counted`."""
-        [at] = positions
         given = frame.levels(at)
         values, codes = frame.tallied.get(at, ((), None))
         if self.filler is None and tuple(values) == self.levels and self._skipped is not None:
@@ -187,9 +174,6 @@ class Indicators:
                 f"such as {shown(self.levels[0])}",
                 column=self.column,
             )
-
-
-Term = Numeric | Indicators
 
 
 def indicator_name(column: str, level: str) -> str:

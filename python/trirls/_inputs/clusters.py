@@ -10,7 +10,7 @@ from .._base import checks
 from .._base.checks import Floats
 from .._base.errors import InputTypeError, InputValueError, literal, shown
 from .factorising import factorised
-from .frames import is_frame
+from .frames import column_keys, is_frame
 from .gaps import gaps_in
 from .matrix import check_aligned
 
@@ -24,7 +24,7 @@ def clusterings(clusters: Any) -> list[Any]:
     if isinstance(clusters, str):
         found = [clusters]
     elif is_frame(clusters):
-        found = [clusters[name] for name in _names(clusters)]
+        found = [clusters[name] for name in column_keys(clusters)]
     elif not isinstance(clusters, list | tuple):
         is_table = getattr(clusters, "ndim", 1) == 2
         found = list(checks.as_array("clusters", clusters).T) if is_table else [clusters]
@@ -125,16 +125,12 @@ def _without_blanks(values: list[Any], codes: NDArray[Any]) -> NDArray[Any]:
     return np.where(np.isin(codes, blank), -1, codes) if blank else codes
 
 
-def _names(frame: Any) -> list[Any]:
-    return list(frame.column_names if hasattr(type(frame), "column_names") else frame.columns)
-
-
 def _column(X: Any, name: str) -> Any:
     if not is_frame(X) and not isinstance(X, dict):
         raise InputValueError(
             f"`clusters` names the column {shown(name)}, but X is not a frame; pass the labels"
         )
-    if name not in (X if isinstance(X, dict) else _names(X)):
+    if name not in (X if isinstance(X, dict) else column_keys(X)):
         raise InputValueError(
             f"`clusters` names the column {shown(name)}, which the data lack", column=name
         )

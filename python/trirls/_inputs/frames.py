@@ -14,13 +14,19 @@ from numpy.typing import NDArray
 from .._base import checks
 from .._base.errors import InputTypeError, InputValueError, literal, shown
 from .._base.warnings import listing
+from .columns import ColumnCheck
 from .factorising import Coded, factorised
-from .gaps import Mask, gaps_in, is_missing
+from .gaps import Mask, gaps_in
 
 
 def is_frame(X: Any) -> bool:
     # Asking a lazy frame for its columns would work out its schema, and warn.
     return hasattr(type(X), "collect") or hasattr(X, "columns")
+
+
+def column_keys(X: Any) -> list[Any]:
+    """An Arrow table's `columns` are their values, and not their names."""
+    return list(X.column_names if hasattr(type(X), "column_names") else X.columns)
 
 
 def level_name(value: Any) -> str:
@@ -83,7 +89,7 @@ class Frame:
         if hasattr(type(X), "compute"):
             X = X.compute()
         self._native, self.allows_gaps = X, allows_gaps
-        self._keys = list(X.column_names if hasattr(type(X), "column_names") else X.columns)
+        self._keys = column_keys(X)
         self._dtypes = list(getattr(X, "dtypes", [None] * len(self._keys)))
         self._read: dict[int, NDArray[Any] | Coded] = {}
         self._replaced: set[int] = set()
@@ -121,7 +127,7 @@ class Frame:
         distinct, codes = np.unique(moments, return_inverse=True)
         codes[np.isnat(moments)] = -1
         if not self.allows_gaps and codes.min(initial=0) < 0:
-            raise self._missing(int(np.argmin(codes)), at)
+            raise self._check(at).missing(int(np.argmin(codes)))
         values = np.datetime_as_string(distinct[~np.isnat(distinct)], "auto").tolist()
         self._read[at] = Coded(values, codes, declared=True, order=np.arange(len(values)))
 
@@ -191,12 +197,6 @@ class Frame:
         other.tallied = {}
         return other
 
-    def stretch(self, start: int, stop: int) -> Self:
-        """Some consecutive rows."""
-        X = self._native
-        rows = X.iloc[start:stop] if hasattr(type(X), "iloc") else X[start:stop]
-        return type(self)(rows, self.allows_gaps)
-
     def holds_booleans(self, at: int) -> bool:
         """Also where a gap has made pandas store them as objects."""
         if (kind := self.kind(at)) != "O" or self.holds_levels(at):
@@ -232,10 +232,10 @@ class Frame:
                 f"`X` has {shown(column.values[column.codes[row]])} at `row`, `column`, "
                 "but the model was fitted on numbers there",
                 row,
-                self._name(at),
+                self._check(at).name,
             )
         table = [0 if is_word else value for value, is_word in zip(values, words, strict=True)]
-        return self._finite(np.array(table, np.float64)[column.codes], at)
+        return self._check(at).finite(np.array(table, np.float64)[column.codes])
 
     def table(self, positions: list[int] | None = None) -> NDArray[Any]:
         """These columns, or all of them, as one array of numbers."""
@@ -276,91 +276,19 @@ class Frame:
             if column is None:
                 is_plain = dtype is None or _is_numeric(dtype) or _holds_objects(dtype)
                 if not is_plain and self.rows:
-                    raise self._unsupported(at, dtype)
+                    raise self._check(at).unsupported(dtype)
                 array = checks.as_array("X", series) if is_plain else np.empty(0)
-                self._read[at] = self._from_array(array, at)
+                self._read[at] = self._check(at).from_array(array)
             elif not self.allows_gaps and column.codes.min(initial=0) < 0:
-                raise self._missing(int(np.argmin(column.codes)), at)
+                raise self._check(at).missing(int(np.argmin(column.codes)))
             else:
                 self._read[at] = column
         return self._read[at]
 
-    def _from_array(self, array: NDArray[Any], at: int) -> NDArray[Any] | Coded:
-        if array.dtype.kind in "biuf" and array.ndim == 1:
-            return self._finite(array, at)
-        if array.dtype.kind not in "OU" or array.ndim != 1:
-            raise self._unsupported(at, array.dtype)
-        items = array.tolist()
-        kinds = set(map(type, items))
-        if all(map(checks.is_real, kinds)):
-            try:
-                return self._finite(array.astype(np.float64), at)
-            except OverflowError:
-                raise InputValueError(
-                    "`X` has too large a number in `column`", column=self._name(at)
-                ) from None
-        if all(issubclass(kind, str) for kind in kinds):
-            places = {value: code for code, value in enumerate(sorted(set(items)))}
-            codes = np.fromiter(map(places.__getitem__, items), np.intp, len(items))
-            return Coded(list(places), codes, declared=False)
-        if not self.allows_gaps or not (gaps := gaps_in(array)).any():
-            raise self._odd_one_out(items, at)
-        if gaps.all():
-            return Coded([], np.full(len(array), -1), declared=False)
-        # A value from the column stands in for the gaps, so that an error names the right row.
-        stand_in = np.argmin(gaps)
-        column = self._from_array(array[np.where(gaps, stand_in, np.arange(len(array)))], at)
-        if isinstance(column, Coded):
-            return column._replace(codes=np.where(gaps, -1, column.codes))
-        return np.where(gaps, np.nan, column)
-
-    def _finite(self, array: NDArray[Any], at: int) -> NDArray[Any]:
-        if array.dtype.kind != "f":
-            return array
-        if not (sound := ~np.isinf(array) if self.allows_gaps else np.isfinite(array)).all():
-            row = int(np.argmin(sound))
-            if np.isnan(array[row]):
-                raise self._missing(row, at)
-            raise InputValueError(f"`X` has {array[row]} at `row`, `column`", row, self._name(at))
-        return array
-
-    def _odd_one_out(self, items: list[Any], at: int) -> Exception:
-        """What is wrong with objects that are neither all numbers nor all text."""
-        for row, item in enumerate(items):
-            if is_missing(item):
-                return self._missing(row, at)
-            if not isinstance(item, str) and not checks.is_real(type(item)):
-                return self._unsupported(at, type(item).__name__, row)
-        words = np.array([isinstance(item, str) for item in items])
-        mostly_words = 2 * words.sum() > len(words)
-        row = int(np.argmax(words != mostly_words))
-        return InputTypeError(
-            f"`X` has {shown(items[row])} at `row`, `column`, "
-            f"among {'text' if mostly_words else 'numbers'}; a column must be all one or the other",
-            row,
-            self._name(at),
-        )
-
-    def _missing(self, row: int, at: int) -> ValueError:
-        return InputValueError(
-            "`X` has a missing value at `row`, `column`; fill it in, drop the row, "
-            "or fit with `missing='drop'`, 'mean' or 'level'",
-            row,
-            self._name(at),
-        )
-
-    def _unsupported(self, at: int, dtype: object, row: int | None = None) -> TypeError:
-        found = literal(dtype) + " (at `row`)" * (row is not None)
-        return InputTypeError(
-            f"`X` has {found} in `column`, but takes only numbers, booleans, "
-            "text and categories; convert the column, or drop it",
-            row,
-            self._name(at),
-        )
-
-    def _name(self, at: int) -> int | str:
-        """A column as the caller knows it."""
-        return int(key) if isinstance(key := self._keys[at], Integral) else self.names[at]
+    def _check(self, at: int) -> ColumnCheck:
+        key = self._keys[at]
+        name = int(key) if isinstance(key, Integral) else self.names[at]
+        return ColumnCheck(name, self.allows_gaps)
 
 
 def _holds_objects(dtype: Any) -> bool:

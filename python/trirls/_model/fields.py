@@ -12,7 +12,7 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from .._base.arrays import frozen
-from .._base.checks import Floats, is_sparse
+from .._base.checks import Floats, dense, is_sparse
 from .._base.errors import InputValueError
 from .._base.families import FAMILIES
 from .._features.contrasts import Contrasts
@@ -172,7 +172,7 @@ class Fields:
     @property
     def _estimates(self) -> Floats:
         """In the order of `covariance`."""
-        coef = self.coef.toarray() if is_sparse(self.coef) else self.coef
+        coef = dense(self.coef)
         if self.thresholds is not None:
             return np.concatenate([self.thresholds, coef])
         first = np.asarray(self.intercept)[..., None]

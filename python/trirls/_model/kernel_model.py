@@ -9,7 +9,7 @@ from .._base.checks import Floats
 from .._inputs.gaps import Mask
 from .._inputs.matrix import Matrix, as_matrix
 from .model import Model
-from .predictor import Expansion, Predictor, Query
+from .predictor import CoreModel, KernelBasis, Query
 
 if TYPE_CHECKING:
     from .._export.linear import Linear
@@ -80,12 +80,12 @@ class KernelModel(Model):
         return with_linear_kernel(super()._linear, self.kernel, self._feature_coef, lifting)
 
     @property
-    def _record(self) -> Predictor:
+    def _for_core(self) -> CoreModel:
         if self.kernel == "linear":
-            return self._record_of(self._feature_coef)
+            return self._for_core_with(self._feature_coef)
         basis = self._as_fitted(as_matrix(self.basis))
-        kernel = Expansion(self.kernel, self.gamma, self.degree, self.coef0, basis)
-        return self._record_of(self.coef)._replace(expansion=kernel)
+        kernel = KernelBasis(self.kernel, self.gamma, self.degree, self.coef0, basis)
+        return self._for_core_with(self.coef)._replace(expansion=kernel)
 
     @cached_property
     def _reader(self) -> _core.RecordReader | None:

@@ -3,26 +3,17 @@
 import dataclasses
 import os
 from collections.abc import Mapping
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from .. import _core
 from .._base import checks
 from .._base.checks import Floats
 from .._base.errors import InputValueError
-from .._inputs.gaps import Mask
-from .._inputs.matrix import Matrix
-from .._inputs.small_frames import Vouch, unpacker
 from .._storage.state import State
-from . import recent, wald
-from .compact import Nonzeros
-from .fields import Fields
-from .plan import plan_of
-from .predictor import Predictor, Query
-from .queries import check_none_dropped, query_of, weights_in
+from . import wald
+from .predicting import Predicting
 from .saving import fields_of, state_of
 from .summary import Summary, summarise
 from .summary_words import describe
@@ -34,7 +25,7 @@ if TYPE_CHECKING:
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Model(Fields):
+class Model(Predicting):
     """A fitted model: immutable, picklable, safe to share among threads, and free of training data.
 
     With several classes, each statistic is the sum over their models.
@@ -182,14 +173,7 @@ class Model(Fields):
         if self.covariance is None or (posterior and self.covariance_kind != "model"):
             self._check_smooth(f"`{asked}`")
             raise InputValueError(f"`{asked}` needs a model fitted with `covariance='model'`")
-        query, dropped = self._quick_query(X, offset, threads)
-        has_spares = self._unseen_covariance is not None and query.x.shape[1] > self._n_features
-        flat = self._covariance_with_spares if has_spares else self._flat_covariance
-        out = np.empty(query.x.shape[0])
-        self._predictor_for(query).average(query, flat, bool(posterior), out)
-        if dropped is not None:
-            out[dropped] = np.nan
-        return out
+        return self._average(X, offset, threads, bool(posterior))
 
     def classify(
         self,
@@ -239,82 +223,11 @@ class Model(Fields):
             return self._labels[order], np.where(order, event, 1 - event)
         return self._rank(self._mean, X, k, offset, threads)
 
-    @cached_property
-    def _mean(self) -> str:
-        return "mean" if self._is_single or self.multilabel else "share"
-
-    @property
-    def _mean_shape(self) -> tuple[int, ...]:
-        """That of one row's prediction."""
-        return np.shape(self.intercept) if self.thresholds is None else (len(self._labels),)
-
     @property
     def _linear(self) -> "Linear":
         from .exporting import linear_of
 
         return linear_of(self, self._mean == "share", self._mean_shape)
-
-    @property
-    def _feature_coef(self) -> Any:
-        held = self._held_coef
-        if not isinstance(held, Nonzeros):
-            return held
-        # The core is quickest with one dense vector, which is no larger than a table's index.
-        return held.expand() if self._is_single else held.table
-
-    @property
-    def _record(self) -> Predictor:
-        return self._record_of(self._feature_coef)
-
-    def _record_of(self, coef: Any) -> Predictor:
-        """With these coefficients in place of the model's own."""
-        record = Predictor.of(self.family, coef, self.intercept)
-        return record._replace(thresholds=self.thresholds, theta=self.theta, power=self.power)
-
-    @cached_property
-    def _predictor(self) -> _core.Predictor:
-        """Checked and prepared once. It is no field, so it is never saved."""
-        if isinstance(self._held_coef, Nonzeros):
-            recent.admit(self, "_predictor", self._n_features)
-        return _core.Predictor(self._record)
-
-    @cached_property
-    def _predictor_with_spares(self) -> _core.Predictor:
-        coef = np.concatenate([self._feature_coef, np.asarray(self._unseen_coef)], axis=-1)
-        return _core.Predictor(self._record_of(coef))
-
-    @cached_property
-    def _flat_covariance(self) -> Floats:
-        return _checked_covariance(self.covariance)
-
-    @cached_property
-    def _covariance_with_spares(self) -> Floats:
-        own, extra = np.asarray(self.covariance), np.asarray(self._unseen_covariance)
-        return _checked_covariance(np.block([[own, extra[:, : len(own)].T], [extra]]))
-
-    @cached_property
-    def _reader(self) -> _core.RecordReader | None:
-        """The fast route for records. It gives None for any that the general one must read."""
-        plan = plan_of(self)
-        return None if plan is None else _core.RecordReader(plan)
-
-    @cached_property
-    def _column_set(self) -> frozenset[str]:
-        return frozenset(self.source_columns or ())
-
-    def _for_reader(self, X: Any) -> tuple[Any, Vouch | None] | None:
-        """X as the reader takes it, if there is a reader and X may suit it."""
-        if type(X) is dict or type(X) is list:
-            return None if self._reader is None else (X, None)
-        unpack = unpacker(type(X))
-        if unpack is None or not self._column_set:
-            return None
-        rows = unpack(X, self._column_set)
-        return None if rows is None or self._reader is None else rows
-
-    def _predictor_for(self, query: Query) -> _core.Predictor:
-        has_spares = self._unseen_coef is not None and query.x.shape[1] > self._n_features
-        return self._predictor_with_spares if has_spares else self._predictor
 
     def _filling_with(self, fillers: Mapping[str, Any]) -> Self:
         """As if fitted with `missing="mean"`, given each column's mean or commonest level."""
@@ -324,51 +237,6 @@ class Model(Fields):
         means = np.array([0.0 if at in indicators else fillers[name] for at, name in names])
         return dataclasses.replace(self, missing="mean", _means=means, _categoricals=columns)
 
-    def _query(
-        self, X: Any, offset: Any, threads: Any, weights: Floats | None = None
-    ) -> tuple[Query, Mask | None]:
-        return query_of(self, X, offset, threads, weights)
-
-    def _quick_query(self, X: Any, offset: Any, threads: Any) -> tuple[Query, Mask | None]:
-        """`_query`, by the fast route if that can be."""
-        rows = self._for_reader(X)
-        if rows is None or self._reader is None or not (read := self._reader.read(*rows, offset)):
-            return self._query(X, offset, threads)
-        indptr, indices, values, offset = read
-        x = Matrix((len(indptr) - 1, self._n_features), values, (indptr, indices))
-        return Query(x, offset, checks.optional_count("threads", threads)), None
-
-    def _weights_in(self, X: Any, weights: Any) -> Floats | None:
-        return weights_in(self, X, weights)
-
-    def _apply(
-        self, output: str, X: Any, offset: Any, threads: Any, for_labels: bool = False
-    ) -> Floats:
-        if (rows := self._for_reader(X)) is not None and (reader := self._reader) is not None:
-            count = threads if threads is None else checks.count("threads", threads)
-            out = reader.predict(rows[0], rows[1], offset, self._predictor, output, count)
-            if out is not None:
-                return out
-        query, dropped = self._query(X, offset, threads)
-        if for_labels:
-            check_none_dropped(dropped)
-        columns = np.shape(self.intercept) if output == "decision" else self._mean_shape
-        out = np.empty((query.x.shape[0], *columns))
-        self._predictor_for(query).predict(query, output, out.reshape(-1))
-        if dropped is not None:
-            out[dropped] = np.nan
-        return out
-
-    def _rank(
-        self, output: str, X: Any, k: int, offset: Any, threads: Any
-    ) -> tuple[NDArray[Any], Floats]:
-        query, dropped = self._quick_query(X, offset, threads)
-        check_none_dropped(dropped)
-        shape = (query.x.shape[0], k)
-        best, values = np.empty(shape, np.int64), np.empty(shape)
-        self._predictor_for(query).rank(query, output, k, best.reshape(-1), values.reshape(-1))
-        return self._labels[best], values
-
     def __repr__(self) -> str:
         return f"<trirls.{type(self).__name__}: {describe(self)}>"
 
@@ -377,12 +245,6 @@ class Model(Fields):
 
     def __setstate__(self, state: State) -> None:
         type(self).__init__(self, **fields_of(state))
-
-
-def _checked_covariance(covariance: Any) -> Floats:
-    flat = checks.contiguous(covariance, np.float64).ravel()
-    _core.check_covariance(flat)
-    return flat
 
 
 def predict(

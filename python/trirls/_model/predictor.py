@@ -9,7 +9,7 @@ from .._base.checks import Floats, contiguous, is_sparse
 from .._inputs.matrix import Matrix
 
 
-class Expansion(NamedTuple):
+class KernelBasis(NamedTuple):
     """A kernel, and the rows that it compares a row with."""
 
     kernel: str
@@ -19,14 +19,14 @@ class Expansion(NamedTuple):
     basis: Matrix
 
 
-class Predictor(NamedTuple):
+class CoreModel(NamedTuple):
     """Coefficients feature by feature, dense or as CSR."""
 
     family: str
     values: Floats
     pattern: tuple[NDArray[np.int64], NDArray[np.int64]] | None
     intercept: Floats
-    expansion: Expansion | None = None
+    expansion: KernelBasis | None = None
     thresholds: Floats | None = None
     theta: float | None = None
     power: float | None = None

@@ -19,7 +19,7 @@ from .._inputs.labels import checked_y, declared_order, only_column
 from .._inputs.matrix import Matrix, check_aligned
 
 if TYPE_CHECKING:
-    from .._features.formula.drafts import Learned
+    from .._features.formula.drafts import Draft, Learned
     from .._features.formula.formula import Formula
 
 
@@ -71,7 +71,7 @@ class Block:
         y, is_column = only_column(y)
         order, rows = declared_order(y), rows_of(source)
         dropped = incomplete(source) if missing == "drop" else None
-        y, weights, offset, dropped = complete(y, weights, offset, dropped, rows, missing)
+        y, weights, offset, dropped = _complete(y, weights, offset, dropped, rows, missing)
         return cls(
             source=source,
             y=checked_y(y, rows, family),
@@ -109,21 +109,13 @@ class Block:
             raise InputTypeError(
                 f"`formula` needs X to be a pandas or Polars frame, not {type(X).__name__}"
             )
-        given, rows = {"weights": weights, "offset": offset}, frame.rows
         named = [weights, offset, groups, *([] if clusters is None else clusterings(clusters))]
-        draft = Draft(
-            formula, frame, [each for each in named if isinstance(each, str)], intercept, prior
-        )
-        weights, offset = (named_columns(name, X, value) for name, value in given.items())
-        check_aligned(X, weights=weights, offset=offset)
-        order, dropped = declared_order(draft.column), None
-        if missing != "error":
-            dropped = draft.dropped(missing)
-        y, weights, offset, dropped = complete(
-            draft.column, weights, offset, dropped, rows, missing
-        )
+        taken, rows = [each for each in named if isinstance(each, str)], frame.rows
+        draft = Draft(formula, frame, taken, intercept, prior)
+        given, order = {"weights": weights, "offset": offset}, declared_order(draft.column)
+        y, weights, offset, dropped = complete_for(draft, X, weights, offset, missing)
         if not usable(weights, rows).any():
-            raise InputValueError("`weights` are all 0") if dropped is None else all_dropped()
+            raise no_rows(has_gaps=dropped is not None)
         learned = draft.learn(weights, missing, given, tallies)
         if y is None:
             y, order = learned.y(), learned.whole.response.levels
@@ -191,7 +183,7 @@ def _opened(X: Any, missing: str) -> Frame | Matrix:
     return source
 
 
-def complete(
+def _complete(
     y: Any, weights: Any, offset: Any, dropped: Mask | None, rows: int, missing: str
 ) -> tuple[Any, Floats | None, Floats | None, Mask | None]:
     """The same four, with no gaps, and a weight of 0 for each row that had one or was dropped."""
@@ -202,24 +194,35 @@ def complete(
         for name, value in given.items():
             given[name], lacking = patched(name, value)
             if lacking is not None:
-                dropped |= _with_rows(name, lacking, rows)
+                dropped |= checks.one_each(name, lacking, rows)
     weights = checks.optional_vector("weights", given["weights"])
     if dropped is not None and dropped.any():
-        shares = 1.0 if weights is None else _with_rows("weights", weights, rows)
+        shares = 1.0 if weights is None else checks.one_each("weights", weights, rows)
         weights = np.where(dropped, 0.0, shares)
     else:
         dropped = None
     return given["y"], weights, checks.optional_vector("offset", given["offset"]), dropped
 
 
-def all_dropped() -> InputValueError:
+def complete_for(
+    draft: "Draft", X: Any, weights: Any, offset: Any, missing: str
+) -> tuple[Any, Floats | None, Floats | None, Mask | None]:
+    """`_complete` for a formula, beside which `weights` and `offset` may name columns."""
+    weights, offset = named_columns("weights", X, weights), named_columns("offset", X, offset)
+    check_aligned(X, weights=weights, offset=offset)
+    dropped = None if missing == "error" else draft.dropped(missing)
+    return _complete(draft.column, weights, offset, dropped, draft.frame.rows, missing)
+
+
+def check_no_y(y: Any) -> None:
+    if y is not None:
+        raise InputTypeError("`y` does not go with `formula`, whose left side is the response")
+
+
+def no_rows(has_gaps: bool) -> InputValueError:
+    if not has_gaps:
+        return InputValueError("`weights` are all 0")
     return InputValueError(
         "every row has a missing value or a weight of 0, so `missing` leaves none; "
         "drop the columns that have the most gaps"
     )
-
-
-def _with_rows(name: str, values: Any, rows: int) -> Any:
-    if len(values) != rows:
-        raise InputValueError(f"`{name}` has {len(values)} values, but X has {rows} rows")
-    return values

@@ -7,7 +7,7 @@ from itertools import repeat
 
 import numpy as np
 
-from .._base.checks import Floats, is_sparse
+from .._base.checks import Floats, dense
 from .._base.errors import InputValueError, Message, literal
 from .._base.families import FAMILIES
 from .._base.warnings import UsageWarning, listing, warn_at_caller
@@ -15,7 +15,7 @@ from .._features.encoding import Encoding
 from .._features.layout import Term
 from .._features.terms import MISSING_LEVEL, Indicators
 from .._model.model import Model
-from .._model.predictor import Predictor
+from .._model.predictor import CoreModel
 from .absent_classes import AbsentClasses
 from .inheritance import is_other_event, nothing_in_common, places_among, with_absent
 from .options import Options
@@ -50,15 +50,14 @@ def centred(options: Options, schema: Schema) -> Options:
         intercept = np.where(places < 0, first, intercept[places])
     if not (np.isfinite(table).all() and np.isfinite(intercept).all()):
         raise InputValueError("`prior` has a coefficient that is not finite")
-    record = Predictor.of(options.family, table.T, intercept * (not family.is_ordinal))
+    record = CoreModel.of(options.family, table.T, intercept * (not family.is_ordinal))
     # The model itself is dropped, so that it never travels to a cluster's workers.
     return dataclasses.replace(options, prior=record, given_prior=None, absent_classes=absent)
 
 
 def _in_features(prior: Model, schema: Schema, has_intercept: bool) -> tuple[Floats, Floats]:
     """A row for each feature and a column for each of the prior's models, and the intercepts."""
-    coef = prior._feature_coef
-    table = np.atleast_2d(coef.toarray() if is_sparse(coef) else coef).T
+    table = np.atleast_2d(dense(prior._feature_coef)).T
     intercept, formula = np.atleast_1d(prior.intercept), prior._learned_formula
     if schema.encoding is not None and prior._encoding is not None:
         return _by_column(prior, table, schema.encoding, has_intercept)

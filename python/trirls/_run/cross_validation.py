@@ -25,8 +25,8 @@ from .results import FitResult
 from .shortfalls import Failure, Shortfalls
 from .training import Training, for_penalty, read
 
-_METRICS = ("log_loss", "auc")
-_RULES = ("best", "1se")
+METRICS = ("log_loss", "auc")
+SELECTION_RULES = ("best", "1se")
 # A smaller relative change in the score between two automatic lassos is not worth following.
 _LEAST_IMPROVEMENT = 1e-3
 
@@ -68,9 +68,9 @@ def cross_validate(
         ConvergenceWarning: If a fit stops short, or if `"auto"` ends with the best value at an end
             of its grid and the score still improving.
     """
-    checks.choice("metric", metric, _METRICS)
+    checks.choice("metric", metric, METRICS)
     check_aligned(X, y=y, folds=folds, groups=groups)
-    checks.choice("rule", rule, _RULES)
+    checks.choice("rule", rule, SELECTION_RULES)
     penalty = Penalty.of_candidates(ridge_for(ridge, keywords), lasso, lasso_factors)
     options = Options.of(keywords, **penalty.settings)
     block = read(X, y, keywords, options, groups)
@@ -164,7 +164,7 @@ def _run(
         lassos=np.array(found["lassos"]),
         rule=rule,
         metric=metric,
-        metrics=_METRICS,
+        metrics=METRICS,
         scores=np.stack([found["log_losses"], found["aucs"]], axis=-1),
         mean_scores=np.column_stack([found["log_loss"], found["auc"]]),
         folds=numbers,

@@ -19,7 +19,7 @@ from .results import FitResult
 from .shortfalls import Shortfalls
 from .training import Training
 
-_KERNELS = {"rbf": "rbf", "poly": "poly", "polynomial": "poly", "linear": "linear"}
+KERNELS = {"rbf": "rbf", "poly": "poly", "polynomial": "poly", "linear": "linear"}
 
 
 def fit_kernel(
@@ -90,7 +90,7 @@ def run_kernel(
     refuse_lasso_and_bounds(
         keywords, "a kernel", "fit without the kernel, or use `landmarks` for a smaller model"
     )
-    kernel = _KERNELS[checks.choice("kernel", kernel, _KERNELS)]
+    kernel = KERNELS[checks.choice("kernel", kernel, KERNELS)]
     if ridge is None:
         ridge = DEFAULT_RIDGE if kernel == "linear" else 1.0
     gamma, ridge = checks.optional_number("gamma", gamma), checks.number("ridge", ridge)

@@ -13,7 +13,7 @@ from .._base.errors import InputValueError, literal
 from .._base.warnings import listing
 from .._model.kernel_model import KernelModel
 from .._model.model import Model
-from .._model.predictor import Predictor
+from .._model.predictor import CoreModel
 from .by_feature import OPEN_ENDS, laid_out
 from .centre import centred
 from .inheritance import padded
@@ -94,7 +94,7 @@ def _feature(schema: Schema, at: int) -> int | str:
     return at if schema.feature_names is None else schema.feature_names[at]
 
 
-def starting_point(start: Model, schema: Schema) -> Predictor:
+def starting_point(start: Model, schema: Schema) -> CoreModel:
     checks.instance("start", start, Model)
     if isinstance(start, KernelModel):
         raise InputValueError("`start` must be a linear model, not one from fit_kernel")
@@ -115,7 +115,7 @@ def starting_point(start: Model, schema: Schema) -> Predictor:
                 f"`start` has {start._n_features} features, but X has {width} columns"
             )
         if contrasts is None:
-            return start._record
+            return start._for_core
         theirs = contrasts.shown.feature_names
     elif start._contrasts is not None and (contrasts is not None or schema.coding == "full"):
         tables = (np.atleast_2d(each).T for each in (coef, np.asarray(start._unseen_coef)))
@@ -128,4 +128,4 @@ def starting_point(start: Model, schema: Schema) -> Predictor:
     # Features that the start lacks begin at 0.
     cells: Any = tuple(np.array(shared, np.intp).reshape(-1, 2).T)
     moves = sp.csr_array((np.ones(len(shared)), cells), (len(theirs), len(ours)))
-    return Predictor.of(start.family, coef @ moves, intercept)
+    return CoreModel.of(start.family, coef @ moves, intercept)

@@ -1,4 +1,4 @@
-"""The rows that a model was fitted to, or new ones, read again for an analysis of the model."""
+"""The rows that a model was fitted to, or others, read for an analysis of the model."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -16,15 +16,11 @@ from .._features.layout import Term
 from .._features.new_rows import features_of, rows_of
 from .._inputs import labels
 from .._inputs.frames import Frame, level_names
-from .._inputs.gaps import Mask, patched
+from .._inputs.gaps import patched
 from .._inputs.labels import ClassRows
 from .._inputs.matrix import Matrix, as_matrix, check_aligned
 from .._model.model import Model
 from .._model.queries import read_rows, weights_in
-
-
-def terms_of(model: Model) -> tuple[Term, ...]:
-    return model._terms
 
 
 @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
@@ -37,24 +33,15 @@ class ModelRows:
         x: The features that the model shows.
         y: As the core takes it, if it was asked for.
         offset: That of the formula and that which was given, together.
-        dropped: Of new rows, those that have no prediction. None if there are none.
     """
 
     model: Model
     source: Frame | Matrix
     numbers: NDArray[np.intp]
     x: Matrix
-    y: Floats | ClassRows | None = None
-    weights: Floats | None = None
-    offset: Floats | None = None
-    dropped: Mask | None = None
-
-    @classmethod
-    def new(cls, model: Model, data: Any, offset: Any = None) -> Self:
-        source, x, offset, dropped = read_rows(model, data, offset)
-        numbers = np.arange(x.shape[0])
-        offset = _one_each("offset", offset, len(numbers))
-        return cls(model=model, source=source, numbers=numbers, x=x, offset=offset, dropped=dropped)
+    y: Floats | ClassRows | None
+    weights: Floats | None
+    offset: Floats | None
 
     @classmethod
     def fitted(
@@ -98,11 +85,11 @@ class ModelRows:
             y = labels.only_column(y)[0]
             y, lacking = (y, None) if model.missing == "error" else patched("y", y)
             if lacking is not None:
-                weights = _one_each("weights", weights, len(lacking))
+                weights = checks.one_each("weights", weights, len(lacking))
                 weights = np.where(lacking, 0.0, 1.0 if weights is None else weights)
         source, x, offset, dropped = read_rows(model, data, offset, weights)
         weights, offset = (
-            _one_each(name, values, x.shape[0])
+            checks.one_each(name, values, x.shape[0])
             for name, values in (("weights", weights), ("offset", offset))
         )
         counted = np.ones(x.shape[0], bool) if weights is None else weights != 0
@@ -129,25 +116,6 @@ class ModelRows:
             offset=None if offset is None else offset[own],
         )
 
-    def part(self, start: int, stop: int) -> Self:
-        """A stretch of these rows, of which there must be at least one, without their y."""
-        own = slice(start, stop)
-        numbers = self.numbers[own]
-        span = np.arange(numbers[0], numbers[-1] + 1)
-        source = self.source
-        return dataclasses.replace(
-            self,
-            source=source.stretch(span[0], span[-1] + 1)
-            if isinstance(source, Frame)
-            else _rows(source, span),
-            numbers=numbers - numbers[0],
-            x=_rows(self.x, np.arange(len(self.numbers))[own]),
-            y=None,
-            weights=None if self.weights is None else self.weights[own],
-            offset=None if self.offset is None else self.offset[own],
-            dropped=None if self.dropped is None else self.dropped[own],
-        )
-
     @cached_property
     def variables(self) -> dict[str, tuple[str, ...] | None]:
         """Each column that a term reads: its levels, reference first, or None for numbers."""
@@ -161,7 +129,7 @@ class ModelRows:
         """A column of numbers, with what the model puts in any gaps."""
         if (formula := self.model._learned_formula) is None:
             column = self.x.by_columns()[:, [self._term(name).features[0]]]
-            return checks.contiguous(column.toarray() if self.x.pattern else column, float).ravel()
+            return checks.contiguous(checks.dense(column), float).ravel()
         assert isinstance(self.source, Frame)
         values = self.source.numbers(*self.source.find([name]))[self.numbers].astype(np.float64)
         fills = [leaf["fill"] for leaf in formula.leaves if leaf.get("name") == name]
@@ -223,12 +191,6 @@ class ModelRows:
         names, used = level_names(values), set(np.unique(codes[self.numbers]).tolist())
         ranked = sorted(range(len(names)), key=names.__getitem__) if order is None else order
         return tuple(names[code] for code in ranked if code in used)
-
-
-def _one_each(name: str, values: Floats | None, rows: int) -> Floats | None:
-    if values is not None and len(values) != rows:
-        raise InputValueError(f"`{name}` has {len(values)} values, but the data have {rows} rows")
-    return values
 
 
 def _rows(x: Matrix, numbers: NDArray[np.intp]) -> Matrix:

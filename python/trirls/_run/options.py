@@ -15,7 +15,7 @@ from .._base.errors import InputTypeError, InputValueError, shown
 from .._base.families import FAMILIES
 from .._features.filling import RULES
 from .._model.model import Model
-from .._model.predictor import Predictor
+from .._model.predictor import CoreModel
 from .._model.step import Step
 from ..solvers import _as_settings, _Solver
 from .absent_classes import AbsentClasses
@@ -27,6 +27,10 @@ if TYPE_CHECKING:
 
 
 DEFAULT_SOLVER = "tr-irls"
+CODINGS = ("reference", "full")
+COVARIANCES = ("model", "sandwich", "HC0", "HC1", "HC3", "cluster")
+BIASES = ("firth", "king-zeng")
+SAMPLINGS = ("prior", "weighting")
 
 
 class Keywords(TypedDict, total=False):
@@ -80,8 +84,8 @@ class Options:
     standardize: bool = False
     tol: float | None = None
     max_iter: int = 100
-    start: Predictor | None = None
-    prior: Predictor | None = None
+    start: CoreModel | None = None
+    prior: CoreModel | None = None
     """`matched` makes it, and `absent_classes`, from `given_prior`."""
     solver: tuple[str, object] = _as_settings(DEFAULT_SOLVER)
     keep: int | None = None
@@ -200,9 +204,6 @@ def _power(name: str, value: Any) -> float | None:
     return power
 
 
-COVARIANCES = ("model", "sandwich", "HC0", "HC1", "HC3", "cluster")
-
-
 def checked_covariance(covariance: Any, clusters: Any) -> str | None:
     """The kind of covariance by the core's name for it, in which HC0 is the sandwich."""
     kind = checks.optional_choice("covariance", covariance, COVARIANCES)
@@ -239,16 +240,16 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "bounds": checked_bounds,
     "intercept": checks.flag,
     "standardize": checks.flag,
-    "coding": partial(checks.optional_choice, allowed=("reference", "full")),
+    "coding": partial(checks.optional_choice, allowed=CODINGS),
     "missing": partial(checks.choice, allowed=RULES),
     "event": _label,
     "tol": checks.optional_number,
     "max_iter": checks.count,
     "solver": lambda _, solver: _as_settings(solver),
     "keep": checks.optional_count,
-    "bias": partial(checks.optional_choice, allowed=("firth", "king-zeng")),
+    "bias": partial(checks.optional_choice, allowed=BIASES),
     "prevalence": checks.optional_number,
-    "sampling": partial(checks.choice, allowed=("prior", "weighting")),
+    "sampling": partial(checks.choice, allowed=SAMPLINGS),
     "threads": checks.optional_count,
     "progress": checked_progress,
 }

@@ -30,14 +30,14 @@ class PenalisedRows(NamedTuple):
 
     x: Matrix
     weights: Floats | None
-    offset: Floats | None
-    ridge: float
-    ridge_factors: Floats | None
     intercept: bool
     standardize: bool
-    y: Floats | ClassRows | None
-    covariance: str
-    clusters: Clusters | None
+    ridge: float
+    ridge_factors: Floats | None
+    offset: Floats | None = None
+    y: Floats | ClassRows | None = None
+    covariance: str = "model"
+    clusters: Clusters | None = None
 
 
 def std_errors(
@@ -113,7 +113,7 @@ def std_errors(
         clusters=codes,
     )
     # The information is that of the sample, before any prior correction.
-    fitted = model._record._replace(intercept=model._record.intercept + model.prior_shift)
+    fitted = model._for_core._replace(intercept=model._for_core.intercept + model.prior_shift)
     if model._contrasts is None:
         variances: Floats = np.array(_core.variances(fitted, fitted_to, columns, threads))
     else:
@@ -122,8 +122,7 @@ def std_errors(
         variances *= model.dispersion
     elif kind == "HC1":
         variances *= model.n_rows / model._freedom if model._freedom > 0 else np.nan
-    dense = model.coef.toarray() if checks.is_sparse(model.coef) else model.coef
-    faults = faults_in(variances, np.ravel(dense)[columns], kind)
+    faults = faults_in(variances, np.ravel(checks.dense(model.coef))[columns], kind)
     warn_of((model._feature_name(columns[at]), fault) for at, fault in faults)
     return np.sqrt(np.where(variances < 0, np.nan, variances))
 
@@ -135,9 +134,11 @@ def _of_contrasts(
     # The information depends only on the linear predictor, so that is passed as an offset.
     query, offset = Query(rows.x, rows.offset, threads), np.empty(rows.x.shape[0])
     model._predictor_for(query).predict(query, "decision", offset)
-    x, ridges = contrasts.lift(rows.x), _fitted_ridges(model, contrasts)
+    x, ridges = contrasts.lift(rows.x), fitted_ridges(model, contrasts)
     rows = rows._replace(offset=offset + model.prior_shift, ridge=1.0)
-    zeros = model._record._replace(values=np.zeros(x.shape[1]), pattern=None, intercept=np.zeros(1))
+    zeros = model._for_core._replace(
+        values=np.zeros(x.shape[1]), pattern=None, intercept=np.zeros(1)
+    )
 
     def solve(x: Matrix, ridges: Floats, features: list[int]) -> list[float]:
         return _core.variances(zeros, rows._replace(x=x, ridge_factors=ridges), features, threads)
@@ -182,7 +183,7 @@ def _as_first(signs: Floats, ridges: Floats) -> tuple[Floats, Floats]:
     return change, ridges
 
 
-def _fitted_ridges(model: Model, contrasts: Contrasts) -> Floats:
+def fitted_ridges(model: Model, contrasts: Contrasts) -> Floats:
     """A reference level has the ridge of its column's other levels."""
     ridges, starts = np.ones(contrasts.fitted.width), contrasts.fitted.starts
     if not isinstance(model.ridge, np.ndarray):

@@ -18,7 +18,7 @@ from .._features.encoding import Encoding
 from .._features.layout import Term
 from .._inputs.matrix import as_matrix
 from .._model.model import Model
-from .._model.predictor import Predictor, Query
+from .._model.predictor import CoreModel, Query
 from .._model.stepwise import Stepwise, StepwiseStep
 from .fit import run
 from .matching import starting_point
@@ -209,7 +209,7 @@ class _Columns(_Search):
         super().__init__(training, strength, training.data.x.shape[1])
         x, options = self.training.data.x, self.training.options
         # Scoring checks every entry, and names a bad one by its column in the whole of X.
-        nothing = _core.Predictor(Predictor("gaussian", np.zeros(x.shape[1]), None, np.zeros(1)))
+        nothing = _core.Predictor(CoreModel("gaussian", np.zeros(x.shape[1]), None, np.zeros(1)))
         nothing.predict(Query(x, None, options.threads), "decision", np.empty(x.shape[0]))
         self.X = x.by_columns()
         self.encoding = self.training.schema.encoding
@@ -237,7 +237,7 @@ class _Columns(_Search):
             before, model = near
             coef = np.zeros((*model.coef.shape[:-1], self.X.shape[1]))
             coef[..., before] = model.coef
-            start = Predictor.of(model.family, coef[..., columns], model.intercept)
+            start = CoreModel.of(model.family, coef[..., columns], model.intercept)
             options = dataclasses.replace(options, start=start)
         if options.ridge_factors is not None:
             options = dataclasses.replace(options, ridge_factors=options.ridge_factors[columns])

@@ -7,12 +7,12 @@ import numpy as np
 
 from .. import _core
 from .._base.checks import Floats
-from .._base.errors import InputTypeError, InputValueError
+from .._base.errors import InputValueError
 from .._base.families import FAMILIES
 from .._inputs.clusters import Clusters
 from .._inputs.labels import ClassRows, counted_rows
 from .._inputs.matrix import Matrix
-from .block import Block, all_dropped
+from .block import Block, check_no_y, no_rows
 from .inheritance import levels_for
 from .matching import matched
 from .options import Keywords, Options
@@ -59,7 +59,7 @@ class Training:
         weights = block.weights
         rows = block.rows if weights is None else int(np.count_nonzero(weights))
         if block.missing != "error" and not rows:
-            raise all_dropped()
+            raise no_rows(has_gaps=True)
         # A row of weight 0 is left out, and so is a label that only such rows have.
         counted = counted_rows(block.rows, weights) if block.y.ndim == 1 else None
         inherits = options.given_prior is not None and block.tallies is not None
@@ -95,8 +95,7 @@ def read(X: Any, y: Any, keywords: Keywords, options: Options, groups: Any = Non
     rest = (weights, offset, options.family, options.missing, keywords.get("clusters"))
     if options.formula is None:
         return Block.of(X, y, *rest)
-    if y is not None:
-        raise InputTypeError("`y` does not go with `formula`, whose left side is the response")
+    check_no_y(y)
     return Block.of_formula(
         X,
         options.formula,

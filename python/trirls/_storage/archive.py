@@ -87,9 +87,8 @@ class Archive:
     def arrays(self, names: list[str]) -> dict[str, NDArray[Any]]:
         """These arrays, which must be all that there are."""
         expected = [_HEADER, *(f"{name}.npy" for name in names)]
-        if sorted(self._archive.namelist()) != sorted(set(expected)) or len(set(names)) < len(
-            names
-        ):
+        has_repeats = len(set(names)) < len(names)
+        if has_repeats or sorted(self._archive.namelist()) != sorted(expected):
             raise ValueError("its arrays are not those that its header lists")
         return {name: self._array(f"{name}.npy") for name in names}
 

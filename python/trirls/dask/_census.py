@@ -13,7 +13,7 @@ from .._base.errors import InputTypeError, InputValueError
 from .._base.families import FAMILIES
 from .._features.levels import Tally, check_not_identifiers, tally
 from .._inputs.frames import Frame
-from .._run.block import Block, all_dropped
+from .._run.block import Block, no_rows
 from .._run.inheritance import levels_for
 from .._run.options import Options
 from .._run.schema import Schema
@@ -98,10 +98,6 @@ def check_sendable(tallies: Mapping[str, Tally | None], meant: Collection[str]) 
             check_not_identifiers(name, one)
 
 
-def no_rows(missing: str) -> InputValueError:
-    return InputValueError("`weights` are all 0") if missing == "error" else all_dropped()
-
-
 def categories_of(X: Any) -> dict[str, list[Any]]:
     # Polars' Categorical has categories too, but no order of its own.
     return {
@@ -125,7 +121,7 @@ def _schema(
 ) -> Schema:
     head, counted = censuses[0], [census for census in censuses if census.counted]
     if not counted:
-        raise no_rows(options.missing)
+        raise no_rows(has_gaps=options.missing != "error")
     for census in censuses:
         if census.columns != head.columns:
             raise InputValueError(

@@ -16,7 +16,8 @@ from .._run.options import READING_OPTIONS
 from .._run.penalty import Strength
 from .._run.training import Training
 
-Block = dict[str, NDArray[Any]]
+Finished = dict[str, NDArray[Any]]
+"""The fit of one block of classes, as its file holds it."""
 
 # Raised whenever the blocks' contents, or the classes in each, change.
 _VERSION = 1
@@ -93,7 +94,7 @@ class Checkpoint:
     def _path(self, number: int) -> Path:
         return self._directory / f"block-{number:06}.npz"
 
-    def read(self, count: int) -> dict[int, Block]:
+    def read(self, count: int) -> dict[int, Finished]:
         """Those of so many blocks that are finished."""
         blocks = {}
         for number in range(count):
@@ -106,7 +107,7 @@ class Checkpoint:
                 raise ValueError(f"{path} is damaged; delete it to fit that block again") from None
         return blocks
 
-    def write(self, number: int, block: Block) -> None:
+    def write(self, number: int, block: Finished) -> None:
         # Another call may have taken the directory while it had no block.
         self._check()
         arrays: dict[str, Any] = block

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from .. import _core
 from .._base.errors import InputValueError
 from .._inputs.labels import ClassRows
-from .._model.predictor import Predictor
+from .._model.predictor import CoreModel
 from .._run.options import Options
 from .._run.penalty import Strength
 from .._run.progress import reporting
@@ -20,7 +20,7 @@ from .._run.results import FitResult
 from .._run.schema import Schema
 from .._run.training import Training
 from ._blocks import aligned
-from ._checkpoint import Block, Checkpoint, fingerprint
+from ._checkpoint import Checkpoint, Finished, fingerprint
 
 _SUMMED = ("objective", "deviance", "null_deviance", "log_likelihood", "parameters")
 
@@ -41,7 +41,7 @@ def fit(
         )
     _check_applicable(options)
     groups, store = client.submit(_groups, training, pure=False).result(), None
-    blocks: dict[int, Block] = {}
+    blocks: dict[int, Finished] = {}
     if checkpoint is not None:
         store = Checkpoint(
             checkpoint, client.submit(fingerprint, training, strength, pure=False).result()
@@ -95,7 +95,7 @@ def _groups(training: Training) -> list[NDArray[np.intp]]:
     return np.split(order, range(size, len(order), size))
 
 
-def _fit_block(training: Training, classes: NDArray[np.intp], strength: Strength) -> Block:
+def _fit_block(training: Training, classes: NDArray[np.intp], strength: Strength) -> Finished:
     every_class, options, features = _members(training), training.options, training.schema.features
     members, models = every_class[classes], every_class.shape[0]
     y = ClassRows(
@@ -123,8 +123,8 @@ def _fit_block(training: Training, classes: NDArray[np.intp], strength: Strength
 
 
 def _of_classes(
-    every: Predictor | None, classes: NDArray[np.intp], features: int
-) -> Predictor | None:
+    every: CoreModel | None, classes: NDArray[np.intp], features: int
+) -> CoreModel | None:
     if every is None:
         return None
     shape = (features, len(every.intercept))
@@ -133,7 +133,7 @@ def _of_classes(
         if every.pattern is None
         else sp.csr_array((every.values, *every.pattern[::-1]), shape)
     )
-    return Predictor.of(every.family, table[:, classes].T, every.intercept[classes])
+    return CoreModel.of(every.family, table[:, classes].T, every.intercept[classes])
 
 
 def _record(step: NDArray[Any]) -> tuple[Any, ...]:
@@ -141,7 +141,7 @@ def _record(step: NDArray[Any]) -> tuple[Any, ...]:
     return objective, deviance, int(cg_steps), passes, seconds
 
 
-def _merged(blocks: list[Block], groups: list[NDArray[np.intp]], schema: Schema) -> FitResult:
+def _merged(blocks: list[Finished], groups: list[NDArray[np.intp]], schema: Schema) -> FitResult:
     def joined(name: str) -> Any:
         return np.concatenate([block[name] for block in blocks])
 

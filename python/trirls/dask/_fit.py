@@ -13,7 +13,6 @@ from numpy.typing import ArrayLike
 
 from .._base import checks
 from .._base.errors import InputTypeError, InputValueError
-from .._features.formula.drafts import Draft
 from .._inputs.clusters import clusterings
 from .._model.model import Model
 from .._run.matching import matched
@@ -72,30 +71,31 @@ def fit(
     # The callback stays on this machine.
     portable = keywords | {"progress": None}
     local = Training.of(X, y, portable, **settings) if is_local else None
-    obstacle, no_room, plan = _whole.obstacle(options), None, None
+    obstacle, drafted = _whole.obstacle(options), None
     if options.formula is not None and local is not None and split != "rows":
         # The features are already made, perhaps by code that only this process can see.
         split = "none" if split == "auto" and local.schema.is_one_model(options.family) else split
     elif options.formula is not None:
         request = _formulas.Request.of(options, columns)
-        plan = request, request.draft(X)
-        obstacle = obstacle or _formulas.obstacle(*plan)
-        portable["formula"], columns["X"] = request.text, _formulas.pruned(X, *plan)
-    is_open = split == "auto" and dask.is_dask_collection(X)
-    if split == "auto" and local is not None and not local.schema.is_one_model(options.family):
+        drafted = _formulas.Drafted(request, request.draft(X))
+        obstacle = obstacle or drafted.obstacle()
+        portable["formula"], columns["X"] = request.text, drafted.pruned(X)
+    is_auto = split == "auto"
+    if is_auto and local is not None and not local.schema.is_one_model(options.family):
         split = "classes"
-    elif split == "auto":
-        split, no_room = ("rows", None) if obstacle is None else ("none", obstacle)
+    elif is_auto:
+        split = "rows" if obstacle is None else "none"
     elif split == "rows" and obstacle is not None:
         raise obstacle.refusal("which `split='rows'` rules out")
     with _connected(client) as client, client.as_current():
         # One worker gains nothing by rounds, and fits quicker with the rows in one piece.
-        if is_open and split == "rows" and len(client.nthreads()) == 1:
+        may_gather = is_auto and split == "rows" and dask.is_dask_collection(X)
+        if may_gather and len(client.nthreads()) == 1:
             columns = _blocks.loaded(client, columns)
             split = "none" if _whole.fits_on_one(client, columns["X"]) else split
         if split == "rows":
-            blocks, schema, censuses = _surveyed(client, columns, options, plan)
-            intercept = options.intercept if plan is None else plan[1].intercept
+            blocks, schema, censuses = _surveyed(client, columns, options, drafted)
+            intercept = options.intercept if drafted is None else drafted.draft.intercept
             options = dataclasses.replace(options, intercept=intercept)
             options = matched(options, schema, keywords.get("start"))
             schema.warn()
@@ -105,7 +105,8 @@ def fit(
             result = _rows.fit(client, shards, schema, options, strength)
         else:
             if local is None:
-                shared = _gathered(client, columns, portable, settings, no_room)
+                forcing = obstacle if is_auto else None
+                shared = _gathered(client, columns, portable, settings, forcing)
             else:
                 shared = _scattered(client, local, broadcast=split == "classes")
             schema, theirs = client.submit(_without_rows, shared, pure=False).result()
@@ -123,15 +124,15 @@ def _surveyed(
     client: distributed.Client,
     columns: dict[str, Any],
     options: Options,
-    plan: tuple[_formulas.Request, Draft] | None,
+    drafted: _formulas.Drafted | None,
 ) -> tuple[list[Any], Schema, list[_census.Census]]:
     """The blocks of rows, their schema, and each one's census."""
     X, learned = columns["X"], None
-    if plan is None:
+    if drafted is None:
         blocks = _blocks.persist(client, columns)
     else:
-        blocks = _blocks.persist(client, columns | dict.fromkeys(plan[0].named))
-        blocks, learned = _formulas.expand(client, blocks, X, *plan, options)
+        blocks = _blocks.persist(client, columns | dict.fromkeys(drafted.request.named))
+        blocks, learned = drafted.expand(client, blocks, X, options)
     return blocks, *_census.learn(client, blocks, X, options, learned)
 
 
@@ -152,15 +153,15 @@ def _gathered(
     columns: dict[str, Any],
     keywords: Any,
     settings: dict[str, Any],
-    no_room: _whole.Obstacle | None,
+    obstacle: _whole.Obstacle | None,
 ) -> distributed.Future:
-    """A future `Training` of all the rows. With `no_room`, rows that may not fit are refused."""
+    """A future `Training` of all the rows. If an `obstacle` forces it, there must be room."""
     lazy = {
         name: value
         for name, value in columns.items()
         if name == "X" or dask.is_dask_collection(value)
     }
-    check = None if no_room is None else partial(_whole.check_room, client, no_room)
+    check = None if obstacle is None else partial(_whole.check_room, client, obstacle)
     whole = _blocks.gather(client, lazy, check)
     # What is local goes as it is, so that y keeps its dtype's order.
     given = keywords | {"clusters": None} | columns | dict.fromkeys(lazy)

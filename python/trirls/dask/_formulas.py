@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 import distributed
 import numpy as np
 
-from .._base.checks import Floats
 from .._base.errors import InputTypeError, InputValueError, shown
 from .._features.filling import FILLING_RULES, usable
 from .._features.formula import own_code
@@ -21,8 +20,7 @@ from .._features.formula.nodes import columns_of
 from .._features.layout import CheckedFormula
 from .._features.levels import Tally
 from .._inputs.frames import Frame, is_frame, named_columns
-from .._inputs.gaps import Mask
-from .._run.block import Block, complete
+from .._run.block import Block, check_no_y, complete_for, no_rows
 from .._run.coding import coded_formula
 from .._run.options import Options
 from . import _census
@@ -53,8 +51,7 @@ class Request(NamedTuple):
 
     @classmethod
     def of(cls, options: Options, columns: dict[str, Any]) -> Self:
-        if columns["y"] is not None:
-            raise InputTypeError("`y` does not go with `formula`, whose left side is the response")
+        check_no_y(columns["y"])
         names = {key: value for key, value in columns.items() if isinstance(value, str)}
         named = {key: name for key, name in names.items() if not key.startswith("clusters")}
         if not isinstance(options.formula, CheckedFormula):
@@ -95,52 +92,58 @@ def _check_no_own_function(text: str) -> None:
             )
 
 
-def obstacle(request: Request, draft: Draft) -> Obstacle | None:
-    for each in draft.planned:
-        if each.learns_from:
-            return Obstacle(f"the formula's {shown(each.name)}", "make it a column beforehand")
-    if request.missing in FILLING_RULES:
-        what = f"`missing={request.missing!r}` with `formula`"
-        return Obstacle(what, "fill the gaps beforehand")
-    return None
+class Drafted(NamedTuple):
+    """A request, and its draft for the columns of the whole frame, which stays on the client."""
 
+    request: Request
+    draft: Draft
 
-def pruned(X: Any, request: Request, draft: Draft) -> Any:
-    """A Dask frame without the columns that play no part, which then need not be read."""
-    if not hasattr(X, "npartitions") or not {*request.taken} <= {*draft.frame.names}:
-        return X
-    used = {
-        *request.taken,
-        *draft.right.subtracted,
-        *(name for each in draft.planned for name in columns_of(each.expression)),
-    }
-    return X[[name for name in X.columns if str(name) in used]]
+    def obstacle(self) -> Obstacle | None:
+        request, draft = self
+        for each in draft.planned:
+            if each.learns_from:
+                return Obstacle(f"the formula's {shown(each.name)}", "make it a column beforehand")
+        if request.missing in FILLING_RULES:
+            what = f"`missing={request.missing!r}` with `formula`"
+            return Obstacle(what, "fill the gaps beforehand")
+        return None
 
+    def pruned(self, X: Any) -> Any:
+        """A Dask frame without the columns that play no part, which then need not be read."""
+        request, draft = self
+        if not hasattr(X, "npartitions") or not {*request.taken} <= {*draft.frame.names}:
+            return X
+        used = {
+            *request.taken,
+            *draft.right.subtracted,
+            *(name for each in draft.planned for name in columns_of(each.expression)),
+        }
+        return X[[name for name in X.columns if str(name) in used]]
 
-def expand(
-    client: distributed.Client,
-    blocks: list[Any],
-    X: Any,
-    request: Request,
-    draft: Draft,
-    options: Options,
-) -> tuple[list[Any], Learned]:
-    """Each block with its features as X, and its y. Also what the formula learned from all."""
-    tallied = shared(client, partial(_tallied, request))
-    parts = client.gather(client.map(operator.call, [tallied] * len(blocks), blocks, pure=False))
-    counted = [(block, part) for block, part in zip(blocks, parts, strict=True) if part is not None]
-    if not counted:
-        raise _census.no_rows(request.missing)
-    known = _categories(draft, X)
-    tallies = {
-        name: _census.merged(name, [part for _, part in counted], known.get(name, []))
-        for name in dict.fromkeys(name for _, part in counted for name in part.tallies)
-    }
-    whole = client.submit(partial(_learn, request, tallies), counted[0][0], pure=False).result()
-    learned = Learned(draft, whole, [], tuple(range(len(whole.products))))
-    formula = coded_formula(learned, options)[1]
-    expanded = shared(client, partial(_expanded, request, formula))
-    return client.map(operator.call, [expanded] * len(blocks), blocks, pure=False), learned
+    def expand(
+        self, client: distributed.Client, blocks: list[Any], X: Any, options: Options
+    ) -> tuple[list[Any], Learned]:
+        """Each block with its features as X, and its y. Also what the formula learned from all."""
+        request, draft = self
+        tallied = shared(client, partial(_tallied, request))
+        parts = client.gather(
+            client.map(operator.call, [tallied] * len(blocks), blocks, pure=False)
+        )
+        counted = [
+            (block, part) for block, part in zip(blocks, parts, strict=True) if part is not None
+        ]
+        if not counted:
+            raise no_rows(has_gaps=request.missing != "error")
+        known = _categories(draft, X)
+        tallies = {
+            name: _census.merged(name, [part for _, part in counted], known.get(name, []))
+            for name in dict.fromkeys(name for _, part in counted for name in part.tallies)
+        }
+        whole = client.submit(partial(_learn, request, tallies), counted[0][0], pure=False).result()
+        learned = Learned(draft, whole, [], tuple(range(len(whole.products))))
+        formula = coded_formula(learned, options)[1]
+        expanded = shared(client, partial(_expanded, request, formula))
+        return client.map(operator.call, [expanded] * len(blocks), blocks, pure=False), learned
 
 
 class _Tallied(NamedTuple):
@@ -158,21 +161,11 @@ def _categories(draft: Draft, X: Any) -> dict[str, list[Any]]:
     return {name: own[column] for name, column in columns.items() if column in own}
 
 
-def _read(request: Request, rows: Rows) -> tuple[Draft, Floats | None, Floats | None, Mask | None]:
-    """The draft, the weights, any offset beside the formula's, and the rows that are dropped."""
-    draft, missing = request.draft(rows.X), request.missing
-    weights, offset = (
-        named_columns(argument, rows.X, value)
-        for argument, value in zip(("weights", "offset"), request.given(rows), strict=True)
-    )
-    dropped = None if missing == "error" else draft.dropped(missing)
-    return draft, *complete(draft.column, weights, offset, dropped, draft.frame.rows, missing)[1:]
-
-
 def _tallied(request: Request, rows: Rows) -> _Tallied | None:
     """None if no row counts."""
     with numbered_from(rows.first):
-        draft, weights, _, _ = _read(request, rows)
+        draft = request.draft(rows.X)
+        weights = complete_for(draft, rows.X, *request.given(rows), request.missing)[1]
         if not usable(weights, draft.frame.rows).any():
             return None
         tallies = draft.tallies(weights)
@@ -198,8 +191,9 @@ def _learn(request: Request, tallies: dict[str, Any], rows: Rows) -> "Formula":
 
 def _expanded(request: Request, formula: "Formula", rows: Rows) -> Rows:
     with numbered_from(rows.first):
-        draft, weights, offset, dropped = _read(request, rows)
-        frame = draft.frame
+        draft = request.draft(rows.X)
+        frame, given = draft.frame, request.given(rows)
+        _, weights, offset, dropped = complete_for(draft, rows.X, *given, request.missing)
         counted = usable(weights, frame.rows) > 0
         x, offset, _ = formula.new_rows(frame, request.missing, counted, offset)
         y = draft.column if draft.has_plain_response else formula.y(frame, np.flatnonzero(counted))

@@ -8,7 +8,7 @@ from typing import Any
 import distributed
 
 from .. import _core
-from .._model.predictor import Predictor
+from .._model.predictor import CoreModel
 from .._run.options import Options
 from .._run.penalty import Strength
 from .._run.progress import reporting
@@ -30,6 +30,7 @@ def place(
     strength: Strength,
 ) -> list[Any]:
     """A future `Shard` for each block of rows, spread evenly over the workers."""
+    # A shard only sums over its rows, so it is spared what has a value for each feature.
     theirs = dataclasses.replace(
         options,
         progress=None,
@@ -58,18 +59,13 @@ def fit(
     surveys, conditioned = _survey(client, shards)
     extents = None
     if conditioned:
-        widest = reduced(client, _shard.widest, client.map(_shard.extents, shards, pure=False), 1)[
-            0
-        ]
+        each = client.map(_shard.extents, shards, pure=False)
+        [widest] = reduced(client, _shard.widest, each, 1)
         # In place, so that the caller's list does not keep the old shards on the workers.
         shards[:] = client.map(_shard.conditioned, shards, extents=widest, pure=False)
         surveys, extents = _survey(client, shards)[0], widest.result().flatten()
-    if (
-        options.start is None
-        and options.prior is None
-        and schema.is_single
-        and schema.features > _WIDE
-    ):
+    is_cold = options.start is None and options.prior is None
+    if is_cold and schema.is_single and schema.features > _WIDE:
         options = dataclasses.replace(options, start=_pilot(client, shards, options, strength))
     with reporting(options.progress) as report:
         rounds = Rounds(client, shards)
@@ -101,7 +97,7 @@ def _survey(client: distributed.Client, shards: list[Any]) -> tuple[list[bytes],
 
 def _pilot(
     client: distributed.Client, shards: list[Any], options: Options, strength: Strength
-) -> Predictor | None:
+) -> CoreModel | None:
     """The mean of rough fits to one shard on each worker: one round in place of the first steps."""
     chosen = list(dict(zip(holders(client, shards), shards, strict=True)).values())
     # It repays its own passes only if it reads a small part of the rows.
@@ -113,7 +109,7 @@ def _pilot(
     fits = client.map(_shard.pilot, chosen, ridge=strength.ridge, pure=False)
     total = reduced(client, _shard.total, fits, 1)[0].result()
     return (
-        Predictor.of(options.family, total[2:] / total[0], total[1] / total[0])
+        CoreModel.of(options.family, total[2:] / total[0], total[1] / total[0])
         if total[0]
         else None
     )

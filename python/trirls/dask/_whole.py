@@ -58,8 +58,7 @@ def check_room(
 ) -> None:
     """That any worker could hold these chunks, since one that runs out of memory is killed."""
     size = sum(client.gather(client.map(_size, chunks, pure=False)))
-    limit = min(filter(None, client.run(_memory_limit).values()), default=math.inf)
-    if _COPIES * size > limit:
+    if _COPIES * size > (limit := _least_memory(client)):
         raise obstacle.refusal(
             f"but that takes about {format_bytes(_COPIES * size)} and a worker has "
             f"{format_bytes(int(limit))}"
@@ -69,8 +68,7 @@ def check_room(
 def fits_on_one(client: distributed.Client, X: Any) -> bool:
     """Whether a worker has ample room to gather a Dask collection that has been loaded."""
     needed = sum(client.gather(client.map(_needed, distributed.futures_of(X), pure=False)))
-    limit = min(filter(None, client.run(_memory_limit).values()), default=math.inf)
-    return bool(needed <= _USABLE_SHARE * limit)
+    return bool(needed <= _USABLE_SHARE * _least_memory(client))
 
 
 def _needed(chunk: Any) -> int:
@@ -79,6 +77,10 @@ def _needed(chunk: Any) -> int:
 
 def _size(chunk: Any) -> int:
     return int(sizeof(chunk))
+
+
+def _least_memory(client: distributed.Client) -> float:
+    return min(filter(None, client.run(_memory_limit).values()), default=math.inf)
 
 
 def _memory_limit(dask_worker: Any) -> int | None:

@@ -5,10 +5,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .. import _core
+from .._base.checks import Floats, contiguous
 from .._base.errors import InputValueError
 from .._base.families import FAMILIES
 from .._model.model import Model
-from .._run.leverages import leverages
+from .._run.std_errors import PenalisedRows, fitted_ridges
+from .._run.training import Data
 from ._checks import check_model, training_rows
 from ._estimates import Estimates
 from ._reports import table
@@ -59,7 +62,7 @@ def diagnostics(
     rows, training = training_rows(model, "diagnostics", data, y, weights, offset, threads)
     estimates = Estimates.of(model, threads, as_sampled=True)
     deviance, pearson, working = estimates.residuals(training)
-    hat = leverages(model, training, working, estimates.threads)
+    hat = _leverages(model, training, working, estimates.threads)
     hat[hat > 1 - _EXACT_FIT] = 1
     scale = model.n_parameters * (1.0 if model.dispersion is None else model.dispersion)
     with np.errstate(all="ignore"):
@@ -72,3 +75,13 @@ def diagnostics(
         "cooks_distance": distance,
     }
     return table(model, "Diagnostics", columns)
+
+
+def _leverages(model: Model, data: Data, working: Floats, threads: int | None) -> Floats:
+    """For these working weights, and the ridge on the features as they were fitted."""
+    x, ridges = data.x, np.broadcast_to(model.ridge, data.x.shape[1])
+    if model._contrasts is not None:
+        x, ridges = model._contrasts.lift(x), fitted_ridges(model, model._contrasts)
+    factors = contiguous(ridges, np.float64)
+    rows = PenalisedRows(x, data.weights, model.has_intercept, model.standardize, 1.0, factors)
+    return _core.leverages(rows, contiguous(working, np.float64), threads)

@@ -12,7 +12,7 @@ from .._base.checks import Floats
 from .._base.errors import InputValueError
 from .._inputs.frames import Frame
 from .._model.model import Model
-from .._run.model_rows import ModelRows, terms_of
+from .._run.model_rows import ModelRows
 from ._checks import check_covariance, check_given, check_seen, chosen
 from ._estimates import Estimates
 from ._rates import rates_of
@@ -111,7 +111,7 @@ class _Effects:
         self.rows, self.estimates = rows, Estimates.of(model, threads)
         self.places = self.estimates.places
         self.without_slope: list[str] = []
-        self.terms = terms_of(model)
+        self.terms = model._terms
         self.users: dict[str, list[int]] = defaultdict(list)
         for at, term in enumerate(self.terms):
             for column in term.columns:

@@ -13,8 +13,8 @@ from .._base import checks
 from .._base.errors import InputValueError
 from .._base.families import FAMILIES
 from .._model.model import Model
-from .._run.refits import Refit, Refits
 from ._checks import check_likelihood, chosen, training_rows
+from ._refits import Refit, Refits
 from ._reports import estimate_names, table, warn_if_robust, warn_nan
 from ._table import Table
 

@@ -11,6 +11,7 @@ from .._base.arrays import frozen
 from .._base.errors import InputValueError
 from .._base.extras import require
 from .._model.summary import Summary
+from .._model.summary_words import printable
 
 # A longer table prints only its ends.
 _MOST_ROWS = 60
@@ -100,5 +101,4 @@ class Table(Mapping[str, NDArray[Any]]):
 def _cell(value: Any) -> str:
     if isinstance(value, float):
         return "-" if np.isnan(value) else format(value, ".4g")
-    text = "" if value is None else str(value)
-    return text if text.isprintable() else repr(text)
+    return "" if value is None else printable(str(value))

@@ -14,10 +14,9 @@ from .._base import checks
 from .._base.checks import Floats
 from .._model import wald
 from .._model.model import Model
-from .._run.model_rows import terms_of
-from .._run.refits import Refits
 from ._checks import check_covariance, check_likelihood, chosen, training_rows
 from ._estimates import Estimates
+from ._refits import Refits
 from ._reports import covariance_note, table, warn_if_robust, warn_nan
 from ._table import Table
 
@@ -68,7 +67,7 @@ def term_tests(
         check_covariance(model, what)
     else:
         check_likelihood(model, what, instead)
-    every = terms_of(model)
+    every = model._terms
     tested = [every[at] for at in chosen("terms", terms, [term.name for term in every])]
     interactions = [term for term in every if len(term.factors) > 1]
     groups: _Groups = []

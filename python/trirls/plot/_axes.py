@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 from .._base.errors import InputTypeError
 from .._base.extras import require
+from .._model.summary_words import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -44,10 +45,7 @@ def widen_for_text(ax: Any) -> None:
 
 def short(name: object) -> str:
     """One line of limited length. Both ends are kept, since a level's name comes last."""
-    text = str(name)
-    if not text.isprintable():
-        text = repr(text)
-    half = _LONGEST_NAME // 2
+    text, half = printable(str(name)), _LONGEST_NAME // 2
     return text if len(text) <= _LONGEST_NAME else f"{text[: half - 1]}…{text[-half:]}"
 
 

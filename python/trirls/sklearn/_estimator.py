@@ -17,7 +17,7 @@ from .._inputs.frames import Frame
 from .._inputs.matrix import as_matrix, check_structure
 from .._inputs.records import Records, is_records
 from .._model.model import Model
-from .._model.predictor import Predictor, Query
+from .._model.predictor import CoreModel, Query
 from .._run.options import Keywords
 from .._run.penalty import Strength
 from .._run.training import Training
@@ -113,7 +113,7 @@ class Estimator(BaseEstimator):
             raise InputValueError(f"`X` has {x.shape[1]} columns, but coef_ has {coef.shape[1]}")
         scores = np.empty((x.shape[0], len(intercept)))
         # Every family has the same linear predictor, and only this one's shares are asked for.
-        predictor = _core.Predictor(Predictor.of("multinomial", coef, intercept))
+        predictor = _core.Predictor(CoreModel.of("multinomial", coef, intercept))
         predictor.predict(Query(x, None, self._threads), output, scores.reshape(-1))
         return scores
 
@@ -130,7 +130,7 @@ class Estimator(BaseEstimator):
             )
         return coef, intercept.repeat(coef.shape[0]) if len(intercept) == 1 else intercept
 
-    def _warm_start(self, family: str, models: int) -> Predictor | None:
+    def _warm_start(self, family: str, models: int) -> CoreModel | None:
         """From `coef_` and `intercept_`, which the caller may have set."""
         if not checks.flag("warm_start", self.warm_start) or getattr(self, "coef_", None) is None:
             return None
@@ -140,7 +140,7 @@ class Estimator(BaseEstimator):
                 f"`warm_start` needs a coef_ of shape {shape} for these data, not {coef.shape}; "
                 "set `warm_start=False` to start afresh"
             )
-        start = Predictor.of(family, coef, intercept if self.fit_intercept else np.zeros(models))
+        start = CoreModel.of(family, coef, intercept if self.fit_intercept else np.zeros(models))
         if not (np.isfinite(start.values).all() and np.isfinite(start.intercept).all()):
             raise InputValueError("`warm_start` needs a finite coef_ and intercept_")
         return start
@@ -188,7 +188,7 @@ def _form_of_copy(coef: Any, model: Any) -> tuple[tuple[int, ...], bool] | None:
     return (coef.shape, is_sparse) if is_copy else None
 
 
-def starting_from(start: Predictor | None, training: Training) -> Training:
+def starting_from(start: CoreModel | None, training: Training) -> Training:
     return dataclasses.replace(training, options=dataclasses.replace(training.options, start=start))
 
 
@@ -233,8 +233,7 @@ def row_weights(sample_weight: Any, rows: int) -> Floats | None:
         return None
     array = checks.as_array("sample_weight", sample_weight)
     weights = checks.vector("sample_weight", array if array.ndim else np.full(rows, array))
-    if len(weights) != rows:
-        raise InputValueError(f"`sample_weight` has {len(weights)} values, but X has {rows} rows")
+    checks.one_each("sample_weight", weights, rows)
     if len(bad := np.flatnonzero(~np.isfinite(weights) | (weights < 0))):
         raise InputValueError(
             f"`sample_weight` has {weights[bad[0]]} at `row`; each must be finite and at least 0",

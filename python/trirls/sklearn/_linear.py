@@ -13,7 +13,7 @@ from .._base.checks import Floats
 from .._base.errors import InputValueError
 from .._base.warnings import warn_at_caller
 from .._model.model import Model
-from .._model.predictor import Predictor
+from .._model.predictor import CoreModel
 from .._run.fit import run
 from .._run.training import Training
 from ._classifier import RIDGE_HINT, Classifier, Rows
@@ -109,7 +109,7 @@ class LinearClassifier(Classifier):
         alphas: list[float],
         l1_ratio: float,
         places: Sequence[str] = ("",),
-        start: Predictor | None = None,
+        start: CoreModel | None = None,
     ) -> list[Model]:
         keywords = self._keywords(self._family, rows.weights)
         if self.solver == "liblinear" and self._family != "binomial":

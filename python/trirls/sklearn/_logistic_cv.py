@@ -19,7 +19,7 @@ from .._base import checks
 from .._base.checks import Floats
 from .._base.errors import InputTypeError, InputValueError, shown
 from .._model.model import Model
-from .._model.predictor import Predictor
+from .._model.predictor import CoreModel
 from ._classifier import Rows, ridge_of
 from ._estimator import checked_alpha, checked_ratio, given, is_unset, row_weights, solver_name
 from ._linear import LinearClassifier
@@ -154,7 +154,7 @@ class LogisticRegressionCV(LinearClassifier):
         if refit:
             terms, strength = search.paths[:, best, best_ratio].mean(axis=0), self.alphas_[best]
             # Without a penalty, a fold's coefficients may have run away.
-            start = Predictor.of(self._family, *self._apart(terms)) if strength else None
+            start = CoreModel.of(self._family, *self._apart(terms)) if strength else None
             [model] = self._path(whole, [float(strength)], ratio, start=start)
             self.model_ = self._labelled(model)
             self._adopt(model.coef, model.intercept)

@@ -9,12 +9,11 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._base.checks import Floats
-from ..._base.errors import InputValueError
+from ..._base.checks import Floats, one_each
 from ..._inputs.frames import Frame
 from ..._inputs.gaps import Mask, patched
 from ..._inputs.matrix import Matrix, as_matrix
-from ..layout import Term
+from ..layout import Term, spread_over
 from .assembly import assemble, width_of
 from .factors import Factor
 from .names import FeatureNames
@@ -134,14 +133,7 @@ class Formula:
 
     def spread(self, name: str, values: Floats) -> Floats:
         """A value for each feature, from one for each feature or for each term."""
-        if len(values) == self.width:
-            return values
-        if len(values) != len(self.products):
-            raise InputValueError(
-                f"`{name}` has {len(values)} values, but the formula has {len(self.products)} "
-                f"terms, which give {self.width} features"
-            )
-        return np.repeat(values, np.diff(self.starts))
+        return spread_over(self.starts, name, values, f"the formula has {len(self.products)} terms")
 
     def new_rows(
         self, frame: Frame, missing: str, counted: Mask | None, offset: Floats | None
@@ -203,9 +195,7 @@ def total_offset(offsets: Iterable[Factor], reader: Reader, given: Floats | None
     total = given
     for factor in offsets:
         own = factor.read(reader).astype(np.float64)
-        if total is not None and len(total) != len(own):
-            raise InputValueError(f"`offset` has {len(total)} values, but X has {len(own)} rows")
-        total = own if total is None else total + own
+        total = own if total is None else one_each("offset", total, len(own)) + own
     return total
 
 

@@ -9,13 +9,13 @@ import numpy as np
 
 from .. import _core
 from .._base import checks
-from .._base.checks import Floats, is_sparse
+from .._base.checks import Floats, dense
 from .._inputs.matrix import as_matrix
 from .._model.model import Model
-from .._model.predictor import Predictor
-from .options import Options
-from .results import FitResult
-from .training import Data
+from .._model.predictor import CoreModel
+from .._run.options import Options
+from .._run.results import FitResult
+from .._run.training import Data
 
 # Tests and profiles rest on small differences between deviances.
 _TOLERANCE = 1e-14
@@ -86,8 +86,7 @@ class Refits:
     def _column(self, place: int) -> Floats:
         if place < self._leading:
             return np.ones(self._data.x.shape[0])
-        column = self._columns[:, [place - self._leading]]
-        return np.ravel(column.toarray() if is_sparse(column) else column).astype(np.float64)
+        return np.ravel(dense(self._columns[:, [place - self._leading]])).astype(np.float64)
 
     def _lacking(self, features: Sequence[int]) -> Data:
         kept = np.delete(np.arange(self._data.x.shape[1]), features)
@@ -96,7 +95,7 @@ class Refits:
     def _fit(self, data: Data, options: Options, start: Floats) -> Refit:
         """`start` has a row for each linear predictor."""
         model, leading = self._model, start.shape[1] - data.x.shape[1]
-        warm: Predictor | None = model._record_of(start[:, leading:])._replace(
+        warm: CoreModel | None = model._for_core_with(start[:, leading:])._replace(
             intercept=start[:, 0].copy() if options.intercept else np.zeros(len(start)),
             thresholds=None if model.thresholds is None else start[0, :leading].copy(),
         )

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from .bases import BASES, WIDE
-from .factors import MOST_BITS, Factor
-from .formula import Formula
-from .nodes import COMPARE_TEXT, FUNCTIONS, columns_of, is_text, leaves
+from .._features.formula.bases import BASES, WIDE
+from .._features.formula.factors import MOST_BITS, Factor
+from .._features.formula.formula import Formula
+from .._features.formula.nodes import COMPARE_TEXT, FUNCTIONS, columns_of, is_text, leaves
+from .value_checks import need
 
 _DEEPEST = 200
 
@@ -19,17 +20,10 @@ def check_saved(saved: Any, width: int, fills: bool) -> Formula:
     try:
         _check(saved, width)
         own = (leaf for each in saved["factors"] for leaf in leaves(each["expression"]))
-        _need(
-            all((leaf["fill"] is not None) == fills for leaf in own), "fills and missing disagree"
-        )
+        need(all((leaf["fill"] is not None) == fills for leaf in own), "fills and missing disagree")
     except (TypeError, LookupError, AttributeError, ArithmeticError, ValueError) as error:
         raise ValueError(f"its formula is not sound: {error}") from None
     return Formula.from_saved(saved)
-
-
-def _need(holds: Any, fault: str) -> None:
-    if not holds:
-        raise ValueError(fault)
 
 
 def _has_fields(plain: Any, kind: Any) -> bool:
@@ -47,26 +41,26 @@ def _are_places(value: Any, count: int) -> bool:
 
 
 def _check(saved: Any, width: int) -> None:
-    _need(_has_fields(saved, Formula), "it has the wrong fields")
+    need(_has_fields(saved, Formula), "it has the wrong fields")
     for plain in (saved["response"], *saved["factors"], *saved["offsets"]):
-        _need(_has_fields(plain, Factor), "a factor has the wrong fields")
+        need(_has_fields(plain, Factor), "a factor has the wrong fields")
         _check_factor(Factor(**plain))
     formula = Formula.from_saved(saved)
     for single in (formula.response, *formula.offsets):
-        _need(single.levels is not None or single.labels is None, "y and an offset are one column")
-    _need(not any(each.has_levels for each in formula.offsets), "an offset must be numbers")
-    _need(formula.response.bits is None, "y cannot be hashed")
-    _need(_is_list(formula.required, (str,)), "required must be a list of columns")
-    _need({type(formula.weights), type(formula.offset)} <= {str, bool}, "a column's name is text")
+        need(single.levels is not None or single.labels is None, "y and an offset are one column")
+    need(not any(each.has_levels for each in formula.offsets), "an offset must be numbers")
+    need(formula.response.bits is None, "y cannot be hashed")
+    need(_is_list(formula.required, (str,)), "required must be a list of columns")
+    need({type(formula.weights), type(formula.offset)} <= {str, bool}, "a column's name is text")
     for product, parts in zip(formula.products, formula.parts, strict=True):
-        _need(product and _are_places(product, len(formula.factors)), "a term lacks its factors")
+        need(product and _are_places(product, len(formula.factors)), "a term lacks its factors")
         names = {formula.factors[at].name for at in product}
         crosses = [
             at for at, each in enumerate(formula.factors) if set() < {*each.crossed} <= names
         ]
         for part in parts:
             numbers = [at for at, _ in part]
-            _need(
+            need(
                 numbers
                 and _is_list(numbers, (int,))
                 and len(set(numbers) & {*product, *crosses}) == len(part),
@@ -74,33 +68,31 @@ def _check(saved: Any, width: int) -> None:
             )
             for at, is_reduced in part:
                 can_reduce = formula.factors[at].reference is not None
-                _need(is_reduced is False or (is_reduced is True and can_reduce), "no reference")
-    _need(formula.width == width, f"it gives {formula.width} features, but there are {width}")
+                need(is_reduced is False or (is_reduced is True and can_reduce), "no reference")
+    need(formula.width == width, f"it gives {formula.width} features, but there are {width}")
 
 
 def _check_factor(factor: Factor) -> None:
     node, levels, labels = factor.expression, factor.levels, factor.labels
     columns = _check_node(node, 0)
-    _need(columns_of(node), "a factor must read a column")
-    _need({type(factor.name), type(factor.prefix)} == {str}, "a factor's name must be text")
-    _need(type(factor.shrunk) is bool, "shrunk must be true or false")
+    need(columns_of(node), "a factor must read a column")
+    need({type(factor.name), type(factor.prefix)} == {str}, "a factor's name must be text")
+    need(type(factor.shrunk) is bool, "shrunk must be true or false")
     for names in (levels, labels):
-        _need(names is None or (names and _is_list(names, (str,))), "levels and labels are text")
+        need(names is None or (names and _is_list(names, (str,))), "levels and labels are text")
     if factor.bits is not None:
-        _need(type(factor.bits) is int and 0 < factor.bits <= MOST_BITS, "bits is out of range")
+        need(type(factor.bits) is int and 0 < factor.bits <= MOST_BITS, "bits is out of range")
         absent = (columns, levels, labels, factor.reference, factor.contrasts)
-        _need(all(each is None for each in absent), "a hashed factor has no levels")
+        need(all(each is None for each in absent), "a hashed factor has no levels")
     elif levels is None:
-        _need(not is_text(node) and factor.contrasts is None, "a factor of text needs levels")
-        _need(columns == (labels and len(labels)), "a factor needs a label for each column")
-        _need(factor.reference is None or (labels and factor.reference == 0), "a wrong reference")
+        need(not is_text(node) and factor.contrasts is None, "a factor of text needs levels")
+        need(columns == (labels and len(labels)), "a factor needs a label for each column")
+        need(factor.reference is None or (labels and factor.reference == 0), "a wrong reference")
     else:
-        _need(
-            columns is None and len(set(levels)) == len(labels or levels) == len(levels), "levels"
-        )
-        _need(_are_places([factor.reference], len(levels)), "the reference must be a level")
+        need(columns is None and len(set(levels)) == len(labels or levels) == len(levels), "levels")
+        need(_are_places([factor.reference], len(levels)), "the reference must be a level")
     if (contrasts := factor.contrasts) is not None:
-        _need(
+        need(
             set(contrasts) == {"labels", "rows", "columns", "values"}
             and _is_list(contrasts["labels"], (str,))
             and _are_places(contrasts["rows"], factor.width(False))
@@ -113,39 +105,39 @@ def _check_factor(factor: Factor) -> None:
 
 def _check_node(node: Any, depth: int, is_list: bool = False) -> int | None:
     """Gives the number of its columns, or None if it is one value for each row."""
-    _need(isinstance(node, dict) and depth <= _DEEPEST, "an expression must be a shallow tree")
+    need(isinstance(node, dict) and depth <= _DEEPEST, "an expression must be a shallow tree")
     op, fields = node["op"], set(node) - {"op"}
-    _need(op == "constant" or not is_list, "isin needs a list")
+    need(op == "constant" or not is_list, "isin needs a list")
     if op == "constant":
         items = node["value"] if is_list else [node["value"]]
-        _need(fields == {"value"} and _is_list(items, (bool, int, float, str)), "a bad constant")
-        _need(all(isinstance(each, str) or math.isfinite(each) for each in items), "a bad constant")
+        need(fields == {"value"} and _is_list(items, (bool, int, float, str)), "a bad constant")
+        need(all(isinstance(each, str) or math.isfinite(each) for each in items), "a bad constant")
         return None
     if op == "column":
         kind = {"numbers": float, "levels": str}[node["holds"]]
-        _need(fields == {"name", "holds", "fill"} and type(node["name"]) is str, "a bad column")
+        need(fields == {"name", "holds", "fill"} and type(node["name"]) is str, "a bad column")
         fill = node["fill"]
         is_sound = type(fill) is kind and (kind is str or math.isfinite(node["fill"]))
-        _need(fill is None or is_sound, "a column has a bad fill")
+        need(fill is None or is_sound, "a column has a bad fill")
         return None
     if op == "cross":
-        _need(fields == {"of", "names"} and _is_list(node["names"], (str,)), "a bad cross")
-        _need(len(node["of"]) == len(node["names"]) > 1, "a cross needs a name for each operand")
+        need(fields == {"of", "names"} and _is_list(node["names"], (str,)), "a bad cross")
+        need(len(node["of"]) == len(node["names"]) > 1, "a cross needs a name for each operand")
         for operand in node["of"]:
-            _need(not _check_node(operand, depth + 1) and columns_of(operand), "a bad cross")
+            need(not _check_node(operand, depth + 1) and columns_of(operand), "a bad cross")
         return None
-    _need(op in FUNCTIONS or op in BASES, f"{op!r} is not a transform")
+    need(op in FUNCTIONS or op in BASES, f"{op!r} is not a transform")
     operands = node["of"]
     count, wanted = (1, {"of", "state"}) if op in BASES else (FUNCTIONS[op][1], {"of"})
-    _need(fields == wanted and len(operands) == count, f"{op} has the wrong operands")
+    need(fields == wanted and len(operands) == count, f"{op} has the wrong operands")
     for at, operand in enumerate(operands):
-        _need(not _check_node(operand, depth + 1, (op, at) == ("isin", 1)), "a nested basis")
+        need(not _check_node(operand, depth + 1, (op, at) == ("isin", 1)), "a nested basis")
         takes_text = op in COMPARE_TEXT or (op == "where" and at)
-        _need(takes_text or not is_text(operand), f"{op} needs numbers")
+        need(takes_text or not is_text(operand), f"{op} needs numbers")
     if op not in BASES:
         return None
-    _need(set(node["state"]) == set(BASES[op].fields), f"{op} has the wrong state")
-    _need(columns_of(node), f"{op} must read a column")
+    need(set(node["state"]) == set(BASES[op].fields), f"{op} has the wrong state")
+    need(columns_of(node), f"{op} must read a column")
     with np.errstate(all="ignore"):
         sample = BASES[op].apply(np.zeros(1), node["state"])
     return sample.shape[1] if op in WIDE else None
