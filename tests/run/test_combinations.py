@@ -131,7 +131,7 @@ def test_a_model_that_saving_changes_is_wrong(monkeypatch):
 )
 def test_an_analysis_that_is_a_hundredth_off_is_wrong(monkeypatch, function, column, words):
     spoil(monkeypatch, inference, function, lambda old: {**old, column: old[column] * 1.01})
-    assert_wrong(RICH, words)
+    assert_wrong(dataclasses.replace(RICH, prior=False), words)
 
 
 def test_a_graph_that_differs_is_wrong(monkeypatch):
