@@ -48,6 +48,7 @@ def test_fit_matches_the_library(run, flags, keywords):
     ("flags", "keywords"),
     [
         ("--lasso auto --rule 1se", {"lasso": "auto", "rule": "1se"}),
+        ("--lasso 1 9 --lasso-factors 0 town", {"lasso": [1, 9], "lasso_factors": {"town": 0}}),
         ("--lasso 1 4 --ridge 2", {"lasso": [1, 4], "ridge": 2}),
         ("--lasso 3 --ridge auto", {"lasso": 3, "ridge": "auto"}),
         ("--ridge 1 9 --rule 1se --bounds 0 1", {"ridge": [1, 9], "rule": "1se", "bounds": (0, 1)}),
@@ -62,6 +63,13 @@ def test_cv_matches_the_library(run, flags, keywords):
     assert report["rule"] == keywords.get("rule", "best")
     assert_array_equal(trirls.load("m").coef == 0, expected.model.coef == 0)
     assert Path("p.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_factors_multiply_the_lasso_of_the_features_that_they_name(run):
+    run("fit d.csv -o m --lasso 4 --lasso-factors 0 a town --lasso-factors 3 b")
+    expected = trirls.fit(FRAME, y, lasso={"b": 12, "c": 4, "d": 4})
+    assert_array_equal(trirls.load("m").lasso, expected.lasso)
+    assert_allclose(trirls.load("m").predict(FRAME), expected.predict(FRAME), atol=1e-7)
 
 
 def test_cv_marks_the_chosen_lasso(run):
@@ -83,6 +91,12 @@ def test_cv_marks_the_chosen_lasso(run):
         ("--bounds 0 1 --bounds 0 2 a", "name its features", 2),
         ("--bounds 0 1 a --bounds 0 2 a", "'a' twice", 2),
         ("--bounds 0 1 age", "age", 1),
+        ("--lasso-factors 0 a", "only with --lasso", 2),
+        ("--lasso 1 --lasso-factors 0", "a factor and then its features", 2),
+        ("--lasso 1 --lasso-factors a b", "at least 0", 2),
+        ("--lasso 1 --lasso-factors 0 a --lasso-factors 2 a", "'a' twice", 2),
+        ("--lasso 1 --lasso-factors 0 age", "--lasso-factors names 'age'", 1),
+        ("--lasso 1 --lasso-factors 0 a --scheduler none", "does not apply with --scheduler", 2),
         ("--lasso 1 --kernel rbf", "--lasso does not apply", 2),
         ("--lasso 1 --covariance model", "--lasso", 1),
     ],

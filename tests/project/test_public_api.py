@@ -177,7 +177,7 @@ FLAGS = {
         --no-progress --kernel --gamma --degree --coef0 --landmarks --seed --format --separator
         --decimal --encoding --no-header --skip --na --index-base --multilabel --scheduler
         --checkpoint --coding --event --lasso --bounds --formula --clusters --theta --power
-        --sheet --header
+        --sheet --header --lasso-factors
     """,
     "predict": """
         -o --output --top --threshold --posterior --king-zeng --threads --id --offset --ignore
@@ -191,7 +191,7 @@ FLAGS = {
         --tol --max-iter --start --prior --threads --progress --no-progress --format --separator
         --decimal
         --encoding --no-header --skip --na --index-base --multilabel
-        --sheet --header --coding --event --lasso --bounds --rule
+        --sheet --header --coding --event --lasso --lasso-factors --bounds --rule
         --formula --clusters --theta --power
     """,
     "summary": "--top --level --plot --json",

@@ -227,6 +227,13 @@ def _model(command: argparse.ArgumentParser, ridge: str, lasso: str, **penalty: 
     add("--ridge", metavar="R", help=ridge, **penalty)
     add("--lasso", metavar="L", help=lasso, **penalty)
     add(
+        "--lasso-factors",
+        nargs="+",
+        action="append",
+        metavar=("FACTOR FEATURE", "FEATURE"),
+        help="multiply the lasso of these features by a number, such as 0; may be repeated",
+    )
+    add(
         "--bounds",
         nargs="+",
         action="append",

@@ -17,7 +17,7 @@ from .._features.layout import CheckedFormula
 from .._model.loading import load
 from .._model.model import Model
 from .._run.cross_validation import cross_validate
-from .._run.fit import fit
+from .._run.fit import fit, path
 from .._run.kernel import fit_kernel
 from .._run.options import Keywords
 from . import cluster, demo, outputs, predictions, reports, values
@@ -48,20 +48,28 @@ def _fit(options: Namespace) -> None:
     if kernel and (linear := _given(options, _LINEAR_KEYWORDS)):
         raise UsageError(f"--{min(linear)} does not apply with --kernel")
     if options.scheduler is not None:
-        if kernel:
-            raise UsageError("--kernel does not apply with --scheduler")
+        if kernel or options.lasso_factors:
+            flag = "--kernel" if kernel else "--lasso-factors"
+            raise UsageError(f"{flag} does not apply with --scheduler")
         data, model = _fit_on_cluster(options)
     elif len(options.files) > 1 or options.checkpoint is not None:
         raise UsageError("several FILEs, and --checkpoint, apply only with --scheduler")
     else:
         data, keywords = _prepare(options, options.files[0])
         fitter: Callable[..., Model] = fit_kernel if kernel else fit
+        if options.lasso_factors:
+            fitter = _fit_with_factors
         with in_terms_of(data, display_name(options.files[0]), _family(options)):
             model = fitter(
                 data.X, _y(data, options), **kernel, **keywords, **_given(options, _PENALTIES)
             )
     _save(model, data, options, lambda: plot.convergence(model))
     print(reports.model_json(model) if options.json else reports.fit_text(model, options.output))
+
+
+def _fit_with_factors(X: Any, y: Any, lasso: float, **keywords: Any) -> Model:
+    """`fit` has no `lasso_factors`, but a path of one lasso is the same fit."""
+    return path(X, y, lassos=[lasso], **keywords)[0]
 
 
 def _fit_on_cluster(options: Namespace) -> tuple[Dataset, Model]:
@@ -175,14 +183,17 @@ def _keywords(options: Namespace, files: list[str]) -> dict[str, Any]:
         raise UsageError("--target does not go with --formula, whose left side is the target")
     outputs.check([*files, options.start, options.prior], options.output, options.plot)
     keywords = {"progress": sys.stderr.isatty()} | _given(options, Keywords.__annotations__)
-    if options.bounds is not None:
-        try:
-            keywords["bounds"] = values.bounds(options.bounds)
-        except ArgumentTypeError as error:
-            raise UsageError(f"argument --bounds: {error}") from None
+    if options.lasso_factors is not None and options.lasso is None:
+        raise UsageError("--lasso-factors applies only with --lasso")
+    for name, read in (("bounds", values.bounds), ("lasso_factors", values.factors)):
+        if (words := getattr(options, name)) is not None:
+            try:
+                keywords[name] = read(words)
+            except ArgumentTypeError as error:
+                raise UsageError(f"argument --{name.replace('_', '-')}: {error}") from None
     if options.formula is not None:
         keywords["formula"] = CheckedFormula(options.formula)
-    models = {name: load(path) for name, path in _given(options, ["start", "prior"]).items()}
+    models = {name: load(file) for name, file in _given(options, ["start", "prior"]).items()}
     return keywords | {"start": None, "prior": None} | models
 
 

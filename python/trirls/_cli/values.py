@@ -68,6 +68,19 @@ def bounds(groups: list[list[str]]) -> tuple[Any, Any]:
     return sides[0] or None, sides[1] or None
 
 
+def factors(groups: list[list[str]]) -> dict[str, float]:
+    """Each name's factor, from the words after each `--lasso-factors`."""
+    found: dict[str, float] = {}
+    for factor, *names in groups:
+        if not names:
+            raise ArgumentTypeError("needs a factor and then its features, as in 0 age")
+        for name in names:
+            if name in found:
+                raise ArgumentTypeError(f"names {name!r} twice")
+            found[name] = non_negative(factor)
+    return found
+
+
 def separator(text: str) -> str:
     text = _SEPARATORS.get(text, text)
     if len(text) != 1 or not text.isascii() or text in '"\r\n':
