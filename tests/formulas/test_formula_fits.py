@@ -411,3 +411,15 @@ def test_an_ordinal_response_follows_its_dtype_in_every_kind_of_fit():
 def test_stepwise_needs_a_likelihood_for_its_aic():
     with pytest.raises(ValueError, match="no likelihood, and so no AIC"):
         trirls.stepwise(FRAME, formula="n ~ x", family="quasipoisson")
+
+
+@pytest.mark.parametrize("term", ["x", "bs(x, df=4)", "cr(x, df=4)", "cc(x, df=4)", "poly(x, 2)"])
+def test_a_column_need_not_be_aligned_in_memory(term):
+    x = np.linspace(1, 2, 50)
+    shifted = np.frombuffer(b"\0" + x.tobytes(), offset=1)
+    frames = [pd.DataFrame({"x": each, "y": np.sin(5 * x)}, copy=False) for each in (x, shifted)]
+    assert not frames[1]["x"].to_numpy().flags.aligned
+    model, other = (
+        trirls.fit(each, formula=f"y ~ 0 + {term}", family="gaussian") for each in frames
+    )
+    np.testing.assert_allclose(other.predict(frames[1]), model.predict(frames[0]), atol=1e-12)

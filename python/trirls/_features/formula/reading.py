@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._base.checks import Floats
+from ..._base.checks import Floats, contiguous
 from ..._base.errors import Message, literal, shown
 from ..._base.warnings import UsageWarning, warn_at_caller
 from ..._inputs.factorising import Coded
@@ -142,7 +142,8 @@ class Reader:
             warn_at_caller(
                 Message(f"The formula has {fault}. {advice}", int(rows[0])), UsageWarning
             )
-        return BASES[node["op"]].apply(x, state)
+        # SciPy's splines refuse a column that is not aligned, as one sent by Dask may be.
+        return BASES[node["op"]].apply(contiguous(x, x.dtype), state)
 
     def _chosen(self, test: Any, *choices: Any) -> Text:
         """`np.where` between levels."""
