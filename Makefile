@@ -9,14 +9,20 @@ SOURCES := Cargo.toml Cargo.lock pyproject.toml $(shell find src -name '*.rs')
 
 export PYO3_PYTHON := $(CURDIR)/$(BIN)/python
 
-.PHONY: demo test test-front-ends test-package test-fits test-rust versions lint format sweep fuzz bench bench-kernels papers wheel sdist
+# Two jobs, unless the caller has chosen. Each job's output stays together where make can do that.
+SIDE_BY_SIDE = $(if $(filter -j%,$(MAKEFLAGS)),,--jobs=2) $(if $(filter output-sync,$(.FEATURES)),--output-sync)
+TESTS := test-front-ends test-rust test-package test-fits
+BENCH_ARGUMENTS = $(ONLY) $(if $(DATA),--data "$(DATA)")
+
+.PHONY: demo test $(TESTS) versions versions-oldest versions-newest installs lint format
+.PHONY: sweep combinations fuzz papers races bench bench-kernels wheel sdist
 .PRECIOUS: .venv/%.installed
 
 demo: .venv/built
 	$(BIN)/python -m trirls demo
 
-# It is in parts so that `make --jobs=2 test` can run them side by side.
-test: test-front-ends test-package test-fits test-rust
+test: .venv/built .venv/test.installed
+	$(MAKE) $(SIDE_BY_SIDE) $(TESTS)
 
 test-front-ends: .venv/built .venv/test.installed
 	$(BIN)/pytest tests/front_ends
@@ -31,20 +37,26 @@ test-rust: .venv/built
 	cargo test --locked
 	cargo test --locked --no-default-features --lib
 
-versions: .venv/build.installed .venv/versions.installed
-	rm -rf target/versions
-	$(BIN)/maturin build --release --locked --out target/versions
+versions: versions-oldest versions-newest
+
+versions-oldest: wheel .venv/versions.installed
 	$(call test-wheel,oldest,$(OLDEST_PYTHON),lowest-direct)
+
+versions-newest: wheel .venv/versions.installed
 	$(call test-wheel,newest,$(NEWEST_PYTHON),highest)
 
 # Takes a name, a Python and a resolution. The wheel comes last, so that it moves no version.
 define test-wheel
+rm -rf target/versions/$1
 $(BIN)/uv venv --quiet --python "$2" target/versions/$1
 $(BIN)/uv pip install --python target/versions/$1 --resolution $3 --only-binary :all: \
 	--requirements pyproject.toml --all-extras --group test
-$(BIN)/uv pip install --python target/versions/$1 --no-deps target/versions/*.whl
-target/versions/$1/bin/pytest
+$(BIN)/uv pip install --python target/versions/$1 --no-deps dist/trirls-*.whl
+target/versions/$1/bin/pytest -o cache_dir=target/versions/$1/pytest
 endef
+
+installs: wheel sdist
+	PYTHON="$(CURDIR)/$(BIN)/python" .github/try-installs
 
 lint: .venv/built .venv/lint.installed
 	cargo fmt --check
@@ -64,31 +76,50 @@ format: .venv/lint.installed
 sweep: .venv/built .venv/test.installed
 	$(BIN)/python tests/sweep.py
 
+combinations: .venv/built .venv/test.installed
+	$(BIN)/python tests/combinations.py
+
 fuzz: .venv/built .venv/fuzz.installed
 	tests/fuzz/run 600
 
 papers: .venv/built .venv/extras.installed
 	$(BIN)/python benches/papers/run.py $(ONLY)
 
-bench: .venv/built .venv/bench.installed
-	$(BIN)/python benches/run.py $(ONLY) $(if $(DATA),--data "$(DATA)")
+races: .venv/built $(patsubst %,.venv/%.peer,liblinear glum glmnet adelie skglm)
+	PYTHONUNBUFFERED=1 $(BIN)/python benches/races.py $(BENCH_ARGUMENTS)
+
+bench: .venv/built $(patsubst %,.venv/%.peer,liblinear glum pyfixest)
+	PYTHONUNBUFFERED=1 $(BIN)/python benches/run.py $(BENCH_ARGUMENTS)
 
 bench-kernels:
 	cargo bench --locked --features bench
 
 wheel: .venv/build.installed
+	rm -f dist/trirls-*.whl
 	$(BIN)/maturin build --release --locked --out dist
 
 sdist: .venv/build.installed
+	rm -f dist/trirls-*.tar.gz
 	$(BIN)/maturin sdist --out dist
 
 .venv/built: .venv/build.installed $(SOURCES)
 	env -u CONDA_PREFIX VIRTUAL_ENV=$(CURDIR)/.venv $(BIN)/maturin develop --release --locked
 	touch $@
 
+# Python compiles the modules that are imported, which are a small part of those installed.
 .venv/%.installed: pyproject.toml | .venv/created
-	$(BIN)/pip install --quiet --group $*
+	$(BIN)/pip install --quiet --no-compile --group $*
 	touch $@
+
+# Installs share one environment, so under --jobs they must take turns.
+.venv/versions.installed: | .venv/build.installed
+
+.venv/%.peer: .venv/bench.installed
+	$(BIN)/pip install --quiet $(PEER_FLAGS) --group peer-$* && touch $@ \
+		|| echo "$* COULD NOT BE INSTALLED, so the runs go on without it."
+
+# adelie asks for NumPy 1, but runs on 2. The group `bench` has what else it needs.
+.venv/adelie.peer: PEER_FLAGS := --no-deps
 
 # Dependency groups need pip 25.1.
 .venv/created:

@@ -1,9 +1,12 @@
-"""Dask workers on two threads in all: against local threads, against Dask-ML, and by round."""
+"""Dask workers on two threads in all: against local threads, by round, and in memory."""
 
 import logging
+import multiprocessing
 import tempfile
 import time
+import warnings
 from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from functools import partial
 from typing import Any
@@ -18,12 +21,14 @@ import scipy.sparse as sp
 
 import trirls
 import trirls.dask
-from contest import THREADS, best_times, report, times_to_optimum
-from races import objective
+from contest import THREADS, best_times, report, timed
+from memory import resident
 from sets import load
 from trirls.dask._rounds import Rounds
 
 SHARD_ROWS = 125_000
+# The shards of a short table and of a longer one, whose peaks tell what a row costs in memory.
+SHARDS = (8, 24)
 LEVELS = (200_000, 30_000, 10_000, 3000, 600, 250, 100, 24, 12, 7, 3)
 
 
@@ -71,19 +76,6 @@ def tall(rows: int, columns: int, nonzeros: int, parts: int = 10) -> tuple[Any, 
     return X, score > np.quantile(score, 0.9)
 
 
-def rows() -> None:
-    X, y = tall(1_000_000, 100_000, 100_000_000)
-    with workers() as client:
-        chunks = spread(client, X), spread(client, y)
-        calls = {
-            "two local threads": partial(trirls.fit, X, y, threads=THREADS),
-            "two workers": partial(trirls.dask.fit, *chunks),
-        }
-        local, ours = (call().objective for call in calls.values())
-        assert abs(ours / local - 1) < 1e-6
-        report(f"rows split, {X.nnz:,} nonzeros", best_times(calls), "two workers")
-
-
 def shards(folder: str, count: int) -> list[str]:
     """Writes a click log of text columns as Parquet files, and gives their paths."""
     rng, paths = np.random.default_rng(0), [f"{folder}/{at:03}.parquet" for at in range(count)]
@@ -111,20 +103,41 @@ def parquet() -> None:
     """Reading is included. A ratio over 0.5 is less than twice the local time."""
     with tempfile.TemporaryDirectory() as folder, workers(1):
         paths = shards(folder, 16)
-        for split in ("auto", "rows"):
-            calls = {
-                "local": partial(fit_locally, paths),
-                "one worker": partial(fit_on_cluster, paths, split),
-            }
-            local, ours = (call().objective for call in calls.values())
-            assert abs(ours / local - 1) < 2e-6
-            title = f"{len(paths) * SHARD_ROWS:,} rows from Parquet, split={split!r}"
-            report(title, best_times(calls, 2), "one worker")
+        fits = {"local": fit_locally, "one worker": fit_on_cluster}
+        objectives = [fit(paths[:1]).objective for fit in fits.values()]
+        assert np.isclose(*objectives, rtol=2e-6), "the fits disagree"
+        times = best_times({name: partial(fit, paths) for name, fit in fits.items()}, 2, 15)
+        report(f"{len(paths) * SHARD_ROWS:,} rows from Parquet", times, "one worker")
+
+
+def _peak(paths: list[str], split: str | None) -> int:
+    """That of the process that holds the rows. No `split` is a local fit."""
+    warnings.simplefilter("ignore")
+    if split is None:
+        fit_locally(paths)
+        return resident()
+    with workers(1) as client:
+        fit_on_cluster(paths, split)
+        return int(sum(client.run(resident).values()))
+
+
+def memory() -> None:
+    """What a row costs: the rise in the peak from a short table to a longer one."""
+    ways = {"local": None, "gathered on a worker": "none", "rows split": "rows"}
+    with tempfile.TemporaryDirectory() as folder:
+        paths, context = shards(folder, SHARDS[1]), multiprocessing.get_context("spawn")
+        for name, split in ways.items():
+            with ProcessPoolExecutor(1, context, max_tasks_per_child=1) as fresh:
+                few, many = (fresh.submit(_peak, paths[:n], split).result() for n in SHARDS)
+            each = (many - few) / ((SHARDS[1] - SHARDS[0]) * SHARD_ROWS)
+            print(
+                f"{name}: {each:.0f} bytes a row; peaks of {few / 1e6:.0f} and {many / 1e6:.0f} MB"
+            )
 
 
 def classes() -> None:
     name, X, y = load("brown_nextword")
-    kept = np.isin(y, np.unique(y)[::4])
+    kept = np.isin(y, np.unique(y)[::8])
     Y = sp.csr_array((kept, (np.arange(len(y)), y)))[:, np.unique(y[kept])]
     with workers():
         calls = {
@@ -132,29 +145,6 @@ def classes() -> None:
             "two workers": partial(trirls.dask.fit, X, Y, keep=1000),
         }
         report(f"{Y.shape[1]} classes split, {name}", best_times(calls, 2), "two workers")
-
-
-def peer() -> None:
-    from dask_ml.linear_model import LogisticRegression
-
-    rng = np.random.default_rng(0)
-    # Correlated columns, as real ones are.
-    X = rng.normal(size=(500_000, 50)) + rng.normal(size=(500_000, 5)) @ rng.normal(size=(5, 50))
-    y = (X @ rng.normal(size=50) / 10 > rng.logistic(size=len(X))).astype(float)
-    with workers() as client:
-        chunks = spread(client, X), spread(client, y)
-
-        def ours(tol: float) -> tuple[Any, float]:
-            model = trirls.dask.fit(*chunks, ridge=1, tol=tol)
-            return model.coef, model.intercept
-
-        def theirs(solver: str, tol: float) -> tuple[Any, float]:
-            model = LogisticRegression(C=1, solver=solver, tol=tol, max_iter=1000).fit(*chunks)
-            return model.coef_, model.intercept_
-
-        # Its default, ADMM, takes over twenty times as long as Newton's method.
-        peers = {f"Dask-ML {name}": partial(theirs, name) for name in ("newton", "lbfgs")}
-        report("500,000 by 50", times_to_optimum(ours, peers, partial(objective, X, y)))
 
 
 def rounds() -> None:
@@ -178,14 +168,16 @@ def rounds() -> None:
         for name, make in sets.items():
             X, y = make()
             fit = partial(trirls.dask.fit, spread(client, X), spread(client, y))
-            local = best_times({"": partial(trirls.fit, X, y, threads=THREADS)}, 2)[""]
-            ours = best_times({"": fit}, 2)[""]
+            local, expected = timed(partial(trirls.fit, X, y, threads=THREADS))
+            if name == "tiny":
+                fit()  # The workers start up here.
             log.clear()
-            fit()
+            ours, model = timed(fit)
+            assert np.isclose(model.objective, expected.objective, rtol=1e-6), "the fits disagree"
             seconds, sizes = np.transpose(log)
             print(
                 f"{name} {X.shape}: {len(log)} rounds of {sizes.mean() / 1e6:.3f} MB, median "
                 f"{1e3 * np.median(seconds):.1f} ms, {seconds.sum():.2f} s in all; "
-                f"whole fit {ours:.2f} s, local {local:.2f} s"
+                f"whole fit {ours:.2f} s, local {local:.2f} s; ratio {local / ours:.2f}"
             )
     Rounds.__call__ = ask

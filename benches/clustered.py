@@ -5,17 +5,18 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyfixest
-from glum import GeneralizedLinearRegressor
 
 import trirls
-from contest import THREADS, report, times_to_accuracy
+from contest import THREADS
+from heats import race
+from peers import is_installed
+from worker import Peer
 
 SLOPES = [f"x{at}" for at in range(20)]
 # An answer is accurate if its slopes and their errors are within this share of an error.
 ACCURACY = 1e-2
-# A peer that is still inaccurate after so many times our time is given up.
-PATIENCE = 50
+# A peer with no rival yet is stopped after so many times our time.
+PATIENCE = 10
 
 Answer = tuple[Any, Any]
 """The slopes, and their standard errors without any factor for the sample's size."""
@@ -43,7 +44,9 @@ def _ours(frame: pd.DataFrame, tol: float, whole: bool = True) -> Answer:
     return model.coef[places], errors * np.sqrt(1 - 1 / frame["g"].nunique())
 
 
-def _pyfixest(frame: pd.DataFrame, tol: float) -> Answer:
+def _pyfixest(frame: pd.DataFrame, tol: float, _threads: int) -> Answer:
+    import pyfixest
+
     model = pyfixest.feglm(
         f"y ~ {' + '.join(SLOPES)} | g",
         frame,
@@ -55,7 +58,9 @@ def _pyfixest(frame: pd.DataFrame, tol: float) -> Answer:
     return model.coef()[SLOPES].to_numpy(), model.se()[SLOPES].to_numpy()
 
 
-def _glum(frame: pd.DataFrame, tol: float) -> Answer:
+def _glum(frame: pd.DataFrame, tol: float, _threads: int) -> Answer:
+    from glum import GeneralizedLinearRegressor
+
     X = frame[SLOPES].assign(g=frame["g"].astype("category"))
     model = GeneralizedLinearRegressor(
         family="binomial", alpha=0, drop_first=True, gradient_tol=tol
@@ -67,15 +72,16 @@ def _glum(frame: pd.DataFrame, tol: float) -> Answer:
 
 
 def clustered(rows: int = 1_000_000, groups: int = 10_000) -> None:
-    # A first call pays for starting up, which would count against the peer's patience.
-    for peer in (_pyfixest, _glum):
-        peer(generated(2000, 20), 1e-3)
-    frame = generated(rows, groups)
+    frame, small = generated(rows, groups), generated(2000, 20)
     slopes, errors = _ours(frame, 1e-12, whole=False)
 
-    def is_accurate(answer: Answer) -> bool:
-        return bool(np.all(np.abs(np.subtract(answer, (slopes, errors))) <= ACCURACY * errors))
+    def judge(answer: Answer) -> float:
+        return float(np.max(np.abs(np.subtract(answer, (slopes, errors))) / errors) / ACCURACY)
 
-    peers = {"pyfixest": partial(_pyfixest, frame), "glum": partial(_glum, frame)}
-    times = times_to_accuracy(partial(_ours, frame), peers, is_accurate, PATIENCE)
-    report(f"{rows:,} rows, {len(SLOPES)} slopes, {groups:,} fixed effects", times)
+    peers = {
+        name: Peer(partial(fit, frame), warm_up=partial(fit, small, 1e-3, THREADS))
+        for name, fit in {"pyfixest": _pyfixest, "glum": _glum}.items()
+        if is_installed(name)
+    }
+    result = race(partial(_ours, frame), peers, judge, PATIENCE)
+    print(f"{rows:,} rows, {len(SLOPES)} slopes, {groups:,} fixed effects: {result}")

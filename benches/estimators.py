@@ -16,9 +16,9 @@ RIDGES = [100.0, 30.0, 10.0, 3.0, 1.0]
 
 
 def overhead() -> None:
-    for name in ("imdb", "ds1", "ds2"):
+    for name in ("imdb", "ds1"):
         X, y = komarek_moore(name)
-        fitted, folds = LogisticRegression().fit(X, y), np.arange(len(y)) % 5
+        folds = np.arange(len(y)) % 5
         search = LogisticRegressionCV(
             alphas=RIDGES, cv=PredefinedSplit(folds), scoring="neg_log_loss"
         )
@@ -35,9 +35,4 @@ def overhead() -> None:
         }
         for job, (library, estimator) in pairs.items():
             calls = {"library": partial(library, X, y), "estimator": partial(estimator, X, y)}
-            report(f"{name}, {job}", best_times(calls), "estimator")
-        calls = {
-            "library": partial(fitted.model_.decision, X),
-            "estimator": partial(fitted.decision_function, X),
-        }
-        report(f"{name}, decision", best_times(calls, 9), "estimator")
+            report(f"{name}, {job}", best_times(calls, enough=3), "estimator")

@@ -44,8 +44,13 @@ def frame() -> None:
         "Polars Enum": strings.cast({each.name: pl.Enum(each.unique().sort()) for each in strings}),
     }
     fit = partial(trirls.fit, y=y, threads=THREADS)
-    objective = fit(X).objective
-    for name, each in frames.items():
-        assert np.isclose(fit(each).objective, objective, rtol=1e-5), "the fits disagree"
-        matrix, ours = best_times({"CSR": partial(fit, X), name: partial(fit, each)}).values()
+    objectives = []
+    calls = {
+        name: partial(lambda each: objectives.append(fit(each).objective), each)
+        for name, each in ({"CSR": X} | frames).items()
+    }
+    times = best_times(calls, enough=20)
+    assert np.allclose(objectives, objectives[0], rtol=1e-5), "the fits disagree"
+    matrix = times.pop("CSR")
+    for name, ours in times.items():
         print(f"{name}: {ours:.2f} s, CSR {matrix:.2f} s; frame over CSR {ours / matrix:.2f}")

@@ -1,5 +1,6 @@
 """Many models on one X: a search over ridges, and classes by the thousand."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,9 @@ from sklearn.model_selection import PredefinedSplit
 
 import peers
 import trirls
-from contest import THREADS, TOLERANCES, report, timed
-from races import objective
+from contest import THREADS, report, timed
+from heats import TOLERANCES
+from ridge_jobs import objective
 from sets import load
 
 
@@ -36,6 +38,8 @@ def ridges() -> None:
         cv = trirls.cross_validate(X, y, ridge=candidates, folds=folds, tol=tol, threads=THREADS)
         return cv.scores[:, :, 0].mean(axis=1)
 
+    # This starts scikit-learn's workers, off the clock.
+    LogisticRegressionCV(Cs=1, n_jobs=THREADS).fit(*trirls.datasets.minka("independent"))
     (their_time, their_losses), (our_time, our_losses) = timed(theirs, 1e-4), timed(ours, None)
     report(
         f"ten ridges by five folds, {name}",
@@ -47,13 +51,14 @@ def ridges() -> None:
         print(f"  {who} chose ridge {chosen:.3g}, whose exact loss is {regret:.2%} above the best")
 
 
-def classes(count: int = 1000, sample: int = 4, gap: float = 1e-4) -> None:
+def classes(count: int = 160, sample: int = 2, gap: float = 1e-4) -> None:
     """Rouhani-Kalleh's shape. LIBLINEAR fits a sample of the classes, one on each thread."""
     X, y = trirls.datasets.many_classes()
     rows = np.flatnonzero(y < count)
     Y = sp.csc_array((np.ones(len(rows)), (rows, y[rows])), (len(y), count))
     converted = peers.Liblinear(X)
-    theirs = peers.side_by_side([converted.contender(y == label, 1) for label in range(sample)])
+    fits = [converted.fit(y == label, 1) for label in range(sample)]
+    theirs = partial(peers.side_by_side, fits, threads=THREADS)
 
     def ours(tol: float, count: int = sample) -> Any:
         model = trirls.fit(X, Y[:, :count], ridge=1, tol=tol, threads=THREADS)
@@ -75,4 +80,4 @@ def classes(count: int = 1000, sample: int = 4, gap: float = 1e-4) -> None:
     seconds, answers = timed(ours, loosest(ours)[0], count)
     assert np.all(objectives(answers) <= least * (1 + gap))
     times = {"LIBLINEAR": loosest(theirs)[1] / sample, "trirls": seconds / count}
-    report(f"each of {count:,} classes, 1,000,000 x 100,000", times)
+    report(f"each of {count:,} classes, {X.shape[0]:,} x {X.shape[1]:,}", times)

@@ -1,40 +1,30 @@
-"""One binary model: on two threads against one, at prediction, and at its smallest."""
+"""The default route against IRLS alone, where dual sweeps are at their worst and at their best."""
 
 from functools import partial
+from itertools import product
 
-from scipy.special import expit
-from sklearn.linear_model import LogisticRegression
+import numpy as np
+import scipy.sparse as sp
 
 import trirls
-from contest import THREADS, best_times, report
-from trirls.datasets import komarek_moore
+from contest import THREADS, best_times
+from sets import WIDE, binary
 
 
-def threads() -> None:
-    for name in ("imdb", "ds1", "ds2"):
-        run = partial(trirls.fit, *komarek_moore(name), ridge=1)
-        report(
-            name,
-            best_times({"one thread": partial(run, threads=1), "two": partial(run, threads=2)}),
-            "two",
-        )
+def sweeps() -> None:
+    """Here a ratio is the default's time over that of IRLS alone, so lower is better.
 
-
-def predict() -> None:
-    for name in ("imdb", "ds1", "ds2"):
-        X, y = komarek_moore(name)
-        model = trirls.fit(X, y)
-        scipy = partial(lambda X, model: expit(X @ model.coef + model.intercept), X, model)
-        report(
-            name,
-            best_times({"SciPy": scipy, "trirls": partial(model.predict, X, threads=THREADS)}, 9),
-        )
-
-
-def tiny() -> None:
-    X, y = trirls.datasets.minka("independent", rows=100, columns=5)
-    calls = {
-        "scikit-learn": lambda: [LogisticRegression().fit(X, y) for _ in range(100)],
-        "trirls": lambda: [trirls.fit(X, y, ridge=1) for _ in range(100)],
-    }
-    report("100 fits of 100 x 5", best_times(calls))
+    A fit that may take only 60 steps has no sweeps. "Contradicted" repeats a fifth of the rows with
+    the opposite label.
+    """
+    ratios = []
+    for name, X, y in binary(WIDE):
+        contradicted = sp.vstack([X, X[::5]], format="csr"), np.append(y, 1 - y[::5])
+        variants, cells = {"plain": (X, y), "contradicted": contradicted}, []
+        for (title, data), ridge in product(variants.items(), (0.01, 100)):
+            run = partial(trirls.fit, *data, ridge=ridge, threads=THREADS)
+            times = best_times({"default": run, "alone": partial(run, max_iter=60)}, enough=1)
+            ratios.append(times["default"] / times["alone"])
+            cells.append(f"{title} at {ridge:g}: {ratios[-1]:.2f}")
+        print(f"{name}: {', '.join(cells)}")
+    print(f"ratios from {min(ratios):.2f} to {max(ratios):.2f}")

@@ -1,176 +1,140 @@
-"""The README's races. Each prints its rows of the table in docs/performance.md."""
+"""Runs the named races, or all, and writes their rows in docs/performance.md and the chart."""
 
-from collections.abc import Callable, Iterable
+import argparse
+import hashlib
+import json
+import sys
+import traceback
+import warnings
+from collections.abc import Callable, Iterator
 from functools import partial
-from itertools import product
-from statistics import geometric_mean
-from typing import Any
+from importlib.metadata import distributions
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
-from scipy.special import logit, logsumexp
 
-import peers
-import trirls
-from contest import (
-    THREADS,
-    Contender,
-    Times,
-    best_times,
-    fastest_peer,
-    times_to_accuracy,
-    times_to_optimum,
-)
-from sets import DataSet, common_classes, labels_by_frequency, load, one_label, tf_idf
+import chart
+import lasso_jobs
+import sets
+import table
+from heats import Result, race
+from peers import is_installed
+from ridge_jobs import Job, many_labels, one_model, one_softmax, ten_folds
+from sets import DataSet, binary, common_classes, load, standardised, tf_idf
 
-
-def objective(X: Any, y: Any, answer: tuple[Any, float]) -> float:
-    """A logistic model's, at ridge 1."""
-    coef, intercept = answer
-    margin = np.where(y, 1, -1) * (X @ coef + intercept)
-    return float(np.logaddexp(0, -margin).sum() + coef @ coef / 2)
+HERE = Path(__file__).resolve().parent
+PAGE, CHART = HERE.parent / "docs/performance.md", HERE.parent / "docs/figures/races.png"
+# Holds the tolerances at which peers were not accurate, so that a later run need not try them.
+NOTES = HERE.parent / "target/races"
 
 
-def ours(X: Any, y: Any, tol: float, **options: Any) -> tuple[Any, Any]:
-    model = trirls.fit(X, y, ridge=1, tol=tol, threads=THREADS, **options)
-    return model.coef, model.intercept
+class Race(NamedTuple):
+    """`jobs` are keyed by what they add to a set's name. Its `libraries` may be absent."""
+
+    title: str
+    jobs: dict[str, Callable[[Any, Any], Job]]
+    sets: Callable[[], Iterator[DataSet]]
+    libraries: str = "LIBLINEAR"
 
 
-def one_model(X: Any, y: Any) -> Times:
-    return times_to_optimum(partial(ours, X, y), peers.binary(X, y, 1), partial(objective, X, y))
+def _weighted_sets() -> Iterator[DataSet]:
+    return map(tf_idf, binary("reuters_modapte imdb_bigrams", place=1))
 
 
-def ten_folds(X: Any, y: Any, ridge: float = 10) -> Times:
-    """Until the held-out log-odds are within 0.01 of exact, as a root mean square."""
-    folds = trirls.cross_validate(X, y, tol=0.1).folds
-    tests = np.unique(folds)[:, None] == folds
-    held_out = [X[test] for test in tests]
-    # A probability near 1 cannot hold its log-odds, so nobody is judged past this.
-    largest = logit(1 - 1e-9)
-
-    def own(tol: float) -> Any:
-        cv = trirls.cross_validate(X, y, ridge=ridge, folds=folds, tol=tol, threads=THREADS)
-        return logit(cv.predictions)
-
-    def theirs(solver: peers.Liblinear) -> Contender:
-        fit = peers.side_by_side([solver.contender(y, ridge, rows=~test) for test in tests])
-
-        def run(tol: float) -> Any:
-            log_odds = np.empty(len(y))
-            for test, rows, (coef, intercept) in zip(tests, held_out, fit(tol), strict=True):
-                log_odds[test] = rows @ coef + intercept
-            return log_odds
-
-        return run
-
-    exact = own(1e-11).clip(-largest, largest)
-    return times_to_accuracy(
-        own,
-        {name: theirs(solver) for name, solver in peers.liblinears(X).items()},
-        lambda log_odds: np.mean((log_odds.clip(-largest, largest) - exact) ** 2) <= 0.01**2,
-    )
-
-
-def many_labels(X: Any, y: Any, most: int = 96) -> Times:
-    """The labels are spread evenly from the commonest to the rarest."""
-    Y = labels_by_frequency(y)
-    Y = Y[:, np.unique(np.linspace(0, Y.shape[1] - 1, most).astype(int))]
-    targets = Y.T.astype(bool).toarray()
-    theirs = {
-        name: peers.side_by_side([solver.contender(target, 1) for target in targets])
-        for name, solver in peers.liblinears(X).items()
-    }
-    return times_to_optimum(
-        lambda tol: list(zip(*ours(X, Y, tol), strict=True)),
-        theirs,
-        lambda answers: np.array(list(map(partial(objective, X), targets, answers))),
-        gap=1e-4,
-    )
-
-
-def one_softmax(
-    X: Any, y: Any, gap: float = 1e-5, most_factored: int = 0, patience: float = np.inf
-) -> Times:
-    codes = np.unique(y, return_inverse=True)[1]
-
-    def value(answer: tuple[Any, Any]) -> float:
-        coef, intercept = (np.asarray(part, float) for part in answer)
-        eta = X @ coef.T + intercept
-        losses = logsumexp(eta, axis=1) - eta[np.arange(len(y)), codes]
-        return float(losses.sum() + np.sum(coef**2) / 2)
-
-    theirs = peers.scikit_learn(X, y, 1, most_factored)
-    return times_to_optimum(partial(ours, X, y, family="multinomial"), theirs, value, gap, patience)
-
-
-def _table(race: str, job: Callable[[Any, Any], Times], sets: Iterable[DataSet]) -> None:
-    ratios: list[float] = []
-    for name, X, y in sets:
-        times = job(X, y)
-        peer = fastest_peer(times)
-        ratios.append(times[peer] / times["trirls"])
-        first = f"`{race}` " * (len(ratios) == 1)
-        both = f"{1e3 * times[peer]:,.1f} | {1e3 * times['trirls']:,.1f}"
-        print(f"| {first}| {name} | {peer} | {both} | {ratios[-1]:.1f} |", flush=True)
-    print(f"| | **geometric mean** | | | | **{geometric_mean(ratios):.1f}** |")
-
-
-def _binary(names: str, place: int = 0) -> Iterable[DataSet]:
-    """One at a time, to spare memory. Of many labels, the one at `place` is the event."""
-    for data in map(load, names.split()):
-        has_many = data.y.ndim == 2 or data.y.max() > 1
-        yield one_label(data, place) if has_many else data
-
-
-def fit() -> None:
-    real = "reuters_modapte imdb_bigrams conll2000_chunk hiv_morgan"
-    _table("fit", one_model, _binary(f"{real} like-citeseer like-imdb like-ds1 like-ds2"))
-
-
-def valued() -> None:
-    _table("valued", one_model, map(tf_idf, _binary("reuters_modapte imdb_bigrams", place=1)))
-
-
-def dense() -> None:
-    _table(
-        "dense", one_model, _binary("a9a adult spambase credit_default mammography like-ds1.100")
-    )
-
-
-def cv() -> None:
-    real = "reuters_modapte imdb_bigrams hiv_morgan"
-    _table("cv", ten_folds, _binary(f"{real} like-citeseer like-imdb like-ds1", place=1))
-
-
-def labels() -> None:
-    names = "reuters_modapte bibtex delicious conll2000_chunk brown_nextword"
-    _table("labels", many_labels, map(load, names.split()))
-
-
-def softmax() -> None:
+def _softmax_sets() -> Iterator[DataSet]:
     """Embeddings come as `float32`. Multiplying them by 6 makes the ridge 36 times weaker."""
     name, X, y = load("banking77_minilm")
-    X = X.astype(np.float32)
-    text = common_classes(tf_idf(load("reuters_modapte")), 20)
-    _table(
-        "softmax", one_softmax, [DataSet(name, X, y), DataSet(f"{name}, times 6", 6 * X, y), text]
-    )
+    yield DataSet(name, X.astype(np.float32), y)
+    yield DataSet(f"{name}, times 6", (6 * X).astype(np.float32), y)
+    yield common_classes(tf_idf(load("reuters_modapte")), 20)
 
 
-def sweeps() -> None:
-    """The default route's time over that of IRLS alone, where sweeps are at their worst and best.
+def _lasso_sets() -> Iterator[DataSet]:
+    yield from map(tf_idf, binary("reuters_modapte", place=1))
+    yield from binary("imdb_bigrams hiv_morgan")
+    yield from map(standardised, binary("adult spambase"))
 
-    A fit that may take only 60 steps has no sweeps. "Contradicted" repeats a fifth of the rows with
-    the opposite label.
-    """
-    real = "reuters_modapte imdb_bigrams conll2000_chunk hiv_morgan"
-    for name, X, y in _binary(f"{real} like-citeseer like-imdb like-ds1"):
-        contradicted = sp.vstack([X, X[::5]], format="csr"), np.append(y, np.logical_not(y[::5]))
-        cells = []
-        for (title, data), ridge in product(
-            {"plain": (X, y), "contradicted": contradicted}.items(), (0.01, 100)
-        ):
-            run = partial(trirls.fit, *data, ridge=ridge, threads=THREADS)
-            times = best_times({"default": run, "alone": partial(run, max_iter=60)})
-            cells.append(f"{title} at {ridge:g}: {times['default'] / times['alone']:.2f}")
-        print(f"{name}: {', '.join(cells)}", flush=True)
+
+_NARROW = "a9a adult spambase credit_default mammography ds1.100"
+_FOLDED = "reuters_modapte imdb_bigrams hiv_morgan citeseer imdb ds1"
+_LABELLED = "reuters_modapte bibtex delicious conll2000_chunk brown_nextword"
+RACES = {
+    "fit": Race("one model, sparse 0/1 X", {"": one_model}, partial(binary, sets.WIDE)),
+    "valued": Race("one model, TF-IDF", {"": one_model}, _weighted_sets),
+    "dense": Race(
+        "one model, few columns", {"": one_model}, partial(binary, _NARROW), "LIBLINEAR glum"
+    ),
+    "cv": Race("ten-fold cross-validation", {"": ten_folds}, partial(binary, _FOLDED, place=1)),
+    "labels": Race("up to 96 labels", {"": many_labels}, lambda: map(load, _LABELLED.split())),
+    "softmax": Race("one multinomial model", {"": one_softmax}, _softmax_sets, ""),
+    "lasso": Race(
+        "one lasso",
+        {f", at top/{depth}": partial(lasso_jobs.one_fit, depth=depth) for depth in (20, 200)},
+        _lasso_sets,
+        "LIBLINEAR glmnet adelie skglm glum",
+    ),
+    "lasso-path": Race(
+        "a path of 50 lassos", {"": lasso_jobs.whole_path}, _lasso_sets, "glmnet adelie glum"
+    ),
+    "lasso-cv": Race(
+        "five folds by 20 lassos", {"": lasso_jobs.five_folds}, _lasso_sets, "glmnet adelie"
+    ),
+}
+
+
+def _notes(title: str, data: DataSet) -> Path:
+    """A file that is particular to the job, its code, the data and the versions of the peers."""
+    code = [path.read_text("utf-8") for path in sorted(HERE.glob("*.py"))]
+    versions = sorted({(each.name, each.version) for each in distributions()})
+    sums = [(part.shape, float(part.sum())) for part in (data.X, data.y)]
+    return NOTES / hashlib.sha256(repr((title, code, versions, sums)).encode()).hexdigest()
+
+
+def _result(title: str, job: Job, data: DataSet) -> Result:
+    if not job.peers:
+        raise RuntimeError("none of its peers is installed")
+    notes = _notes(title, data)
+    failed = json.loads(notes.read_text()) if notes.exists() else {}
+    result = race(*job, failed)
+    NOTES.mkdir(parents=True, exist_ok=True)
+    notes.write_text(json.dumps(failed))
+    return result
+
+
+def run(name: str) -> None:
+    _, jobs, data_sets, libraries = RACES[name]
+    absent = [library for library in libraries.split() if not is_installed(library)]
+    results = {}
+    for data in data_sets():
+        for suffix, job in jobs.items():
+            row = data.name + suffix
+            results[row] = _result(f"{name}, {row}", job(data.X, data.y), data)
+            print(f"{row}: {results[row]}")
+    rows = table.rows(results, absent)
+    table.write(PAGE, name, rows)
+    chart.draw({RACES[each].title: own for each, own in table.read(PAGE).items()}, CHART)
+    mean, without = rows[-1][-1].strip("*"), rows[-1][1].strip("*")
+    least = min(result.ratio for result in results.values())
+    print(f"{name}: geometric mean {mean}, least {least:.2f} {without}".rstrip())
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    names = sets.parse_names(parser, RACES)
+    # Peers warn at the loose tolerances that a race tries first.
+    warnings.simplefilter("ignore")
+    broken = []
+    for name in names:
+        print(f"\n== {name}")
+        try:
+            run(name)
+        except Exception:
+            traceback.print_exc()
+            broken.append(name)
+    if broken:
+        sys.exit(f"These races failed, and keep their old rows: {', '.join(broken)}")
+
+
+if __name__ == "__main__":
+    main()

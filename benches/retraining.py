@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 import trirls
-from contest import THREADS, best_times, report
+from contest import THREADS
 from trirls.metrics import log_loss
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
@@ -22,8 +22,7 @@ def retraining() -> None:
         for today, tomorrow in pairwise(clicks.days(11, 200_000, 100_000)):
             data = (today,) if formula else (today.drop(columns="click"), today["click"])
             fit = partial(trirls.fit, *data, formula=formula, ridge=3, threads=THREADS)
-            calls = {"that day alone": fit, "trirls": partial(fit, prior=chained)}
-            alone, chained = (call() for call in calls.values())
+            alone, chained = fit(), fit(prior=chained)
             scores = (one.predict(tomorrow) for one in (alone, chained))
             losses.append([log_loss(tomorrow["click"], each) for each in scores])
         theirs, ours = np.mean(losses[1:], axis=0)
@@ -31,4 +30,3 @@ def retraining() -> None:
             f"{formula or 'a frame'}: the next day's log loss is {theirs:.4f} alone, and "
             f"{ours:.4f} with a prior; ratio {theirs / ours:.3f}"
         )
-        report("the last day's fit", best_times(calls))

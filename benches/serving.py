@@ -91,13 +91,9 @@ def _race(title: str, X: Any, classes: int, asked: Any, calls: int) -> None:
     ours, theirs = LogisticRegression(C=0.01), linear_model.LogisticRegression(C=0.01)
     found, expected = (each.fit(X, y).predict_proba(asked) for each in (ours, theirs))
     assert np.allclose(found, expected, atol=0.01), "the predictions disagree"
-    assert ours.model_ is not None
-    for name, call in {"model": ours.model_.predict, "estimator": ours.predict_proba}.items():
-        pair = {
-            "trirls": partial(call, asked),
-            "scikit-learn": partial(theirs.predict_proba, asked),
-        }
-        report(f"{title}, {classes} classes, {name}", _each(pair, calls))
+    pair = {"trirls": ours, "scikit-learn": theirs}
+    times = _each({name: partial(each.predict_proba, asked) for name, each in pair.items()}, calls)
+    report(f"{title}, {classes} classes", times)
 
 
 def batches(rows: int = 2000, columns: int = 768, words: int = 50_000, calls: int = 20) -> None:

@@ -1,6 +1,7 @@
 """Real data sets, from the folder given as `--data`, and a generated stand-in for each."""
 
-from collections.abc import Callable
+import argparse
+from collections.abc import Callable, Collection, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -9,6 +10,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from trirls.datasets import komarek_moore, many_classes, sparse_binary
+
+# The name of every generated set holds this word.
+GENERATED = "generated"
+WIDE = "reuters_modapte imdb_bigrams conll2000_chunk hiv_morgan citeseer imdb ds1 ds2"
 
 folder: Path | None = None
 
@@ -35,39 +40,72 @@ def _embeddings(rows: int, columns: int, classes: int) -> tuple[Any, Any]:
     return X / np.linalg.norm(X, axis=1, keepdims=True), y
 
 
-STAND_INS: dict[str, Callable[[], tuple[Any, Any]]] = {
-    "a9a": partial(sparse_binary, 49_000, 123, 680_000, 12_000),
-    "adult": partial(_dense, 49_000, 100, 2),
-    "banking77_minilm": partial(_embeddings, 13_000, 384, 77),
-    "bibtex": partial(many_classes, 7400, 1800, 159, row_length=70),
-    "brown_nextword": partial(many_classes, 200_000, 100_000, 2000),
-    "conll2000_chunk": partial(many_classes, 100_000, 100_000, 23),
-    "covertype": partial(_dense, 15_000, 54, 7),
-    "credit_default": partial(_dense, 30_000, 23, 2),
-    "delicious": partial(many_classes, 16_000, 500, 983, row_length=18),
-    "hiv_morgan": partial(sparse_binary, 41_000, 116_000, 1_600_000, 1400),
-    "imdb_bigrams": partial(sparse_binary, 25_000, 440_000, 7_600_000, 12_500),
-    "mammography": partial(_dense, 11_000, 6, 2, decades=0),
-    "reuters_modapte": partial(many_classes, 11_000, 29_000, 90, row_length=66),
-    "spambase": partial(_dense, 4600, 57, 2),
+def curved(rows: int, columns: int = 10, shift: float = 0.0) -> tuple[Any, Any]:
+    """Log odds with a product, a wave and a square. A `shift` makes the event rarer."""
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(rows, columns))
+    score = X[:, 0] * X[:, 1] + np.sin(2 * X[:, 2]) + (X[:, 3] ** 2 - 1) / 2 + X[:, 4] / 2
+    return X, 2 * score - shift > rng.logistic(size=rows)
+
+
+# Each real set's title, and what generates its stand-in.
+REAL: dict[str, tuple[str, Callable[[], tuple[Any, Any]]]] = {
+    "a9a": ("a9a", partial(sparse_binary, 49_000, 123, 680_000, 12_000)),
+    "adult": ("Adult", partial(_dense, 49_000, 100, 2)),
+    "banking77_minilm": ("BANKING77 embeddings", partial(_embeddings, 13_000, 384, 77)),
+    "bibtex": ("Bibtex", partial(many_classes, 7400, 1800, 159, row_length=70)),
+    "brown_nextword": ("Brown next word", partial(many_classes, 200_000, 100_000, 2000)),
+    "conll2000_chunk": ("CoNLL-2000", partial(many_classes, 100_000, 100_000, 23)),
+    "credit_default": ("Credit default", partial(_dense, 30_000, 23, 2)),
+    "delicious": ("Delicious", partial(many_classes, 16_000, 500, 983, row_length=18)),
+    "hiv_morgan": ("HIV fingerprints", partial(sparse_binary, 41_000, 116_000, 1_600_000, 1400)),
+    "imdb_bigrams": ("IMDB bigrams", partial(sparse_binary, 25_000, 440_000, 7_600_000, 12_500)),
+    "mammography": ("Mammography", partial(curved, 11_000, 6, shift=8)),
+    "reuters_modapte": ("Reuters", partial(many_classes, 11_000, 29_000, 90, row_length=66)),
+    "spambase": ("Spambase", partial(_dense, 4600, 57, 2)),
 }
 
 
-def load(name: str, stand_in: Callable[[], tuple[Any, Any]] | None = None) -> DataSet:
-    """The real set, if the folder has it. `like-NAME` is the shape of Komarek and Moore's NAME."""
-    if name.startswith("like-"):
-        return DataSet(name, *komarek_moore(name.removeprefix("like-")))
-    if folder is None or not (path := folder / f"{name}.npz").exists():
-        return DataSet(f"like-{name}", *(stand_in or STAND_INS[name])())
+def parse_names(parser: argparse.ArgumentParser, known: Collection[str]) -> list[str]:
+    """The names on the command line, or else all that are known. It also sets `folder`."""
+    global folder
+    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(known))
+    parser.add_argument("--data", type=Path, metavar="FOLDER", help="real sets, as NAME.npz")
+    arguments = parser.parse_args()
+    folder = arguments.data
+    if folder and not any(folder.glob("*.npz")):
+        parser.error(f"{folder} holds no .npz file")
+    if unknown := [name for name in arguments.names if name not in known]:
+        parser.error(f"{unknown[0]} is not one of {', '.join(known)}")
+    return arguments.names or list(known)
+
+
+def _read(path: Path) -> tuple[Any, Any]:
     with np.load(path) as file:
 
         def csr(prefix: str, shape: tuple[int, ...] | None = None) -> Any:
-            indices = file[f"{prefix}indices"]
+            # Wider indices would slow every contender, and scikit-learn's solvers may refuse them.
+            indices, indptr = (
+                file[prefix + part].astype(np.int32) for part in ("indices", "indptr")
+            )
             values = file.get(f"{prefix}data", np.ones(len(indices)))
-            return sp.csr_array((values, indices, file[f"{prefix}indptr"]), shape)
+            return sp.csr_array((values, indices, indptr), shape)
 
         X = file["X"] if "X" in file else csr("", tuple(file["shape"]))
-        return DataSet(name, X.astype(float), file["y"] if "y" in file else csr("label_"))
+        return X.astype(float), file["y"] if "y" in file else csr("label_")
+
+
+def load(name: str) -> DataSet:
+    """The set in the folder, or else its stand-in.
+
+    Komarek and Moore's sets are not available, so they are generated, or read from `like-NAME.npz`.
+    """
+    is_real = name in REAL
+    title, generate = REAL[name] if is_real else (name, partial(komarek_moore, name))
+    stand_in = f"{GENERATED} like {title}"
+    if folder and (path := folder / f"{'like-' * (not is_real)}{name}.npz").exists():
+        return DataSet(title if is_real else stand_in, *_read(path))
+    return DataSet(stand_in, *generate())
 
 
 def labels_by_frequency(y: Any) -> Any:
@@ -79,16 +117,35 @@ def labels_by_frequency(y: Any) -> Any:
     return y.tocsc()[:, np.argsort(-counts, kind="stable")[: np.sum(counts >= 2)]]
 
 
-def one_label(data: DataSet, place: int) -> DataSet:
-    """One label against the rest. The commonest has place 0."""
-    return data._replace(y=labels_by_frequency(data.y)[:, [place]].toarray().ravel())
+def binary(names: str, place: int = 0) -> Iterator[DataSet]:
+    """One at a time, to spare memory. Of many labels, the event is the one at `place`.
+
+    The commonest has place 0.
+    """
+    for name, X, y in map(load, names.split()):
+        if y.ndim == 2 or y.max() > 1:
+            y = labels_by_frequency(y)[:, [place]].toarray().ravel()
+        yield DataSet(name, X, y.astype(float))
 
 
 def common_classes(data: DataSet, count: int) -> DataSet:
-    """A row's class is its commonest label. Rows with none of the first `count` are left out."""
-    labels = labels_by_frequency(data.y)[:, :count].toarray()
-    kept = labels.any(axis=1)
-    return data._replace(X=data.X[kept], y=labels[kept].argmax(axis=1))
+    """A row's class is its first label. Only the rows of the `count` commonest classes are kept."""
+    classes = data.y.argmax(axis=1) if sp.issparse(data.y) else data.y.astype(int)
+    kept = np.isin(classes, np.argsort(-np.bincount(classes), kind="stable")[:count])
+    return data._replace(X=data.X[kept], y=classes[kept])
+
+
+def stratified_folds(y: Any, count: int) -> Any:
+    """Deals the shuffled rows of each class out in turn."""
+    ranks = np.argsort(np.argsort(y + np.random.default_rng(0).random(len(y))))
+    return ranks % count
+
+
+def standardised(data: DataSet) -> DataSet:
+    """A lasso on raw columns would choose only those with large units."""
+    from sklearn.preprocessing import scale
+
+    return DataSet(f"{data.name}, standardised", scale(data.X), data.y)
 
 
 def tf_idf(data: DataSet) -> DataSet:

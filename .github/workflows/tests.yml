@@ -63,7 +63,7 @@ jobs:
           check-latest: true
           update-environment: false
       - uses: Swatinem/rust-cache@v2
-      - run: make versions NEWEST_PYTHON="$NEWEST"
+      - run: make --jobs=2 --output-sync versions NEWEST_PYTHON="$NEWEST"
         env:
           NEWEST: ${{ steps.newest.outputs.python-path }}
 
