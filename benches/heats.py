@@ -15,7 +15,7 @@ from contest import REST, Times, timed
 from worker import Judge, Peer, Run, Worker
 
 TOLERANCES = np.logspace(-1, -12, 23).tolist()
-# A run of more seconds than this is not repeated, and one of under a fifth of it is done 4 times.
+# A run of more seconds than this is not repeated, and one of over a fifth of it is repeated once.
 LONG_RUN = 5.0
 # The seconds after which a peer is stopped even if it has no rival.
 LONGEST_RUN = 600.0
@@ -148,15 +148,20 @@ def race(
         if not finishes and not stopped:
             raise RuntimeError("no peer was accurate at any tolerance")
 
-        # The final is in turns, so that a busy spell slows all alike.
-        times = {worker.name: finish.seconds for worker, finish in finishes.items()}
         pace = best if finishes else our_time
-        for _ in range(0 if pace > LONG_RUN else 1 if pace > LONG_RUN / 5 else 3):
-            for worker, (seconds, tol, threads) in finishes.items():
-                if seconds <= _to_beat(best):
-                    time.sleep(REST)
-                    if run := worker.run(tol, threads, longest):
-                        times[worker.name] = min(times[worker.name], run.seconds)
+        rounds = 0 if pace > LONG_RUN else 1 if pace > LONG_RUN / 5 else 3
+        times = {worker.name: finish.seconds for worker, finish in finishes.items()}
+        finalists = [worker for worker in finishes if times[worker.name] <= _to_beat(best)]
+        if rounds == 3:
+            # A peer's heat has no rests, and warm caches would flatter so short a run.
+            times |= {worker.name: longest for worker in finalists}
+            our_time = math.inf
+        # The final is in turns, so that a busy spell slows all alike.
+        for _ in range(rounds):
+            for worker in finalists:
+                time.sleep(REST)
+                if run := worker.run(finishes[worker].tol, finishes[worker].threads, longest):
+                    times[worker.name] = min(times[worker.name], run.seconds)
             our_time = min(our_time, timed(ours, our_tol)[0])
     return Result(our_time, times, stopped)
 

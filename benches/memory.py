@@ -51,6 +51,8 @@ def growth(rows: int = 100_000) -> None:
         extra, passes = added(fit), sum(step.passes for step in fit().history)
         seconds = best_times({"": fit}, 5)[""]
         figures.append((seconds, seconds / passes, extra))
-        print(f"{count:,} rows: {1e3 * seconds:,.0f} ms in {passes} passes, {extra:.0f} MB added")
+        print(
+            f"{count:,} rows: {1e3 * seconds:,.0f} ms in {passes:.0f} passes, {extra:.0f} MB added"
+        )
     ratios = (many / few for few, many in zip(*figures, strict=True))
     print("ten times the rows: time {:.1f}, time a pass {:.1f}, memory {:.1f}".format(*ratios))
