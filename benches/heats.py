@@ -25,6 +25,10 @@ TELLING_RUN = 2.0
 Contender = Callable[[float], Any]
 
 
+class NoPeerError(RuntimeError):
+    """There is no peer's time, nor a bound on one, to compare with."""
+
+
 class Result(NamedTuple):
     """Seconds. A peer in `stopped` needs more than that, and one in neither is never accurate."""
 
@@ -146,7 +150,7 @@ def race(
             if outcome < math.inf:
                 stopped[name] = outcome
         if not finishes and not stopped:
-            raise RuntimeError("no peer was accurate at any tolerance")
+            raise NoPeerError("no peer was accurate at any tolerance")
 
         pace = best if finishes else our_time
         rounds = 0 if pace > LONG_RUN else 1 if pace > LONG_RUN / 5 else 3

@@ -18,7 +18,7 @@ import chart
 import lasso_jobs
 import sets
 import table
-from heats import Result, race
+from heats import NoPeerError, Result, race
 from peers import is_installed
 from ridge_jobs import Job, many_labels, one_model, one_softmax, ten_folds
 from sets import DataSet, binary, common_classes, load, standardised, tf_idf
@@ -109,8 +109,13 @@ def run(name: str) -> None:
     for data in data_sets():
         for suffix, job in jobs.items():
             row = data.name + suffix
-            results[row] = _result(f"{name}, {row}", job(data.X, data.y), data)
-            print(f"{row}: {results[row]}")
+            try:
+                results[row] = _result(f"{name}, {row}", job(data.X, data.y), data)
+                print(f"{row}: {results[row]}")
+            except NoPeerError as error:
+                print(f"{row} IS LEFT OUT: {error}")
+    if not results:
+        raise NoPeerError("every set was left out")
     rows = table.rows(results, absent)
     table.write(PAGE, name, rows)
     chart.draw({RACES[each].title: own for each, own in table.read(PAGE).items()}, CHART)

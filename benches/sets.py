@@ -40,6 +40,12 @@ def _embeddings(rows: int, columns: int, classes: int) -> tuple[Any, Any]:
     return X / np.linalg.norm(X, axis=1, keepdims=True), y
 
 
+def _topics(rows: int, columns: int, classes: int) -> tuple[Any, Any]:
+    """Text in which a few classes are common and most are rare."""
+    X, fine = many_classes(rows, columns, 5 * classes, row_length=66)
+    return X, ((classes + 1) ** (fine / (5 * classes))).astype(int) - 1
+
+
 def curved(rows: int, columns: int = 10, shift: float = 0.0) -> tuple[Any, Any]:
     """Log odds with a product, a wave and a square. A `shift` makes the event rarer."""
     rng = np.random.default_rng(0)
@@ -61,7 +67,7 @@ REAL: dict[str, tuple[str, Callable[[], tuple[Any, Any]]]] = {
     "hiv_morgan": ("HIV fingerprints", partial(sparse_binary, 41_000, 116_000, 1_600_000, 1400)),
     "imdb_bigrams": ("IMDB bigrams", partial(sparse_binary, 25_000, 440_000, 7_600_000, 12_500)),
     "mammography": ("Mammography", partial(curved, 11_000, 6, shift=8)),
-    "reuters_modapte": ("Reuters", partial(many_classes, 11_000, 29_000, 90, row_length=66)),
+    "reuters_modapte": ("Reuters", partial(_topics, 11_000, 29_000, 90)),
     "spambase": ("Spambase", partial(_dense, 4600, 57, 2)),
 }
 

@@ -116,6 +116,12 @@ def test_a_race_that_no_peer_finishes_gives_a_lower_bound(monkeypatch):
 
 
 @forks
+def test_peers_that_are_never_accurate_give_no_ratio():
+    with pytest.raises(heats.NoPeerError):
+        heats.race(exact, {"wrong": Peer(lambda _tol, _threads: 1.0)}, within_2e_3)
+
+
+@forks
 def test_a_peer_that_crashes_has_not_merely_lost():
     with pytest.raises(RuntimeError, match="broken failed"):
         heats.race(exact, {"broken": Peer(lambda _tol, _threads: os._exit(1))}, within_2e_3)
