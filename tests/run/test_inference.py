@@ -202,3 +202,13 @@ def test_collinear_and_empty_columns_never_count_as_parameters(storage):
     padded = trirls.fit(storage(X), y, family="gaussian", ridge=0)
     assert padded.n_parameters == plain.n_parameters == np.linalg.matrix_rank(with_ones(X))
     assert (padded.aic, padded.dispersion) == pytest.approx((plain.aic, plain.dispersion), rel=1e-4)
+
+
+def test_std_errors_warns_of_forgotten_weights():
+    rng = np.random.default_rng(0)
+    X, y, weights = rng.normal(size=(80, 2)), rng.integers(2, size=80), rng.integers(1, 9, 80)
+    model = trirls.fit(X, y, weights=weights, covariance="model")
+    with pytest.warns(trirls.UsageWarning, match="fitted with weights"):
+        trirls.std_errors(model, X, [0, 1])
+    errors = trirls.std_errors(model, X, [0, 1], weights=weights)
+    assert errors == pytest.approx(model.std_error[1:])

@@ -59,6 +59,7 @@ def cross_validate(
         lasso_factors: As for `path`.
         folds: How many stratified, shuffled folds to make, or each row's fold.
         groups: Each row's group, or a column's name. A group is never split between folds.
+            Without `formula`, that column is a feature too, like every other.
         seed: For the shuffle.
         metric: `"log_loss"` or `"auc"`: what chooses the best penalty.
         rule: `"best"`, or `"1se"` for the strongest penalty whose score is within one standard

@@ -71,8 +71,8 @@ def fit(
             estimate it by maximum likelihood.
         power: The Tweedie's variance is proportional to `mean**power`.
         ridge: One value, or one per feature. 0 is maximum likelihood. scikit-learn's `C` is
-            `1 / ridge`. For a frame, one per column also serves. The default is 10, or 0 with
-            `lasso` or `formula`.
+            `1 / ridge`. For a frame, one per column also serves. They go by position, not by name.
+            The default is 10, or 0 with `lasso` or `formula`.
         lasso: One value, one per feature or column, or `{name: value}`, where a feature that is
             not named has none. It sets some coefficients to exactly 0. With `ridge` as well, it is
             an elastic net.

@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 from .. import _core
 from .._base import checks
 from .._base.checks import Floats
-from .._base.errors import InputValueError, shown
+from .._base.errors import InputValueError, Message, shown
+from .._base.warnings import UsageWarning, warn_at_caller
 from .._features.contrasts import Contrasts
 from .._features.new_rows import rows_of
 from .._inputs.clusters import Clusters, codes_in_rows
@@ -20,6 +21,7 @@ from .._inputs.matrix import Matrix, as_matrix
 from .._model.kernel_model import KernelModel
 from .._model.model import Model
 from .._model.predictor import Query
+from .._model.queries import needs_weights
 from .model_rows import ModelRows
 from .options import COVARIANCES, checked_covariance
 from .variance_faults import faults_in, warn_of
@@ -96,6 +98,12 @@ def std_errors(
         )
     threads = checks.optional_count("threads", threads)
     rows = ModelRows.fitted(model, X, y, weights, offset, needs_y=kind != "model")
+    if weights is None and needs_weights(model):
+        message = Message(
+            "The model was fitted with weights, but these rows have none, so the standard errors "
+            "are not those of the fit. Pass `weights`, with ones if that is meant."
+        )
+        warn_at_caller(message, UsageWarning)
     codes = codes_in_rows(clusters, X, rows_of(rows.source), rows.numbers)
     ridge, factors = (
         (1.0, model.ridge) if isinstance(model.ridge, np.ndarray) else (model.ridge, None)
