@@ -30,6 +30,7 @@ from problems import SHAPES, T2, T2_RIDGE_1, T, Y, assert_fit, random_classes, r
 from processes import run
 from trirls._run.penalty import Strength
 from trirls._run.training import Training
+from trirls.dask import _rows, _shard
 from trirls.dask._checkpoint import fingerprint
 
 pytestmark = pytest.mark.usefixtures("client")
@@ -306,6 +307,31 @@ def test_killing_a_worker_gives_the_same_answer(shape, round_, monkeypatch):
         model = trirls.dask.fit(chunked(X, 4), y, client=own)
         assert victim not in own.run(os.getpid).values()
     assert_same(model, calm)
+
+
+@pytest.mark.parametrize("keywords", [{}, {"family": "multinomial"}, {"lasso": 1}], ids=str)
+def test_shards_may_lose_their_state_or_answer_late_in_any_round(keywords, monkeypatch):
+    rng, asked = np.random.default_rng(0), []
+
+    def unreliable(client, futures):
+        shards = client.gather(futures)
+
+        def ask(question):
+            asked.append(question)
+            for shard, fault in zip(shards, rng.integers(6, size=len(shards)), strict=True):
+                if fault == 0:
+                    vars(shard).pop("core", None)
+                elif fault < 3:
+                    _shard.answer([shard], asked[-min(fault, len(asked))])
+            return _shard.total(*(_shard.answer([shard], question) for shard in shards))
+
+        return ask
+
+    monkeypatch.setattr(_rows, "Rounds", unreliable)
+    X, y = random_classes(300, 6, 5, 0.5)
+    ours = trirls.dask.fit(chunked(X), y, split="rows", **keywords)
+    assert asked
+    assert_same(ours, trirls.fit(X, y, **keywords))
 
 
 def test_a_killed_client_leaves_blocks_that_are_not_fitted_again(client, tmp_path):
