@@ -17,6 +17,7 @@ from .._features.contrasts import Contrasts
 from .._features.filling import FILLING_RULES
 from .._features.formula.nodes import walk
 from .fields import Fields
+from .queries import needs_offset
 
 if TYPE_CHECKING:
     from onnx import ModelProto
@@ -35,7 +36,7 @@ def linear_of(model: Fields, is_shared: bool, shape: tuple[int, ...]) -> Linear:
         unseen=None if unseen is None else np.atleast_2d(unseen).T,
         fills=model.missing in FILLING_RULES,
         means=model._means,
-        needs_offset=model.has_offset and (formula is None or formula.offset is True),
+        needs_offset=needs_offset(model),
         thresholds=model.thresholds,
         is_shared=is_shared,
         shape=shape,

@@ -25,6 +25,7 @@ class Predicting(Fields):
 
     @cached_property
     def _mean(self) -> str:
+        """The core's name for what `predict` gives. A row's shares sum to 1."""
         return "mean" if self._is_single or self.multilabel else "share"
 
     @property

@@ -9,7 +9,7 @@ from .._base.errors import InputValueError
 from .._model.kernel_model import KernelModel
 from .._model.model import Model
 from .._model.summary_rows import largest_terms
-from ._axes import GUIDE, INCHES_WIDE, MARKERS, PLAIN, plain_legend, prepare, short, widen_for_text
+from ._axes import MARKERS, PLAIN, dot_chart, plain_legend, short, widen_for_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -50,22 +50,11 @@ def coefficients(
     names, series = _by_feature(model, top) if by_feature else _by_term(model, top)
     if not names:
         raise InputValueError("`model` has no coefficients to plot")
-    is_new = ax is None
-    ax = prepare(ax, (INCHES_WIDE, 1.4 + len(names) * (0.17 + 0.08 * len(series))))
-    ax.axvline(0, **GUIDE)
-    dots = []
-    for at, one in enumerate(series):
-        rows = np.arange(len(names)) + 0.7 * ((at + 0.5) / len(series) - 0.5)
-        dots += ax.plot(one.values, rows, marker=MARKERS[at], ms=5, linestyle="")
-        if bounds is not None:
-            own = bounds.reshape(np.size(model.intercept), -1, 2)
-            low, high = own[one.classes, one.features + len(model._leading_names)].T
-            ax.hlines(rows, low, high, color=dots[-1].get_color())
-            # With no line at all, a coefficient that could be anything would look exact.
-            for row in rows[np.isnan(low)]:
-                ax.axhline(row, color=dots[-1].get_color(), linestyle=":")
-    ax.set_yticks(range(len(names)), names, **PLAIN)
-    ax.set_ylim(len(names) - 0.5, -0.5)
+    is_new, ends = ax is None, None
+    if bounds is not None:
+        own = bounds.reshape(np.size(model.intercept), -1, 2)[:, len(model._leading_names) :]
+        ends = np.array([own[one.classes, one.features] for one in series])
+    ax, dots = dot_chart(ax, names, np.array([one.values for one in series]), ends)
     if len(series) > 1:
         # Lines go between the features, to show which dots belong together.
         ax.grid(False, axis="y")

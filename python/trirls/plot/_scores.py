@@ -30,19 +30,11 @@ def scores(cv: CrossValidation, *, metric: str | None = None, ax: "Axes | None" 
     checks.instance("cv", cv, CrossValidation)
     metric = cv.metric if metric is None else checks.choice("metric", metric, cv.metrics)
     if np.ptp(cv.lassos) or (cv.best_lasso and not cv.ridges.any()):
-        name, tried, chosen, is_shown = (
-            "lasso",
-            cv.lassos,
-            cv.best_lasso,
-            cv.ridges == cv.best_ridge,
-        )
+        name, tried, chosen = "lasso", cv.lassos, cv.best_lasso
+        is_shown = cv.ridges == cv.best_ridge
     else:
-        name, tried, chosen, is_shown = (
-            "ridge",
-            cv.ridges,
-            cv.best_ridge,
-            cv.lassos == cv.best_lasso,
-        )
+        name, tried, chosen = "ridge", cv.ridges, cv.best_ridge
+        is_shown = cv.lassos == cv.best_lasso
     strengths, firsts = np.unique(tried[is_shown], return_index=True)
     order = np.flatnonzero(is_shown)[firsts]
     column = cv.metrics.index(metric)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from .._base import checks
 from .._base.checks import Floats
 from .._base.errors import InputTypeError, InputValueError
-from ._axes import GUIDE, INCHES_WIDE, MARKERS, PLAIN, plain_legend, prepare, short, widen_for_text
+from ._axes import GUIDE, PLAIN, dot_chart, plain_legend, prepare, short, widen_for_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,19 +42,10 @@ def marginal_effects(
     ]
     values, errors = values.reshape(len(names), -1), errors.reshape(len(names), -1)
     shown = np.sort(np.argsort(-np.abs(values).max(axis=1), kind="stable")[:top])
-    is_new = ax is None
-    ax = prepare(ax, (INCHES_WIDE, 1.4 + len(shown) * (0.17 + 0.08 * len(classes))))
-    ax.axvline(0, **GUIDE)
-    dots = []
-    for at, (value, error) in enumerate(zip(values[shown].T, errors[shown].T, strict=True)):
-        rows = np.arange(len(shown)) + 0.7 * ((at + 0.5) / len(classes) - 0.5)
-        dots += ax.plot(value, rows, marker=MARKERS[at % len(MARKERS)], ms=5, linestyle="")
-        ax.hlines(rows, value - reach * error, value + reach * error, color=dots[-1].get_color())
-        # With no line at all, an effect that could be anything would look exact.
-        for row in rows[np.isnan(error)]:
-            ax.axhline(row, color=dots[-1].get_color(), linestyle=":")
-    ax.set_yticks(range(len(shown)), [names[at] for at in shown], **PLAIN)
-    ax.set_ylim(len(shown) - 0.5, -0.5)
+    is_new, ends = ax is None, values[..., None] + errors[..., None] * [-reach, reach]
+    ax, dots = dot_chart(
+        ax, [names[at] for at in shown], values[shown].T, ends[shown].swapaxes(0, 1)
+    )
     if len(classes) > 1:
         labels = list(map(short, classes))
         plain_legend(ax, dots, labels, title="class", loc="upper left", bbox_to_anchor=(1, 1))
