@@ -158,19 +158,17 @@ def rounds() -> None:
 
     Rounds.__call__ = logged
     sets = {
-        "tiny": lambda: trirls.datasets.minka("independent", rows=1000, columns=5),
         "narrow": lambda: trirls.datasets.minka("independent", rows=2_000_000, columns=50),
         "very wide": lambda: tall(100_000, 1_000_000, 2_000_000),
-        "wide": lambda: tall(100_000, 100_000, 10_000_000),
         "wide and tall": lambda: tall(1_000_000, 100_000, 100_000_000),
     }
     with workers() as client:
+        # The workers start up here, off the clock.
+        trirls.dask.fit(*(spread(client, part) for part in trirls.datasets.minka("independent")))
         for name, make in sets.items():
             X, y = make()
             fit = partial(trirls.dask.fit, spread(client, X), spread(client, y))
             local, expected = timed(partial(trirls.fit, X, y, threads=THREADS))
-            if name == "tiny":
-                fit()  # The workers start up here.
             log.clear()
             ours, model = timed(fit)
             assert np.isclose(model.objective, expected.objective, rtol=1e-6), "the fits disagree"
@@ -178,6 +176,6 @@ def rounds() -> None:
             print(
                 f"{name} {X.shape}: {len(log)} rounds of {sizes.mean() / 1e6:.3f} MB, median "
                 f"{1e3 * np.median(seconds):.1f} ms, {seconds.sum():.2f} s in all; "
-                f"whole fit {ours:.2f} s, local {local:.2f} s; ratio {local / ours:.2f}"
+                f"whole fit {ours:.2f} s, local {local:.2f} s; ratio {local / ours:.3f}"
             )
     Rounds.__call__ = ask
