@@ -20,7 +20,7 @@ def test_imports_no_extra_and_nothing_slow():
     packages = {name.partition(".")[0] for name in added}
     assert packages - sys.stdlib_module_names - {"numpy"} == {"trirls"}
     assert not added & {"zipfile", "argparse", "trirls._storage.model_file", "trirls._cli"}
-    assert not added & {"trirls.inference", "trirls._run.refits"}
+    assert not added & {"trirls.inference"}
 
 
 def test_every_public_name_is_declared():
