@@ -25,7 +25,7 @@ def judge_analyses(problem, model, strength, point):
     if choices.family in ("multinomial", "ordinal"):
         return
     objective, X = problem.objective(strength), problem.X(rows)
-    Z, weights = objective.design, information(objective, point)[0]
+    Z, weights = objective.design, information(objective, point)
     bread = np.linalg.inv(Z.T * weights @ Z + np.diag(objective.ridge))
     table = inference.diagnostics(model, X, **given)
     counted = np.flatnonzero(is_usable(choices, rows) & (rows["w"] > 0))

@@ -8,20 +8,30 @@ from analysis.plain_glm import SCALAR
 WITH_DISPERSION = ("gaussian", "gamma", "tweedie", "quasipoisson", "quasibinomial")
 
 
+def variance_of(objective, point, mean):
+    if objective.family == "negative_binomial":
+        return mean + mean**2 / point.theta
+    if objective.family == "tweedie":
+        return mean ** objective.given["power"]
+    return SCALAR[objective.family][1](mean)
+
+
 def information(objective, point):
-    """Each row's expected information, and Pearson's statistic."""
-    family, eta = objective.family, objective.eta(point)[:, 0]
-    mean = SCALAR[family][0](eta)
-    if family == "negative_binomial":
-        variance = mean + mean**2 / point.theta
-    else:
-        variance = (
-            mean ** objective.given["power"] if family == "tweedie" else SCALAR[family][1](mean)
-        )
-    slopes = {"probit": stats.norm.pdf(eta), "cloglog": np.exp(eta) * (1 - mean), "gaussian": 1}
+    """Each row's weight times its expected information."""
+    family, eta, mean = objective.family, objective.eta(point)[:, 0], objective.means(point)
+    if family == "cloglog":
+        # Its mean soon rounds to 1, so the chance of no event is cancelled by hand.
+        return objective.weights * np.exp(2 * eta - np.exp(eta)) / mean
+    variance = variance_of(objective, point, mean)
+    slopes = {"probit": stats.norm.pdf(eta), "gaussian": 1}
     slope = variance if family in ("binomial", "quasibinomial") else slopes.get(family, mean)
-    weights = objective.weights / variance
-    return weights * slope**2, weights @ (objective.y[:, 0] - mean) ** 2
+    return objective.weights * slope**2 / variance
+
+
+def pearson(objective, point):
+    mean = objective.means(point)
+    squares = (objective.y[:, 0] - mean) ** 2
+    return objective.weights @ (squares / variance_of(objective, point, mean))
 
 
 def clustered(scores, *labels):
@@ -38,14 +48,15 @@ def covariance_of(objective, point, rows, to_shown):
     kind, Z, lanes = objective.choices.covariance, objective.design, objective.lanes
     _, scores, hessian = objective.terms(point)
     if objective.family not in ("ordinal", "multinomial"):
-        weights, pearson = information(objective, point)
+        weights = information(objective, point)
         hessian = Z.T * weights @ Z
     hessian = hessian + np.diag(objective.ridge)
     bread = np.linalg.pinv(hessian, 1e-11, hermitian=True)
     parameters = len(to_shown) if objective.ridge.any() else np.linalg.matrix_rank(hessian, 1e-8)
     spare = len(Z) - parameters
     if kind == "model":
-        covariance = bread * (pearson / spare if objective.family in WITH_DISPERSION else 1)
+        has_dispersion = objective.family in WITH_DISPERSION
+        covariance = bread * (pearson(objective, point) / spare if has_dispersion else 1)
     elif kind in ("cluster", "two-way"):
         meat = clustered(scores, rows["firm"])
         if kind == "two-way":

@@ -78,8 +78,10 @@ def judge_model(problem, model, strength):
     if choices.covariance:
         expected = covariance_of(objective, point, problem.counted, to_shown)
         agree("the covariance", model.covariance, expected, ESTIMATES)
-        with np.errstate(invalid="ignore"):
-            agree("the errors", np.ravel(model.std_error), np.diag(expected) ** 0.5, 10 * ESTIMATES)
+        # Rounding can leave a variance of 0 just below it. A truly negative one has no root.
+        variances = np.where(abs(np.diag(expected)) < 1e-15, 0, np.diag(expected))
+        errors = np.sqrt(np.where(variances < 0, np.nan, variances))
+        agree("the errors", np.ravel(model.std_error), errors, 10 * ESTIMATES)
     return point
 
 
