@@ -2,6 +2,7 @@
 
 import datetime
 import gzip
+import struct
 import sys
 import zipfile
 from pathlib import Path
@@ -14,6 +15,7 @@ import pytest
 from numpy.testing import assert_allclose
 from test_cli import run_in_folder, write  # noqa: F401
 
+import processes
 import trirls
 
 AT = np.arange(24)
@@ -123,6 +125,70 @@ def test_workbooks(run, name):
     assert_fits_as(run, "fit d", PLAIN)
 
 
+def record(kind, body=b""):
+    """Of a binary workbook. Its kind and its length are written seven bits to a byte."""
+    sizes = (
+        [size] if size < 128 else [size % 128 + 128, size // 128] for size in (kind, len(body))
+    )
+    return bytes(byte for size in sizes for byte in size) + body
+
+
+def wide_text(text):
+    return struct.pack("<I", len(text)) + text.encode("utf-16-le")
+
+
+def binary_workbook():
+    """No library writes .xlsb, so these are the fewest records that make one."""
+    sheet = record(129) + record(148, struct.pack("<4I", 0, len(GRID) - 1, 0, 2)) + record(145)
+    for at, row in enumerate(GRID):
+        sheet += record(0, struct.pack("<I13x", at))
+        for column, cell in enumerate(row):
+            kind, value = (
+                (6, wide_text(cell)) if type(cell) is str else (5, struct.pack("<d", cell))
+            )
+            sheet += record(kind, struct.pack("<I4x", column) + value)
+    entry = record(156, struct.pack("<2I", 0, 1) + wide_text("r1") + wide_text("trial"))
+    kind = "http://schemas.openxmlformats.org/officeDocument/2006/relationships/worksheet"
+    link = f'<Relationship Id="r1" Type="{kind}" Target="worksheets/sheet1.bin"/>'
+    return {
+        "xl/workbook.bin": record(131) + record(143) + entry + record(144) + record(132),
+        "xl/_rels/workbook.bin.rels": f"<Relationships>{link}</Relationships>",
+        "xl/worksheets/sheet1.bin": sheet + record(146) + record(130),
+    }
+
+
+def open_document():
+    def cell(value):
+        if isinstance(value, str):
+            return f'<table:table-cell office:value-type="string" office:string-value="{value}"/>'
+        return f'<table:table-cell office:value-type="float" office:value="{value}"/>'
+
+    rows = "".join(f"<table:table-row>{''.join(map(cell, row))}</table:table-row>" for row in GRID)
+    return {
+        "mimetype": "application/vnd.oasis.opendocument.spreadsheet",
+        "META-INF/manifest.xml": "<manifest:manifest/>",
+        "content.xml": f'<table:table table:name="trial">{rows}</table:table>',
+    }
+
+
+def save_archive(parts):
+    with zipfile.ZipFile("d", "w") as archive:
+        for name, contents in parts.items():
+            archive.writestr(name, contents)
+
+
+@pytest.mark.parametrize("parts", [binary_workbook, open_document])
+def test_other_kinds_of_workbook(run, parts):
+    save_archive(parts())
+    assert_fits_as(run, "fit d --sheet trial", PLAIN)
+
+
+def test_a_binary_sheet_that_is_cut_short(run):
+    parts, sheet = binary_workbook(), "xl/worksheets/sheet1.bin"
+    save_archive(parts | {sheet: parts[sheet][:-50]})
+    run("fit d -o m").assert_fails("damaged")
+
+
 def test_a_sheet_is_chosen_by_name_or_number(run):
     save_book(Train=GRID[:13], Test=GRID[:1] + GRID[13:])
     assert "--sheet names another: 'Test'" in assert_fits_as(run, "fit d", PLAIN[:12]).err
@@ -208,6 +274,26 @@ def test_arff(run, name):
     assert_fits_as(run, "fit d", FRAME)
 
 
+def test_a_quoted_comma_separates_no_arff_values(run):
+    write("d", "@attribute t {'a,b' c}\n@attribute y {0 1}\n@data\n'a,b'\t1\nc\t0\n")
+    assert run("fit d -o m --json").json["n_rows"] == 2
+    assert trirls.load("m").levels == {"t": ("a,b", "c")}
+
+
+@processes.linux_only
+def test_sparse_arff_that_would_not_fit_dense_is_refused(run):
+    header = "".join(f"@attribute a{at} numeric\n" for at in range(20_000))
+    write("d", header + "@data\n" + "{0 1}\n" * 50_000)
+    code = f"""
+        import resource, sys
+        from trirls._cli import main
+        resource.setrlimit(resource.RLIMIT_AS, (8 << 30,) * 2)
+        sys.stderr = sys.stdout
+        main(["fit", {str(Path("d").resolve())!r}, "-o", {str(Path("m").resolve())!r}])
+    """
+    assert "Save it as LIBSVM" in processes.run(code, POLARS_MAX_THREADS="1")
+
+
 def test_arff_names_levels_and_gaps(run):
     write(
         "d",
@@ -254,6 +340,7 @@ def test_arff_weights(run, text):
         ("{0 1, 0 2}", "twice"),
         ("{0 1", "sparse"),
         ("{0}", "sparse"),
+        pytest.param(f"{{{'1' * 5000} 1}}", "sparse", id="a long index"),
     ],
 )
 def test_a_bad_arff_row_is_named(run, row, word):
@@ -269,6 +356,7 @@ def test_a_bad_arff_row_is_named(run, row, word):
         (DENSE.replace("@data\n", ""), "line 7"),
         (DENSE.replace("large}", "large"), "line 5"),
         (HEADER.replace("@data", ""), "@data"),
+        (DENSE.replace("@data\n", "@data "), "line 7 has more than @data"),
         (HEADER, "no rows"),
     ],
 )

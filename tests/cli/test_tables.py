@@ -134,7 +134,7 @@ def test_lines_count_titles_blanks_and_breaks_within_cells(run):
     run("fit d.csv -o m").assert_fails("line 8 has 'oops' in column 'x'", "--na oops")
 
 
-CELLS = st.text('ab1 ,;"\n', max_size=4)
+CELLS = st.text('ab1 ,;"\n', max_size=4) | st.sampled_from(['a" ,b', '5" \nb'])
 
 
 @given(st.lists(st.lists(CELLS, min_size=3, max_size=3), min_size=1, max_size=5))
@@ -165,6 +165,7 @@ def test_tsv_may_leave_quotes_bare():
         (["$1,200.50", "-$3", "($4.00)", "5"], [1200.5, -3, -4, 5]),
         (["12%", "2.5 %", "0"], [0.12, 0.025, 0]),
         (["\u22122", "3-", "\uff11\uff12", "1'000", "+1E3"], [-2, -3, 12, 1000, 1000]),
+        (["(5%)", "5%-", "5\uff05"], [-0.05, -0.05, 0.05]),
         (["TRUE", "false"], [1, 0]),
     ],
 )
@@ -193,6 +194,8 @@ def test_another_column_settles_the_decimal_mark():
     [
         (["1.5", "2.5", "3,5"], "line 4 has '3,5'.*decimal point"),
         (["5%", "6%", "7"], "line 4 has '7'.*one unit"),
+        (["5\uff05", "7"], "line 3 has '7'.*one unit"),
+        (["$1", "$1e999"], "line 3 has '.1e999'"),
         (["$5", "€6"], "line 3 has '€6'.*one unit"),
         (["1", "2", "10²"], "line 4 has '10²'"),
         (["1", "1e999"], "line 3 has '1e999'.*finite"),
@@ -387,6 +390,25 @@ def test_a_model_that_kept_its_single_quotes_still_matches(run):
 def test_row_names_beside_an_empty_last_column():
     assert features('"y" "x" "t"\n"1" 0 5 \n"2" 1 7 \n')["x"].to_list() == [5, 7]
     assert features('"t","y","x"\n"1","0","5",\n"2","1","7",\n')["x"].to_list() == [5, 7]
+
+
+def test_bare_row_names_beside_an_empty_last_column_are_pointed_out(capsys):
+    rows = "1,0,5,\n2,1,7,\n"
+    assert features("id,y,x\n" + rows)["x"].to_list() == [5, 7]
+    assert "R's row names" in capsys.readouterr().err
+    assert features(",y,x,t\n" + rows)["x"].to_list() == [5, 7]
+    assert "R's row names" not in capsys.readouterr().err
+
+
+def test_serial_dates_are_pointed_out(capsys):
+    assert features("y,start_date,pay\n1,45292,45292\n0,45324,45324\n").width == 2
+    [said] = capsys.readouterr().err.splitlines()
+    assert "'start_date' may hold dates" in said
+
+
+def test_a_long_run_of_one_character_takes_no_time():
+    assert features(f"y,{'1' * 10**6}x\n1,2\n0,3\n").rows() == [(2,), (3,)]
+    assert features(f"y x\n1{' ' * 10**6}a'\n0 b\n").rows() == [("a'",), ("b",)]
 
 
 def test_row_names_must_differ(run):

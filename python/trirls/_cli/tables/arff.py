@@ -17,13 +17,16 @@ from .spelling import tidy
 from .table import Table, first, trimmed
 
 _WEIGHT_COLUMN = "{weight}"
+# A cell is held as it is read, and again as a float.
+_BYTES_PER_CELL = 16
 _QUOTED = r"""'(?:[^'\\]|\\.)*+'|"(?:[^"\\]|\\.)*+\""""
 # A quote opens a value only at its start, so O'Neill needs none around it.
 _UNTIL_COMMENT = re.compile(rf"(?:(?<![^\s,{{])(?:{_QUOTED})|[^%])*+")
 _ATTRIBUTE = re.compile(rf"@attribute\s+({_QUOTED}|[^\s{{'\"][^\s{{]*)\s*(.+)", re.IGNORECASE)
 _CELL = re.compile(rf"\s*+({_QUOTED}|(?!['\"])[^,]*+)\s*+(,|\Z)")
-_PAIR = re.compile(rf"\s*+(\d+)\s++({_QUOTED}|(?!['\"])[^,]++)\s*+(,|\Z)", re.ASCII)
+_PAIR = re.compile(rf"\s*+(\d{{1,18}})\s++({_QUOTED}|(?!['\"])[^,]++)\s*+(,|\Z)", re.ASCII)
 _WORD = re.compile(rf"{_QUOTED}|[^\s,]+")
+_WITHOUT_COMMAS = re.compile(rf"(?:(?<!\S)(?:{_QUOTED})|[^,])*+")
 _WEIGHTED = re.compile(r"(.*[^\s,])[\s,]*\{([^{}'\"]*)\}")
 _ESCAPES = {"n": "\n", "r": "\r", "t": "\t"}
 
@@ -55,6 +58,7 @@ def read(text: str, reading: Reading) -> Table:
         for at, cell in _entries(weighted[1] if weighted else statement, len(attributes), line):
             cells[at].append(None if cell in ("?", "") else _unquoted(cell))
             rows[at].append(row)
+    _check_memory(len(places), len(attributes))
     table = Table(
         [],
         np.array(places, np.int64),
@@ -77,6 +81,17 @@ def read(text: str, reading: Reading) -> Table:
     return table
 
 
+def _check_memory(rows: int, columns: int) -> None:
+    """Sparse rows can stand for any number of cells, and Polars aborts if memory runs out."""
+    try:
+        np.empty((rows, columns, _BYTES_PER_CELL), np.uint8)
+    except MemoryError:
+        raise MemoryError(
+            f"ARFF is held dense, and this file has {counted(rows, 'row')} of "
+            f"{counted(columns, 'attribute')}. Save it as LIBSVM, which stays sparse"
+        ) from None
+
+
 def _statements(lines: list[str]) -> Iterator[tuple[int, str]]:
     """The lines that are not blank, with their numbers and without their comments."""
     for number, line in enumerate(lines, 1):
@@ -91,6 +106,8 @@ def _header(lines: Iterator[tuple[int, str]]) -> list[_Attribute]:
     for line, statement in lines:
         keyword = statement.split()[0].lower()
         if keyword == "@data" and attributes:
+            if statement.lower() != keyword:
+                raise ValueError(f"line {line} has more than @data; start each row on a new line")
             return attributes
         if keyword == "@relation":
             continue
@@ -112,7 +129,7 @@ def _header(lines: Iterator[tuple[int, str]]) -> list[_Attribute]:
 def _attribute(name: str, declaration: str, line: int) -> _Attribute:
     if declaration.startswith("{"):
         listed = declaration[1:-1]
-        cells = _cells(listed, line) if "," in listed else _WORD.findall(listed)
+        cells = _cells(listed, line) if _has_commas(listed) else _WORD.findall(listed)
         levels = [level for cell in cells if (level := _unquoted(cell))]
         return _Attribute(name, "nominal", list(dict.fromkeys(levels)))
     kind = re.split(r"\W", declaration)[0].lower()
@@ -130,7 +147,7 @@ def _entries(row: str, width: int, line: int) -> Iterable[tuple[int, str]]:
     """The attribute and the cell of each value that a row writes out."""
     if row.startswith("{"):
         return _sparse_entries(row, width, line)
-    cells = _cells(row, line) if "," in row or width == 1 else _WORD.findall(row)
+    cells = _cells(row, line) if _has_commas(row) or width == 1 else _WORD.findall(row)
     if len(cells) == width + 1 and not cells[-1]:
         cells.pop()
     if len(cells) != width:
@@ -154,6 +171,11 @@ def _sparse_entries(row: str, width: int, line: int) -> Iterable[tuple[int, str]
             raise ValueError(f"line {line} has the index {index}, {why}")
         entries[index], at = pair[2].strip(), pair.end()
     return entries.items()
+
+
+def _has_commas(text: str) -> bool:
+    """Outside quotes. Without any, spaces or tabs are between the values."""
+    return "," in text and not _WITHOUT_COMMAS.fullmatch(text)
 
 
 def _cells(text: str, line: int) -> list[str]:

@@ -11,7 +11,7 @@ import polars as pl
 from ..dataset import Reading, blanked
 from ..messages import counted, note, quoted
 from .layout import Layout, Record, find_layout, lines_of, remark_on
-from .quoting import with_double_quotes, with_doubled_quotes
+from .quoting import with_double_quotes, with_doubled_quotes, without_padding
 from .table import Table, trimmed
 
 _BATCH_CELLS = 2**20
@@ -96,9 +96,7 @@ def _split_regular(body: str, layout: Layout) -> tuple[pl.DataFrame, pl.Series] 
 
 def _split_any(body: str, layout: Layout, quotes: bool) -> tuple[pl.DataFrame, pl.Series]:
     """By the `csv` module, in batches so that few cells are Python strings at a time."""
-    if layout.separator != " ":
-        # Padding after a closing quote is not CSV, but is plain in its meaning.
-        body = re.sub(rf'" +(?={re.escape(layout.separator)}|\n|\Z)', '"', body)
+    body = without_padding(body, layout.separator) if quotes else body
     return _gather(_records(body, layout, quotes), layout)
 
 

@@ -26,6 +26,9 @@ _DATE = (
 )
 _AMOUNT = r"^[-+]?[\d.,]+ ?[^\d.,]+$"
 _ID_NAME = re.compile(r"(?i:(?:^|[\W_])(?:id|index|key|row))$|[a-z](?:Id|ID)$|^Unnamed: 0$")
+_DATE_NAME = re.compile(r"(?i:(?:^|[\W_])(?:date|day|time|created|updated)(?:$|[\W_]))|[a-z]Date")
+# From 1927 to 2064.
+_SERIAL_DAYS = (10_000, 60_000)
 
 
 def kind_of(column: pl.Series) -> Kind:
@@ -107,6 +110,11 @@ def remark_on(feature: pl.Series) -> None:
                 f"column {quoted(feature.name)} is text with {len(levels):,} levels, such as "
                 f"{quoted(levels[0])}, and each is a feature; {way_out}"
             )
+    elif _DATE_NAME.search(feature.name) and feature.is_between(*_SERIAL_DAYS).all():
+        note(
+            f"column {quoted(feature.name)} may hold dates as a spreadsheet's serial numbers, but "
+            f"is fitted as numbers; {way_out}"
+        )
     elif len(feature) >= 10:
         counts_rows = len(feature) > _FEW_LEVELS and (feature.diff() == 1).all()
         if counts_rows or (_ID_NAME.search(feature.name) and feature.is_unique().all()):

@@ -26,7 +26,7 @@ _LINE = re.compile(r".*\n|.+")
 _DECLARATION = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
 # R's `write.table`, of one column: its name, and then a row's name and a value.
 _ONE_NAME = re.compile(r'"[^"\n]*"\n"[^"\n]*"([\t;|, ])\S')
-_NUMBER = re.compile(r"[-+]?[\d.,]*\d[\d.,]*(?:[eE][-+]?\d+)?")
+_NUMBER = re.compile(r"[-+]?[.,]*+\d[\d.,]*+(?:[eE][-+]?\d+)?")
 
 
 class Record(NamedTuple):
@@ -119,7 +119,7 @@ def _has_row_names(rows: list[Record], names: int, separator: str) -> bool:
 def _hides_row_names(text: str, layout: Layout, records: list[Record]) -> bool:
     """Row names and an empty last column look like a separator at the end of every row.
 
-    Only R's habit of numbering the rows in quotes tells them apart.
+    Only R's habit of numbering the rows in quotes tells them apart. Bare numbers get a note.
     """
     header = next((each for each in records if each.end == layout.start), None)
     if header is None or layout.has_row_names or len(header.cells) + 1 != len(layout.names):
@@ -129,7 +129,15 @@ def _hides_row_names(text: str, layout: Layout, records: list[Record]) -> bool:
         return False
     line = next(itertools.islice(lines_of(text), rows[0].line - 1, None))
     # Where every cell is quoted, the quotes show nothing.
-    return bool(re.match(r'"\d+"', line)) and line.count('"') < 2 * len(header.cells)
+    if re.match(r'"\d+"', line) and line.count('"') < 2 * len(header.cells):
+        return True
+    if all(row.cells[0] == str(at) for at, row in enumerate(rows, 1)):
+        note(
+            "the rows end in a separator that the header lacks, and their first cells are read as "
+            f"column {quoted(layout.names[0])}. If those are R's row names, start the header with "
+            "a separator"
+        )
+    return False
 
 
 def _without_header(records: list[Record], separator: str) -> Layout:

@@ -36,7 +36,7 @@ def _parse_dressed(cells: pl.Series, mark: str) -> pl.Series:
     text = distinct.str.to_lowercase().replace(_TRUTHS)
     if len(wide := text.filter(text.str.contains(r"[^\x00-\x7f]")).unique()):
         text = text.replace(wide, [_narrowed(cell) for cell in wide])
-    percent = text.str.ends_with("%")
+    percent = text.str.contains("%", literal=True)
     text = text.str.replace(r"^\(([^-+].*)\)$", "-${1}")
     text = text.str.replace(r"^([^-+].*)-$", "-${1}")
     text = text.str.replace(rf"^([-+]?)\p{{Sc}} ?| ?{_UNIT}$", "${1}")
@@ -49,6 +49,7 @@ def _parse_dressed(cells: pl.Series, mark: str) -> pl.Series:
     values = plain.cast(pl.Float64, strict=False).set(~sound, None) / (1 + 99 * percent.cast(int))
     if distinct.is_empty():
         return pl.Series([None] * len(cells), dtype=pl.Float64)
+    values = values.set(values.is_infinite().fill_null(False), None)
     return cells.replace_strict(distinct, values, default=None, return_dtype=pl.Float64)
 
 
@@ -132,7 +133,7 @@ def _readings(table: Table, column: pl.Series, given: str | None) -> dict[str, p
 
 def _check_units(table: Table, column: pl.Series) -> None:
     """5% beside 5, or $5 beside €5, are not on one scale."""
-    units = column.str.extract(f"({_UNIT})", 0)
+    units = column.str.replace("[\uff05\ufe6a]", "%").str.extract(f"({_UNIT})", 0)
     if (kinds := units.drop_nulls().unique(maintain_order=True)).is_empty():
         return
     odd = units != kinds[0]

@@ -19,7 +19,7 @@ def read(data: Any) -> Table:
         frame = pl.read_parquet(io.BytesIO(data))
         record = pl.read_parquet_metadata(io.BytesIO(data)).get("pandas")
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
-        raise ValueError(f"the Parquet file is damaged or cut short: {error}") from None
+        raise _damaged(error) from None
     from_pandas = pandas_metadata.categorical_columns(record)
     # The order of categories that are not text is not saved, so they go by value.
     levels: dict[str, list[str]] = {
@@ -46,6 +46,10 @@ def read(data: Any) -> Table:
     )
 
 
+def _damaged(error: BaseException) -> ValueError:
+    return ValueError(f"the Parquet file is damaged or cut short: {error}")
+
+
 def _dictionaries(data: bytes, names: list[str]) -> dict[str, list[str]]:
     """The levels of these columns in the order that pandas gave them, which Polars loses."""
     if not names:
@@ -55,7 +59,10 @@ def _dictionaries(data: bytes, names: list[str]) -> dict[str, list[str]]:
     except ModuleNotFoundError as error:
         note(f"the levels of {some(names)} are taken in sorted order. {error}")
         return {}
-    stored = parquet.ParquetFile(io.BytesIO(data), read_dictionary=names).read(names)
+    try:
+        stored = parquet.ParquetFile(io.BytesIO(data), read_dictionary=names).read(names)
+    except (ValueError, OSError) as error:
+        raise _damaged(error) from None
     return {
         name: _text(
             pl.Series([level for part in stored[name].chunks for level in part.dictionary.tolist()])

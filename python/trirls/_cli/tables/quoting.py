@@ -2,6 +2,8 @@
 
 import re
 
+_DOUBLE = r'"(?:[^"]++|"")*+"'
+
 
 def with_double_quotes(text: str, separator: str) -> str:
     """A cell in single quotes, as Weka and SQL write them, is put in double quotes instead.
@@ -11,11 +13,22 @@ def with_double_quotes(text: str, separator: str) -> str:
     if "'" not in text:
         return text
     between = re.escape(separator)
-    start, end = rf"(?<![^{between}\n]) *+", rf" *(?:{between}|\n|\Z)"
-    # Cells in double quotes are matched too, so that they are passed over whole.
-    double = r'"(?:[^"]|"")*+"'
+    end = rf" *(?:{between}|\n|\Z)"
     single = rf"'((?:[^'\\\n]|''|\\'|\\\\|\\|'(?!{end}))*+)'(?={end})"
-    return re.sub(rf"{start}(?:{double}|{single})", _requoted, text)
+    # Cells in double quotes are matched too, so that they are passed over whole.
+    return re.sub(rf"{_start(separator)}(?:{_DOUBLE}|{single})", _requoted, text)
+
+
+def without_padding(text: str, separator: str) -> str:
+    """Spaces after a closing quote are not CSV, but are plain in their meaning."""
+    if separator == " " or '" ' not in text:
+        return text
+    return re.sub(rf"({_start(separator)}{_DOUBLE}) *", r"\1", text)
+
+
+def _start(separator: str) -> str:
+    """The pattern for the start of a cell, with any padding."""
+    return rf"(?<![^{re.escape(separator)}\n])" + " *+" * (separator != " ")
 
 
 def _requoted(cell: re.Match[str]) -> str:

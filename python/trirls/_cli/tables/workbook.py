@@ -32,7 +32,7 @@ def read(data: Any, reading: Reading, expected: Collection[str]) -> Table:
             rows, merged = sheet.to_python(skip_empty_area=False), sheet.merged_cell_ranges
     except calamine.PasswordError:
         raise ValueError("the workbook has a password; save it without one") from None
-    except calamine.CalamineError as error:
+    except (calamine.CalamineError, OSError) as error:
         raise ValueError(f"the workbook is damaged, or is another kind of file: {error}") from None
     rows = blanked(rows, reading.skip, [""] * len(rows[0]) if rows else [])
     layout = layout_of(_sample(rows), "", expected, reading)
