@@ -30,7 +30,10 @@ def is_kernel(state: State) -> bool:
 
 
 def write(state: State, path: str | os.PathLike[str]) -> None:
-    header, arrays = _split(state)
+    try:
+        header, arrays = _split(state)
+    except RecursionError:
+        raise ValueError("the model cannot be saved, as its formula is nested too deeply") from None
     try:
         _join(header, arrays)
     except ValueError as error:

@@ -104,7 +104,7 @@ class Compiler:
             node = self._captured(tree)
             self.learned.update(columns_of(node))
             return own_code.run(node, self.frame)
-        if columns_of(node := self.expression(tree)):
+        if columns_of(node := self.expression(tree)) or ("of" in node and is_text(node)):
             raise bad(f"has {shown(ast.unparse(tree))} where it needs a constant")
         return np.asarray(Reader(self.frame).evaluate(node)).tolist()
 
@@ -212,6 +212,8 @@ class Compiler:
         if name in BASES:
             given = self.arguments(tree)
             operand = self._numbers(self.expression(tree.args[0]), tree)
+            if not columns_of(operand):
+                raise bad(f"has {shown(text)}, which transforms no column")
             self.learned.update(columns_of(operand))
             return call(name, operand) | {"given": given}
         if tree.keywords:
@@ -233,8 +235,9 @@ class Compiler:
         return self._applied(name, list(map(self.expression, parts)), tree)
 
     def _digits(self, tree: ast.expr) -> Node:
-        if not isinstance(digits := self.value(tree), int):
-            raise bad(f"rounds to {shown(ast.unparse(tree))} digits, which is no whole number")
+        if not isinstance(digits := self.value(tree), int) or abs(digits) > 308:
+            text = shown(ast.unparse(tree))
+            raise bad(f"rounds to {text} digits, which is no whole number from -308 to 308")
         return constant(digits)
 
     def _applied(self, name: str, operands: list[Node], tree: ast.expr) -> Node:

@@ -30,6 +30,8 @@ from .reading import Reader
 
 # Past this, the names alone would take gigabytes.
 _MOST_FEATURES = 2**25
+# Each further factor makes the choice of a term's features take several times as long.
+_MOST_INTERACTING = 12
 
 
 class Draft:
@@ -257,6 +259,13 @@ class Learned:
             factors.append(factor)
         numbers = {at: number for number, at in enumerate(self._used)}
         products = [[numbers[at] for at in self.whole.products[term]] for term in self.chosen]
+        if (
+            most := max((len(reducible.intersection(own)) for own in products), default=0)
+        ) > _MOST_INTERACTING:
+            raise bad(
+                f"has an interaction of {most} factors with levels, but the limit is "
+                f"{_MOST_INTERACTING}; put their columns inside one hashed()"
+            )
         parts = [
             [tuple((at, is_reduced or at in always) for at, is_reduced in part) for part in own]
             for own in parts_of(products, reducible, self.draft.intercept)

@@ -3,6 +3,7 @@
 import ast
 import keyword
 import re
+import sys
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -35,9 +36,13 @@ class Written(NamedTuple):
             return ast.Call(ast.Name("Q"), [ast.Constant(self.name)], [])
         code = re.sub(_TEXT_OR_BACKTICKS, lambda found: found[1] or f"Q({found[2]!r})", self.name)
         try:
-            return ast.parse(code, mode="eval").body
-        except SyntaxError:
+            tree = ast.parse(code, mode="eval").body
+        except (SyntaxError, ValueError):
             raise bad(f"has {shown(self.name)}, which is not a Python expression") from None
+        constants = (each.value for each in ast.walk(tree) if isinstance(each, ast.Constant))
+        if any(isinstance(value, int) and value > sys.float_info.max for value in constants):
+            raise bad(f"has a number that is too large for a float, in {shown(self.name[:200])}")
+        return tree
 
     @property
     def is_offset(self) -> bool:
@@ -93,6 +98,10 @@ def sides(text: str) -> tuple[Written, str]:
         raise _unparsed(error) from None
     if any("|" in token.token for token in operators):
         raise bad("has '|', but takes only one part; write a fixed effect as C(name)")
+    for token in operators:
+        # formulaic would keep one sign and drop the rest, and so read a:--b as a + b.
+        if re.search(r"[*:/^][-+]{2}|[-+]{2}[*:/^]", token.token):
+            raise bad(f"has the signs {shown(token.token)} in a row; keep one of them")
     tildes = [token for token in operators for _ in range(token.token.count("~"))]
     if len(tildes) != 1:
         raise bad(f"must have one '~', as in 'y ~ a + b', but {shown(text)} has {len(tildes)}")
@@ -162,10 +171,11 @@ def _terms(text: str, others: Sequence[str], intercept: bool) -> list[list[Writt
     """Each as its factors, where None is the constant 1."""
     from formulaic import Formula
     from formulaic.errors import FormulaicError
-    from formulaic.parser import DefaultFormulaParser
+
+    from .expansion import parser_for
 
     context = {"__formulaic_variables_available__": others, "__formulaic_variables_used_lhs__": []}
-    parser = DefaultFormulaParser(include_intercept=intercept)
+    parser = parser_for(others, intercept)
     try:
         parsed: Any = Formula(text, _parser=parser, _context=context)
         return [[_written(factor) for factor in term.factors] for term in parsed]
@@ -173,7 +183,8 @@ def _terms(text: str, others: Sequence[str], intercept: bool) -> list[list[Writt
         raise
     except (FormulaicError, SyntaxError, ValueError, TypeError, LookupError) as error:
         raise _unparsed(error, text) from None
-    except (AttributeError, RecursionError, StopIteration):
+    except (AttributeError, RecursionError, StopIteration, MemoryError):
+        # Python's parser raises MemoryError for code that is nested too deeply.
         raise bad(f"cannot be parsed, in {shown(text[:200])}") from None
 
 
