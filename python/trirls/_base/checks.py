@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 from .errors import InputTypeError, InputValueError, literal, shown
 
 Floats = NDArray[np.float64]
+LONGEST_SIDE = 2**32 - 2
+"""The most rows or columns that the core takes."""
 
 
 def is_sparse(value: Any) -> bool:

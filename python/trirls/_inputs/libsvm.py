@@ -10,9 +10,10 @@ import scipy.sparse as sp
 
 from .. import _core
 from .._base import checks
-from .._base.errors import InputTypeError
+from .._base.errors import InputTypeError, InputValueError
 from .packed import contents
 
+_MOST_LABELS = 2**24
 # Comments and blank lines, then two or three whole numbers. No row of LIBSVM looks like that.
 _COUNTS = re.compile(
     rb"(?:\xef\xbb\xbf)?(?P<above>(?:\s|#[^\r\n]*+)*+)"
@@ -69,6 +70,8 @@ def read_libsvm(
         checks.choice("zero_based", zero_based, ["auto"])
     base = None if zero_based == "auto" else checks.flag("zero_based", zero_based)
     columns = None if n_features is None else checks.count("n_features", n_features, least=0)
+    if (columns or 0) > checks.LONGEST_SIDE:
+        raise InputValueError(f"`n_features` must be at most {checks.LONGEST_SIDE}")
     multilabel = checks.flag("multilabel", multilabel)
     threads = checks.optional_count("threads", threads)
     if isinstance(path, str | bytes | os.PathLike):
@@ -87,6 +90,11 @@ def parse(
     """As `read_libsvm`, from UTF-8 and with its arguments checked."""
     if (counts := counts_of(text)) is None:
         return Parsed(*_parse_rows(text, columns, zero_based, multilabel, threads), zero_based)
+    if counts.features > checks.LONGEST_SIDE or (multilabel and counts.labels > _MOST_LABELS):
+        raise ValueError(
+            f"line {counts.line} counts more than the limit of {checks.LONGEST_SIDE:,} features or "
+            f"{_MOST_LABELS:,} labels"
+        )
     # Blank lines stand for those that are cut, so that errors name the right line.
     rows = memoryview(text)[counts.end :]
     body = b"\n" * (counts.line - 1) + rows if counts.line > 1 else rows

@@ -5,9 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._base.arrays import CSR_ARRAYS
-
-# The core's limit.
-_MOST_COLUMNS = 2**32 - 2
+from .._base.checks import LONGEST_SIDE
 
 
 def need(condition: Any, message: str) -> None:
@@ -37,14 +35,14 @@ def matrix_shape(name: str, matrix: Any) -> tuple[int, ...]:
             isinstance(matrix, np.ndarray) and matrix.dtype == np.float64 and matrix.ndim in (1, 2),
             f"{name} must be a float64 array",
         )
-        need(max(matrix.shape) <= _MOST_COLUMNS, f"{name} is too large")
+        need(max(matrix.shape) <= LONGEST_SIDE, f"{name} is too large")
         return tuple(matrix.shape)
     shape = matrix.get("shape")
     if not (
         matrix.keys() == {*CSR_ARRAYS, "shape"}
         and isinstance(shape, list)
         and len(shape) == 2
-        and all(is_count(side, 0, _MOST_COLUMNS) for side in shape)
+        and all(is_count(side, 0, LONGEST_SIDE) for side in shape)
     ):
         raise ValueError(f"{name} must have a shape of two counts")
     data, indices, indptr = (matrix[part] for part in CSR_ARRAYS)
