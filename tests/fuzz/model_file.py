@@ -10,7 +10,7 @@ import json
 import pickle
 import random
 import sys
-import tempfile
+import warnings
 import zipfile
 from pathlib import Path
 
@@ -18,15 +18,16 @@ import atheris
 import numpy as np
 import pandas as pd
 import scipy.sparse as sp
+from harness import scratch_file
 
-with atheris.instrument_imports(include=["trirls"]):
-    import trirls
-    import trirls._storage.model_file  # `load` would import it too late to be instrumented.
+import trirls
 
 SEEDS = Path(__file__).parent.parent / "models"
 HEADER = "header.json"
 COUNTS = [-1, 0, 1, 2, 3, 100, 101, 2**31, 2**32 - 2, 2**32, 2**63 - 1, 2**63, 10**400]
 VALUES = [*COUNTS, None, True, False, 0.5, 1e308, "", "\0", "\ud800", "x" * 300, [], {}, [[]]]
+# The words of a saved formula, so that one transform can become another.
+VALUES += ["round", "where", "isin", "equal", "cross", "python", "bs", "cc", "levels", "numbers"]
 NUMBERS = [0, 1, -1, 2, 0.5, 5e-324, 2**31 - 1, 1e200, -1e308, 1e308, np.inf, -np.inf, np.nan]
 DTYPES = ["<f8", ">f8", "f2", "f4", "g", "i1", "<i4", ">i4", "i8", "u8", "?", "S2", "U3", "c16"]
 # A sparse model can be sound and yet billions of columns wide.
@@ -134,6 +135,7 @@ def rows_for(model, width):
     yield np.ones((2, width))
     if model.source_columns is not None:
         values = {name: model.levels.get(name, [1.0])[-1] for name in model.source_columns}
+        yield [values]
         # Arrow's strings cannot hold a lone surrogate, though a name can.
         with contextlib.suppress(UnicodeEncodeError):
             yield pd.DataFrame([values])
@@ -143,10 +145,10 @@ def use(model):
     width = getattr(model, "basis", model.coef).shape[-1]
     if width > WIDEST:
         return
+    outputs = np.shape(model.classes if model.family == "ordinal" else model.intercept)
     for X in rows_for(model, width):
         with contextlib.suppress(ValueError):
-            shape = model.predict(X).shape
-            assert shape == (X.shape[0], *np.shape(model.intercept))
+            assert model.predict(X).shape == (np.shape(X)[0], *outputs)
     X = np.ones((2, width))
     for call in (
         lambda: model.classify(X),
@@ -161,23 +163,20 @@ def use(model):
     assert repr(pickle.loads(pickle.dumps(model))) == repr(model)
 
 
-def load_and_use(path, data):
-    path.write_bytes(data)
-    try:
-        model = trirls.load(path)
-    except ValueError:
-        return
+def check(data):
+    with scratch_file(data) as path:
+        try:
+            model = trirls.load(path)
+        except ValueError:
+            return
     with np.errstate(all="ignore"):
         use(model)
 
 
 if __name__ == "__main__":
-    # libFuzzer ends the process without unwinding, so the scratch file must have no name to remove.
-    with tempfile.TemporaryFile() as scratch:
-        seeds = ",".join(str(path) for path in SEEDS.glob("*.npz"))
-        atheris.Setup(
-            [*sys.argv, f"-seed_inputs={seeds}", "-max_len=16384"],
-            lambda data: load_and_use(Path(f"/dev/fd/{scratch.fileno()}"), data),
-            custom_mutator=mutate,
-        )
-        atheris.Fuzz()
+    warnings.simplefilter("ignore")
+    seeds = ",".join(str(path) for path in SEEDS.glob("*.npz"))
+    atheris.Setup(
+        [*sys.argv, f"-seed_inputs={seeds}", "-max_len=16384"], check, custom_mutator=mutate
+    )
+    atheris.Fuzz()
