@@ -383,6 +383,14 @@ mod tests {
     }
 
     #[test]
+    fn a_tweedie_slope_keeps_its_digits_at_a_tiny_y() {
+        for (power, y) in [(1.5, 1e-20), (3.0, 1e-20), (5.0, 1e-7)] {
+            let slope = Tweedie { power }.terms(0.0, y)[1];
+            assert!((slope - (1.0 - y)).abs() < 1e-12, "{power}: {slope}");
+        }
+    }
+
+    #[test]
     fn a_certain_prediction_that_is_right_costs_nothing() {
         for family in BINARY {
             assert_eq!([family.terms(1e300, 1.0), family.terms(-1e300, 0.0)], [[0.0; 3]; 2]);

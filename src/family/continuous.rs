@@ -2,8 +2,8 @@
 
 use std::f64::consts::TAU;
 
-use super::loss::{Loss, Outcome, Properties, RowSums};
-use super::math::{exp, exp_and_excess, ln};
+use super::loss::{Loss, Outcome, Properties, RowSums, log_link};
+use super::math::{exp_and_excess, ln};
 use super::poisson::poisson_floor;
 
 #[derive(Clone, Copy)]
@@ -32,21 +32,10 @@ impl Loss for Gamma {
         1.0
     }
 
-    #[inline(always)]
-    fn mean(&self, eta: f64) -> f64 {
-        exp(eta)
-    }
-
-    fn link(&self, mean: f64) -> f64 {
-        mean.ln()
-    }
+    log_link!();
 
     fn deviation(&self, mean: f64) -> f64 {
         mean
-    }
-
-    fn mean_over_normal(&self, eta: f64, variance: f64) -> Option<f64> {
-        Some(exp(eta + variance / 2.0))
     }
 
     fn best_shift(&self, weight: f64, _: f64, curvature: f64) -> Option<f64> {
@@ -54,10 +43,6 @@ impl Loss for Gamma {
     }
 
     fn omitted_loss(&self, _: f64) -> f64 {
-        0.0
-    }
-
-    fn saturated_loss(&self, _: f64) -> f64 {
         0.0
     }
 
@@ -77,13 +62,8 @@ pub(super) struct Gaussian;
 impl Loss for Gaussian {
     const PROPERTIES: &'static Properties = &Properties {
         name: "gaussian",
-        outcome: Outcome::Amount,
         range: ([f64::MIN, f64::MAX], "finite"),
-        has_dispersion: true,
-        can_separate: false,
-        couples_lanes: false,
-        runs_in_f32: false,
-        pools_rows: false,
+        ..*Gamma::PROPERTIES
     };
 
     #[inline(always)]
@@ -113,10 +93,6 @@ impl Loss for Gaussian {
     }
 
     fn omitted_loss(&self, _: f64) -> f64 {
-        0.0
-    }
-
-    fn saturated_loss(&self, _: f64) -> f64 {
         0.0
     }
 

@@ -111,12 +111,36 @@ pub(super) trait Loss: Copy {
     /// What a row's negative log-likelihood has beyond the loss that the solver sees.
     fn omitted_loss(&self, y: f64) -> f64;
 
-    /// The least loss that a row can have, with its omitted part.
-    fn saturated_loss(&self, y: f64) -> f64;
+    /// The least loss that a row can have, with its omitted part. The default is for a loss that is
+    /// half the deviance.
+    fn saturated_loss(&self, y: f64) -> f64 {
+        self.omitted_loss(y)
+    }
 
     /// A row's part in [`RowSums::logs`].
-    fn log_constant(&self, y: f64, weight: f64) -> f64;
+    fn log_constant(&self, _y: f64, _weight: f64) -> f64 {
+        0.0
+    }
 
     /// As R's `logLik`, from the total loss.
     fn log_likelihood(&self, loss: f64, sums: RowSums) -> f64;
 }
+
+/// The methods of [`Loss`] that follow from μ = eᶯ.
+macro_rules! log_link {
+    () => {
+        #[inline(always)]
+        fn mean(&self, eta: f64) -> f64 {
+            $crate::family::math::exp(eta)
+        }
+
+        fn link(&self, mean: f64) -> f64 {
+            mean.ln()
+        }
+
+        fn mean_over_normal(&self, eta: f64, variance: f64) -> Option<f64> {
+            Some(self.mean(eta + variance / 2.0))
+        }
+    };
+}
+pub(super) use log_link;

@@ -8,7 +8,7 @@ use std::f64::consts::TAU;
 use itertools::{Itertools, izip};
 use multiversion::multiversion;
 
-use super::loss::{Loss, Properties, RowSums};
+use super::loss::{Loss, Properties, RowSums, log_link};
 use super::math::{exp, exp_and_excess, ln};
 use super::poisson::Poisson;
 
@@ -77,34 +77,15 @@ impl Loss for NegativeBinomial {
         1.0 / (exp(-eta) + 1.0 / self.theta)
     }
 
-    #[inline(always)]
-    fn mean(&self, eta: f64) -> f64 {
-        exp(eta)
-    }
-
-    fn link(&self, mean: f64) -> f64 {
-        mean.ln()
-    }
+    log_link!();
 
     #[inline(always)]
     fn deviation(&self, mean: f64) -> f64 {
         mean.sqrt() * (1.0 + mean / self.theta).sqrt()
     }
 
-    fn mean_over_normal(&self, eta: f64, variance: f64) -> Option<f64> {
-        Some(exp(eta + variance / 2.0))
-    }
-
     fn omitted_loss(&self, y: f64) -> f64 {
         Poisson.omitted_loss(y) + beyond_poisson(y, self.theta, stirling_error(self.theta))[0]
-    }
-
-    fn saturated_loss(&self, y: f64) -> f64 {
-        self.omitted_loss(y)
-    }
-
-    fn log_constant(&self, _: f64, _: f64) -> f64 {
-        0.0
     }
 
     fn log_likelihood(&self, loss: f64, _: RowSums) -> f64 {

@@ -3,7 +3,7 @@
 use std::f64::consts::TAU;
 use std::sync::LazyLock;
 
-use super::loss::{Loss, Outcome, Properties, RowSums};
+use super::loss::{Loss, Outcome, Properties, RowSums, log_link};
 use super::math::{exp, exp_and_excess, ln};
 
 #[derive(Clone, Copy)]
@@ -34,21 +34,10 @@ impl Loss for Poisson {
         exp(eta)
     }
 
-    #[inline(always)]
-    fn mean(&self, eta: f64) -> f64 {
-        exp(eta)
-    }
-
-    fn link(&self, mean: f64) -> f64 {
-        mean.ln()
-    }
+    log_link!();
 
     fn deviation(&self, mean: f64) -> f64 {
         mean.sqrt()
-    }
-
-    fn mean_over_normal(&self, eta: f64, variance: f64) -> Option<f64> {
-        Some(exp(eta + variance / 2.0))
     }
 
     fn best_shift(&self, _: f64, y: f64, curvature: f64) -> Option<f64> {
@@ -59,14 +48,6 @@ impl Loss for Poisson {
         static SMALL: LazyLock<[f64; 100]> =
             LazyLock::new(|| std::array::from_fn(|y| poisson_floor(y as f64)));
         if y < 100.0 && y == f64::from(y as u8) { SMALL[y as usize] } else { poisson_floor(y) }
-    }
-
-    fn saturated_loss(&self, y: f64) -> f64 {
-        self.omitted_loss(y)
-    }
-
-    fn log_constant(&self, _: f64, _: f64) -> f64 {
-        0.0
     }
 
     fn log_likelihood(&self, loss: f64, _: RowSums) -> f64 {

@@ -1,7 +1,8 @@
 //! Amounts whose variance is a power of their mean, with the log link.
 
-use super::loss::{Loss, Outcome, Properties, RowSums};
+use super::loss::{Loss, Outcome, Properties, RowSums, log_link};
 use super::math::{exp, exp_and_excess, ln};
+use super::poisson::Poisson;
 
 /// From a power of 2 on, y cannot be 0.
 pub(super) const POSITIVE: &Properties = &Properties {
@@ -33,13 +34,9 @@ impl Tweedie {
 impl Loss for Tweedie {
     const PROPERTIES: &'static Properties = &Properties {
         name: "tweedie",
-        outcome: Outcome::Count,
         range: ([0.0, f64::MAX], "finite and at least 0"),
         has_dispersion: true,
-        can_separate: true,
-        couples_lanes: false,
-        runs_in_f32: false,
-        pools_rows: false,
+        ..*Poisson::PROPERTIES
     };
 
     #[inline(always)]
@@ -59,10 +56,13 @@ impl Loss for Tweedie {
         let (log_ratio, scale) = (eta - log_y, exp(rise * log_y));
         let (up, up_excess) = exp_and_excess(rise * log_ratio);
         let (down, down_excess) = exp_and_excess(-fall * log_ratio);
+        // Far from there it is the excesses that cancel, as both exponentials can be tiny.
+        let near = up_excess - down_excess + log_ratio;
+        let slope = if log_ratio < 1.0 { near } else { up - down };
         if y >= f64::MIN_POSITIVE {
             [
                 scale * (up_excess * recips[0] + down_excess * recips[1]),
-                scale * (up_excess - down_excess + log_ratio),
+                scale * slope,
                 scale * (rise * up + fall * down),
             ]
         } else {
@@ -74,33 +74,14 @@ impl Loss for Tweedie {
         exp(self.rise * eta)
     }
 
-    #[inline(always)]
-    fn mean(&self, eta: f64) -> f64 {
-        exp(eta)
-    }
-
-    fn link(&self, mean: f64) -> f64 {
-        mean.ln()
-    }
+    log_link!();
 
     #[inline(always)]
     fn deviation(&self, mean: f64) -> f64 {
         exp(0.5 * (1.0 + self.fall) * ln(mean.max(f64::MIN_POSITIVE)))
     }
 
-    fn mean_over_normal(&self, eta: f64, variance: f64) -> Option<f64> {
-        Some(exp(eta + variance / 2.0))
-    }
-
     fn omitted_loss(&self, _: f64) -> f64 {
-        0.0
-    }
-
-    fn saturated_loss(&self, _: f64) -> f64 {
-        0.0
-    }
-
-    fn log_constant(&self, _: f64, _: f64) -> f64 {
         0.0
     }
 
