@@ -45,53 +45,18 @@ pub fn prepare<'a>(
 
 /// What holds for every kind of fit.
 pub fn any_fit(options: &Options, data: &DataShape, strengths: &[Strength]) -> Result<()> {
+    #[rustfmt::skip]
     let Options {
-        family,
-        ridge: _,
-        ridge_factors: _,
-        lasso: _,
-        lasso_factors: _,
-        lower: _,
-        upper: _,
-        intercept: _,
-        standardize: _,
-        tol,
-        max_iter,
-        start,
-        prior,
-        solver,
-        keep,
-        covariance,
-        bias,
-        prevalence,
-        threads: _,
+        family, ridge: _, ridge_factors: _, lasso: _, lasso_factors: _, lower: _, upper: _,
+        intercept: _, standardize: _, tol, max_iter, start, prior, solver, keep, covariance, bias,
+        prevalence, threads: _,
     } = *options;
     options.penalty().check(data.features, strengths)?;
     if let Some(tol) = tol {
         ensure!(is_size(tol) && tol > 0.0, "`tol` must be finite and more than 0, not {tol}");
     }
-    let corrects_bias = match family {
-        Family::Multinomial => coupled_classes(data, covariance).map(|()| false)?,
-        Family::Binomial => separate_models(data, covariance).map(|()| !data.has_classes)?,
-        Family::Probit | Family::Cloglog => separate_models(data, covariance).map(|()| false)?,
-        Family::QuasiBinomial => {
-            ensure!(
-                !data.has_classes,
-                "`y` must be proportions or two labels for the quasibinomial family; fit each class alone"
-            );
-            false
-        }
-        Family::Poisson
-        | Family::Gamma
-        | Family::Gaussian
-        | Family::NegativeBinomial { .. }
-        | Family::Tweedie { .. }
-        | Family::QuasiPoisson
-        | Family::Ordinal => {
-            ensure!(!data.has_classes, "`y` must be one number for each row in this family");
-            own_parameters(options).map(|()| false)?
-        }
-    };
+    own_needs(options, data)?;
+    let corrects_bias = family == Family::Binomial && !data.has_classes;
     ensure!(
         bias.is_none() || corrects_bias,
         "`bias` applies only to one model of the binomial family"
@@ -160,9 +125,19 @@ fn covariance_size(options: &Options, data: &DataShape, absorbs: impl Fn() -> bo
     Ok(())
 }
 
-/// Checks what a family has beside its coefficients.
-fn own_parameters(options: &Options) -> Result<()> {
+/// What the family asks of y and of the options.
+fn own_needs(options: &Options, data: &DataShape) -> Result<()> {
     match options.family {
+        Family::Multinomial => return coupled_classes(data, options.covariance),
+        Family::Binomial | Family::Probit | Family::Cloglog => {
+            return separate_models(data, options.covariance);
+        }
+        Family::QuasiBinomial => {
+            ensure!(
+                !data.has_classes,
+                "`y` must be proportions or two labels for the quasibinomial family; fit each class alone"
+            );
+        }
         Family::NegativeBinomial { theta: Some(theta) } => {
             ensure!(
                 theta >= LEAST_THETA,
@@ -185,8 +160,13 @@ fn own_parameters(options: &Options) -> Result<()> {
                 "`intercept` cannot be turned off in the ordinal family, whose thresholds take its place"
             );
         }
-        _ => {}
+        Family::NegativeBinomial { theta: None }
+        | Family::Poisson
+        | Family::QuasiPoisson
+        | Family::Gamma
+        | Family::Gaussian => {}
     }
+    ensure!(!data.has_classes, "`y` must be one number for each row in this family");
     Ok(())
 }
 
@@ -230,26 +210,11 @@ fn separate_models(data: &DataShape, covariance: Option<Covariance>) -> Result<(
 
 /// One of the papers' solvers.
 fn published_solver(options: &Options, rows: &Local, strengths: &[Strength]) -> Result<()> {
+    #[rustfmt::skip]
     let Options {
-        family,
-        ridge: _,
-        ridge_factors: _,
-        lasso: _,
-        lasso_factors: _,
-        lower: _,
-        upper: _,
-        intercept: _,
-        standardize: _,
-        tol,
-        max_iter: _,
-        start: _,
-        prior: _,
-        solver,
-        keep: _,
-        covariance: _,
-        bias,
-        prevalence: _,
-        threads: _,
+        family, ridge: _, ridge_factors: _, lasso: _, lasso_factors: _, lower: _, upper: _,
+        intercept: _, standardize: _, tol, max_iter: _, start: _, prior: _, solver, keep: _,
+        covariance: _, bias, prevalence: _, threads: _,
     } = *options;
     let (name, design) = (solver.name(), &rows.prepared.design);
     let takes_family = match family {
@@ -316,26 +281,11 @@ fn published_solver(options: &Options, rows: &Local, strengths: &[Strength]) -> 
 
 /// A kernel model.
 pub(super) fn kernel(options: &Options) -> Result<()> {
+    #[rustfmt::skip]
     let Options {
-        family,
-        ridge,
-        ridge_factors,
-        lasso: _,
-        lasso_factors: _,
-        lower: _,
-        upper: _,
-        intercept: _,
-        standardize,
-        tol: _,
-        max_iter: _,
-        start,
-        prior,
-        solver,
-        keep,
-        covariance,
-        bias,
-        prevalence: _,
-        threads: _,
+        family, ridge, ridge_factors, lasso: _, lasso_factors: _, lower: _, upper: _, intercept: _,
+        standardize, tol: _, max_iter: _, start, prior, solver, keep, covariance, bias,
+        prevalence: _, threads: _,
     } = *options;
     require_smooth(
         options,
@@ -377,26 +327,11 @@ pub(super) fn kernel(options: &Options) -> Result<()> {
 
 /// The variances of chosen coefficients, of a model that was fitted with these options.
 pub(super) fn variances(options: &Options, fitted: Family, models: usize) -> Result<()> {
+    #[rustfmt::skip]
     let Options {
-        family: _,
-        ridge: _,
-        ridge_factors: _,
-        lasso: _,
-        lasso_factors: _,
-        lower: _,
-        upper: _,
-        intercept: _,
-        standardize: _,
-        tol: _,
-        max_iter: _,
-        start: _,
-        prior: _,
-        solver: _,
-        keep: _,
-        covariance: _,
-        bias: _,
-        prevalence: _,
-        threads: _,
+        family: _, ridge: _, ridge_factors: _, lasso: _, lasso_factors: _, lower: _, upper: _,
+        intercept: _, standardize: _, tol: _, max_iter: _, start: _, prior: _, solver: _, keep: _,
+        covariance: _, bias: _, prevalence: _, threads: _,
     } = *options;
     require_smooth(
         options,
@@ -436,26 +371,11 @@ pub(super) fn variances(options: &Options, fitted: Family, models: usize) -> Res
 pub fn cluster(options: &Options, data: &DataShape) -> Result<()> {
     any_fit(options, data, &[options.strength()])?;
     covariance_size(options, data, || false)?;
+    #[rustfmt::skip]
     let Options {
-        family,
-        ridge: _,
-        ridge_factors: _,
-        lasso: _,
-        lasso_factors: _,
-        lower: _,
-        upper: _,
-        intercept: _,
-        standardize: _,
-        tol: _,
-        max_iter: _,
-        start: _,
-        prior: _,
-        solver,
-        keep: _,
-        covariance: _,
-        bias,
-        prevalence,
-        threads: _,
+        family, ridge: _, ridge_factors: _, lasso: _, lasso_factors: _, lower: _, upper: _,
+        intercept: _, standardize: _, tol: _, max_iter: _, start: _, prior: _, solver, keep: _,
+        covariance: _, bias, prevalence, threads: _,
     } = *options;
     match family {
         Family::Binomial
