@@ -17,7 +17,7 @@ use crate::runtime::Team;
 use crate::solver::cost::MOST_UNKNOWNS;
 use crate::solver::{Solution, Stop};
 
-/// With a smaller sum of squares, no row of X can swamp a lasso or bounds.
+/// With a smaller sum of squares, no row of X can swamp a lasso, bounds or a paper's solver.
 const EXTREME_SQUARES: f64 = 1e11;
 /// A matrix of up to this side is quicker to form and factor than to solve precisely by CG.
 pub(super) const MOST_FACTORED: usize = 512;
@@ -75,11 +75,15 @@ pub(super) fn examine(
     }
     // The first threshold has been counted as the intercept.
     found.parameters += thresholds(problem).saturating_sub(1);
-    let is_extreme =
-        summary.is_extreme() || (!is_smooth && summary.shape.squares() > EXTREME_SQUARES);
+    let is_default = options.solver == Solver::TrIrls;
+    let is_extreme = summary.is_extreme()
+        || (!(is_smooth && is_default) && summary.shape.squares() > EXTREME_SQUARES);
+    // Two of the papers' solvers stop short by design, and the others may have failed already.
+    let claims_optimum = solutions[0].stop == Stop::Converged
+        && !matches!(options.solver, Solver::TrIrls2005(_) | Solver::CgMle(_));
     let may_swamp = problem
         .rows
-        .filter(|rows| (is_extreme || !rows.tamed.is_empty()) && options.solver == Solver::TrIrls);
+        .filter(|rows| (is_extreme || !rows.tamed.is_empty()) && (is_default || claims_optimum));
     if !(may_separate
         || may_swamp.is_some()
         || corrects.is_some()
@@ -101,11 +105,12 @@ pub(super) fn examine(
         let is_robust = is_smooth && (problem.classes().is_none() || !rows.tamed.is_empty());
         let (rise, stands) = taming::untame(problem, &fitted, solutions);
         untamed = rise;
+        let swamping = inference::Swamping::new(&fitted);
         !stands
-            || inference::is_swamped(&fitted, &coefs, is_robust)
+            || swamping.is_swamped(&coefs, is_robust)
             || (is_smooth
                 && problem.classes().is_none()
-                && inference::is_held(&fitted, &shrunk.collect_vec(), least_gain))
+                && swamping.is_held(&shrunk.collect_vec(), least_gain, is_default))
     });
     // Only a coefficient that nothing holds back can take part in a separation.
     for column in

@@ -22,7 +22,7 @@ pub use fitted::{Fitted, Scores};
 pub use inverse::Inverse;
 pub use robust::{Meat, robust};
 pub use separation::{find_separation, ranked};
-pub use swamping::{is_held, is_swamped};
+pub use swamping::Swamping;
 
 /// What the training rows say about one model at its optimum.
 pub trait Information {

@@ -8,6 +8,7 @@ use itertools::{Itertools, iproduct, izip};
 
 use super::Fitted;
 use crate::block::try_zeros;
+use crate::design::Operator;
 use crate::linalg::Factorisation;
 
 /// A row with a greater share of a column's curvature is one of those that dominate it.
@@ -27,136 +28,146 @@ const MOST_PINNED: usize = 1000;
 const MOST_ROUNDING: f64 = 1e-2;
 const MOST_RELATIVE_ROUNDING: f64 = 1e-5;
 
-/// Whether some column's coefficient is held by a few rows that would rather it moved, as the rest would.
-///
-/// At the optimum the two groups pull opposite ways. A smaller gain than `least_gain` is no matter.
-/// `coef` are the coefficients less any centre of the ridge.
-pub fn is_held(fitted: &Fitted, coef: &[f64], least_gain: f64) -> bool {
-    let visit = |action: &mut dyn FnMut(usize, f64, f64, f64)| {
-        fitted.operator.team.checkpoint();
-        for (row, &weight) in fitted.weights.iter().enumerate().filter(|(_, weight)| **weight > 0.0)
-        {
-            let [slope, curvature] = fitted.derivatives(row);
-            fitted.operator.design.visit_row(row, &mut |column, x| {
-                action(column, x, weight * slope, weight * curvature)
-            });
-        }
-    };
-    let [mut totals, mut rests, mut own_slopes, mut own_scales, mut other_slopes] =
-        std::array::from_fn(|_| try_zeros::<f64>(coef.len()));
-    visit(&mut |column, x, _, curvature| totals[column] += curvature * x * x);
-    visit(&mut |column, x, slope, curvature| {
-        if curvature * x * x < DOMINANT * totals[column] {
-            rests[column] += curvature * x * x;
-            other_slopes[column] += slope * x;
-        } else {
-            own_slopes[column] += slope * x;
-            own_scales[column] += curvature * x.abs();
-        }
-    });
-    (1..coef.len()).any(|at| {
-        let (slope, rest) =
-            (other_slopes[at] + fitted.ridge[at] * coef[at], rests[at] + fitted.ridge[at]);
-        rests[at] > 0.0
-            && rest < LOST_UNWHITENED * totals[at]
-            && slope.signum() * own_slopes[at] > LEAST_WISH * own_scales[at]
-            && slope * slope > 2.0 * rest * least_gain
-    })
+/// A fit's rows, with what each adds to the curvature of each column.
+pub struct Swamping<'a> {
+    fitted: &'a Fitted<'a>,
+    /// Each row's weighted slope and curvature. A multinomial has only the latter.
+    derivatives: Vec<[f64; 2]>,
+    /// Each column's curvature.
+    totals: Vec<f64>,
 }
 
-/// Whether some row swamps more than one coefficient, or has lost its η to rounding.
-pub fn is_swamped(fitted: &Fitted, coefs: &[&[f64]], is_robust: bool) -> bool {
-    izip!(coefs, &fitted.eta).any(|(coef, eta)| has_cancelled(fitted, coef, eta))
-        || hides_curvature(fitted, if is_robust { LOST } else { LOST_UNWHITENED })
-}
+impl<'a> Swamping<'a> {
+    pub fn new(fitted: &'a Fitted<'a>) -> Self {
+        let of_row = |(row, &weight): (usize, &f64)| match weight {
+            0.0 => [0.0; 2],
+            _ if fitted.family.couples_lanes() => {
+                let doubts = fitted.shares(row).into_iter().map(|share| share.min(1.0 - share));
+                [0.0, weight * doubts.sum::<f64>()]
+            }
+            _ => fitted.derivatives(row).map(|term| weight * term),
+        };
+        let derivatives = fitted.weights.iter().enumerate().map(of_row).collect();
+        let rows = Self { fitted, derivatives, totals: Vec::new() };
+        let mut totals = rows.zeros();
+        rows.visit(|_, column, _, term| totals[column] += term);
+        Self { totals, ..rows }
+    }
 
-fn has_cancelled(fitted: &Fitted, coef: &[f64], eta: &[f64]) -> bool {
-    fitted.operator.team.checkpoint();
-    (0..eta.len()).filter(|&row| fitted.weights[row] > 0.0).any(|row| {
-        let mut rounding = 0.0;
-        fitted
-            .operator
-            .design
-            .visit_row(row, &mut |column, x| rounding += f64::EPSILON * (x * coef[column]).abs());
-        rounding > MOST_ROUNDING.max(MOST_RELATIVE_ROUNDING * eta[row].abs())
-    })
-}
+    /// One for each column.
+    fn zeros(&self) -> Vec<f64> {
+        try_zeros(self.fitted.ridge.nrows())
+    }
 
-fn hides_curvature(fitted: &Fitted, lost: f64) -> bool {
-    let (design, is_coupled) = (fitted.operator.design, fitted.family.couples_lanes());
-    let curvature = |(row, &weight): (usize, &f64)| match weight {
-        0.0 => 0.0,
-        _ if is_coupled => {
-            weight * fitted.shares(row).iter().map(|share| share.min(1.0 - share)).sum::<f64>()
+    /// Gives `action` each entry's row, column and value, and its term of the column's curvature.
+    fn visit(&self, mut action: impl FnMut(usize, usize, f64, f64)) {
+        let Operator { team, design } = self.fitted.operator;
+        for (row, [_, curvature]) in self.derivatives.iter().enumerate() {
+            team.checkpoint();
+            design.visit_row(row, &mut |column, x| action(row, column, x, curvature * x * x));
         }
-        _ => weight * fitted.derivatives(row)[1],
-    };
-    let curvatures = Vec::from_iter(fitted.weights.iter().enumerate().map(curvature));
-    let visit = |row: usize, action: &mut dyn FnMut(usize, f64)| {
-        fitted.operator.team.checkpoint();
-        design.visit_row(row, &mut |column, x| action(column, curvatures[row] * x * x));
-    };
-    let zeros = || try_zeros::<f64>(fitted.ridge.nrows());
-    let mut totals = zeros();
-    (0..curvatures.len()).for_each(|row| visit(row, &mut |column, term| totals[column] += term));
-    // Cells may be huge on several scales, so those that dominate are peeled off while they are few.
-    let mut rests = totals.clone();
-    for _ in 0..MOST_SCALES {
-        let (mut minors, mut majorities) = (zeros(), zeros());
-        for row in 0..curvatures.len() {
-            visit(row, &mut |column, term| {
+    }
+
+    /// Whether some column's coefficient is held by a few rows that would rather it moved, as the
+    /// rest would. At the optimum the two groups pull opposite ways.
+    ///
+    /// `coef` are the coefficients less any centre of the ridge. A smaller gain than `least_gain` is
+    /// no matter. `was_released` is whether the solver frees all but the most tightly held itself.
+    pub fn is_held(&self, coef: &[f64], least_gain: f64, was_released: bool) -> bool {
+        let (totals, ridge) = (&self.totals, &self.fitted.ridge);
+        let [mut rests, mut own_slopes, mut own_scales, mut other_slopes] =
+            std::array::from_fn(|_| self.zeros());
+        self.visit(|row, column, x, term| {
+            let [slope, curvature] = self.derivatives[row];
+            if term < DOMINANT * totals[column] {
+                rests[column] += term;
+                other_slopes[column] += slope * x;
+            } else {
+                own_slopes[column] += slope * x;
+                own_scales[column] += curvature * x.abs();
+            }
+        });
+        let hidden = if was_released { LOST_UNWHITENED } else { MINOR };
+        (1..coef.len()).any(|at| {
+            let (slope, rest) = (other_slopes[at] + ridge[at] * coef[at], rests[at] + ridge[at]);
+            rests[at] > 0.0
+                && rest < hidden * totals[at]
+                && slope.signum() * own_slopes[at] > LEAST_WISH * own_scales[at]
+                && slope * slope > 2.0 * rest * least_gain
+        })
+    }
+
+    /// Whether some row swamps more than one coefficient, or has lost its η to rounding.
+    pub fn is_swamped(&self, coefs: &[&[f64]], is_robust: bool) -> bool {
+        izip!(coefs, &self.fitted.eta).any(|(coef, eta)| self.has_cancelled(coef, eta))
+            || self.hides_curvature(if is_robust { LOST } else { LOST_UNWHITENED })
+    }
+
+    fn has_cancelled(&self, coef: &[f64], eta: &[f64]) -> bool {
+        let mut roundings = try_zeros::<f64>(eta.len());
+        self.visit(|row, column, x, _| roundings[row] += f64::EPSILON * (x * coef[column]).abs());
+        izip!(roundings, eta, &*self.fitted.weights).any(|(rounding, eta, &weight)| {
+            weight > 0.0 && rounding > MOST_ROUNDING.max(MOST_RELATIVE_ROUNDING * eta.abs())
+        })
+    }
+
+    fn hides_curvature(&self, lost: f64) -> bool {
+        let (totals, is_coupled) = (&self.totals, self.fitted.family.couples_lanes());
+        // Cells may be huge on several scales, so those that dominate are peeled off while they are few.
+        let mut rests = totals.clone();
+        for _ in 0..MOST_SCALES {
+            let (mut minors, mut majorities) = (self.zeros(), self.zeros());
+            self.visit(|_, column, _, term| {
                 let is_minor = term < MINOR * rests[column];
                 minors[column] += if is_minor { term } else { 0.0 };
                 majorities[column] += if term > 0.0 { f64::from(is_minor) - 0.5 } else { 0.0 };
             });
+            let peeled =
+                izip!(&mut rests, minors, majorities).filter(|(.., majority)| *majority > 0.0);
+            if peeled.map(|(rest, minor, _)| *rest = minor).count() == 0 {
+                break;
+            }
         }
-        let peeled = izip!(&mut rests, minors, majorities).filter(|(.., majority)| *majority > 0.0);
-        if peeled.map(|(rest, minor, _)| *rest = minor).count() == 0 {
-            break;
+        let is_swamped = izip!(totals, &rests, self.fitted.ridge.iter())
+            .map(|(total, rest, ridge)| rest + ridge < lost * total);
+        let is_swamped = Vec::from_iter(is_swamped);
+        if !is_swamped.contains(&true) {
+            return false;
         }
-    }
-    let is_swamped = izip!(&totals, &rests, fitted.ridge.iter())
-        .map(|(total, rest, ridge)| rest + ridge < lost * total);
-    let is_swamped = Vec::from_iter(is_swamped);
-    if !is_swamped.contains(&true) {
-        return false;
-    }
-    let dominated = |row: usize| {
-        let mut count = 0;
-        visit(row, &mut |column, term| {
-            count += usize::from(is_swamped[column] && term >= DOMINANT * totals[column])
+        let mut counts = try_zeros::<usize>(self.derivatives.len());
+        self.visit(|row, column, _, term| {
+            counts[row] += usize::from(is_swamped[column] && term >= DOMINANT * totals[column]);
         });
-        count
-    };
-    let counts = (0..curvatures.len()).map(dominated).collect_vec();
-    // One cell reaches every class of a multinomial.
-    counts.iter().any(|&count| count > usize::from(!is_coupled))
-        && (is_coupled || !are_pinned(fitted, &is_swamped, &counts))
-}
+        // One cell reaches every class of a multinomial.
+        counts.iter().any(|&count| count > usize::from(!is_coupled))
+            && (is_coupled || !self.are_pinned(&is_swamped, &counts))
+    }
 
-/// Whether the rows that dominate the swamped columns fix all their coefficients, and are in balance.
-/// The other rows then have no say in them. `counts` is above 0 for the rows that dominate.
-fn are_pinned(fitted: &Fitted, is_swamped: &[bool], counts: &[usize]) -> bool {
-    let columns = is_swamped.iter().positions(|&is_swamped| is_swamped).collect_vec();
-    if columns.len() > MOST_PINNED {
-        return false;
-    }
-    let size = columns.len();
-    let cells = |row: usize| {
-        let entries = fitted.operator.design.row(row).into_iter();
-        entries.filter_map(|(at, x)| Some((columns.binary_search(&at).ok()?, x))).collect_vec()
-    };
-    let (mut hessian, mut gradient) = (Mat::zeros(size, size), Col::zeros(size));
-    for (row, &weight) in fitted.weights.iter().enumerate().filter(|(_, weight)| **weight > 0.0) {
-        let [_, slope, curvature] = fitted.family.terms(fitted.eta[0][row], fitted.y[0][row]);
-        let cells = cells(row);
-        cells.iter().for_each(|&(at, x)| gradient[at] += weight * slope * x);
-        for (&(i, a), &(j, b)) in iproduct!(cells.iter().filter(|_| counts[row] > 0), &cells) {
-            hessian[(i, j)] += weight * curvature * a * b;
+    /// Whether the rows that dominate the swamped columns fix all their coefficients, and are in
+    /// balance. The other rows then have no say in them. `counts` is above 0 for those that dominate.
+    fn are_pinned(&self, is_swamped: &[bool], counts: &[usize]) -> bool {
+        let columns = is_swamped.iter().positions(|&is_swamped| is_swamped).collect_vec();
+        if columns.len() > MOST_PINNED {
+            return false;
         }
+        let size = columns.len();
+        let cells = |row: usize| {
+            let entries = self.fitted.operator.design.row(row).into_iter();
+            entries.filter_map(|(at, x)| Some((columns.binary_search(&at).ok()?, x))).collect_vec()
+        };
+        let (mut hessian, mut gradient) = (Mat::zeros(size, size), Col::zeros(size));
+        for (row, &[slope, curvature]) in self.derivatives.iter().enumerate() {
+            let cells = cells(row);
+            cells.iter().for_each(|&(at, x)| gradient[at] += slope * x);
+            for (&(i, a), &(j, b)) in iproduct!(cells.iter().filter(|_| counts[row] > 0), &cells) {
+                hessian[(i, j)] += curvature * a * b;
+            }
+        }
+        let Some(inverse) = Factorisation::regular(&Col::zeros(size), hessian) else {
+            return false;
+        };
+        let step = inverse.times(gradient.as_ref());
+        let wish = |row| cells(row).iter().map(|&(at, x)| x * step[at]).sum::<f64>().abs();
+        counts.iter().positions(|&count| count > 0).all(|row| wish(row) < LEAST_WISH)
     }
-    let Some(inverse) = Factorisation::regular(&Col::zeros(size), hessian) else { return false };
-    let step = inverse.times(gradient.as_ref());
-    let wish = |row| cells(row).iter().map(|&(at, x)| x * step[at]).sum::<f64>().abs();
-    counts.iter().positions(|&count| count > 0).all(|row| wish(row) < LEAST_WISH)
 }

@@ -60,6 +60,10 @@ impl Method for Certified<'_> {
         vec![advance]
     }
 
+    fn tolerance(&self, _: usize) -> f64 {
+        self.tolerance
+    }
+
     fn rank(&self, _: usize) -> Option<usize> {
         self.rank
     }

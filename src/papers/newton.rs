@@ -16,7 +16,7 @@ pub struct Newton {
     pub epsilon: Option<f64>,
     /// Give up when a step would change any by more than this. His is 1000.
     pub jump: Option<f64>,
-    /// FoldScorer steps by the mean squared error: halve one that raises it, give up after this many
+    /// Judge steps by the mean squared error: halve one that raises it, give up after this many
     /// in a row, and end at the coefficients where it was least. His is 4.
     pub patience: Option<usize>,
     /// Give up when the Hessian is singular, rather than use a generalised inverse.

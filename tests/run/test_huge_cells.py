@@ -223,3 +223,26 @@ def test_an_indicator_with_a_huge_cell_among_many_classes():
     value, intercept, coef = optimum(X[1:], y[1:], family="multinomial")
     X[0, 0] = 1e18
     assert_optimum(trirls.fit(sp.csr_array(X), y, family="multinomial"), value, intercept, coef)
+
+
+@pytest.mark.parametrize("cell", [2e9, 1e12])
+@pytest.mark.parametrize("solver", ["newton", "coordinate"])
+def test_a_papers_solver_that_a_huge_cell_holds_back_says_so(solver, cell):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(300, 2))
+    y = rng.random(300) < special.expit(X @ [2, 1])
+    X[0, 0], y[0] = cell, True
+    with pytest.warns(trirls.ConvergenceWarning, match="so huge"):
+        model = trirls.fit(X, y, ridge=1, solver=solver)
+    assert model.objective > 1.1 * trirls.fit(X, y, ridge=1).objective
+
+
+def test_huge_rows_that_fix_an_ordinals_coefficients_give_no_warning():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(300, 3))
+    y = np.digitize(X @ [1, -1, 0.5] + rng.logistic(size=300), [-1, 0, 1])
+    limit = X * [0, 0, 1]
+    limit[:2, :2], y[:2] = [[1, 1], [1, -1]], [1, 2]
+    X[:2, :2] = 1e12 * limit[:2, :2]
+    expected = trirls.fit(limit, y, family="ordinal", ridge=[0, 0, 1]).objective
+    assert trirls.fit(X, y, family="ordinal", ridge=1).objective == pytest.approx(expected)
