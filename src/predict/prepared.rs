@@ -22,6 +22,8 @@ const KERNEL_ROWS: usize = 32;
 /// The same for reading a table of coefficients, if the rows have no more than so many scores.
 const TABLE_ROWS: usize = 128;
 const TABLE_SCORES: usize = 1 << 17;
+/// Rounding in a row's variance may move its averaged mean by this share.
+const MOST_DOUBT: f64 = 1e-3;
 
 /// The rows to predict.
 #[derive(Clone, Copy)]
@@ -134,10 +136,20 @@ impl<'a> PreparedPredictor<'a> {
                     let line = |&(i, x): &(usize, f64)| {
                         x * entries.iter().map(|&(j, z)| covariance[i * size + j] * z).sum::<f64>()
                     };
-                    out[0] = averaging.mean(
-                        self.model.family,
-                        out[0],
-                        entries.iter().map(line).sum::<f64>().max(0.0),
+                    let (eta, variance) = (out[0], entries.iter().map(line).sum::<f64>().max(0.0));
+                    let mean = |variance| averaging.mean(self.model.family, eta, variance);
+                    out[0] = mean(variance);
+                    // Terms of up to this size squared have cancelled in the variance.
+                    let term =
+                        |&(i, x): &(usize, f64)| x.abs() * covariance[i * size + i].abs().sqrt();
+                    let rounding = f64::EPSILON * entries.iter().map(term).sum::<f64>().powi(2);
+                    let is_lost = rounding > MOST_DOUBT
+                        && (mean(variance + rounding) - out[0]).abs() > MOST_DOUBT * out[0].abs();
+                    ensure!(
+                        !is_lost,
+                        row = row,
+                        "`X` has a variance at `row` that is lost to rounding; centre its columns, \
+                         and fit again"
                     );
                 }
                 Ok(())

@@ -159,6 +159,21 @@ def test_posterior_means_match_quadrature(family):
     assert_allclose(model.predict(sp.csr_array(new), posterior=True), expected, rtol=1e-6)
 
 
+@pytest.mark.parametrize("averaging", ["posterior", "king_zeng"])
+def test_a_variance_that_is_lost_to_rounding_is_not_averaged_over(averaging):
+    rng, new = np.random.default_rng(0), np.array([[-2.0], [0.5], [2.0]])
+    X = rng.normal(size=(100, 1))
+    y = X[:, 0] + rng.logistic(size=100) > 0
+
+    def averaged(shift):
+        model = trirls.fit(X + shift, y, ridge=0, covariance="model")
+        return model.predict(new + shift, **{averaging: True})
+
+    assert_allclose(averaged(1e5), averaged(0), rtol=1e-5)
+    with pytest.raises(ValueError, match="lost to rounding"):
+        averaged(1.7e9)
+
+
 def test_intervals_cover():
     rng, truth = np.random.default_rng(0), np.array([-1.0, 0.8, -0.5])
     covered = []
