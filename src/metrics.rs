@@ -28,9 +28,12 @@ pub fn auc(y: &[f64], scores: &[f64], weights: Option<&[f64]>) -> Result<f64> {
 /// Only the smaller class is sorted. Each row of the larger one is then placed among it.
 pub(crate) fn area(y: &[f64], scores: &[f64], weights: Option<&[f64]>) -> f64 {
     let events_are_fewer = 2.0 * y.iter().sum::<f64>() <= y.len() as f64;
+    // Only the weights' ratios matter, and their sums must not overflow.
+    let is_huge = weights.is_some_and(|all| all.iter().sum::<f64>() > 1e300);
+    let unit = if is_huge { f64::EPSILON } else { 1.0 };
     let side = |events: bool| {
         let rows = izip!(y, scores).enumerate().map(move |(row, (&y, &score))| {
-            (score, weights.map_or(1.0, |all| all[row]) * if events { y } else { 1.0 - y })
+            (score, weights.map_or(1.0, |all| unit * all[row]) * if events { y } else { 1.0 - y })
         });
         rows.filter(|&(_, weight)| weight > 0.0)
     };

@@ -23,6 +23,11 @@ def test_auc_takes_any_two_labels():
     assert auc(["no", "yes", "no", "yes"], [-np.inf, 0.0, -0.0, 3]) == 0.875
 
 
+def test_auc_takes_weights_whose_sum_overflows():
+    weights = [1e308, 1e308, 1, 1, 1e308]
+    assert auc([0, 0, 1, 1, 0], [1, 3, 2, 4, 0], weights) == pytest.approx(5 / 6)
+
+
 def test_log_loss():
     assert log_loss(["a", "b"], [0.2, 0.5], [3, 1]) == pytest.approx(-np.log(0.8**3 * 0.5) / 4)
     assert log_loss([1, 1], [0.5, 1]) == pytest.approx(np.log(2) / 2)
