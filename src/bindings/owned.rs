@@ -30,8 +30,10 @@ impl<T> Deref for Owned<T> {
     type Target = [T];
 
     fn deref(&self) -> &[T] {
-        // SAFETY: `as_slice` checked the layout. NumPy neither frees nor moves the memory of an
-        // array while there is a reference to it, and the package never writes to one it has lent.
+        // SAFETY: `as_slice` checked the layout and the alignment. NumPy keeps an array's memory
+        // while there is a reference to it, unless its owner forces the matter, as with
+        // `resize(refcheck=False)`. The package never writes to an array that it has lent. A caller
+        // who does gets a meaningless result, but no unchecked index is ever read from one.
         unsafe { self.items.as_ref() }
     }
 }
