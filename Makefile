@@ -33,9 +33,13 @@ test-package: .venv/built .venv/test.installed
 test-fits: .venv/built .venv/test.installed
 	$(BIN)/pytest tests/run
 
+# The tests share the extension's dependencies. The crate itself is built as in a debug build.
+CARGO_TEST := cargo test --locked --release $(foreach setting,opt-level=0 debug-assertions=true \
+	overflow-checks=true,--config profile.release.package.trirls.$(setting))
+
 test-rust: .venv/built
-	cargo test --locked
-	cargo test --locked --no-default-features --lib
+	$(CARGO_TEST)
+	$(CARGO_TEST) --no-default-features --lib
 
 versions: versions-oldest versions-newest
 

@@ -5,6 +5,7 @@ so the parent must never run a peer that does.
 """
 
 import multiprocessing
+import os
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -19,6 +20,8 @@ from contest import REST, THREADS
 # A new process's first run may take so many seconds more, and is repeated if it takes under twice
 # as many, since it also pays for starting up.
 START_UP = 1.0
+# Importing adelie ties this process to one core, which would slow every peer that it forks.
+CORES = os.sched_getaffinity(0)
 
 Judge = Callable[[Any], float]
 """An answer's error over the error that is allowed, so that 1 or less is accurate."""
@@ -49,6 +52,7 @@ class Run(NamedTuple):
 
 def _serve(peer: Peer, judge: Judge, pipe: Connection, parent: Connection) -> None:
     parent.close()
+    os.sched_setaffinity(0, CORES)
     if peer.warm_up:
         peer.warm_up()
     pools = ThreadpoolController()

@@ -37,7 +37,6 @@ __all__ = [
     "intervals",
     "lasso_grid",
     "leverages",
-    "parallel_seconds",
     "parse_libsvm",
     "path",
     "residuals",
@@ -148,4 +147,3 @@ def fit_cluster(
     progress: Report | None,
 ) -> dict[str, Any]: ...
 def hashed(texts: list[str], bits: int) -> NDArray[np.uint32]: ...
-def parallel_seconds() -> float: ...

@@ -33,6 +33,12 @@ mod module {
     #[allow(non_upper_case_globals)]
     const __version__: &str = env!("CARGO_PKG_VERSION");
 
+    #[pymodule_init]
+    fn init(_module: &Bound<'_, PyModule>) -> PyResult<()> {
+        runtime::note_cores();
+        Ok(())
+    }
+
     #[pyfunction]
     fn families(py: Python<'_>) -> PyResult<Vec<Bound<'_, PyDict>>> {
         Family::ALL.into_iter().map(|family| results::family(py, family)).collect()
@@ -153,12 +159,6 @@ mod module {
         let column = |text: Bound<PyAny>| Ok(crate::hashing::column(text.extract()?, bits));
         let columns = texts.iter().map(column).collect::<PyResult<_>>()?;
         Ok(numpy::PyArray1::from_vec(texts.py(), columns))
-    }
-
-    /// For the benchmarks.
-    #[pyfunction]
-    fn parallel_seconds() -> f64 {
-        1e-9 * runtime::PARALLEL_NANOS.load(std::sync::atomic::Ordering::Relaxed) as f64
     }
 
     #[pyfunction]

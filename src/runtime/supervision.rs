@@ -5,6 +5,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::Ordering;
 use std::sync::mpsc::{self, RecvTimeoutError};
 
+use super::cores::{default_threads, unbound};
 use super::pool::Pool;
 use super::shortage::{self, Flag, Reserve};
 use super::watch::{POLL_INTERVAL, watching};
@@ -28,7 +29,7 @@ pub fn supervise<R: Send>(
         return watching(monitor, || unpooled(|| job(&Team::solo())));
     }
     let (sender, receiver) = mpsc::channel();
-    let limit = threads.map_or_else(default_threads, usize::from);
+    let limit = threads.map_or_else(|| unbound(default_threads), usize::from);
     let team = Team {
         threads: limit.min(work / (SHORT_PASS / 2)).max(1),
         progress: monitor.wants_progress().then(|| sender.clone()),
@@ -38,9 +39,9 @@ pub fn supervise<R: Send>(
     let size = if threads.is_none() || limit == team.threads {
         limit
     } else {
-        limit.min(default_threads()).max(team.threads)
+        limit.min(unbound(default_threads)).max(team.threads)
     };
-    let pool = caught(|| Pool::take(size))?;
+    let pool = unbound(|| caught(|| Pool::take(size)))?;
     let reserve =
         Reserve::new(work.saturating_mul(4).clamp(16 << 20, 256 << 20), pool.shortage.clone())?;
     let mut result = Err(Error::Interrupted);
@@ -79,20 +80,6 @@ fn unpooled<R>(job: impl FnOnce() -> Result<R>) -> Result<R> {
     let result = caught(job);
     shortage::report_to(before);
     result
-}
-
-/// The cores that this process may use, capped by the variables that job runners set.
-fn default_threads() -> usize {
-    let cap = |name| {
-        // OpenMP allows a list, one count for each level of nesting.
-        std::env::var(name).ok()?.split(',').next()?.trim().parse::<NonZeroUsize>().ok()
-    };
-    let limits = [
-        std::thread::available_parallelism().ok(),
-        cap("RAYON_NUM_THREADS"),
-        cap("OMP_NUM_THREADS"),
-    ];
-    limits.into_iter().flatten().min().map_or(1, usize::from)
 }
 
 /// Turns what a job throws, and any panic, into an error.

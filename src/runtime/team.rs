@@ -1,9 +1,8 @@
 //! A job's share of the threads, and the checkpoints at which it can be stopped.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::Sender;
-use std::time::Instant;
 
 use rayon::prelude::*;
 
@@ -12,9 +11,6 @@ use crate::error::Error;
 
 /// Multiply-adds that repay handing a task to another thread.
 const GRAIN: usize = 16_384;
-
-/// The time spent waiting for tasks that run side by side. The rest of a job is its serial share.
-pub static PARALLEL_NANOS: AtomicU64 = AtomicU64::new(0);
 
 /// A job's share of the threads.
 #[derive(Clone)]
@@ -60,10 +56,7 @@ impl Team {
         if self.threads == 1 || items.len() == 1 {
             items.into_iter().map(task).collect()
         } else {
-            let began = Instant::now();
-            let results = items.into_par_iter().with_max_len(1).map(&task).collect();
-            PARALLEL_NANOS.fetch_add(began.elapsed().as_nanos() as u64, Ordering::Relaxed);
-            results
+            items.into_par_iter().with_max_len(1).map(&task).collect()
         }
     }
 

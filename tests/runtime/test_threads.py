@@ -187,3 +187,20 @@ def test_threads_share_one_prepared_predictor():
     with ThreadPoolExecutor(4) as pool:
         rows = list(pool.map(lambda row: model.predict(row[None])[0], X))
     assert_allclose(rows, expected)
+
+
+@linux_only
+@pytest.mark.parametrize("binding", ["true", "false"])
+def test_threads_escape_only_the_tie_that_openmp_made(binding):
+    code = """
+        import os, pathlib
+        cores = os.sched_getaffinity(0)
+        os.sched_setaffinity(0, {min(cores)})
+        trirls.fit(*lattice(), threads=2)
+        tasks = pathlib.Path("/proc/self/task").iterdir()
+        ours = [int(task.name) for task in tasks if "trirls" in (task / "comm").read_text()]
+        assert ours and os.sched_getaffinity(0) == {min(cores)}
+        expected = cores if os.environ["OMP_PROC_BIND"] == "true" else {min(cores)}
+        assert all(os.sched_getaffinity(task) == expected for task in ours)
+    """
+    run(code, OMP_PROC_BIND=binding)
