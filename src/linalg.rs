@@ -14,6 +14,8 @@ const LEAST_PIVOT: f64 = 1e-9;
 const LEAST_PRECISE_PIVOT: f64 = 1e-6;
 /// Eigenvalues below this are lost to rounding in XᵀWX, so they are measured again through X.
 const LOST_EIGENVALUE: f64 = 1e-12;
+/// For a step, greater eigenvalues have digits enough as they are.
+const DOUBTFUL_EIGENVALUE: f64 = 1e-7;
 /// Below this share of even that, a direction is flat: the columns are collinear.
 const FLAT_EIGENVALUE: f64 = 1e-9;
 
@@ -100,23 +102,24 @@ impl Factorisation {
         (0..scales.nrows()).filter(|&j| scales[j] == 0.0).for_each(|j| scaled[(j, j)] = 0.0);
         let (vectors, values) = eigen(&scaled)?;
         let floored = Vec::from_iter(values.iter().map(|value| value.max(LOST_EIGENVALUE)));
-        let rough =
+        let mut rough =
             Mat::from_fn(values.len(), values.len(), |i, j| vectors[(i, j)] / floored[j].sqrt());
         // In a basis that nearly whitens X, a second Hessian is well conditioned.
-        let basis = scales.as_diagonal() * &rough;
-        let (turned, fine) = match hessian(Some(basis.as_ref())) {
-            Some(second) => {
-                let (vectors, fine) =
-                    eigen(&(second + basis.transpose() * (ridge.as_diagonal() * &basis)))?;
-                (rough * vectors, fine)
-            }
-            None => {
-                (rough, values.iter().map(|&value| f64::from(value > LOST_EIGENVALUE)).collect())
-            }
-        };
+        let is_doubtful = |&value: &f64| value < DOUBTFUL_EIGENVALUE || least > LEAST_PIVOT;
+        let doubtful = values.partition_point(is_doubtful).max(1);
+        let basis = scales.as_diagonal() * rough.subcols(0, doubtful);
+        let mut fine =
+            Vec::from_iter(values.iter().map(|&value| f64::from(value > LOST_EIGENVALUE)));
+        if let Some(second) = hessian(Some(basis.as_ref())) {
+            let (vectors, own) =
+                eigen(&(second + basis.transpose() * (ridge.as_diagonal() * &basis)))?;
+            let turned = rough.subcols(0, doubtful) * vectors;
+            rough.subcols_mut(0, doubtful).copy_from(turned);
+            fine[..doubtful].copy_from_slice(&own);
+        }
         // Eigenvalues come in rising order.
         let flats = fine.partition_point(|&value| value <= FLAT_EIGENVALUE);
-        let (flat, kept) = turned.as_ref().split_at_col(flats);
+        let (flat, kept) = rough.as_ref().split_at_col(flats);
         let factor = Factor::Spectral {
             root: Mat::from_fn(kept.nrows(), kept.ncols(), |i, j| {
                 kept[(i, j)] / fine[flats + j].sqrt()

@@ -146,8 +146,7 @@ impl Likelihood for Distributed<'_> {
     }
 
     fn hessian(&mut self, lane: usize, basis: Option<MatRef<f64>>) -> Option<Mat<f64>> {
-        let can = basis.is_none() || self.classes.is_none();
-        can.then(|| square(&self.call(Call::Hessian { lane, basis: basis.map(by_rows) }, 1.0)))
+        Some(square(&self.call(Call::Hessian { lane, basis: basis.map(by_rows) }, 1.0)))
     }
 
     /// Where a pass is quicker than a round trip, a sample would only add steps.

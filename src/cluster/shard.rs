@@ -134,9 +134,10 @@ impl Rows<'_> {
         block
     }
 
-    fn own_basis(&self, basis: &[f64], null: bool) -> Mat<f64> {
+    /// The same for a basis, which has a row for each column and class.
+    fn own_basis(&self, basis: &[f64], classes: usize, null: bool) -> Mat<f64> {
         let own = self.own(basis, basis.len() / self.columns(null));
-        MatRef::from_row_major_slice(&own, own.rows(), own.width()).to_owned()
+        MatRef::from_row_major_slice(&own, own.rows() * classes, own.width() / classes).to_owned()
     }
 
     fn answer<'s>(&'s self, question: &Question, session: &mut Session<'s>, reply: &mut Reply) {
@@ -180,17 +181,17 @@ impl Rows<'_> {
         match wanted {
             Statistic::Pearson => to.sums([fitted.pearson()]),
             Statistic::Information(basis) => {
-                let basis = basis.as_ref().map(|basis| self.own_basis(basis, false));
+                let basis = basis.as_ref().map(|basis| self.own_basis(basis, targets.len(), false));
                 let information = fitted.information(basis.as_ref().map(Mat::as_ref));
                 to.matrix(information, basis.is_some(), targets.len(), false);
             }
             Statistic::Gram(basis) => {
-                let basis = basis.as_ref().map(|basis| self.own_basis(basis, false));
+                let basis = basis.as_ref().map(|basis| self.own_basis(basis, 1, false));
                 to.matrix(fitted.gram(basis.as_ref().map(Mat::as_ref)), basis.is_some(), 1, false);
             }
             Statistic::Meat(basis) => {
                 // This alone is of the second degree in the weights.
-                let meat = fitted.meat(self.own_basis(basis, false).as_ref());
+                let meat = fitted.meat(self.own_basis(basis, 1, false).as_ref());
                 to.matrix(faer::Scale(self.local.summary().weight_scale) * meat, true, 1, false);
             }
         }
@@ -263,14 +264,9 @@ impl Rows<'_> {
             Call::TimesF32(v) => self.times(glm.hessian_f32(), &self.own(v, width), null, reply),
             Call::TimesF64(v) => self.times(glm.hessian_f64(), &self.own(v, width), null, reply),
             Call::Hessian { lane, basis } => {
-                let basis = basis.as_ref().map(|basis| self.own_basis(basis, null));
+                let basis = basis.as_ref().map(|basis| self.own_basis(basis, classes, null));
                 let hessian = glm.hessian(*lane, basis.as_ref().map(Mat::as_ref));
-                reply.matrix(
-                    hessian.expect("a basis for one class"),
-                    basis.is_some(),
-                    classes,
-                    null,
-                );
+                reply.matrix(hessian.expect("a Hessian"), basis.is_some(), classes, null);
             }
             &Call::RowMoments { lane, step, group } => {
                 if let Some(moments) = glm.row_moments(lane, step, group) {

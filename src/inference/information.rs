@@ -42,7 +42,7 @@ impl Information for Fitted<'_> {
                 .for_each(|(class, share)| class[row] = weight * share);
         }
         let columns = self.operator.design.shape().columns;
-        coupled(&weighted, columns, |weights| self.operator.gram(weights, None))
+        coupled(&weighted, columns, basis, |weights, basis| self.operator.gram(weights, basis))
     }
 
     fn gram(&self, basis: Option<MatRef<f64>>) -> Mat<f64> {

@@ -85,16 +85,22 @@ impl<'a, T: RowPrecision> Glm<'a, T> {
     }
 
     /// One model's Hessian, from a way to form XᵀWX that reads this share of the rows.
-    fn assemble(&mut self, lane: usize, share: f64, gram: impl Fn(&[f64]) -> Mat<f64>) -> Mat<f64> {
+    fn assemble(
+        &mut self,
+        lane: usize,
+        share: f64,
+        basis: Option<MatRef<f64>>,
+        gram: impl Fn(&[f64], Option<MatRef<f64>>) -> Mat<f64>,
+    ) -> Mat<f64> {
         let (classes, columns) = (self.classes(), self.point.shape.columns);
         let double = self.double.as_mut().expect("a double-precision evaluation");
         double.passes += share * classes.map_or(1, |classes| classes * (classes - 1) / 2) as f64;
         match (classes, double.all()) {
             (Some(classes), weights) => {
-                coupled(&weights.copy_lanes(&Vec::from_iter(0..classes)), columns, gram)
+                coupled(&weights.copy_lanes(&Vec::from_iter(0..classes)), columns, basis, gram)
             }
-            (None, weights) if weights.width() == 1 => gram(weights),
-            (None, weights) => gram(&weights.copy_lanes(&[lane])[0]),
+            (None, weights) if weights.width() == 1 => gram(weights, basis),
+            (None, weights) => gram(&weights.copy_lanes(&[lane])[0], basis),
         }
     }
 
@@ -298,17 +304,15 @@ impl<T: RowPrecision> Likelihood<T> for Glm<'_, T> {
 
     fn hessian(&mut self, lane: usize, basis: Option<MatRef<f64>>) -> Option<Mat<f64>> {
         let Point { design, team, .. } = self.point;
-        let can = basis.is_none() || self.classes().is_none();
-        can.then(|| {
-            self.assemble(lane, 1.0, |weights| Operator { team, design }.gram(weights, basis))
-        })
+        let operator = Operator { team, design };
+        Some(self.assemble(lane, 1.0, basis, |weights, basis| operator.gram(weights, basis)))
     }
 
     fn sampled_hessian(&mut self, lane: usize, rows: usize) -> Option<Mat<f64>> {
         let Point { design, team, shape, passes, .. } = self.point;
         let reach =
             self.relative_norms.take().unwrap_or_else(|| sampling::relative_norms(team, design));
-        let sample = |weights: &[f64]| {
+        let sample = |weights: &[f64], _: Option<MatRef<f64>>| {
             sampling::sampled_gram(
                 Operator { team, design },
                 weights,
@@ -317,7 +321,7 @@ impl<T: RowPrecision> Likelihood<T> for Glm<'_, T> {
                 passes * shape.rows,
             )
         };
-        let hessian = self.assemble(lane, rows as f64 / shape.rows as f64, sample);
+        let hessian = self.assemble(lane, rows as f64 / shape.rows as f64, None, sample);
         self.relative_norms = Some(reach);
         Some(hessian)
     }
@@ -327,6 +331,7 @@ impl<T: RowPrecision> Likelihood<T> for Glm<'_, T> {
             self.point;
         // Each class would evaluate all the others again, which costs more than the fit itself.
         if family.couples_lanes()
+            && matches!(group, RowGroup::Faded)
             && !*self
                 .has_outliers
                 .get_or_insert_with(|| has_outliers(design, HARMLESS_EXCESS, team))
