@@ -169,6 +169,13 @@ impl Family {
             let is_valid = (least..=most).contains(y) && (!is_whole || *y == (*y as u64) as f64);
             ensure!(is_valid, row = row, "`y` has {y} at `row`, which is not {wanted}");
         }
+        if self == Self::Gaussian {
+            let size = y.iter().fold(0.0, |size: f64, y| size.max(y.abs()));
+            ensure!(
+                size == 0.0 || size >= 1e-140,
+                "`y` is so small that its squares vanish in double precision; rescale it"
+            );
+        }
         if is_whole {
             let (classes, most) = (ordinal::classes(y), ordinal::MOST_CLASSES);
             ensure!(

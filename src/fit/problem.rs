@@ -1,5 +1,6 @@
 //! Training rows with the options for fitting them.
 
+use std::cell::LazyCell;
 use std::sync::OnceLock;
 
 use super::route::{Role, Route};
@@ -91,20 +92,21 @@ impl<'a> Problem<'a> {
         let (strengths, targets) =
             (Vec::from_iter(lanes.iter().map(|lane| lane.strength)), targets_of(lanes));
         let SourceSummary { columns, weight_scale, .. } = self.summary;
-        let moments = || {
+        let moments = LazyCell::new(|| {
             let weights =
                 self.source.totals(&targets, team).iter().map(|totals| totals.weight).collect();
             let [sums, squares] = self.source.moments(&targets, team);
             ColumnMoments { weights, sums, squares }
-        };
-        let mut penalty = self.options.penalty().build(&strengths, columns, weight_scale, moments);
+        });
+        let mut penalty =
+            self.options.penalty().build(&strengths, columns, weight_scale, || &moments);
         // A level that only held-out rows have may be constant on the rest without being 0 there.
         let is_free_fold = |lane: &Lane| {
             lane.target.held_out.is_some() && self.options.penalty().frees_any(lane.strength)
         };
         let may_hold = self.options.intercept && self.options.solver == Solver::TrIrls;
         if may_hold && lanes.iter().any(is_free_fold) {
-            moments().hold_constants(&mut penalty.ridge, |lane| is_free_fold(&lanes[lane]));
+            moments.hold_constants(&mut penalty.ridge, |lane| is_free_fold(&lanes[lane]));
         }
         let centre = self.options.prior.as_ref().map(|prior| {
             let mut centre = Block::zeros(1 + columns.used(), lanes.len());

@@ -10,7 +10,7 @@ use crate::design::Columns;
 use crate::error::{Result, ensure};
 
 /// A variance below this share of the mean square is rounding: the column is constant.
-const LEAST_VARIANCE: f64 = 1e-10;
+const LEAST_VARIANCE: f64 = 1e-13;
 const GREATEST_PENALTY: f64 = 1e300;
 
 /// What every point of a path shares.
@@ -33,9 +33,9 @@ pub struct ColumnMoments {
 impl ColumnMoments {
     /// In these lanes, gives a ridge to each free column that is a constant other than 0. The
     /// intercept does its work, so the optimum stays, and its coefficient is 0 there.
-    pub fn hold_constants(self, ridge: &mut Ridge<f64>, is_wanted: impl Fn(usize) -> bool) {
+    pub fn hold_constants(&self, ridge: &mut Ridge<f64>, is_wanted: impl Fn(usize) -> bool) {
         let (rows, width) = (self.squares.rows(), self.squares.width());
-        let squares = self.squares.to_vec();
+        let squares = &self.squares;
         let is_held = |(at, &variance): (usize, &f64)| {
             let is_free = at >= width && ridge.get(at / width, at % width) == 0.0;
             (variance == 0.0 && squares[at] > 0.0 && is_free && is_wanted(at % width)).then_some(at)
@@ -51,8 +51,9 @@ impl ColumnMoments {
     }
 
     /// 0 for the intercept, and for a constant column.
-    fn variances(self) -> Block<f64> {
-        let mut table = self.squares;
+    fn variances(&self) -> Block<f64> {
+        let mut table = Block::zeros(self.squares.rows(), self.squares.width());
+        table.copy_from_slice(&self.squares);
         for (entry, sum, total) in izip!(&mut *table, &*self.sums, self.weights.iter().cycle()) {
             let (mean, square) = (sum / total, *entry / total);
             let variance = square - mean * mean;
@@ -151,12 +152,12 @@ impl PenaltySpec<'_> {
 
     /// The penalty of a block with a lane at each of `strengths`, in the units of the design's
     /// columns and of weights that have been divided by `weight_scale`.
-    pub fn build(
+    pub fn build<'m>(
         &self,
         strengths: &[Strength],
         columns: &Columns,
         weight_scale: f64,
-        moments: impl FnOnce() -> ColumnMoments,
+        moments: impl FnOnce() -> &'m ColumnMoments,
     ) -> Penalty<f64> {
         let variances = self.standardize.then(|| moments().variances());
         // `rescale` takes a value, with its column's variance and scale.

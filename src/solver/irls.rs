@@ -7,7 +7,7 @@
 use itertools::izip;
 
 use super::cost::{Costs, SystemKind};
-use super::line_search::{self, RESOLUTION, StepLength};
+use super::line_search::{self, NOISE, RESOLUTION, StepLength};
 use super::release::{Settled, release};
 use super::system::{
     Cg, Cholesky, KernelCg, NewtonStep, NewtonSystem, ProximalCg, ProximalGram, SampledCg,
@@ -17,8 +17,8 @@ use crate::block::{Real, pick};
 use crate::likelihood::HessianAccuracy;
 use crate::penalty::RidgeRange;
 
-/// A relative decrease below this is noise in the gradient.
-const NOISE: f64 = 1e-24;
+/// A greater mean loss, where curvature fades, is a sign of a poor start and not of y's size.
+const MOST_ROW_LOSS: f64 = 1e6;
 /// A step whose curvature fades by more than this says little about the distance left.
 const MOST_CURVATURE_RATIO: f64 = 1.25;
 /// With no ridge it may end a fit all the same, once the gap is this share of the goal.
@@ -42,6 +42,8 @@ struct Test {
     last_step: f64,
     /// Whether it has been found to be creeping for a good reason.
     may_creep: bool,
+    /// Caps the loss that noise is measured from. Under a log link, the first can be of any size.
+    greatest_loss: f64,
 }
 
 pub struct Irls<T> {
@@ -175,6 +177,7 @@ impl Test {
             last_decrease: f64::INFINITY,
             last_step: 0.0,
             may_creep: false,
+            greatest_loss: f64::INFINITY,
         };
         izip!(objective.penalty.ridge.ranges(), tolerances).map(test).collect()
     }
@@ -210,7 +213,8 @@ impl<T: Real> Method<T> for Irls<T> {
         objective.evaluate(&self.accuracy(live));
         // Without a ridge the objective can tend to 0, so noise is measured from where it began.
         let noises = Vec::from_iter(izip!(&objective.lanes, &self.tests).map(|(lane, test)| {
-            NOISE * if test.is_penalised { 1.0 } else { (lane.null_loss / lane.value()).max(1.0) }
+            let first = lane.null_loss.min(test.greatest_loss);
+            NOISE * if test.is_penalised { 1.0 } else { (first / lane.value()).max(1.0) }
         }));
         let goals = Vec::from_iter(
             izip!(&noises, &self.tests).map(|(noise, test)| noise.max(test.tolerance)),
@@ -232,6 +236,11 @@ impl<T: Real> Method<T> for Irls<T> {
         for (lane, (test, advance, length)) in
             izip!(&mut self.tests, &advances, &lengths).enumerate()
         {
+            if length.curvature_ratio > MOST_CURVATURE_RATIO {
+                let usual = MOST_ROW_LOSS * objective.likelihood.shape().rows as f64;
+                test.greatest_loss =
+                    test.greatest_loss.min(usual.max(objective.lanes[lane].value()));
+            }
             let creeps = !test.may_creep
                 && test.last_decrease < CREEPING
                 && length.curvature_ratio > MOST_CURVATURE_RATIO;

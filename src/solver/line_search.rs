@@ -12,6 +12,8 @@ const MOST_TRIALS: usize = 60;
 const SUFFICIENT_DECREASE: f64 = 1e-4;
 /// Relative changes in the objective below this are rounding.
 pub const RESOLUTION: f64 = 1e-13;
+/// A relative decrease below this is noise in the gradient.
+pub const NOISE: f64 = 1e-24;
 /// A step is near enough to the minimum when the slope has fallen to this share.
 const FLAT_ENOUGH: f64 = 0.2;
 /// The same down the tail of separated rows, where that share would gain only a factor of 5 a step.
@@ -97,9 +99,12 @@ pub fn search<T: Real>(
     evaluate_at_end: Option<&HessianAccuracy>,
 ) -> Vec<StepLength> {
     let (lines, mut losses) = objective.set_direction(evaluate_at_end);
+    let is_smooth = objective.penalty.is_smooth();
     let curvature_ratios = Vec::from_iter(izip!(&lines, &losses).map(|(line, &loss)| {
         let end = line.total(1.0, loss);
-        (end.slope - line.slope) / end.curvature
+        // A proximal step can wander among collinear columns, where both slopes are rounding.
+        let is_level = -line.slope <= RESOLUTION * end.value && end.curvature <= NOISE * end.value;
+        if is_level && !is_smooth { 1.0 } else { (end.slope - line.slope) / end.curvature }
     }));
     let lanes = izip!(lines, &objective.lanes, &curvature_ratios);
     let mut searches = Vec::from_iter(lanes.map(|(line, lane, &ratio)| Search {

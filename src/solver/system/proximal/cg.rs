@@ -16,6 +16,10 @@ const MOST_ITERATIONS: usize = 600;
 const TRUNCATION: f64 = 0.02;
 /// What is left is taken to be at most this many times what the preconditioner makes of it.
 const WORST_CONDITION: f64 = 2e4;
+/// That needs a lasso to stop long moves among nearly equal columns, so a slope must be under this
+/// share of it. For any other, only the ridge or a far greater condition bounds what is left.
+const HELD_SLOPE: f64 = 0.01;
+const WORST_UNHELD_CONDITION: f64 = 1e10;
 /// Outliers swell the preconditioner, so that it can understate what is left by far more.
 const WORST_CONDITION_WITH_OUTLIERS: f64 = 1e18;
 
@@ -153,7 +157,16 @@ impl Model {
     }
 
     fn left(&self, worst_condition: f64) -> f64 {
-        0.5 * worst_condition * self.norm / self.problem.value
+        let slopes = izip!(&self.steepest, &self.problem.terms, &self.inverse_diagonal);
+        let unheld = slopes
+            .skip(self.places.classes)
+            .filter(|(slope, term, _)| slope.abs() > HELD_SLOPE * term.lasso);
+        let unheld: f64 = unheld
+            .map(|(slope, term, inverse)| {
+                slope * slope * term.ridge.recip().min(WORST_UNHELD_CONDITION * inverse)
+            })
+            .sum();
+        0.5 * unheld.max(worst_condition * self.norm) / self.problem.value
     }
 
     fn test(&mut self, goal: f64, worst_condition: f64) {

@@ -3,9 +3,10 @@
 //! That finds which coefficients are free quickly, but crawls where columns are correlated. So it
 //! alternates with Newton's method on the free coefficients.
 
-use faer::dyn_stack::MemStack;
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_scratch};
 use faer::linalg::cholesky::llt::solve::solve_in_place;
-use faer::{Col, Mat, Par, Side};
+use faer::{Col, Mat, Par};
 use itertools::{Itertools, izip};
 use multiversion::multiversion;
 
@@ -91,16 +92,22 @@ fn newton(problem: &mut Subproblem, hessian: &Mat<f64>, team: &Team) -> bool {
     };
     let free = (0..point.len()).filter(is_free).collect_vec();
     let scales = free.iter().map(|&at| curvature(at).sqrt().recip()).collect_vec();
-    memory::require(3 * free.len() * free.len());
-    let mut scaled = Mat::from_fn(free.len(), free.len(), |i, j| {
-        scales[i] * hessian[(free[i], free[j])] * scales[j]
+    let (size, settings) = (free.len(), Default::default);
+    memory::require(size * size);
+    let (mut factor, mut is_held) = (Mat::zeros(size, size), vec![false; size]);
+    let mut scratch = MemBuffer::new(cholesky_in_place_scratch::<f64>(size, Par::Seq, settings()));
+    let is_factored = (0..6).any(|attempt| {
+        for j in 0..size {
+            let (from, to) = (hessian.col_as_slice(free[j]), factor.col_as_slice_mut(j));
+            (j..size).for_each(|i| to[i] = scales[i] * from[free[i]] * scales[j]);
+            to[j] = 1.0 + DAMPING * 100_f64.powi(attempt);
+        }
+        let stack = MemStack::new(&mut scratch);
+        cholesky_in_place(factor.as_mut(), Default::default(), Par::Seq, stack, settings()).is_ok()
     });
-    let factor = (0..6).find_map(|attempt| {
-        scaled.diagonal_mut().fill(1.0 + DAMPING * 100_f64.powi(attempt));
-        scaled.llt(Side::Lower).ok()
-    });
-    let Some(factor) = factor else { return false };
-    let (mut factor, mut is_held) = (factor.L().to_owned(), vec![false; free.len()]);
+    if !is_factored {
+        return false;
+    }
     for turn in 0..free.len() {
         team.checkpoint();
         let Subproblem { terms, point, slope, .. } = &*problem;

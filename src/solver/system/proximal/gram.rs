@@ -16,6 +16,8 @@ use crate::solver::system::{NewtonStep, NewtonSystem};
 
 /// The first Hessian is estimated from this many rows for each column.
 const FIRST_ROWS_PER_COLUMN: f64 = 10.0;
+/// Pairs of sparse entries are slow to add, so a third of the rows will do, down to this many.
+const FEWEST_ROWS_PER_COLUMN: f64 = 3.0;
 /// An old Hessian serves while each step promises less than this share of the last one's decrease.
 const STALE_CONTRACTION: f64 = 0.25;
 /// Nor does it serve once a step has changed the curvature by this share.
@@ -62,7 +64,11 @@ impl Hessian {
     ) -> Option<Self> {
         let (shape, classes) = (objective.likelihood.shape(), places.classes);
         let (coef, gradient) = (places.read(&objective.coef), places.read(&objective.gradient));
-        let sample = (rows_per_column * (shape.columns + 60) as f64) as usize;
+        let sample =
+            |rows_per_column: f64| (rows_per_column * (shape.columns + 60) as f64) as usize;
+        let few = (shape.rows / 3).max(sample(FEWEST_ROWS_PER_COLUMN));
+        let is_first = rows_per_column <= FIRST_ROWS_PER_COLUMN && shape.is_sparse;
+        let sample = sample(rows_per_column).min(if is_first { few } else { usize::MAX });
         let sampled = (sample < shape.rows / 2)
             .then(|| objective.likelihood.sampled_hessian(places.lane, sample))
             .flatten();
