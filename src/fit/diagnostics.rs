@@ -101,13 +101,20 @@ pub(super) fn examine(
         let least_gain =
             solutions[0].tolerance * solutions[0].objective.abs() / summary.weight_scale;
         let shrunk = coefs[0].iter().enumerate().map(|(at, coef)| coef - penalty.centre_at(at, 0));
-        // A multinomial's Hessian cannot be whitened, but on tamed rows another attempt checks it.
+        // A multinomial's classes cancel within a row, but on tamed rows another attempt checks it.
         let is_robust = is_smooth && (problem.classes().is_none() || !rows.tamed.is_empty());
         let (rise, stands) = taming::untame(problem, &fitted, solutions);
         untamed = rise;
+        let centre = |lane: &Lane| Some(problem.packed(&options.prior?, lane.target.class));
+        let centres = lanes.iter().map(centre).collect_vec();
+        let steepest = |at: usize, class: usize, slope: f64| {
+            let (coef, term) = (coefs[class][at], penalty.term(at, 0));
+            let centre = centres[class].as_ref().map_or(0.0, |all| all[at]);
+            term.steepest(coef, slope + term.ridge * (coef - centre))
+        };
         let swamping = inference::Swamping::new(&fitted);
         !stands
-            || swamping.is_swamped(&coefs, is_robust)
+            || swamping.is_swamped(&coefs, is_robust, (&steepest, least_gain))
             || (is_smooth
                 && problem.classes().is_none()
                 && swamping.is_held(&shrunk.collect_vec(), least_gain, is_default))

@@ -50,6 +50,6 @@ pub fn drop_ineligible(rows: &mut Local, options: &Options, strengths: &[Strengt
         .filter(|(_, sum, column)| *sum * column.scale >= penalty.lasso_on(column.feature, least));
     let columns = std::iter::once(0).chain(eligible.map(|(at, ..)| at)).collect_vec();
     if 2 * columns.len() < shape.columns {
-        rows.prepared = rows.prepared.subset(&columns, team);
+        rows.set_design(rows.prepared.subset(&columns, team), Vec::new());
     }
 }

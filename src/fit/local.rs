@@ -120,6 +120,11 @@ impl<'a> Local<'a> {
         })
     }
 
+    /// Replaces the design, and forgets what was found of the old one.
+    pub fn set_design(&mut self, prepared: Prepared<'a>, tamed: Vec<(usize, f64)>) {
+        (self.prepared, self.tamed, self.disjoint) = (prepared, tamed, OnceLock::new());
+    }
+
     pub fn rows(&self) -> usize {
         self.data.x.shape().0
     }

@@ -25,6 +25,7 @@ pub(crate) mod support;
 mod taming;
 mod units;
 mod variances;
+mod working;
 mod working_set;
 
 pub use collect::{Coef, Fit};

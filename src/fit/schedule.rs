@@ -37,6 +37,7 @@ pub struct Finished {
     pub diagnostics: Diagnostics,
 }
 
+type Groups<'a, 't> = &'a mut dyn Iterator<Item = &'t [Target]>;
 type HasLost<'a> = &'a (dyn Fn(&[Target]) -> bool + Sync);
 
 pub struct Schedule<'a> {
@@ -94,23 +95,22 @@ impl<'a> Schedule<'a> {
         if !kinked.is_empty() {
             let layout =
                 problem.route().path_layout(targets.len(), problem.summary.models, team.threads());
-            self.deal(&targets, layout, team, &|group, team| {
-                self.run_path(team, group, &kinked, finish)
+            // Each working set has another size, so recycled pages would only pile up.
+            self.deal(&targets, layout, team, &|groups, team| {
+                groups.for_each(|group| self.run_path(team, group, &kinked, finish))
             });
         }
         if !smooth.is_empty() {
             let sweeps = problem.route().favours_sweeps(targets.len(), team.threads());
             let layout = Route { sweeps, ..problem.route() }.layout(targets.len(), team.threads());
-            self.deal(&targets, layout, team, &|group, team| {
-                let most = if sweeps { 1 } else { MOST_STRENGTHS_PER_BLOCK };
-                self.run_group(
-                    team,
-                    group,
-                    &smooth,
-                    (layout.lanes / group.len()).min(most),
-                    sweeps,
-                    finish,
-                );
+            let most = if sweeps { 1 } else { MOST_STRENGTHS_PER_BLOCK };
+            self.deal(&targets, layout, team, &|groups, team| {
+                recycling(|| {
+                    for group in groups {
+                        let strengths = (layout.lanes / group.len()).min(most);
+                        self.run_group(team, group, &smooth, strengths, sweeps, finish);
+                    }
+                })
             });
         }
     }
@@ -121,19 +121,14 @@ impl<'a> Schedule<'a> {
         targets: &[Target],
         Layout { lanes, workers }: Layout,
         team: &Team,
-        work: &(dyn Fn(&[Target], &Team) + Sync),
+        work: &(dyn Fn(Groups, &Team) + Sync),
     ) {
         let blocks = targets.len().div_ceil(lanes).next_multiple_of(workers).max(1);
         let size = self.problem.classes().unwrap_or(targets.len().div_ceil(blocks).max(1));
         let (groups, next, share) =
             (targets.chunks(size).collect_vec(), AtomicUsize::new(0), team.share(workers));
-        team.map(0..workers, |_| {
-            recycling(|| {
-                while let Some(group) = groups.get(next.fetch_add(1, Ordering::Relaxed)) {
-                    work(group, &share);
-                }
-            })
-        });
+        let take = || groups.get(next.fetch_add(1, Ordering::Relaxed)).copied();
+        team.map(0..workers, |_| work(&mut std::iter::from_fn(take), &share));
     }
 
     /// Finishes the targets that have no optimum, and gives the rest.
@@ -195,7 +190,8 @@ impl<'a> Schedule<'a> {
                 &self.reporter(team, &lanes),
                 team,
             );
-            if runs.peek().is_some() {
+            // With huge cells, one strength's coefficients can be a ruinous start for the next.
+            if runs.peek().is_some() && !self.problem.route().is_careful {
                 starts = Some(
                     solutions[lanes.len() - group.len()..]
                         .iter()

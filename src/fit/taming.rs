@@ -12,7 +12,7 @@ use super::local::conditioning;
 use super::problem::{Lane, Problem};
 use super::route::Route;
 use super::{Local, Options, Solver, Source};
-use crate::design::{Conditioning, has_outliers, tame};
+use crate::design::{Conditioning, Prepared, has_outliers, tame};
 use crate::error::Result;
 use crate::inference::Fitted;
 use crate::penalty::Strength;
@@ -24,8 +24,8 @@ const SUSPECT_EXCESS: f64 = 1e8;
 /// With a smaller sum of squares, X is not worth searching for that.
 const SUSPECT_SQUARES: f64 = 1e12;
 /// How many times its column's usual size a cell is left. The first can be trusted to find the
-/// optimum, and the second to have a negligible margin.
-const EXCESSES: [f64; 2] = [1e9, 1e13];
+/// optimum, and the last to have a negligible margin.
+const EXCESSES: [f64; 4] = [1e6, 1e9, 1e11, 1e13];
 /// The margin costs a row's slope times its η, which is at most about this many times its loss.
 const MARGIN_COST: f64 = 50.0;
 /// The greatest excess can vouch for no smaller gap.
@@ -101,17 +101,18 @@ pub fn with_second_opinion<R: Attempt>(
     // One cell reaches every class of a multinomial.
     let least_cells = if may_tame { 2 - usize::from(family.couples_lanes()) } else { usize::MAX };
     let mut attempts = vec![first];
+    let mut is_whole = false;
     for excess in EXCESSES {
         // If no row was shrunk last time, none will be at a greater excess.
-        if rows.is_careful && rows.tamed.is_empty() {
+        if is_whole {
             break;
         }
         match tame(rows.data.x, &rules, excess, least_cells, team)? {
-            Some(tamed) => (rows.prepared, rows.tamed) = tamed,
-            None if rows.is_careful => break,
-            None => {}
+            Some((prepared, tamed)) => rows.set_design(prepared, tamed),
+            None if rows.tamed.is_empty() => {}
+            None => rows.set_design(Prepared::new(rows.data.x, &rules, team)?, Vec::new()),
         }
-        rows.is_careful = true;
+        (rows.is_careful, is_whole) = (true, rows.tamed.is_empty());
         attempts.extend(job(&rows).ok());
         if let Some(at) = unbeaten(&attempts).find(|&at| !has_failed(&attempts[at])) {
             return Ok(attempts.swap_remove(at));

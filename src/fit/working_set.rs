@@ -4,22 +4,21 @@
 //! all of X then shows whether any other column would move. A model has converged only if none would.
 
 use itertools::{Itertools, iproduct, izip};
-use self_cell::self_cell;
 
 use super::null_model::NullModels;
 use super::problem::{Lane, Problem, targets_of};
 use super::route::Route;
 use super::screening::{Pulls, Screen};
 use super::units::Units;
+use super::working::{Solver, Working};
 use crate::block::{Block, Buffer, padded_lanes};
 use crate::design::passes::times;
-use crate::design::{Design, Power, has_outliers};
+use crate::design::{Power, has_outliers};
 use crate::likelihood::{Derivatives, HessianAccuracy, Target};
 use crate::penalty::{Penalty, RidgeRange, Strength};
 use crate::runtime::{Step, Team};
-use crate::solver::cost::{Costs, SystemKind};
 use crate::solver::{
-    Advance, Descent, Irls, LaneState, Method, Objective, Observer, Solution, Stop, run,
+    Advance, Descent, LaneState, Method, Objective, Observer, Solution, Stop, run,
 };
 
 /// With so few columns, choosing among them saves less than it costs.
@@ -28,27 +27,6 @@ const FEW_COLUMNS: usize = 256;
 const ROUGH_TOLERANCE: f64 = 3e-3;
 /// A column whose mean square is this many times its typical one has outliers.
 const MOST_EXCESS: f64 = 3e3;
-
-struct Solver<'a> {
-    objective: Objective<'a>,
-    irls: Irls<f64>,
-}
-
-/// What a solver borrows.
-struct Set<'a> {
-    /// `None` if the solver has every column.
-    design: Option<Box<dyn Design>>,
-    problem: &'a Problem<'a>,
-    team: &'a Team,
-}
-
-self_cell!(
-    struct Working<'a> {
-        owner: Set<'a>,
-        #[not_covariant]
-        dependent: Solver,
-    }
-);
 
 /// One block of models on its way down a path.
 pub(super) struct PathFit<'a> {
@@ -222,7 +200,7 @@ impl<'a> PathFit<'a> {
             0.0
         };
         let tolerances = self.tolerances.iter().map(|tolerance| tolerance.max(least)).collect_vec();
-        self.working.with_dependent_mut(|_, Solver { objective, irls }| {
+        self.working.with_mut(|Solver { objective, irls }| {
             objective.set_penalty(penalty);
             irls.restart(objective, &tolerances);
         });
@@ -231,12 +209,11 @@ impl<'a> PathFit<'a> {
 
     /// Takes the gradient on every column.
     fn measure_pulls(&mut self) {
-        let (Some(screen), Some(set)) = (&mut self.screen, &self.working.borrow_owner().design)
-        else {
+        let (Some(screen), Some(set)) = (&mut self.screen, self.working.design()) else {
             return;
         };
-        let eta = self.working.with_dependent(|_, solver| {
-            times::<f64>(self.team, &**set, &set.shape(), Power::First, &solver.objective.coef)
+        let eta = self.working.with(|solver| {
+            times::<f64>(self.team, set, &set.shape(), Power::First, &solver.objective.coef)
         });
         let targets = targets_of(&self.units.lanes);
         screen.measure(
@@ -255,10 +232,11 @@ impl<'a> PathFit<'a> {
         let Some(screen) = self.screen.as_mut().filter(|screen| !screen.holds(lasso)) else {
             return false;
         };
-        let (coef, states) = self.working.with_dependent(|_, Solver { objective, .. }| {
+        let (coef, states) = self.working.with(|Solver { objective, .. }| {
             (screen.choose(&objective.coef, &self.unit, lasso), objective.lanes.clone())
         });
         let columns = &screen.columns;
+        self.working.clear();
         let (penalty, targets) =
             (self.unit.at_strength(self.strength, Some(columns)), targets_of(&self.units.lanes));
         self.working = Working::at(
@@ -270,51 +248,12 @@ impl<'a> PathFit<'a> {
             self.needs_exact_hessians,
             self.team,
         );
-        self.working.with_dependent_mut(|_, Solver { objective, .. }| {
+        self.working.with_mut(|Solver { objective, .. }| {
             izip!(&mut objective.lanes, states)
                 .for_each(|(new, old)| new.null_loss = old.null_loss);
         });
         self.passes = passes + 0.5;
         true
-    }
-}
-
-impl<'a> Working<'a> {
-    /// A solver for some columns or all, at these coefficients.
-    fn at(
-        problem: &'a Problem<'a>,
-        design: Option<Box<dyn Design>>,
-        targets: &[Target],
-        penalty: Penalty<f64>,
-        coef: &Block<f64>,
-        needs_exact_hessians: bool,
-        team: &'a Team,
-    ) -> Self {
-        Self::new(Set { design, problem, team }, |Set { design, problem, team }| {
-            let intercepts = coef.row(0);
-            let likelihood = match (design, problem.rows) {
-                (Some(design), Some(rows)) => {
-                    rows.likelihood_on(&**design, targets, intercepts, team)
-                }
-                _ => problem.source.likelihood(targets, intercepts, false, team),
-            };
-            let mut objective = Objective::new(likelihood, penalty, intercepts, team);
-            if coef[coef.width()..].iter().any(|&coef| coef != 0.0) {
-                objective.measure_null_losses();
-                objective.direction.copy_from_slice(coef);
-                objective
-                    .warm_start(&vec![f64::INFINITY; coef.width()], Some(&HessianAccuracy::EXACT));
-            }
-            let kind = match Costs::of(&objective).choose(&objective.penalty.ridge.ranges()) {
-                SystemKind::ProximalGram if needs_exact_hessians => SystemKind::ExactProximalGram,
-                SystemKind::ProximalCg if needs_exact_hessians => SystemKind::ExactProximalCg,
-                kind => kind,
-            };
-            Solver {
-                irls: Irls::with_system(kind, &objective, &vec![0.0; coef.width()]),
-                objective,
-            }
-        })
     }
 }
 
@@ -330,9 +269,8 @@ impl Descent for PathFit<'_> {
     fn advance(&mut self, live: &[bool]) -> Vec<Advance> {
         let open =
             izip!(live, &self.stops).map(|(&live, stop)| live && stop.is_none()).collect_vec();
-        let mut advances = self
-            .working
-            .with_dependent_mut(|_, solver| solver.irls.advance(&mut solver.objective, &open));
+        let mut advances =
+            self.working.with_mut(|solver| solver.irls.advance(&mut solver.objective, &open));
         if self.screen.is_none() {
             return advances;
         }
@@ -353,7 +291,7 @@ impl Descent for PathFit<'_> {
     }
 
     fn passes(&self) -> f64 {
-        let (own, all) = self.working.with_dependent(|_, solver| {
+        let (own, all) = self.working.with(|solver| {
             (solver.objective.likelihood.passes(), solver.objective.likelihood.shape())
         });
         let whole = self.problem.summary.shape;
@@ -361,12 +299,11 @@ impl Descent for PathFit<'_> {
     }
 
     fn state(&self, lane: usize) -> LaneState {
-        self.working.with_dependent(|_, solver| solver.objective.reported(lane))
+        self.working.with(|solver| solver.objective.reported(lane))
     }
 
     fn coefs(&self, lanes: &[usize]) -> Vec<Buffer<f64>> {
-        let coefs =
-            self.working.with_dependent(|_, solver| solver.objective.coef.copy_lanes(lanes));
+        let coefs = self.working.with(|solver| solver.objective.coef.copy_lanes(lanes));
         let Some(screen) = &self.screen else { return coefs };
         let spread = |own: Buffer<f64>| {
             let mut all = Buffer::zeros(self.problem.summary.shape.columns);
@@ -402,7 +339,7 @@ pub fn greatest_lasso(problem: &Problem, ridge: f64, team: &Team) -> f64 {
         let mut path = PathFit::new(problem, targets, None, strength, team);
         path.solve(strength, Some(Strength { ridge, lasso: 0.0 }), &|_| ());
         let own = || {
-            path.working.with_dependent_mut(|_, Solver { objective, .. }| {
+            path.working.with_mut(|Solver { objective, .. }| {
                 objective.likelihood.evaluate(Derivatives {
                     accuracy: &HessianAccuracy::EXACT,
                     gradient: &mut objective.gradient,

@@ -27,6 +27,10 @@ const MOST_PINNED: usize = 1000;
 /// A row's η is in doubt if its rounding is over this, and over this share of η itself.
 const MOST_ROUNDING: f64 = 1e-2;
 const MOST_RELATIVE_ROUNDING: f64 = 1e-5;
+/// A gain on hidden columns is estimated one column at a time, so it must be this share of the least.
+const SURE_SHARE: f64 = 1e-3;
+
+type Steepest<'a> = &'a dyn Fn(usize, usize, f64) -> f64;
 
 /// A fit's rows, with what each adds to the curvature of each column.
 pub struct Swamping<'a> {
@@ -98,9 +102,49 @@ impl<'a> Swamping<'a> {
     }
 
     /// Whether some row swamps more than one coefficient, or has lost its η to rounding.
-    pub fn is_swamped(&self, coefs: &[&[f64]], is_robust: bool) -> bool {
+    ///
+    /// `steepest` gives the objective's slope downhill from the loss's, for a column and a class.
+    pub fn is_swamped(
+        &self,
+        coefs: &[&[f64]],
+        is_robust: bool,
+        (steepest, least_gain): (Steepest, f64),
+    ) -> bool {
+        let lost = if is_robust { LOST } else { LOST_UNWHITENED };
         izip!(coefs, &self.fitted.eta).any(|(coef, eta)| self.has_cancelled(coef, eta))
-            || self.hides_curvature(if is_robust { LOST } else { LOST_UNWHITENED })
+            || self.hidden_columns(lost).is_some_and(|hidden| {
+                let gain: f64 =
+                    (0..coefs.len()).map(|class| self.gain(&hidden, class, steepest)).sum();
+                gain.is_nan() || gain > SURE_SHARE * least_gain
+            })
+    }
+
+    /// What a class could gain on the hidden columns if the rows that swamp them had no curvature.
+    /// A loss is above its tangent, so those rows can only make the gain less.
+    fn gain(&self, hidden: &[Option<f64>], class: usize, steepest: Steepest) -> f64 {
+        let Fitted { family, weights, y, ridge, .. } = self.fitted;
+        let of_class = |row: usize| {
+            let shares = self.fitted.shares(row);
+            let others: f64 =
+                izip!(0.., &shares).filter(|&(at, _)| at != class).map(|(_, share)| share).sum();
+            let slope = if y[class][row] > 0.0 { -others } else { shares[class] };
+            [slope, shares[class] * others].map(|term| weights[row] * term)
+        };
+        let counts = |row: usize| family.couples_lanes() && weights[row] > 0.0;
+        let own = izip!(0.., &self.derivatives)
+            .map(|(row, &both)| if counts(row) { of_class(row) } else { both });
+        let (own, mut slopes, mut curvatures) = (own.collect_vec(), self.zeros(), self.zeros());
+        self.visit(|row, column, x, term| {
+            slopes[column] += own[row][0] * x;
+            if hidden[column].is_some_and(|rest| term <= rest) {
+                curvatures[column] += own[row][1] * x * x;
+            }
+        });
+        let gain = |at: usize| match steepest(at, class, slopes[at]) {
+            0.0 => 0.0,
+            slope => 0.5 * slope * slope / (curvatures[at] + ridge[at]),
+        };
+        hidden.iter().positions(Option::is_some).map(gain).sum()
     }
 
     fn has_cancelled(&self, coef: &[f64], eta: &[f64]) -> bool {
@@ -111,7 +155,8 @@ impl<'a> Swamping<'a> {
         })
     }
 
-    fn hides_curvature(&self, lost: f64) -> bool {
+    /// For each swamped column, the curvature that the other rows give it. `None` if nothing is hidden.
+    fn hidden_columns(&self, lost: f64) -> Option<Vec<Option<f64>>> {
         let (totals, is_coupled) = (&self.totals, self.fitted.family.couples_lanes());
         // Cells may be huge on several scales, so those that dominate are peeled off while they are few.
         let mut rests = totals.clone();
@@ -131,16 +176,15 @@ impl<'a> Swamping<'a> {
         let is_swamped = izip!(totals, &rests, self.fitted.ridge.iter())
             .map(|(total, rest, ridge)| rest + ridge < lost * total);
         let is_swamped = Vec::from_iter(is_swamped);
-        if !is_swamped.contains(&true) {
-            return false;
-        }
+        is_swamped.contains(&true).then_some(())?;
         let mut counts = try_zeros::<usize>(self.derivatives.len());
         self.visit(|row, column, _, term| {
             counts[row] += usize::from(is_swamped[column] && term >= DOMINANT * totals[column]);
         });
         // One cell reaches every class of a multinomial.
-        counts.iter().any(|&count| count > usize::from(!is_coupled))
-            && (is_coupled || !self.are_pinned(&is_swamped, &counts))
+        let hides = counts.iter().any(|&count| count > usize::from(!is_coupled))
+            && (is_coupled || !self.are_pinned(&is_swamped, &counts));
+        hides.then(|| izip!(is_swamped, rests).map(|(is, rest)| is.then_some(rest)).collect())
     }
 
     /// Whether the rows that dominate the swamped columns fix all their coefficients, and are in

@@ -182,10 +182,7 @@ def true_objective(model, X, y):
 @pytest.mark.parametrize("size", [99_999_999, 1e12, -3e38])
 @pytest.mark.parametrize("family", ["binomial", "multinomial"])
 @pytest.mark.parametrize("tol", [1e-6, None])
-def test_rows_that_fade_together_never_hide_a_lower_point(family, size, tol, request):
-    if (family, size, tol) == ("multinomial", 99_999_999, 1e-6):
-        reason = "cells under 1e9 are not shrunk, and one of these fits stops 2e-4 above"
-        request.applymarker(pytest.mark.xfail(reason=reason))
+def test_rows_that_fade_together_never_hide_a_lower_point(family, size, tol):
     converged = 0
     for seed in range(30):
         rng, (X, y) = np.random.default_rng(seed), problem("narrow dense", family)
@@ -246,3 +243,25 @@ def test_huge_rows_that_fix_an_ordinals_coefficients_give_no_warning():
     X[:2, :2] = 1e12 * limit[:2, :2]
     expected = trirls.fit(limit, y, family="ordinal", ridge=[0, 0, 1]).objective
     assert trirls.fit(X, y, family="ordinal", ridge=1).objective == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("family", ["binomial", "multinomial"])
+def test_huge_cells_whose_coefficients_are_held_at_a_bound(family):
+    X, y = problem("narrow dense", family)
+    X, y = X.copy(), y.copy()
+    # The row pushes both coefficients outwards, so its curvature hides nothing.
+    X[0, 2:4], y[0] = 1e8, 0
+    upper = np.array([np.inf, np.inf, 0, 0, np.inf])
+    model = trirls.fit(X, y, family=family, bounds=(np.where(upper == 0, 0, -np.inf), upper))
+    rest = trirls.fit(np.delete(X, [2, 3], axis=1), y, family=family)
+    assert model.converged
+    assert model.objective == pytest.approx(rest.objective, rel=1e-9)
+
+
+def test_a_second_opinion_on_fixed_effects_of_which_one_has_no_weight():
+    X, y = planted("narrow dense", "binomial", 1e9)
+    levels = np.arange(len(y)) % 60
+    X = sp.csr_array(np.column_stack([X + 2000 * np.eye(5)[1], np.eye(60)[levels]]))
+    model = trirls.fit(X, y, weights=1.0 * (levels != 7), ridge=1e-3, covariance="model")
+    counted = (levels != 7) & (np.arange(len(y)) > 0)
+    assert model.objective == pytest.approx(optimum(X[counted], y[counted], 1e-3)[0], rel=1e-8)
