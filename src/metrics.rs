@@ -35,15 +35,21 @@ pub(crate) fn area(y: &[f64], scores: &[f64], weights: Option<&[f64]>) -> f64 {
         let rows = izip!(y, scores).enumerate().map(move |(row, (&y, &score))| {
             (score, weights.map_or(1.0, |all| unit * all[row]) * if events { y } else { 1.0 - y })
         });
-        rows.filter(|&(_, weight)| weight > 0.0)
+        // The classes come in no order, so a branch here would often be mispredicted.
+        let (mut kept, mut count) = (try_zeros::<[f64; 2]>(y.len() + 1), 0);
+        for (score, weight) in rows {
+            kept[count] = [score, weight];
+            count += usize::from(weight > 0.0);
+        }
+        kept.truncate(count);
+        kept
     };
-    let mut few = try_zeros::<[f64; 2]>(side(events_are_fewer).count());
-    izip!(&mut few, side(events_are_fewer)).for_each(|(to, row)| *to = row.into());
+    let mut few = side(events_are_fewer);
     few.sort_unstable_by(|a, b| a[0].total_cmp(&b[0]));
     let mut below = try_zeros::<f64>(few.len() + 1);
     few.iter().enumerate().for_each(|(at, [_, weight])| below[at + 1] = below[at] + weight);
     let (mut wins, mut total) = (0.0, 0.0);
-    for (score, weight) in side(!events_are_fewer) {
+    for [score, weight] in side(!events_are_fewer) {
         let first = few.partition_point(|&[other, _]| other < score);
         let tied = few.get(first).is_some_and(|&[other, _]| other == score);
         let last = if tied { few.partition_point(|&[other, _]| other <= score) } else { first };

@@ -180,21 +180,15 @@ impl<T: Real> Products<T> for DenseDesign<'_> {
             add_product(&self.x, rows, power, false, &patch.cleared(&v[1..], 1), out);
             return patch.gather(rows, power, &v[1..], 1, out);
         }
-        if let Some(x) = self.in_place::<T>(rows, power) {
-            out.chunks_mut(v.width()).for_each(|row| row.copy_from_slice(v.row(0)));
-            let slopes = MatRef::from_row_major_slice(&v[v.width()..], x.ncols(), v.width());
-            return matmul(
-                MatMut::from_row_major_slice_mut(out, x.nrows(), v.width()),
-                Accum::Add,
-                x,
-                slopes,
-                T::ONE,
-                Par::Seq,
-            );
-        }
+        // Even with no intercept, row 0 is what keeps a multinomial's padding out of the model.
+        out.chunks_mut(v.width()).for_each(|row| row.copy_from_slice(v.row(0)));
         let out = MatMut::from_row_major_slice_mut(out, rows.count(), v.width());
-        let v = MatRef::from_row_major_slice(v, v.rows(), v.width());
-        matmul(out, Accum::Replace, self.raised::<T>(rows, power).view(), v, T::ONE, Par::Seq);
+        let slopes = MatRef::from_row_major_slice(&v[v.width()..], v.rows() - 1, v.width());
+        if let Some(x) = self.in_place::<T>(rows, power) {
+            return matmul(out, Accum::Add, x, slopes, T::ONE, Par::Seq);
+        }
+        let tile = self.raised::<T>(rows, power);
+        matmul(out, Accum::Add, tile.view().get(.., 1..), slopes, T::ONE, Par::Seq);
     }
 
     fn scatter(&self, rows: &Rows, power: Power, u: &[T], band: Range<usize>, out: &mut [T]) {

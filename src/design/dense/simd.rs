@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use itertools::izip;
 use multiversion::multiversion;
 
 use crate::block::{Real, prefetch};
@@ -49,49 +50,107 @@ fn entry<T: Real, V: Real, const SQUARE: bool>(value: V) -> T {
     T::from_f64(if SQUARE { value.as_f64() * value.as_f64() } else { value.as_f64() })
 }
 
-/// `out[k] += line k · factors`
-#[multiversion(targets = "simd")]
-fn add_dots<T: Real, V: Real, const SQUARE: bool>(lines: Lines<V>, factors: &[T], out: &mut [T]) {
-    let (factor_runs, factors_left) = factors[..lines.len].as_chunks::<8>();
-    for (slot, total) in out.iter_mut().enumerate() {
-        let (runs, left) = lines.get(slot).as_chunks::<8>();
-        let mut sums = [T::ZERO; 8];
-        for (run, factors) in runs.iter().zip(factor_runs) {
-            for at in 0..8 {
-                sums[at] += entry::<T, V, SQUARE>(run[at]) * factors[at];
+/// A line's last `W` entries, which may overlap the whole runs before them.
+#[inline(always)]
+fn last_run<V, const W: usize>(line: &[V]) -> &[V; W] {
+    line.last_chunk().expect("a line of at least one run")
+}
+
+/// `out[k] += line k · factors`, in runs of `W` entries.
+#[inline(always)]
+fn dots<T: Real, V: Real, const SQUARE: bool, const W: usize>(
+    lines: Lines<V>,
+    factors: &[T],
+    out: &mut [T],
+) {
+    let (runs, left) = factors[..lines.len].as_chunks::<W>();
+    let (mut tail, last) = ([T::ZERO; W], out.len().saturating_sub(1));
+    tail[W - left.len()..].copy_from_slice(left);
+    for (first, out) in (0..).step_by(4).zip(out.chunks_mut(4)) {
+        let line = |at: usize| lines.get((first + at).min(last));
+        let four = [line(0), line(1), line(2), line(3)];
+        let mut sums = [[T::ZERO; W]; 4];
+        let mut add = |values: [&[V; W]; 4], factors: &[T; W]| {
+            for line in 0..4 {
+                for at in 0..W {
+                    sums[line][at] += entry::<T, V, SQUARE>(values[line][at]) * factors[at];
+                }
             }
+        };
+        let whole = |at: usize| &four[at].as_chunks::<W>().0[..runs.len()];
+        for (a, b, c, d, factors) in izip!(whole(0), whole(1), whole(2), whole(3), runs) {
+            add([a, b, c, d], factors);
         }
-        let mut sum = *total;
-        for (&value, &factor) in left.iter().zip(factors_left) {
-            sum += entry::<T, V, SQUARE>(value) * factor;
+        if !left.is_empty() {
+            add(
+                [last_run(four[0]), last_run(four[1]), last_run(four[2]), last_run(four[3])],
+                &tail,
+            );
         }
-        let [a, b, c, d, e, f, g, h] = sums;
-        *total = sum + (((a + e) + (c + g)) + ((b + f) + (d + h)));
+        for (total, sums) in out.iter_mut().zip(&sums) {
+            *total += sums[1..].iter().fold(sums[0], |sum, &term| sum + term);
+        }
     }
 }
 
-/// `out += Σ factors[k] * line k`
+/// `out += Σ factors[k] * line k`, in runs of `W` entries.
+#[inline(always)]
+fn multiples<T: Real, V: Real, const SQUARE: bool, const W: usize>(
+    lines: Lines<V>,
+    factors: &[T],
+    out: &mut [T],
+) {
+    let (runs, left) = out[..lines.len].as_chunks_mut::<W>();
+    let (mut tail, entry) = ([T::ZERO; W], entry::<T, V, SQUARE>);
+    for first in (0..factors.len()).step_by(4) {
+        let line = |at: usize| lines.get((first + at).min(factors.len() - 1));
+        let factor = |at: usize| factors.get(first + at).copied().unwrap_or(T::ZERO);
+        let four = [line(0), line(1), line(2), line(3)];
+        let [p, q, r, s] = [factor(0), factor(1), factor(2), factor(3)];
+        lines.look_ahead(first..first + 4, factors.len());
+        let add = |total: &mut [T; W], [a, b, c, d]: [&[V; W]; 4]| {
+            let mut sums = *total;
+            for at in 0..W {
+                sums[at] +=
+                    (entry(a[at]) * p + entry(b[at]) * q) + (entry(c[at]) * r + entry(d[at]) * s);
+            }
+            *total = sums;
+        };
+        let count = runs.len();
+        let whole = |at: usize| &four[at].as_chunks::<W>().0[..count];
+        for (total, a, b, c, d) in izip!(&mut *runs, whole(0), whole(1), whole(2), whole(3)) {
+            add(total, [a, b, c, d]);
+        }
+        add(
+            &mut tail,
+            [last_run(four[0]), last_run(four[1]), last_run(four[2]), last_run(four[3])],
+        );
+    }
+    let overlap = W - left.len();
+    izip!(left, &tail[overlap..]).for_each(|(total, &sum)| *total += sum);
+}
+
+#[multiversion(targets = "simd")]
+fn add_dots<T: Real, V: Real, const SQUARE: bool>(lines: Lines<V>, factors: &[T], out: &mut [T]) {
+    match lines.len {
+        8.. if T::IS_SINGLE => dots::<T, V, SQUARE, 8>(lines, factors, out),
+        4.. => dots::<T, V, SQUARE, 4>(lines, factors, out),
+        1.. => dots::<T, V, SQUARE, 1>(lines, factors, out),
+        0 => {}
+    }
+}
+
 #[multiversion(targets = "simd")]
 fn add_multiples<T: Real, V: Real, const SQUARE: bool>(
     lines: Lines<V>,
     factors: &[T],
     out: &mut [T],
 ) {
-    let (out, entry) = (&mut out[..lines.len], entry::<T, V, SQUARE>);
-    let (fours, left) = factors.as_chunks::<4>();
-    for (group, &[p, q, r, s]) in fours.iter().enumerate() {
-        let (a, b) = (lines.get(4 * group), lines.get(4 * group + 1));
-        let (c, d) = (lines.get(4 * group + 2), lines.get(4 * group + 3));
-        lines.look_ahead(4 * group..4 * group + 4, factors.len());
-        for at in 0..lines.len {
-            out[at] +=
-                (entry(a[at]) * p + entry(b[at]) * q) + (entry(c[at]) * r + entry(d[at]) * s);
-        }
-    }
-    for (slot, &factor) in left.iter().enumerate() {
-        for (total, &value) in out.iter_mut().zip(lines.get(4 * fours.len() + slot)) {
-            *total += entry(value) * factor;
-        }
+    match lines.len {
+        8.. if T::IS_SINGLE => multiples::<T, V, SQUARE, 8>(lines, factors, out),
+        4.. => multiples::<T, V, SQUARE, 4>(lines, factors, out),
+        1.. => multiples::<T, V, SQUARE, 1>(lines, factors, out),
+        0 => {}
     }
 }
 

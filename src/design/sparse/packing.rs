@@ -81,8 +81,10 @@ impl Packing {
             (0..).step_by(share).zip(new_starts[1..].chunks_mut(share)),
             |(first, ends)| {
                 let room = most.min(starts[first + ends.len()] - starts[first]) + 1;
+                // The first part has room for the others, whose pages are untouched until then.
+                let whole = if first == 0 { most.min(old.len()) + 1 } else { room };
                 let (mut kept, mut places) =
-                    (Buffer::zeros(room), Buffer::zeros(if wants_places { room } else { 1 }));
+                    (Buffer::zeros(whole), Buffer::zeros(if wants_places { room } else { 1 }));
                 let (mut count, indices, slots) = (0, &mut *kept, &mut *places);
                 for (end, span) in ends.iter_mut().zip(starts[first..].windows(2)) {
                     for (place, &index) in (span[0]..).zip(&old[span[0]..span[1]]) {
@@ -92,24 +94,19 @@ impl Packing {
                     }
                     *end = count;
                 }
-                kept.truncate(count);
                 places.truncate(count * usize::from(wants_places));
-                (kept, places)
+                ((kept, count), places)
             },
         );
-        let (mut kept, places): (Vec<_>, Vec<_>) = parts.into_iter().unzip();
-        let indices = if kept.len() == 1 {
-            kept.remove(0)
-        } else {
-            let (mut all, mut filled) =
-                (Buffer::zeros(kept.iter().map(|part| part.len()).sum()), 0);
-            for (part, ends) in kept.into_iter().zip(new_starts[1..].chunks_mut(share)) {
-                all[filled..][..part.len()].copy_from_slice(&part);
-                ends.iter_mut().for_each(|end| *end += filled);
-                filled += part.len();
-            }
-            all
-        };
+        let (kept, places): (Vec<_>, Vec<_>) = parts.into_iter().unzip();
+        let mut kept = kept.into_iter();
+        let (mut indices, mut filled) = kept.next().expect("a part");
+        for ((part, count), ends) in kept.zip(new_starts[1..].chunks_mut(share).skip(1)) {
+            indices[filled..][..count].copy_from_slice(&part[..count]);
+            ends.iter_mut().for_each(|end| *end += filled);
+            filled += count;
+        }
+        indices.truncate(filled);
         let source = columns[1..].iter().map(|&column| self.source[column as usize - 1]).collect();
         let packing = Self { indices, source, classes, fullest: self.fullest };
         (packing, new_starts, places)
