@@ -175,7 +175,10 @@ fn read_labels<'t>(
         let is_column = |label: &f64| label.fract() == 0.0 && (0.0..MOST_LABELS).contains(label);
         let own = word.split(|&byte| byte == b',').map(|part| number(part).filter(is_column));
         let own = own.collect::<Option<Vec<_>>>().ok_or_else(|| {
-            Fault::new(text, format!("but labels must be whole numbers from 0 to {MOST_LABELS}"))
+            Fault::new(
+                text,
+                format!("but labels must be whole numbers from 0 to {}", MOST_LABELS - 1.0),
+            )
         })?;
         labels.extend(own.into_iter().sorted_by(f64::total_cmp).dedup());
     }

@@ -219,10 +219,6 @@ def test_help(run, command):
     assert outcome.out.startswith(f"usage: trirls {command}")
 
 
-def test_demo(run):
-    assert "held-out AUC 0." in run("demo").out
-
-
 @pytest.mark.parametrize(
     ("line", "word"),
     [

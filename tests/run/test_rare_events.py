@@ -130,3 +130,9 @@ def test_king_and_zeng_with_weighting_cuts_the_bias():
 def test_combinations_that_are_not_supported(arguments, message):
     with pytest.raises(ValueError, match=message):
         trirls.fit(**{"X": T, "y": Y} | arguments)
+
+
+def test_weighting_warns_of_the_models_own_standard_errors():
+    X, y = np.arange(8.0)[:, None], [0, 0, 1, 0, 1, 0, 1, 1]
+    with pytest.warns(trirls.UsageWarning, match="sandwich"):
+        trirls.fit(X, y, prevalence=0.01, sampling="weighting", covariance="model")

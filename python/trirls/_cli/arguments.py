@@ -62,7 +62,7 @@ def parser() -> argparse.ArgumentParser:
     _cv(command("cv", "FILE [options]", "cross-validate, and choose a penalty"))
     _summary(command("summary", "MODEL [options]", "show a saved model's coefficients"))
     _export(command("export", "MODEL -o OUT.onnx [options]", "write a saved model as ONNX"))
-    command("demo", "", "fit and cross-validate generated data")
+    command("demo", "", "show what trirls does, on generated data")
     return top
 
 

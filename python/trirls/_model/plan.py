@@ -176,6 +176,6 @@ def _conversions() -> dict[type, Callable[[Any], Any]]:
     found: dict[type, Callable[[Any], Any]] = {np.bool_: bool, np.str_: str.__str__}
     found |= {np.dtype(code).type: int for code in np.typecodes["AllInteger"]}
     found |= dict.fromkeys((np.float32, np.float64), float)
-    if "pandas" in sys.modules:
-        found[type(sys.modules["pandas"].NA)] = lambda _: None
+    if pandas := sys.modules.get("pandas"):
+        found[type(pandas.NA)] = lambda _: None
     return found

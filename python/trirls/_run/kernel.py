@@ -37,9 +37,9 @@ def fit_kernel(
 ) -> KernelModel:
     """Minimises `sum(weights * NLL) + ridge * (coef @ K @ coef) / 2`, where K is the kernel matrix.
 
-    Takes the keywords of `fit` as well, except `lasso`, `bounds`, `standardize`, `start`, `solver`,
-    `keep`, `covariance` and `bias`. The family must be one for classes. Distances depend on the
-    columns' units, so scale them first.
+    Takes the keywords of `fit` as well, except `lasso`, `bounds`, `standardize`, `start`, `prior`,
+    `solver`, `keep`, `covariance` and `bias`. The family must be one for classes. Distances depend
+    on the columns' units, so scale them first.
 
     Args:
         X: As for `fit`.

@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike
 
 from .._base import checks
 from .._base.checks import Floats
-from .._base.errors import InputTypeError, InputValueError, shown
+from .._base.errors import InputTypeError, InputValueError, Message, shown
 from .._base.families import FAMILIES
+from .._base.warnings import UsageWarning, warn_at_caller
 from .._features.filling import RULES
 from .._model.model import Model
 from .._model.predictor import CoreModel
@@ -130,6 +131,12 @@ class Options:
         options._check_prior()
         if options.prevalence is None and options.sampling != cls.sampling:
             raise InputValueError("`sampling` applies only with `prevalence`")
+        if options.sampling == "weighting" and options.covariance == "model":
+            message = Message(
+                "With `sampling='weighting'` the weights do not count rows, so the model's own "
+                "standard errors are unsound. Fit with `covariance='sandwich'`."
+            )
+            warn_at_caller(message, UsageWarning)
         for name, family in (("theta", "negative_binomial"), ("power", "tweedie")):
             if getattr(options, name) is not None and options.family != family:
                 raise InputValueError(f"`{name}` applies only with `family={family!r}`")
