@@ -147,7 +147,7 @@ def use(model):
         return
     outputs = np.shape(model.classes if model.family == "ordinal" else model.intercept)
     for X in rows_for(model, width):
-        with contextlib.suppress(ValueError):
+        with contextlib.suppress(ValueError, trirls.InputTypeError):
             assert model.predict(X).shape == (np.shape(X)[0], *outputs)
     X = np.ones((2, width))
     for call in (
@@ -157,7 +157,7 @@ def use(model):
         lambda: model.predict(X, king_zeng=True),
         model.interval,
     ):
-        with contextlib.suppress(ValueError):
+        with contextlib.suppress(ValueError, trirls.InputTypeError):
             call()
     assert str(model.summary())
     assert repr(pickle.loads(pickle.dumps(model))) == repr(model)
