@@ -15,10 +15,10 @@ def sweeps() -> None:
     """Here a ratio is the default's time over that of IRLS alone, so lower is better.
 
     A fit that may take only 60 steps has no sweeps. "Contradicted" repeats a fifth of the rows with
-    the opposite label.
+    the opposite label. ds2 is left out, since at the weak ridge its fits take many minutes.
     """
     ratios = []
-    for name, X, y in binary(WIDE):
+    for name, X, y in binary(WIDE.replace("ds2", "")):
         contradicted = sp.vstack([X, X[::5]], format="csr"), np.append(y, 1 - y[::5])
         variants, cells = {"plain": (X, y), "contradicted": contradicted}, []
         for (title, data), ridge in product(variants.items(), (0.01, 100)):

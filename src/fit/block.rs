@@ -49,17 +49,17 @@ fn run_stages(
     let null_losses = block.null.losses.clone();
     let (mut solutions, mut open) = (Vec::<Solution>::new(), (0..block.models).collect_vec());
     let (mut max_iter, mut vouched) = (route.options.max_iter, None);
-    let mut have_stalled = false;
+    let (mut have_stalled, mut starts_afresh) = (false, false);
     for stage in stages {
         // A stage that could vouch for no more than the last one did has nothing to add.
         if vouched.is_some_and(|floor| floor <= stage.floor) {
             continue;
         }
         let lanes = padded_lanes(&open);
-        let resumed = (!solutions.is_empty())
+        let resumed = (!solutions.is_empty() && !starts_afresh)
             .then(|| lanes.iter().map(|&lane| &*solutions[lane].coef).collect_vec());
         // Where sweeps have stalled, the last fit on the path is the better start.
-        let earlier = starts.filter(|_| have_stalled).map(|all| pick(all, &lanes));
+        let earlier = starts.filter(|_| have_stalled || starts_afresh).map(|all| pick(all, &lanes));
         let task = Task {
             starts: earlier.as_deref().or(resumed.as_deref()).or(starts),
             tolerances: &lanes.iter().map(|&lane| tolerances[lane].max(stage.floor)).collect_vec(),
@@ -68,7 +68,8 @@ fn run_stages(
                 observe(&steps.iter().map(|&(at, step)| (open[at], step)).collect_vec())
             },
         };
-        let Outcome { solutions: latest, unfinished } = block.run(stage.method, task);
+        let Outcome { solutions: latest, unfinished, has_strayed } = block.run(stage.method, task);
+        starts_afresh = has_strayed;
         have_stalled =
             matches!(stage.method, StageMethod::Sweeps(_)) && unfinished.len() == open.len();
         *sweeps &= !matches!(stage.method, StageMethod::Sweeps(_)) || unfinished.is_empty();

@@ -40,7 +40,7 @@ const FEWEST_SWEPT_COLUMNS: usize = 1000;
 /// On shorter rows, solving each one's equation costs more than the passes that it saves.
 const SHORTEST_SWEPT_ROW: usize = 4;
 /// Where the rows' leverage is less, IRLS samples so few of them that it is the quicker.
-const LEAST_SWEPT_LEVERAGE: f64 = 0.06;
+const LEAST_SWEPT_LEVERAGE: f64 = 0.1;
 
 /// Easing starts at a ridge of this many times a row's squared norm, if that is at least so many
 /// times the true one. A multinomial's rows have far more curvature.

@@ -47,6 +47,8 @@ pub(super) struct Outcome {
     pub solutions: Vec<Solution>,
     /// The models whose stops cannot be believed, even down to the stage's floor.
     pub unfinished: Vec<usize>,
+    /// Whether most of those are so far off that the next stage should start afresh.
+    pub has_strayed: bool,
 }
 
 impl<'a> BlockFit<'a> {
@@ -90,7 +92,7 @@ impl<'a> BlockFit<'a> {
                 }
             }
         }
-        Outcome { solutions, unfinished: Vec::new() }
+        Outcome { solutions, unfinished: Vec::new(), has_strayed: false }
     }
 
     fn sweep(&self, rows: &'a Local<'a>, task: Task) -> Outcome {
@@ -145,8 +147,10 @@ impl<'a> BlockFit<'a> {
             is_exact,
             self.team.is_watched(),
         );
+        let mut strays = 0;
         let solutions = self.with_last_record_late(task.observe, |observe| {
             let mut solutions = run(&mut sweeps, self.models, task.max_iter, observe);
+            strays = sweeps.strays;
             drop(sweeps);
             for solution in &mut solutions {
                 izip!(&mut *solution.coef, prior.iter().flatten())
@@ -164,8 +168,9 @@ impl<'a> BlockFit<'a> {
             self.confirm(rows, &mut solutions, &reported.collect_vec());
             solutions
         });
-        let unfinished = solutions.iter().positions(|one| one.stop != Stop::Converged).collect();
-        Outcome { solutions, unfinished }
+        let unfinished =
+            solutions.iter().positions(|one| one.stop != Stop::Converged).collect_vec();
+        Outcome { has_strayed: 2 * strays > unfinished.len(), solutions, unfinished }
     }
 
     /// A check corrects each model's last record, so `fit` has its records passed on a step late.
@@ -231,7 +236,7 @@ impl<'a> BlockFit<'a> {
                 .collect();
             solutions
         });
-        Outcome { solutions, unfinished }
+        Outcome { solutions, unfinished, has_strayed: false }
     }
 
     /// Gives these models their exact losses and objectives, worked out afresh from their

@@ -26,6 +26,8 @@ const LEAST_PARTIAL_URGENCY: f32 = 0.03;
 const DECAY: f32 = 0.5;
 /// Rounds have slowed if three of them leave more than this share of the gap.
 const SLOW_CONTRACTION: f64 = 0.4;
+/// From a greater gap, IRLS is slower than it is from the null model.
+const USELESS_GAP: f64 = 1.0;
 /// Each round contracts the gap a little less than the last: by that one's ratio to this power.
 const SLOWING: f64 = 0.9;
 
@@ -51,6 +53,8 @@ pub struct Sweeps<'a> {
     is_exact: bool,
     /// Whether every round is to be measured and recorded.
     is_watched: bool,
+    /// How many lanes have stalled too far from the optimum to be a useful start.
+    pub strays: usize,
 }
 
 impl Lane {
@@ -88,7 +92,15 @@ impl<'a> Sweeps<'a> {
             state: LaneState::default(),
         };
         let lanes = tolerances.iter().map(lane).collect();
-        Self { dual, order: Order::new(), urgencies: try_zeros(rows), lanes, is_exact, is_watched }
+        Self {
+            dual,
+            order: Order::new(),
+            urgencies: try_zeros(rows),
+            lanes,
+            is_exact,
+            is_watched,
+            strays: 0,
+        }
     }
 
     /// Makes each live lane's mean gap over the rows 1, as of its last full sweep.
@@ -162,12 +174,15 @@ impl Descent for Sweeps<'_> {
         } else {
             certify::<f32>(&mut self.dual)
         };
-        let advance = |(lane, Certificate { loss, penalty, gap }): (&mut Lane, _)| {
+        let advance = |(lane, &live, Certificate { loss, penalty, gap }): (&mut Lane, &bool, _)| {
             lane.state = LaneState { loss, penalty, null_loss: f64::NAN };
             let gap = gap / (loss + penalty - gap).max(0.0);
             let stop = match is_due {
                 true if gap <= lane.tolerance => Some(Stop::Converged),
-                true if lane.has_slowed() => Some(Stop::Stalled),
+                true if lane.has_slowed() => {
+                    self.strays += usize::from(live && (gap > USELESS_GAP || gap.is_nan()));
+                    Some(Stop::Stalled)
+                }
                 true => {
                     lane.optimism *= (gap / lane.forecast()).clamp(1.0, 10.0);
                     None
@@ -176,7 +191,7 @@ impl Descent for Sweeps<'_> {
             };
             Advance { moved: true, stop, ..Advance::default() }
         };
-        izip!(&mut self.lanes, certificates).map(advance).collect()
+        izip!(&mut self.lanes, live, certificates).map(advance).collect()
     }
 
     fn passes(&self) -> f64 {
