@@ -46,6 +46,12 @@ impl Term {
         }
     }
 
+    /// Whether a coefficient is at a bound, or at 0 under a lasso.
+    #[inline]
+    pub fn is_at_kink(&self, at: f64) -> bool {
+        (at == 0.0 && self.lasso > 0.0) || at == self.lower || at == self.upper
+    }
+
     /// How far a coefficient can go from `at`, the way that `heading` points, before a kink.
     #[inline]
     pub fn kink(&self, at: f64, heading: f64) -> f64 {

@@ -75,3 +75,15 @@ def test_a_far_column_is_standardised_with_no_intercept_to_centre_it():
 def test_a_y_whose_squares_vanish_is_refused():
     with pytest.raises(ValueError, match="so small"):
         trirls.fit(np.eye(3), [1e-170, 2e-170, 4e-170], family="gaussian")
+
+
+@pytest.mark.parametrize("tol", [1e-3, 1e-4, 1e-5])
+def test_a_weak_lasso_on_nearly_equal_columns_meets_a_loose_tolerance(tol):
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        first = 1.0 * (rng.random((1500, 15)) < np.minimum(0.3, 1 / np.arange(1, 16)))
+        other = first * rng.normal(size=first.shape)
+        X = 1e3 * np.hstack([first, first + 1e-4 * other])
+        y = rng.random(1500) < special.expit((first + 0.3 * other) @ rng.normal(size=15))
+        least = trirls.fit(X, y, lasso=0.3, tol=1e-12)
+        assert trirls.fit(X, y, lasso=0.3, tol=tol).objective <= least.objective * (1 + tol), seed

@@ -16,9 +16,7 @@ const MOST_ITERATIONS: usize = 600;
 const TRUNCATION: f64 = 0.02;
 /// What is left is taken to be at most this many times what the preconditioner makes of it.
 const WORST_CONDITION: f64 = 2e4;
-/// That needs a lasso to stop long moves among nearly equal columns, so a slope must be under this
-/// share of it. For any other, only the ridge or a far greater condition bounds what is left.
-const HELD_SLOPE: f64 = 0.01;
+/// The same where no lasso stops long moves among nearly equal columns.
 const WORST_UNHELD_CONDITION: f64 = 1e10;
 /// Outliers swell the preconditioner, so that it can understate what is left by far more.
 const WORST_CONDITION_WITH_OUTLIERS: f64 = 1e18;
@@ -116,9 +114,7 @@ impl Model {
             &self.inverse_diagonal
         ) {
             *direction = beta * *direction - inverse * steepest;
-            let is_at_kink =
-                (at == 0.0 && term.lasso > 0.0) || at == term.lower || at == term.upper;
-            if is_at_kink && *direction * steepest >= 0.0 {
+            if term.is_at_kink(at) && *direction * steepest >= 0.0 {
                 *direction = 0.0;
             }
             let (room, wanted) = (term.kink(at, *direction) - at, self.length * *direction);
@@ -157,16 +153,9 @@ impl Model {
     }
 
     fn left(&self, worst_condition: f64) -> f64 {
-        let slopes = izip!(&self.steepest, &self.problem.terms, &self.inverse_diagonal);
-        let unheld = slopes
-            .skip(self.places.classes)
-            .filter(|(slope, term, _)| slope.abs() > HELD_SLOPE * term.lasso);
-        let unheld: f64 = unheld
-            .map(|(slope, term, inverse)| {
-                slope * slope * term.ridge.recip().min(WORST_UNHELD_CONDITION * inverse)
-            })
-            .sum();
-        0.5 * unheld.max(worst_condition * self.norm) / self.problem.value
+        let unheld =
+            self.problem.unheld_gain(|at| WORST_UNHELD_CONDITION * self.inverse_diagonal[at]);
+        unheld.max(0.5 * worst_condition * self.norm) / self.problem.value
     }
 
     fn test(&mut self, goal: f64, worst_condition: f64) {

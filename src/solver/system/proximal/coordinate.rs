@@ -22,14 +22,21 @@ const GOAL_SHARE: f64 = 0.01;
 const FEW_FREE: usize = 250;
 /// Without that, a last step must sweep until it gains this share of the goal.
 const PLATEAU: f64 = 1e-5;
+/// Equal columns can take turns at a kink for ever, so only so many confirmations are repeated.
+const MOST_DOUBTS: usize = 30;
 /// Lets equal columns be factored. The step is then long in their null space, and ends at a kink.
 const DAMPING: f64 = 1e-13;
 
 /// `goal` is the decrease at which the fit counts as converged. `false` if it ran out of sweeps.
 pub(super) fn solve(problem: &mut Subproblem, hessian: &Mat<f64>, goal: f64, team: &Team) -> bool {
     let (mut last, mut since_newton, mut is_confirmed) = (f64::INFINITY, 0, false);
+    let mut doubts = 0;
     for _ in 0..MOST_SWEEPS {
         team.checkpoint();
+        // An unknown that leaves its kink may open a long move with a nearly equal column.
+        if is_confirmed && doubts < MOST_DOUBTS && problem.would_leave_a_kink() {
+            (is_confirmed, doubts) = (false, doubts + 1);
+        }
         let (gain, free) = sweep(problem, hessian);
         let rate = (gain / std::mem::replace(&mut last, gain)).min(0.999);
         let left =
@@ -38,7 +45,10 @@ pub(super) fn solve(problem: &mut Subproblem, hessian: &Mat<f64>, goal: f64, tea
         let is_done =
             left <= (TRUNCATION * problem.decrease).max(GOAL_SHARE * goal) || gain.is_nan();
         // A plateau looks like the optimum, so a step that might be the last must show more.
-        let wants_newton = free <= FEW_FREE || goal < 1e-9 * problem.value;
+        let may_be_last = is_done && problem.decrease <= goal;
+        let wants_newton = free <= FEW_FREE
+            || goal < 1e-9 * problem.value
+            || (may_be_last && problem.unheld_gain(|_| f64::INFINITY) > goal);
         let is_sure = problem.decrease > goal
             || if wants_newton { is_confirmed } else { gain <= PLATEAU * goal };
         if is_done && (is_sure || gain.is_nan()) {
@@ -85,11 +95,7 @@ fn sweep(problem: &mut Subproblem, hessian: &Mat<f64>) -> (f64, usize) {
 fn newton(problem: &mut Subproblem, hessian: &Mat<f64>, team: &Team) -> bool {
     let Subproblem { terms, point, .. } = &*problem;
     let curvature = |at: usize| hessian[(at, at)] + terms[at].ridge;
-    let is_free = |&at: &usize| {
-        curvature(at) > 0.0
-            && [-1.0, 1.0].iter().all(|&way| terms[at].kink(point[at], way) != point[at])
-            && (point[at] != 0.0 || terms[at].lasso == 0.0)
-    };
+    let is_free = |&at: &usize| curvature(at) > 0.0 && !terms[at].is_at_kink(point[at]);
     let free = (0..point.len()).filter(is_free).collect_vec();
     let scales = free.iter().map(|&at| curvature(at).sqrt().recip()).collect_vec();
     let (size, settings) = (free.len(), Default::default);

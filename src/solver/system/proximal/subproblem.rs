@@ -11,6 +11,8 @@ use crate::solver::Objective;
 
 /// A centred curvature below this share of the plain one is rounding.
 pub(super) const LEAST_CENTRED: f64 = 1e-13;
+/// A lasso holds an unknown whose slope is under this share of it.
+const HELD_SLOPE: f64 = 0.01;
 
 /// Where one model's unknowns are in a block.
 #[derive(Clone, Copy)]
@@ -95,6 +97,7 @@ pub(super) struct Subproblem {
     pub decrease: f64,
     /// The objective at the start.
     pub value: f64,
+    intercepts: usize,
 }
 
 impl Subproblem {
@@ -107,7 +110,37 @@ impl Subproblem {
         izip!(&mut slope, &terms, places.read(objective.shrunk()))
             .for_each(|(slope, term, coef)| *slope += term.ridge * coef);
         let value = objective.lanes[places.lane].value().max(f64::MIN_POSITIVE);
-        Self { terms, point: start.clone(), start, slope, decrease: 0.0, value }
+        Self {
+            terms,
+            point: start.clone(),
+            start,
+            slope,
+            decrease: 0.0,
+            value,
+            intercepts: places.classes,
+        }
+    }
+
+    /// A bound on the gain from long moves among nearly equal columns, where no lasso stops them.
+    /// `reach` bounds an unknown's move for each unit of its slope, as its ridge also does.
+    pub fn unheld_gain(&self, reach: impl Fn(usize) -> f64) -> f64 {
+        let gain = |(at, term, &point, &slope): (usize, &Term, &f64, &f64)| {
+            let steepest = term.steepest(point, slope).abs();
+            let is_held = steepest <= HELD_SLOPE * term.lasso;
+            if is_held {
+                0.0
+            } else {
+                0.5 * steepest * steepest * term.ridge.recip().min(reach(at))
+            }
+        };
+        izip!(0.., &self.terms, &self.point, &self.slope).skip(self.intercepts).map(gain).sum()
+    }
+
+    /// Whether some unknown at 0 or a bound is not held there.
+    pub fn would_leave_a_kink(&self) -> bool {
+        izip!(&self.terms, &self.point, &self.slope).any(|(term, &at, &slope)| {
+            term.is_at_kink(at) && term.steepest(at, slope).abs() > HELD_SLOPE * term.lasso
+        })
     }
 
     /// Writes the step as the objective's direction.
