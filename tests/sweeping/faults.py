@@ -112,7 +112,9 @@ def of_fold(case, validation, fold):
             at = errors[row].argmax()
             x = np.append(case.keywords["intercept"], X[[row]].toarray() - smooth.centres)
             slope = (np.arange(y.shape[1]) == at) - right[row] * (family == "multinomial")
-            reach = np.sqrt(2 * gap * max(spread(np.outer(x, slope)), 0)) + blur[row]
+            variance = spread(np.outer(x, slope))
+            # A negative one is rounding in the judge, and shows only how large the true one can be.
+            reach = np.sqrt(2 * gap * abs(variance)) + blur[row]
             if reach > 1 and family != "gaussian":
                 continue
             if family == "multinomial":
