@@ -51,6 +51,13 @@ impl Information for Reported<'_> {
         self.ask(self.coefs.clone(), Statistic::Pearson)[0]
     }
 
+    fn may_be_swamped(&self) -> bool {
+        let counts = self.ask(self.coefs.clone(), Statistic::HugeCells);
+        // One cell reaches every class of a multinomial.
+        let most = if self.classes.len() > 1 { f64::INFINITY } else { 1.0 };
+        counts.iter().map(|count| count.min(most)).sum::<f64>() > 1.0
+    }
+
     fn information(&self, basis: Option<MatRef<f64>>) -> Mat<f64> {
         square(&self.ask(self.coefs.clone(), Statistic::Information(basis.map(by_rows))))
     }

@@ -43,6 +43,7 @@ pub enum Statistic {
     Information(Option<Vec<f64>>),
     Gram(Option<Vec<f64>>),
     Meat(Vec<f64>),
+    HugeCells,
 }
 
 /// How a shard gets to the state that a call expects.

@@ -10,12 +10,15 @@ use super::Survey;
 use super::protocol::{Call, Prelude, Question, State, Statistic, block, per_unit, targets};
 use crate::block::{Block, Real};
 use crate::data::Data;
-use crate::design::Extent;
+use crate::design::{Conditioning, Extent, count_huge_cells};
 use crate::error::Result;
 use crate::fit::{Local, Options, Source};
 use crate::inference::Information;
 use crate::likelihood::{Curvature, Derivatives, Glm, Likelihood, LineValue, Target};
 use crate::runtime::{Team, supervise};
+
+/// Cells of so many times their column's usual size need checks that only one machine can make.
+const UNCHECKED_EXCESS: f64 = 1e9;
 
 struct Rows<'a> {
     local: Local<'a>,
@@ -179,6 +182,12 @@ impl Rows<'_> {
         let coefs = coefs.iter().map(|coef| &**coef).collect_vec();
         let fitted = self.local.fitted(targets, &coefs, Col::zeros(0), &self.team);
         match wanted {
+            Statistic::HugeCells => {
+                let Data { x, weights, .. } = self.local.data;
+                let rules = Conditioning { weights, ..Conditioning::NONE };
+                let counts = count_huge_cells(x, &rules, UNCHECKED_EXCESS, &self.team);
+                to.sums(counts.unwrap_or_else(|error| error.throw()));
+            }
             Statistic::Pearson => to.sums([fitted.pearson()]),
             Statistic::Information(basis) => {
                 let basis = basis.as_ref().map(|basis| self.own_basis(basis, targets.len(), false));

@@ -36,7 +36,7 @@ pub use outliers::has_outliers;
 pub use prepared::Prepared;
 pub use prepared::extents;
 pub use scoring::{Scorer, add_table_scores};
-pub use taming::tame;
+pub use taming::{count_huge_cells, tame};
 pub use transposer::Transposer;
 
 /// The most rows in a tile.

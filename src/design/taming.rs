@@ -25,25 +25,9 @@ pub fn tame<'a>(
     least_cells: usize,
     team: &Team,
 ) -> Result<Option<(Prepared<'a>, Tamed)>> {
-    let (scorer, (rows, columns)) = (Scorer::new(x)?, x.shape());
-    let rows = (0..rows).filter(|&row| rules.counts(row)).inspect(|_| team.checkpoint());
-    memory::require(6 * x.entries() + 4 * columns);
-    let (mut samples, mut counts) = (vec![Vec::new(); columns], vec![0_usize; columns]);
-    for row in rows.clone() {
-        scorer.visit_row(row, |column, value| counts[column] += usize::from(value != 0.0))?;
-    }
-    // Huge cells often come in a run, so the sample is spread over the column.
-    let mut seen = vec![0_usize; columns];
-    for row in rows.clone() {
-        scorer.visit_row(row, |column, value| {
-            let is_due = seen[column].is_multiple_of(counts[column].div_ceil(SAMPLED_ENTRIES));
-            samples[column].extend((value != 0.0 && is_due).then_some(value));
-            seen[column] += usize::from(value != 0.0);
-        })?;
-    }
-    let full = if rules.intercept { rows.clone().count() } else { usize::MAX };
-    let (shifts, usual): (Vec<_>, Vec<_>) =
-        izip!(samples, counts).map(|(sample, count)| describe(sample, count == full)).unzip();
+    let (scorer, rows) = (Scorer::new(x)?, counted_rows(x, rules, team));
+    memory::require(6 * x.entries());
+    let (shifts, usual) = usual_sizes(x, rules, team)?;
     let (mut copy, mut tamed) = (TriMatI::<f64, i64>::new(x.shape()), Vec::new());
     for row in rows {
         let (mut cells, mut greatest) = (0, 0.0);
@@ -66,6 +50,53 @@ pub fn tame<'a>(
     let mut prepared = Prepared::owning(csr::borrow(&copy.to_csr()), rules, team)?;
     prepared.columns.add_shifts(&shifts);
     Ok(Some((prepared, tamed)))
+}
+
+/// For each column, how many of its cells are over `most_excess` times its usual size.
+pub fn count_huge_cells(
+    x: Matrix,
+    rules: &Conditioning,
+    most_excess: f64,
+    team: &Team,
+) -> Result<Vec<f64>> {
+    let (scorer, (shifts, usual)) = (Scorer::new(x)?, usual_sizes(x, rules, team)?);
+    let mut counts = vec![0.0; usual.len()];
+    for row in counted_rows(x, rules, team) {
+        scorer.visit_row(row, |column, value| {
+            counts[column] +=
+                f64::from((value - shifts[column]).abs() > most_excess * usual[column])
+        })?;
+    }
+    Ok(counts)
+}
+
+fn counted_rows(
+    x: Matrix,
+    rules: &Conditioning,
+    team: &Team,
+) -> impl Iterator<Item = usize> + Clone {
+    (0..x.shape().0).filter(|&row| rules.counts(row)).inspect(|_| team.checkpoint())
+}
+
+/// Each column's shift, and its usual size about that.
+fn usual_sizes(x: Matrix, rules: &Conditioning, team: &Team) -> Result<(Vec<f64>, Vec<f64>)> {
+    let (scorer, rows, columns) = (Scorer::new(x)?, counted_rows(x, rules, team), x.shape().1);
+    memory::require(x.entries().min(SAMPLED_ENTRIES * columns) + 8 * columns);
+    let (mut samples, mut counts) = (vec![Vec::new(); columns], vec![0_usize; columns]);
+    for row in rows.clone() {
+        scorer.visit_row(row, |column, value| counts[column] += usize::from(value != 0.0))?;
+    }
+    // Huge cells often come in a run, so the sample is spread over the column.
+    let mut seen = vec![0_usize; columns];
+    for row in rows.clone() {
+        scorer.visit_row(row, |column, value| {
+            let is_due = seen[column].is_multiple_of(counts[column].div_ceil(SAMPLED_ENTRIES));
+            samples[column].extend((value != 0.0 && is_due).then_some(value));
+            seen[column] += usize::from(value != 0.0);
+        })?;
+    }
+    let full = if rules.intercept { rows.clone().count() } else { usize::MAX };
+    Ok(izip!(samples, counts).map(|(sample, count)| describe(sample, count == full)).unzip())
 }
 
 /// A column's shift, and its usual size about that, from a sample that may hold huge cells.

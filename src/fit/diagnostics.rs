@@ -84,8 +84,10 @@ pub(super) fn examine(
     let may_swamp = problem
         .rows
         .filter(|rows| (is_extreme || !rows.tamed.is_empty()) && (is_default || claims_optimum));
+    let is_unchecked = problem.rows.is_none() && summary.is_extreme();
     if !(may_separate
         || may_swamp.is_some()
+        || is_unchecked
         || corrects.is_some()
         || has_pearson
         || covariance.is_some())
@@ -142,6 +144,7 @@ pub(super) fn examine(
     }
     solutions[0].objective += untamed;
     solutions[0].loss += untamed;
+    let is_swamped = is_swamped || (is_unchecked && information.may_be_swamped());
     if is_swamped && solutions[0].stop != Stop::Separated {
         solutions.iter_mut().for_each(|solution| solution.stop = Stop::Swamped);
     }

@@ -2,6 +2,7 @@
 
 mod block;
 mod collect;
+mod confirm;
 mod diagnostics;
 mod eligible;
 mod jobs;

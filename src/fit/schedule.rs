@@ -215,7 +215,8 @@ impl<'a> Schedule<'a> {
         order: &[usize],
         finish: &dyn Fn(Vec<Finished>),
     ) {
-        let starts = self.given_starts(group);
+        // With huge cells a given start can be ruinous, and a path has no bar to reject it by.
+        let starts = self.given_starts(group).filter(|_| !self.problem.route().is_careful);
         let starts = starts.as_ref().map(|all| all.iter().map(|start| &**start).collect_vec());
         let mut path =
             PathFit::new(self.problem, group, starts.as_deref(), self.strengths[order[0]], team);

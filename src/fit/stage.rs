@@ -5,6 +5,7 @@ use std::time::Instant;
 
 use itertools::{Itertools, izip};
 
+use super::confirm::{confirm, doubt_drift};
 use super::null_model::NullModels;
 use super::problem::{Lane, Problem, targets_of};
 use super::route::StageMethod;
@@ -13,14 +14,11 @@ use crate::block::{Block, Buffer, Real, padded_lanes, pick};
 use crate::design::Power;
 use crate::design::passes::times;
 use crate::family::softmax;
-use crate::likelihood::{Dual, Firth, HessianAccuracy, Likelihood, Precisions, join};
+use crate::likelihood::{Dual, Firth, HessianAccuracy, Likelihood, Precisions};
 use crate::penalty::{Penalty, Ridge};
 use crate::runtime::{Step, Team};
 use crate::solver::cost::SystemKind;
 use crate::solver::{Irls, Method, Objective, Observer, Solution, Stop, Sweeps, descend, run};
-
-/// A fit's own objective may differ from the exact one by this share.
-const MOST_DISAGREEMENT: f64 = 1e-5;
 
 /// A block's lanes, with all that its stages share.
 pub(super) struct BlockFit<'a> {
@@ -82,15 +80,8 @@ impl<'a> BlockFit<'a> {
                 published::method(problem, rows, objective, lanes, tolerances, team)
             }),
         };
-        // Where η has swung through huge values, its running total can part from the coefficients.
-        if let (StageMethod::Irls, Some(rows), true) =
-            (method, problem.rows, problem.summary.is_extreme())
-        {
-            for model in self.confirm(rows, &mut solutions, &(0..self.models).collect_vec()) {
-                if solutions[model].stop == Stop::Converged {
-                    solutions[model].stop = Stop::Swamped;
-                }
-            }
+        if matches!(method, StageMethod::Irls) {
+            doubt_drift(problem, (lanes, &self.penalty), &mut solutions, team);
         }
         Outcome { solutions, unfinished: Vec::new(), has_strayed: false }
     }
@@ -239,31 +230,9 @@ impl<'a> BlockFit<'a> {
         Outcome { solutions, unfinished, has_strayed: false }
     }
 
-    /// Gives these models their exact losses and objectives, worked out afresh from their
-    /// coefficients. Gives those that are not where their fit believed.
+    /// As [`confirm`].
     fn confirm(&self, rows: &Local, solutions: &mut [Solution], models: &[usize]) -> Vec<usize> {
-        if models.is_empty() {
-            return Vec::new();
-        }
-        let lanes = padded_lanes(models);
-        let coefs =
-            Block::from_lanes(&lanes.iter().map(|&lane| &*solutions[lane].coef).collect_vec());
-        let losses = rows.losses(&targets_of(&pick(&self.lanes, &lanes)), &coefs, self.team);
-        let penalties =
-            models.iter().map(|&model| self.penalty.value(&solutions[model].coef, model));
-        let penalties = join(self.problem.classes().is_some(), penalties.collect());
-        let mut astray = Vec::new();
-        for (&model, loss, penalty) in izip!(models, losses, penalties) {
-            let (solution, objective) = (&mut solutions[model], loss + penalty);
-            let slack = MOST_DISAGREEMENT * objective.max(1e-12 * solution.null_loss);
-            let agrees = (objective - solution.objective).abs() <= slack;
-            astray.extend((!agrees).then_some(model));
-            (solution.loss, solution.objective) = (loss, objective);
-            if let Some(last) = solution.history.last_mut() {
-                (last.loss, last.objective) = (loss, objective);
-            }
-        }
-        astray
+        confirm(rows, (&self.lanes, &self.penalty), solutions, models, self.team)
     }
 
     fn with_firth(

@@ -5,6 +5,7 @@
 
 use itertools::{Itertools, iproduct, izip};
 
+use super::confirm::doubt_drift;
 use super::null_model::NullModels;
 use super::problem::{Lane, Problem, targets_of};
 use super::route::Route;
@@ -168,6 +169,10 @@ impl<'a> PathFit<'a> {
             solution.null_loss =
                 self.null.losses.as_ref().map_or(solution.null_loss, |losses| losses[lane]);
             solution.history[0].passes += early / units.models() as f64;
+        }
+        if self.problem.summary.is_extreme() {
+            let penalty = self.unit.at_strength(strength, None);
+            doubt_drift(self.problem, (&units.lanes, &penalty), &mut solutions, self.team);
         }
         if let Some(classes) = self.problem.classes() {
             self.centre_free_columns(&mut solutions[..classes]);

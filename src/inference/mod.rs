@@ -29,8 +29,8 @@ pub trait Information {
     /// The weighted sum of squared Pearson residuals.
     fn pearson(&self) -> f64;
 
-    /// The expected information H or, for a basis B, BᵀHB. A multinomial takes no basis. An
-    /// ordinal's is the observed information, and has its thresholds too.
+    /// The expected information H or, for a basis B, BᵀHB. An ordinal's is the
+    /// observed information, and has its thresholds too.
     fn information(&self, basis: Option<MatRef<f64>>) -> Mat<f64>;
 
     /// XᵀWX or, for a basis B, (XB)ᵀW(XB), where W holds only the rows' weights.
@@ -42,6 +42,11 @@ pub trait Information {
     /// The design's columns that separate the data, the most involved first, or `None` if none
     /// do. A row is saturated if its residual is below `threshold`.
     fn separating(&self, coefs: &[&[f64]], threshold: f64) -> Option<Vec<usize>>;
+
+    /// Whether rows that are not in memory have huge cells that could hide a gap together.
+    fn may_be_swamped(&self) -> bool {
+        false
+    }
 
     /// The rows themselves, if they are in memory.
     fn in_memory(&self) -> Option<&Fitted<'_>> {

@@ -8,6 +8,7 @@ import sys
 import textwrap
 import time
 import uuid
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 
@@ -686,3 +687,14 @@ def test_a_local_frames_formula_may_use_the_callers_names():
     frame, power = shops(), 1.5
     ours = trirls.dask.fit(frame, formula="sold ~ I(n**power)")
     assert_same(ours, trirls.fit(frame[["n"]] ** power, frame["sold"], event="n", ridge=0))
+
+
+def test_split_rows_fit_one_huge_cell_and_warn_of_several():
+    X, y = random_classes(300, 4, 3)
+    X[5, 0] = 1e14
+    fit = partial(trirls.dask.fit, y=y, split="rows", family="multinomial")
+    local = trirls.fit(X, y, family="multinomial")
+    assert fit(chunked(X)).objective == pytest.approx(local.objective, rel=1e-6)
+    X[250, 1] = 1e20
+    with pytest.warns(trirls.ConvergenceWarning, match="huge"):
+        assert not fit(chunked(X)).converged

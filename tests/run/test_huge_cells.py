@@ -265,3 +265,17 @@ def test_a_second_opinion_on_fixed_effects_of_which_one_has_no_weight():
     model = trirls.fit(X, y, weights=1.0 * (levels != 7), ridge=1e-3, covariance="model")
     counted = (levels != 7) & (np.arange(len(y)) > 0)
     assert model.objective == pytest.approx(optimum(X[counted], y[counted], 1e-3)[0], rel=1e-8)
+
+
+@pytest.mark.parametrize("given", ["start", "prior"])
+@pytest.mark.parametrize("family", ["gamma", "gaussian"])
+def test_a_lasso_from_an_earlier_model_that_never_saw_the_huge_cell(family, given):
+    X, y = problem("narrow dense", family)
+    earlier = trirls.fit(X, y, family=family)
+    X, _ = planted("narrow dense", family, 1e20)
+    keywords = {"family": family, "lasso": 0.3, "ridge": 0 if given == "start" else 1e-9}
+    model = trirls.fit(X, y, **keywords, **{given: earlier})
+    # The cell pins its coefficient near 0, where it fits its own row and no other.
+    rest = trirls.fit(X[1:, 1:], y[1:], **keywords)
+    assert model.deviance == pytest.approx(rest.deviance, rel=1e-6)
+    assert model.predict(X[:1])[0] == pytest.approx(y[0], rel=1e-3)
