@@ -166,8 +166,7 @@ impl<R: Copy> Route<'_, R> {
         let (column_bytes, x_bytes) = (56 * self.shape.columns, 12 * self.shape.entries);
         let lane_bytes = column_bytes + 24 * self.shape.rows;
         let cached = MOST_LANES * column_bytes <= CACHE_BYTES;
-        let widest =
-            if cached || models <= 12 || self.sweeps { MOST_LANES } else { MOST_LANES / 2 };
+        let widest = if cached || models <= 12 { MOST_LANES } else { MOST_LANES / 2 };
         let affordable = (BLOCK_BYTES.max(x_bytes) / lane_bytes).clamp(1, widest);
         let lanes = (1..=affordable).rfind(|&lanes| padded_width(lanes) == lanes).unwrap_or(1);
         // A block with threads of its own needs fewer barriers, and fewer totals to add up.
