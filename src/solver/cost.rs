@@ -43,6 +43,16 @@ pub enum SystemKind {
     ExactProximalGram,
 }
 
+impl SystemKind {
+    /// Whether it forms the Hessian.
+    pub fn is_explicit(self) -> bool {
+        matches!(
+            self,
+            Self::Cholesky | Self::ExactCholesky | Self::ProximalGram | Self::ExactProximalGram
+        )
+    }
+}
+
 /// All that the cost of a step depends on, apart from the ridges.
 #[derive(Debug, Clone, Copy)]
 pub struct Costs {

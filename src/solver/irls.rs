@@ -30,7 +30,11 @@ const IDLE_SHARE: f64 = 0.1;
 const LEAST_IDLE_GOAL: f64 = 1e-8;
 /// A lane that gains less while its curvature fades is creeping down an exponential tail.
 const CREEPING: f64 = 1e-6;
-/// A fit that takes more steps is crawling, and needs better ones.
+/// After so many steps on an explicit Hessian, each may gain only a small part of the gap, as where
+/// rows are nearly separated. The goal is then this share of the tolerance.
+const MOST_BRISK_STEPS: usize = 12;
+const CRAWLING_SHARE: f64 = 0.01;
+/// A fit that takes more steps needs better ones.
 const MOST_TRUNCATED_STEPS: usize = 40;
 
 /// One lane's stopping test, and what it remembers from step to step.
@@ -216,8 +220,13 @@ impl<T: Real> Method<T> for Irls<T> {
             let first = lane.null_loss.min(test.greatest_loss);
             NOISE * if test.is_penalised { 1.0 } else { (first / lane.value()).max(1.0) }
         }));
+        let is_crawling = self.steps >= MOST_BRISK_STEPS && self.kind.is_explicit();
+        let goal = |tolerance: f64| match is_crawling {
+            true => (CRAWLING_SHARE * tolerance).max(tolerance.min(RESOLUTION)),
+            false => tolerance,
+        };
         let goals = Vec::from_iter(
-            izip!(&noises, &self.tests).map(|(noise, test)| noise.max(test.tolerance)),
+            izip!(&noises, &self.tests).map(|(noise, test)| noise.max(goal(test.tolerance))),
         );
         let Some(steps) = self.system.solve(objective, live, &goals) else {
             let stop = (!self.fall_back(objective)).then_some(Stop::Overflow);
