@@ -51,7 +51,9 @@ def test_no_covariance(name):
 def test_a_likelihood_that_was_not_maximised(name):
     refused(name, fit(ridge=1), "has a ridge; fit with ridge=0")
     refused(name, fit(bias="firth"), "does not allow for bias")
-    refused(name, fit(prevalence=0.1, sampling="weighting"), "does not allow for sampling")
+    with pytest.warns(trirls.UsageWarning, match="sandwich"):
+        weighted = fit(prevalence=0.1, sampling="weighting")
+    refused(name, weighted, "does not allow for sampling")
 
 
 @pytest.mark.parametrize("name", NEED_ROWS)

@@ -215,6 +215,6 @@ def test_an_intercept_that_cancels_a_large_offset_keeps_its_digits():
 
 
 def test_nearly_separated_labels_that_crawl_still_meet_their_tolerance():
-    # This seed has rare labels and a ridge of 4e-5, where each Newton step gains a tenth of the gap.
+    # This seed has rare labels and a ridge of 4e-5, where each step gains a tenth of the gap.
     outcome = sweep.try_case(20002, next(sweep.draw_cases(20002)))
     assert (outcome.misses, outcome.warning) == ([], None)
