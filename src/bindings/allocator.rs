@@ -13,8 +13,12 @@ static ALLOCATOR: Allocator = Allocator;
 fn with_retry(attempt: impl Fn() -> *mut u8) -> *mut u8 {
     loop {
         let address = attempt();
-        if !address.is_null() || !spend_reserve() {
+        if !address.is_null() {
             return address;
+        }
+        if !spend_reserve() {
+            // Another thread may have run short at the same time, and spent the last one.
+            return attempt();
         }
     }
 }

@@ -42,7 +42,7 @@ pub fn allowed<R>(allocate: impl FnOnce() -> R) -> R {
     result
 }
 
-/// Gives up a reserve, for an allocator that has failed. `false` if it should not try again.
+/// Gives up a reserve, for an allocator that has failed. `false` if none was given up.
 pub fn spend_reserve() -> bool {
     if MAY_FAIL.get() {
         return false;
@@ -54,7 +54,8 @@ pub fn spend_reserve() -> bool {
             .flat_map(|flag| &**flag)
             .for_each(|flag| flag.store(true, Ordering::Relaxed));
     });
-    with_reserves(Vec::pop).flatten().is_some()
+    // It is unmapped under the lock, so a thread that finds none left can already use its space.
+    with_reserves(|all| all.pop().is_some()) == Some(true)
 }
 
 /// Address space that a running job holds and never touches.
