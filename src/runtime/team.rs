@@ -1,8 +1,8 @@
 //! A job's share of the threads, and the checkpoints at which it can be stopped.
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::Sender;
+use std::sync::{Arc, Mutex};
 
 use rayon::prelude::*;
 
@@ -52,11 +52,27 @@ impl Team {
         task: impl Fn(I) -> R + Sync,
     ) -> Vec<R> {
         self.checkpoint();
-        let items = Vec::from_iter(items);
-        if self.threads == 1 || items.len() == 1 {
-            items.into_iter().map(task).collect()
+        let mut slots = Vec::new();
+        for item in items {
+            slots.push(Mutex::new((Some(item), None)));
+        }
+        self.each(slots.len(), &|at| {
+            let (item, result) = &mut *slots[at].lock().expect("only one task takes a slot");
+            *result = item.take().map(&task);
+        });
+        let mut results = Vec::with_capacity(slots.len());
+        for slot in slots {
+            results.push(slot.into_inner().ok().and_then(|slot| slot.1).expect("every task ran"));
+        }
+        results
+    }
+
+    /// The task's type is erased, so that Rayon is compiled once and not for every caller.
+    fn each(&self, count: usize, task: &(dyn Fn(usize) + Sync)) {
+        if self.threads == 1 || count == 1 {
+            (0..count).for_each(task);
         } else {
-            items.into_par_iter().with_max_len(1).map(&task).collect()
+            (0..count).into_par_iter().with_max_len(1).for_each(task);
         }
     }
 
