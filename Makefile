@@ -8,14 +8,16 @@ BIN := .venv/bin
 SOURCES := Cargo.toml Cargo.lock pyproject.toml $(shell find src -name '*.rs')
 
 export PYO3_PYTHON := $(CURDIR)/$(BIN)/python
+# Packages are installed as source. With this set, every test's subprocess would compile them anew.
+unexport PYTHONDONTWRITEBYTECODE
 
 # Two jobs, unless the caller has chosen. Each job's output stays together where make can do that.
 SIDE_BY_SIDE = $(if $(filter -j%,$(MAKEFLAGS)),,--jobs=2) $(if $(filter output-sync,$(.FEATURES)),--output-sync)
 TESTS := test-front-ends test-rust test-package test-fits
 BENCH_ARGUMENTS = $(ONLY) $(if $(DATA),--data "$(DATA)")
 
-.PHONY: demo test $(TESTS) versions versions-oldest versions-newest installs lint format
-.PHONY: sweep combinations fuzz papers races bench bench-kernels wheel sdist
+.PHONY: demo test $(TESTS) versions versions-oldest versions-newest installs lint lint-rust lint-python
+.PHONY: format sweep combinations fuzz papers races bench bench-kernels wheel sdist
 .PRECIOUS: .venv/%.installed
 
 demo: .venv/built
@@ -62,11 +64,15 @@ endef
 installs: wheel sdist
 	PYTHON="$(CURDIR)/$(BIN)/python" .github/try-installs
 
-lint: .venv/built .venv/lint.installed
+lint: lint-rust lint-python
+
+lint-rust: | .venv/created
 	cargo fmt --check
 	rustfmt --edition 2024 --check tests/fuzz/*.rs
 	cargo clippy --locked --all-targets --all-features -- -D warnings
 	cargo clippy --locked --no-default-features -- -D warnings
+
+lint-python: .venv/built .venv/lint.installed
 	$(BIN)/ruff format --check
 	$(BIN)/ruff check
 	$(BIN)/mypy
