@@ -6,6 +6,7 @@ import decimal
 import enum
 import pickle
 import random
+import sqlite3
 import tracemalloc
 import warnings
 from concurrent.futures import ThreadPoolExecutor
@@ -388,3 +389,24 @@ def test_a_column_of_two_dimensions_is_refused_by_its_shape():
     model = trirls.fit(pd.DataFrame({"x": [0.0, 1.0, 2.0, 3.0]}), [0, 1, 0, 1])
     with pytest.raises(ValueError, match=r"shape \(2, 1\) in column 'x'"):
         model.predict({"x": np.ones((2, 1))})
+
+
+def test_rows_with_labels_go_by_name():
+    from trirls.sklearn import LogisticRegression
+
+    columns, rows = FRAME[["age", "days"]], FRAME[["days", "age"]][:5]
+    model, estimator = trirls.fit(columns, EVENT), LogisticRegression().fit(columns, EVENT)
+    wanted = columns.to_numpy()[:5] @ model.coef + model.intercept
+    database = sqlite3.connect(":memory:")
+    database.row_factory = sqlite3.Row
+    select = "select ? as days, ? as age"
+    fetched = [database.execute(select, row).fetchone() for row in rows.to_numpy().tolist()]
+    database.close()
+    series = [row for _, row in rows.iterrows()]
+    for given in (series, list(rows.itertuples()), list(rows.itertuples(index=False)), fetched):
+        assert model.decision(given) == pytest.approx(wanted)
+        assert estimator.predict_proba(given) == pytest.approx(estimator.predict_proba(columns[:5]))
+    assert model.decision(FRAME.iloc[2]) == pytest.approx(wanted[2:3])
+    assert model.decision(next(rows.itertuples())) == pytest.approx(wanted[:1])
+    renamed = columns[:5].set_axis(["p", "q"], axis=1).itertuples(index=False)
+    assert model.decision(list(renamed)) == pytest.approx(wanted)

@@ -19,6 +19,29 @@ def is_records(X: Any) -> bool:
     return isinstance(X, Mapping) and not checks.is_sparse(X)
 
 
+def by_labels(X: Any, names: Sequence[str]) -> Any:
+    """Rows that label their values with all these names, as records. Anything else as it is.
+
+    A pandas row, a named tuple or a database's row would otherwise be read by position.
+    """
+    is_one = hasattr(X, "iloc") or hasattr(X, "_fields")
+    rows = [X] if is_one else X if isinstance(X, list | tuple) else ()
+    if not rows or not names or not {*map(str, _labels_of(rows[0]))}.issuperset(names):
+        return X
+    return [
+        dict(zip(labels, row, strict=True)) if len(labels := _labels_of(row)) else row
+        for row in rows
+    ]
+
+
+def _labels_of(row: Any) -> Any:
+    if isinstance(row, Mapping) or getattr(row, "ndim", 1) > 1:
+        return ()
+    if hasattr(row, "_fields"):
+        return row._fields
+    return row.keys() if hasattr(row, "keys") else ()
+
+
 class _FlagsWithGaps:
     """The dtype of booleans that gaps have made doubles, in the manner of pandas' nullable one."""
 

@@ -13,7 +13,7 @@ from .._inputs.frames import Frame, is_frame, named_columns
 from .._inputs.gaps import Mask, patched
 from .._inputs.labels import counted_rows
 from .._inputs.matrix import Matrix, check_aligned
-from .._inputs.records import Records, is_records
+from .._inputs.records import Records, by_labels, is_records
 from .._inputs.small_frames import without_categories
 from .fields import Fields
 from .predictor import Query
@@ -76,7 +76,7 @@ def _as_table(model: Fields, X: Any, offset: Any) -> Any:
                 "pass an array, or fit the model on a data frame"
             )
         return X
-    if is_records(X) or (isinstance(X, list) and not X):
+    if is_records(X := by_labels(X, names)) or (isinstance(X, list) and not X):
         return Records.of(X, (*names, offset) if isinstance(offset, str) else names)
     # The caller's own code must see each column's own dtype.
     formula = model._learned_formula

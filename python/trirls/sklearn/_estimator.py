@@ -15,7 +15,7 @@ from .._base.checks import Floats
 from .._base.errors import InputValueError
 from .._inputs.frames import Frame
 from .._inputs.matrix import as_matrix, check_structure
-from .._inputs.records import Records, is_records
+from .._inputs.records import Records, by_labels, is_records
 from .._model.model import Model
 from .._model.predictor import CoreModel, Query
 from .._run.options import Keywords
@@ -96,7 +96,7 @@ class Estimator(BaseEstimator):
         ):
             return X
         check_is_fitted(self)
-        if names is not None and is_records(X):
+        if names is not None and is_records(X := by_labels(X, list(names))):
             frame = Frame(Records.of(X, names))
             return frame.table(frame.find(names))
         return self._validated(X, reset=False)
