@@ -6,6 +6,7 @@ import sys
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 from formula_frames import FRAME, in_polars
 from numpy.testing import assert_allclose, assert_array_equal
@@ -423,3 +424,18 @@ def test_a_column_need_not_be_aligned_in_memory(term):
         trirls.fit(each, formula=f"y ~ 0 + {term}", family="gaussian") for each in frames
     )
     np.testing.assert_allclose(other.predict(frames[1]), model.predict(frames[0]), atol=1e-12)
+
+
+@pytest.mark.parametrize("zone", [None, "+02:00"])
+def test_dates_are_the_same_levels_as_objects_and_in_records(zone):
+    days = pd.to_datetime(FRAME.k, unit="D").dt.tz_localize(zone)
+    frame = FRAME.assign(d=days.mask(FRAME.index == 0))
+    objects = frame.assign(d=frame.d.astype(object) if zone else frame.d.dt.date)
+    wanted = frame.v.groupby(frame.d).transform("mean")
+    for trained in (frame, objects):
+        model = trirls.fit(trained, formula="v ~ C(d)", family="gaussian", missing="drop")
+        for rows in (frame, objects, frame.to_dict("records"), objects.to_dict("records")):
+            assert_allclose(model.predict(rows), wanted)
+        for rows in (frame, objects):
+            assert_allclose(model.predict(pa.Table.from_pandas(rows)), wanted)
+        assert_allclose(model.predict(objects.iloc[1].to_dict()), wanted[1])

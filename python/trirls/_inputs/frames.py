@@ -4,6 +4,7 @@ import copy
 import importlib
 from collections import Counter
 from collections.abc import Sequence
+from datetime import UTC, date, datetime
 from functools import cached_property
 from numbers import Integral
 from typing import Any, Self
@@ -16,7 +17,7 @@ from .._base.errors import InputTypeError, InputValueError, literal, shown
 from .._base.warnings import listing
 from .columns import ColumnCheck
 from .factorising import Coded, factorised
-from .gaps import Mask, gaps_in
+from .gaps import Mask, gaps_in, is_missing
 
 
 def is_frame(X: Any) -> bool:
@@ -119,11 +120,8 @@ class Frame:
 
     def admit_dates(self, at: int) -> None:
         """Lets a column of dates or times be read as levels, which are in ISO 8601."""
-        if at in self._read or not str(self._dtypes[at]).lower().startswith(("date", "timestamp")):
+        if at in self._read or (moments := _moments(self.native(at), self._dtypes[at])) is None:
             return
-        moments = np.asarray(
-            self.native(at), "datetime64[ns]" if "ns" in str(self._dtypes[at]) else "datetime64[us]"
-        )
         distinct, codes = np.unique(moments, return_inverse=True)
         codes[np.isnat(moments)] = -1
         if not self.allows_gaps and codes.min(initial=0) < 0:
@@ -289,6 +287,31 @@ class Frame:
         key = self._keys[at]
         name = int(key) if isinstance(key, Integral) else self.names[at]
         return ColumnCheck(name, self.allows_gaps)
+
+
+def _moments(column: Any, dtype: Any) -> NDArray[Any] | None:
+    """A column of dates or times, with those that have a zone in UTC. None for any other."""
+    # An Arrow table has no dtypes, but its columns have types.
+    dtype = getattr(column, "type", None) if dtype is None else dtype
+    if str(dtype).lower().startswith(("date", "timestamp")):
+        return np.asarray(column, "datetime64[ns]" if "ns" in str(dtype) else "datetime64[us]")
+    if str(getattr(column, "dtype", "")) != "object":
+        return None
+    cells = np.asarray(column)
+    if not isinstance(next((cell for cell in cells if not is_missing(cell)), None), date):
+        return None
+    if not all(is_missing(cell) or isinstance(cell, date) for cell in cells):
+        return None
+    return np.array(list(map(_moment, cells)))
+
+
+def _moment(cell: Any) -> np.datetime64:
+    if is_missing(cell):
+        return np.datetime64("NaT", "us")
+    if isinstance(cell, datetime) and cell.tzinfo is not None:
+        cell = cell.astimezone(UTC).replace(tzinfo=None)
+    # The text keeps the nanoseconds of pandas' Timestamp.
+    return np.datetime64(cell.isoformat(), "ns" if getattr(cell, "nanosecond", 0) else "us")
 
 
 def _holds_objects(dtype: Any) -> bool:
