@@ -118,3 +118,16 @@ def test_faults_are_explained(run, flags, status, fault):
     result = run("fit d.csv -o m --formula", *shlex.split(flags))
     assert result.status == status
     assert fault in result.err
+
+
+@pytest.mark.parametrize("hours", [24, 5])
+@pytest.mark.parametrize("model", ["--formula x~C(d)", "--target x --categorical d --ridge 0"])
+def test_dates_are_the_same_levels_in_csv_and_parquet(run, model, hours):
+    frame = FRAME.select("x", d=pl.from_epoch(pl.col("k") * hours * 3600))
+    frame.write_parquet("t.parquet")
+    frame.to_pandas().to_csv("t.csv", index=False)
+    wanted = frame.select(pl.col("x").mean().over("d"))["x"]
+    for one, other in (("t.parquet", "t.csv"), ("t.csv", "t.parquet")):
+        run(f"fit {one} --family gaussian -o m.npz {model}")
+        run(f"predict m.npz {other} -o p.csv")
+        assert_allclose(pl.read_csv("p.csv")["prediction"], wanted)

@@ -1,5 +1,6 @@
 """Turns text into categories, with the spellings of one word as one level."""
 
+import re
 from collections.abc import Sequence
 
 import polars as pl
@@ -8,6 +9,7 @@ from ..messages import note, quoted
 from .spelling import folded, tidy
 
 _MOST_SHOWN = 3
+_MOMENT = re.compile(r"(\d{4}-\d\d-\d\d)[ t](\d\d:\d\d)(:\d\d)?(\.\d+)?")
 
 
 def as_text(column: pl.Series) -> pl.Series:
@@ -57,7 +59,11 @@ def respelled(column: pl.Series, levels: Sequence[str], exact: bool) -> pl.Serie
 
 
 def word_of(cell: str) -> str:
-    """pandas writes the code 3 as 3.0 once its column has a gap."""
+    """pandas writes the code 3 as 3.0 once its column has a gap, and a time with no idle zeros."""
     word = folded(cell)
+    if moment := _MOMENT.fullmatch(word):
+        day, minute, second, fraction = moment.groups()
+        time = minute + (second or ":00") + (fraction or "").rstrip("0").removesuffix(".")
+        return day if time == "00:00:00" else f"{day} {time}"
     whole = word.removesuffix(".0")
     return whole if whole.removeprefix("-").isdigit() else word
