@@ -1,5 +1,6 @@
 """Scores for predictions."""
 
+import itertools as _itertools
 import typing as _typing
 
 import numpy as _np
@@ -23,6 +24,7 @@ def auc(y: _ArrayLike, score: _ArrayLike, weights: _ArrayLike | None = None) -> 
         score: Higher for likelier events. Only the order matters.
         weights: Per row.
     """
+    _warn_of_indexes(y=y, score=score, weights=weights)
     scores, weights = _checks.vector("score", score), _checks.optional_vector("weights", weights)
     return _core.auc(_events(y, len(scores), weights), scores, weights)
 
@@ -43,6 +45,7 @@ def log_loss(
         classes: The model's `classes`. The default is the labels of `y`, sorted, so give it if `y`
             lacks some, or if `event`, a formula or the ordinal family changed their order.
     """
+    _warn_of_indexes(y=y, probability=probability, weights=weights)
     given = _checks.as_real("probability", _checks.as_array("probability", probability))
     if given.ndim not in (1, 2) or not given.size:
         raise _errors.InputValueError(
@@ -79,6 +82,7 @@ def precision_at_k(
         k: The default is all the columns of `ranked`.
         weights: Per row.
     """
+    _warn_of_indexes(y=y, ranked=ranked, weights=weights)
     ranked = _checks.as_array("ranked", ranked)
     if ranked.ndim != 2 or not ranked.size:
         raise _errors.InputValueError(
@@ -103,6 +107,18 @@ def precision_at_k(
     if (labels.dtype.kind in "US") != (ranked.dtype.kind in "US") and ranked.dtype.kind != "O":
         raise _errors.InputTypeError("`y` and `ranked` must both hold text, or both numbers")
     return _mean((ranked == labels[:, None]).mean(axis=1), weights)
+
+
+def _warn_of_indexes(**given: _typing.Any) -> None:
+    """Indexes with other labels say nothing of the order, as when predictions have 0, 1, 2."""
+    indexed = [(name, value.index) for name, value in given.items() if hasattr(value, "iloc")]
+    for (name, index), (other, theirs) in _itertools.pairwise(indexed):
+        if not index.equals(theirs) and len(index) == len(theirs) and set(index) == set(theirs):
+            message = _errors.Message(
+                f"`{name}` and `{other}` have the same index in different orders, but are paired "
+                f"by position. Align them, or pass {other}.to_numpy() if that is meant."
+            )
+            _warnings.warn_at_caller(message, _warnings.UsageWarning)
 
 
 def _label_vector(y: _typing.Any, rows: int) -> _typing.Any:

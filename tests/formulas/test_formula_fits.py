@@ -439,3 +439,27 @@ def test_dates_are_the_same_levels_as_objects_and_in_records(zone):
         for rows in (frame, objects):
             assert_allclose(model.predict(pa.Table.from_pandas(rows)), wanted)
         assert_allclose(model.predict(objects.iloc[1].to_dict()), wanted[1])
+
+
+@pytest.mark.parametrize(
+    ("test", "said"),
+    [
+        ("a == 'Q'", "no row has 'Q' in column 'a'. It has 'q'.$"),
+        ("'s' != a", "no row has 's' in column 'a'.$"),
+        ("a in ['p', 'q ']", "no row has 'q ' in column 'a'. It has 'q'.$"),
+        ("a.isin(['s', 't'])", "no row has 's' in column 'a'.$"),
+    ],
+)
+def test_a_comparison_with_a_level_that_no_row_has_warns(test, said):
+    with pytest.warns(trirls.UsageWarning, match=said):
+        trirls.fit(FRAME, formula=f"y ~ x + I({test})", ridge=1)
+
+
+def test_a_list_or_a_prior_may_have_a_level_that_no_row_has():
+    formula = "v ~ 0 + I(a in ['q', 's'])"
+    model = trirls.fit(FRAME, formula=formula, family="gaussian")
+    assert_allclose(model.coef, FRAME.v[FRAME.a == "q"].mean())
+    later = trirls.fit(
+        FRAME[FRAME.a != "q"], formula=formula, family="gaussian", ridge=1, prior=model
+    )
+    assert_allclose(later.coef, model.coef)

@@ -78,3 +78,10 @@ def test_a_ridge_whose_names_are_out_of_order_is_refused(fit):
 def test_a_ridge_whose_names_are_in_order_is_its_values():
     model = trirls.fit(FRAME, Y, ridge=pd.Series({"a": 1.0, "b": 50.0, "g": 3.0}))
     assert_array_equal(model.coef, trirls.fit(FRAME, Y, ridge=[1, 50, 3]).coef)
+
+
+def test_bounds_that_look_like_a_pair_for_each_feature_warn():
+    with pytest.warns(trirls.UsageWarning, match="not as a pair for each feature"):
+        model = trirls.fit(X[:, :2], Y, bounds=[(0, None), (0, None)])
+    assert model.coef[0] == 0 > model.coef[1]
+    assert_array_equal(trirls.fit(X[:, :2], Y, bounds=([0, None], [0, None])).coef, model.coef)

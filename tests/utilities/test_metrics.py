@@ -76,3 +76,15 @@ def test_a_dtype_whose_order_a_model_may_follow_is_warned_of():
         with pytest.warns(trirls.UsageWarning, match="'churn', 'stay', although the dtype"):
             metric(events, shares[:, 0])
     assert auc(events.cat.reorder_categories(["churn", "stay"]), 1 - codes % 2) == 1
+
+
+def test_one_index_in_two_orders_warns():
+    y, p = pd.Series([0, 0, 1], [5, 6, 7]), pd.Series([0.1, 0.2, 0.9], [5, 6, 7])
+    assert auc(y, p) == auc(y, p.reset_index(drop=True)) == 1
+    doubt = "the same index in different orders"
+    with pytest.warns(trirls.UsageWarning, match=f"y and score have {doubt}"):
+        assert auc(y, p[::-1]) == 0
+    with pytest.warns(trirls.UsageWarning, match=f"y and weights have {doubt}"):
+        assert log_loss(y, p.to_numpy(), y[::-1]) == pytest.approx(-np.log(0.9))
+    with pytest.warns(trirls.UsageWarning, match=f"y and ranked have {doubt}"):
+        assert precision_at_k(y, y.to_frame()[::-1]) == pytest.approx(1 / 3)

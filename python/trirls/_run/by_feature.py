@@ -10,8 +10,8 @@ import numpy as np
 from .._base import checks
 from .._base.arrays import freeze, frozen
 from .._base.checks import Floats
-from .._base.errors import InputTypeError, InputValueError, literal, shown
-from .._base.warnings import listing
+from .._base.errors import InputTypeError, InputValueError, Message, literal, shown
+from .._base.warnings import UsageWarning, listing, warn_at_caller
 from .._features.encoding import Encoding
 
 if TYPE_CHECKING:
@@ -59,6 +59,12 @@ def checked_bounds(name: str, value: Any) -> GivenBounds | None:
             f"`{name}` must be a pair, (lower, upper); give each as None, a number, "
             "one for each feature, or a mapping from names to numbers"
         )
+    if all(isinstance(side, tuple) and len(side) == 2 for side in value):
+        message = Message(
+            f"`{name}` is read as (lower bounds, upper bounds), and not as a pair for each "
+            "feature, as in SciPy. Give the two sides as lists to show that this is meant."
+        )
+        warn_at_caller(message, UsageWarning)
     sides = [
         end if side is None else checked(name, side, end)
         for side, end in zip(value, OPEN_ENDS, strict=True)

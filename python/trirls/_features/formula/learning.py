@@ -9,15 +9,15 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from ..._base.checks import Floats
-from ..._base.errors import literal, shown
-from ..._base.warnings import listing
+from ..._base.errors import Message, literal, shown
+from ..._base.warnings import UsageWarning, listing, warn_at_caller
 from ..._inputs.frames import Frame, level_name, level_names
 from ..filling import FILLING_RULES, no_values, usable
 from ..levels import Tally, levels_of, tally_of
 from ..terms import MISSING_LEVEL
 from .bases import BASES, WIDE, first_label
 from .factors import Factor
-from .nodes import Node, is_text, leaves, walk
+from .nodes import COMPARE_TEXT, Node, is_text, leaves, walk
 from .parsing import bad
 from .reading import Reader, Text
 
@@ -68,6 +68,9 @@ class Learner:
         """The factor, and what it reads from the training rows."""
         name, node, as_levels = planned[:3]
         self.prepare(node, name, fills)
+        # One block of rows, or one day's, may well lack a level.
+        if self.tallies is None and planned.prior is None:
+            self._check_comparisons(node, name)
         if planned.bits is not None:
             factor = Factor(name=name, expression=node, shrunk=True, bits=planned.bits)
             return factor, factor.read(self.reader)
@@ -87,6 +90,28 @@ class Learner:
         for each in reversed(list(walk(node))):
             if "given" in each:
                 each["state"] = self._state(each, name)
+
+    def _check_comparisons(self, node: Node, name: str) -> None:
+        """A misspelt level would make a test that no row passes. A list may have some to spare."""
+        for test in (each for each in walk(node) if each["op"] in COMPARE_TEXT):
+            column, given = sorted(test["of"], key=lambda operand: operand["op"] == "constant")
+            if column["op"] != "column" or not is_text(column) or given["op"] != "constant":
+                continue
+            levels = set(self.reader.levels(column, name).names())
+            wanted = level_names(given["value"] if test["op"] == "isin" else [given["value"]])
+            if not (absent := [level for level in wanted if level not in levels]):
+                continue
+            spellings = {level.strip().casefold(): level for level in sorted(levels)}
+            near = {level: spellings.get(level.strip().casefold()) for level in absent}
+            doubted = [level for level in absent if near[level] or len(absent) == len(wanted)]
+            if doubted:
+                hint = f" It has {shown(near[doubted[0]])}." * bool(near[doubted[0]])
+                message = Message(
+                    f"The formula has {shown(name)}, but no row has {shown(doubted[0])} "
+                    f"in `column`.{hint}",
+                    column=column["name"],
+                )
+                warn_at_caller(message, UsageWarning)
 
     def _fill(self, leaf: Node) -> Any:
         values, name = (
