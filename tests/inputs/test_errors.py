@@ -218,3 +218,19 @@ def test_warnings_and_notes_can_be_respelled():
     notes = [render(note, Flags()) for note in model.summary()._notes]
     assert "For standard errors, fit with --covariance 'model'." in notes
     assert render(UserWarning("a `plain` one"), Flags()) == "a `plain` one"
+
+
+def test_the_habits_of_other_libraries_are_named():
+    frame = pd.DataFrame({"x": np.arange(20.0), "y": Y})
+    with pytest.raises(InputValueError, match=r"X is text.*a formula as formula="):
+        trirls.fit("y ~ x", frame)
+    with pytest.raises(InputValueError, match=r"y is text.*pass the column itself"):
+        trirls.fit(frame, "y")
+    for records in (frame.to_dict("list"), frame.to_dict("records")):
+        with pytest.raises(InputValueError, match=r"X holds records.*data frame"):
+            trirls.fit(records, Y)
+    with pytest.raises(InputValueError, match="offset may name a column only"):
+        trirls.fit(frame[["x"]], Y).predict(frame, offset="x")
+    few, rest = np.split(np.arange(20), [8])
+    with pytest.raises(InputValueError, match=r"folds must .* not a list of splits"):
+        trirls.cross_validate(T2, Y, folds=[(few, rest), (rest, few)])

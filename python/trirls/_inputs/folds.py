@@ -36,6 +36,11 @@ def assign(
 def _assign(
     folds: Any, groups: Any, seed: Any, y: Floats | ClassRows, rows: int, kept: Mask | None
 ) -> tuple[NDArray[np.uint32], NDArray[Any]]:
+    if isinstance(folds, list | tuple) and any(isinstance(each, list | tuple) for each in folds):
+        raise InputValueError(
+            "`folds` must be a count or each row's fold, not a list of splits; "
+            "give the rows of each held-out set its number"
+        )
     if np.ndim(folds):
         if groups is not None:
             raise InputValueError("`groups` does not apply when `folds` gives each row's fold")

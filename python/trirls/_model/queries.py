@@ -38,6 +38,10 @@ def read_rows(
     formula, X = model._learned_formula, _as_table(model, X, offset)
     if formula is not None:
         offset = _offset_beside(formula, X, offset)
+    elif isinstance(offset, str):
+        raise InputValueError(
+            "`offset` may name a column only if the model has a formula; pass the values"
+        )
     check_aligned(X, offset=offset)
     source, given = opened(X, model.missing), offset
     counted, dropped = counted_rows(rows_of(source), weights), None

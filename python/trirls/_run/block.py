@@ -17,6 +17,7 @@ from .._inputs.frames import Frame, is_frame, named_columns
 from .._inputs.gaps import Mask, patched
 from .._inputs.labels import checked_y, declared_order, only_column
 from .._inputs.matrix import Matrix, check_aligned
+from .._inputs.records import is_records
 
 if TYPE_CHECKING:
     from .._features.formula.drafts import Draft, Learned
@@ -58,8 +59,21 @@ class Block:
         missing: str,
         clusters: Any = None,
     ) -> Self:
+        if isinstance(X, str):
+            raise InputValueError(
+                "`X` is text, but must hold the rows; pass a frame, and a formula as `formula=`"
+            )
+        if is_records(X):
+            raise InputValueError(
+                "`X` holds records, which only a fitted model takes; make them a data frame"
+            )
         if y is None:
             raise InputTypeError("`y` is needed, unless there is a `formula`")
+        if isinstance(y, str):
+            raise InputValueError(
+                "`y` is text, but must have a value for each row; pass the column itself, and "
+                "leave it out of X, or else give `formula=` alone"
+            )
         for name, value in (("weights", weights), ("offset", offset)):
             if isinstance(value, str):
                 raise InputTypeError(
