@@ -698,3 +698,11 @@ def test_split_rows_fit_one_huge_cell_and_warn_of_several():
     X[250, 1] = 1e20
     with pytest.warns(trirls.ConvergenceWarning, match="huge"):
         assert not fit(chunked(X)).converged
+
+
+def test_a_y_from_a_sorted_frame():
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"x": rng.normal(size=90), "y": rng.random(90) < 0.5, "at": range(90)})
+    rows = dd.from_pandas(frame, npartitions=3)
+    model = trirls.dask.fit(rows[["x"]], rows.sort_values("at")["y"])
+    assert_allclose(model.coef, trirls.fit(frame[["x"]], frame["y"]).coef, rtol=1e-6)

@@ -53,6 +53,10 @@ def gather(
 def loaded(client: distributed.Client, columns: Mapping[str, Any]) -> dict[str, Any]:
     """With each Dask collection on its way into the workers' memory."""
     lazy = {name: value for name, value in columns.items() if dask.is_dask_collection(value)}
+    # Dask would find a sorted frame's divisions while the scheduler reads the graph. On Python
+    # 3.11 both take one lock, so with a scheduler in this process each would wait for the other.
+    for value in lazy.values():
+        getattr(value, "divisions", None)
     # Together, so that X and y come from one run of whatever they share.
     held = client.persist(list(lazy.values())) if lazy else []
     return {**columns, **dict(zip(lazy, held, strict=True))}
