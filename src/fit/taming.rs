@@ -85,14 +85,14 @@ pub fn with_second_opinion<R: Attempt>(
     team: &Team,
     job: impl Fn(&Local) -> Result<R>,
 ) -> Result<R> {
-    let (first, family, summary) = (job(&rows)?, options.family, rows.summary());
+    let (first, family, summary) = (job(&rows), options.family, rows.summary());
     let is_large = summary.is_extreme() || summary.shape.squares() > SUSPECT_SQUARES;
     // Scaling an indicator down to suit its one huge cell makes that cell look ordinary.
     let is_suspect = || {
         summary.columns.is_scaled() || has_outliers(&*rows.prepared.design, SUSPECT_EXCESS, team)
     };
     if !(options.solver == Solver::TrIrls && is_large && is_suspect()) {
-        return Ok(first);
+        return first;
     }
     // Variances, leverages and curvatures would all be those of the wrong rows.
     let is_plain = !options.standardize && options.covariance.is_none() && options.bias.is_none();
@@ -100,7 +100,11 @@ pub fn with_second_opinion<R: Attempt>(
     let rules = Conditioning { weights: rows.data.weights, ..conditioning(options, strengths) };
     // One cell reaches every class of a multinomial.
     let least_cells = if may_tame { 2 - usize::from(family.couples_lanes()) } else { usize::MAX };
-    let mut attempts = vec![first];
+    // The huge cells may be what made the first attempt overflow.
+    let (mut attempts, failure) = match first {
+        Ok(first) => (vec![first], None),
+        Err(error) => (Vec::new(), Some(error)),
+    };
     let mut is_whole = false;
     for excess in EXCESSES {
         // If no row was shrunk last time, none will be at a greater excess.
@@ -117,6 +121,9 @@ pub fn with_second_opinion<R: Attempt>(
         if let Some(at) = unbeaten(&attempts).find(|&at| !has_failed(&attempts[at])) {
             return Ok(attempts.swap_remove(at));
         }
+    }
+    if let Some(error) = failure.filter(|_| attempts.is_empty()) {
+        return Err(error);
     }
     let best = unbeaten(&attempts).next();
     let mut result = attempts.swap_remove(best.unwrap_or(0));

@@ -218,3 +218,8 @@ def test_nearly_separated_labels_that_crawl_still_meet_their_tolerance():
     # This seed has rare labels and a ridge of 4e-5, where each step gains a tenth of the gap.
     outcome = sweep.try_case(20002, next(sweep.draw_cases(20002)))
     assert (outcome.misses, outcome.warning) == ([], None)
+
+
+def test_huge_cells_that_overflow_the_first_attempt_get_a_second():
+    # This seed has a multinomial with a lasso, and cells of 6e24 in several columns.
+    assert [outcome.misses for outcome in sweep.sweep([30808])] == [[], []]
