@@ -7,6 +7,7 @@
 use std::cell::{Cell, RefCell};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
+use std::time::Duration;
 
 use memmap2::MmapMut;
 
@@ -82,6 +83,7 @@ impl Drop for Reserve {
 
 /// Waits only briefly for the lock: this thread may hold it already, or a forked child inherit it.
 fn with_reserves<R>(action: impl FnOnce(&mut Vec<MmapMut>) -> R) -> Option<R> {
-    let attempt = |_| RESERVES.try_lock().inspect_err(|_| std::thread::yield_now()).ok();
+    let pause = Duration::from_micros(50);
+    let attempt = |_| RESERVES.try_lock().inspect_err(|_| std::thread::sleep(pause)).ok();
     (0..1000).find_map(attempt).map(|mut all| action(&mut all))
 }
