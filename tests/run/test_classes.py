@@ -64,7 +64,18 @@ def test_scores_whose_probabilities_all_underflow():
 
 
 @pytest.mark.parametrize(
-    "store", [np.asarray, lambda Y: Y.astype(float).tolist(), sp.csr_matrix, sp.coo_array]
+    "store",
+    [
+        np.asarray,
+        lambda Y: Y.astype(float).tolist(),
+        sp.csr_matrix,
+        sp.csc_array,
+        sp.coo_array,
+        sp.coo_matrix,
+        sp.bsr_array,
+        sp.lil_array,
+        sp.dok_array,
+    ],
 )
 def test_multilabel(store):
     X, y = random_classes(300, 6, 4)

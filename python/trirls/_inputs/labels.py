@@ -113,7 +113,8 @@ def checked_y(y: Any, rows: int, family: str) -> Any:
     if not FAMILIES[family].has_classes:
         return vector("y", y)
     if y.ndim == 2:
-        return y
+        # The other sparse formats cannot all be cut by rows.
+        return y.tocsr() if is_sparse(y) and y.format != "csc" else y
     if y.dtype.kind == "O" and len(y) and _is_interval(y[0]):
         texts = {label: _as_label(label) for label in set(y)}
         y = np.array(list(map(texts.__getitem__, y)), object)
