@@ -47,6 +47,10 @@ def as_array(name: str, value: Any) -> NDArray[Any]:
     if hasattr(value, "iloc") and str(getattr(value, "dtype", "")) == "string_view[pyarrow]":
         # pandas cannot convert this type itself.
         value = value.array.__arrow_array__().cast("large_string")
+    held = getattr(value.dtype, "numpy_dtype", None) if hasattr(type(value), "hasnans") else None
+    if held is not None and held.kind in "iu" and not value.hasnans:
+        # Before 2.2, pandas gives nullable integers as objects, and long ones would be rounded.
+        value = value.to_numpy(held)
     try:
         return np.asarray(value)
     except ValueError:

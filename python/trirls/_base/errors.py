@@ -48,8 +48,8 @@ def literal(text: object) -> str:
 
 
 def shown(value: object) -> str:
-    """A value's `repr`, as part of a template."""
-    return literal(repr(value))
+    """A value's `repr`, as part of a template. Text of any type is shown as plain text."""
+    return literal(str.__repr__(value) if isinstance(value, str) else repr(value))
 
 
 def _pieces(template: str) -> Iterator[tuple[bool, str]]:
