@@ -59,3 +59,10 @@ SHAPES = {
 def lattice(rows=200_000):
     i, j = np.arange(rows)[:, None], np.arange(20)
     return (i * (2 * j + 3) + j * j) % 101 / 101, (7 * (i[:, 0] % 101)) % 10 < 3
+
+
+def eye(rows, columns=None, k=0):
+    """Ones on the diagonal that starts in column k, as CSR. SciPy has this from 1.12."""
+    columns = columns or rows
+    at = np.arange(min(rows, columns - k), dtype=np.int32)
+    return sp.csr_array((np.ones(len(at)), (at, at + k)), (rows, columns))

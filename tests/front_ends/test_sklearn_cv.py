@@ -1,5 +1,7 @@
 """LogisticRegressionCV against scikit-learn's."""
 
+import warnings
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -36,7 +38,10 @@ def assert_same(params, *data, **fit_params):
     if VERSION < (1, 8):
         # Its newton-cholesky goes wrong on a path with several classes.
         exact["solver"] = "newton-cg"
-    theirs = linear_model.LogisticRegressionCV(**exact | params).fit(*data, **fit_params)
+    with warnings.catch_warnings():
+        # At so tight a tolerance, newton-cg can end by failing to find a lower point.
+        warnings.filterwarnings("ignore", "(?i).*line search", module="scipy|sklearn")
+        theirs = linear_model.LogisticRegressionCV(**exact | params).fit(*data, **fit_params)
     if VERSION < (1, 8) and len(theirs.classes_) > 2 and theirs.fit_intercept:
         # It leaves the intercepts uncentred, which changes no probability.
         theirs.intercept_ -= theirs.intercept_.mean()

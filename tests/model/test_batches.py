@@ -8,7 +8,6 @@ import tracemalloc
 import numpy as np
 import pandas as pd
 import pytest
-import scipy.sparse as sp
 from scipy.special import softmax
 
 import trirls
@@ -58,7 +57,7 @@ def test_a_dense_batch_is_exact_and_read_where_it_lies(model, dtype, order):
 
 
 def test_an_estimator_reads_its_coefficients_afresh_without_a_copy():
-    wide = sp.random_array((300, 5000), density=0.01, format="csr", rng=0)
+    wide = trirls.datasets.sparse_binary(300, 5000, 15_000, 100)[0]
     fitted = LogisticRegression().fit(wide, Y)
     for estimator in (pickle.loads(pickle.dumps(fitted)), fitted):
         row = wide[:1]

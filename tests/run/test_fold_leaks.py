@@ -2,13 +2,12 @@
 
 import numpy as np
 import pytest
-import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special
 
 import trirls
 from exact import optimum
-from problems import SHAPES, random_classes, random_problem
+from problems import SHAPES, eye, random_classes, random_problem
 
 RIDGES = [10, [0.5, 10]]
 
@@ -72,7 +71,7 @@ def test_a_fold_is_corrected_by_the_rate_in_its_training_rows(sampling):
 def test_a_level_that_only_held_out_rows_have_keeps_a_coefficient_of_0(groups, ridge, standardize):
     rng, group = np.random.default_rng(0), np.arange(30 * groups) % groups
     y = rng.random(len(group)) < rng.uniform(0.1, 0.9, groups)[group]
-    X = sp.eye_array(groups, format="csr")[group]
+    X = eye(groups)[group]
     keywords = {"ridge": ridge, "groups": group, "folds": 5, "standardize": standardize}
     # With no intercept, any coefficient but 0 would move a prediction from one half.
     assert_array_equal(trirls.cross_validate(X, y, intercept=False, **keywords).predictions, 0.5)
@@ -93,7 +92,7 @@ def test_a_ridge_of_0_does_not_leak_beside_a_larger_one():
 @pytest.mark.parametrize("ridge", [1, [1, 30]])
 def test_coin_flips_score_one_half(ridge):
     y = np.random.default_rng(0).integers(2, size=60_000)
-    validation = trirls.cross_validate(sp.eye_array(len(y), format="csr"), y, ridge=ridge, folds=4)
+    validation = trirls.cross_validate(eye(len(y)), y, ridge=ridge, folds=4)
     assert validation.auc == 0.5
     assert validation.log_loss == pytest.approx(np.log(2), abs=1e-4)
 

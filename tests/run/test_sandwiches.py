@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import trirls
 from families import MEANS, sample
+from problems import eye
 
 KINDS = ["model", "HC0", "HC1", "HC3", "one-way", "two-way"]
 # For each family: the family with the same link, its keywords, and the variance at a mean.
@@ -121,7 +122,9 @@ def test_fixed_effects_that_outnumber_the_clusters(kind, ridge, intercept):
     labels = {"by year": [year] * 2, "by pairs": [np.arange(400) // 2] * 2}.get(kind, [firm, year])
     kind = "one-way" if kind.startswith("by") else kind
     # The levels need not hold ones, and the first slope needs shifting.
-    effects = sp.diags_array(np.where(year % 2, 1.0, 1.25)) @ indicators(firm)[:, int(intercept) :]
+    effects = (
+        indicators(firm)[:, int(intercept) :] * np.where(year % 2, 1.0, 1.25)[:, None]
+    ).tocsr()
     X = sp.hstack([slopes[:, :2] + [90 * intercept, 0], effects, slopes[:, 2:]], "csr")
     weights = np.where(np.arange(400) % 9, 5.0, 0)
     options = {"weights": weights, **asked(kind, labels)}
@@ -313,7 +316,7 @@ def test_slopes_beside_more_fixed_effects_than_a_covariance_can_hold():
 
 
 def test_only_fixed_effects_raise_the_limit_on_a_covariance():
-    X = sp.eye_array(10_001, format="csr") + sp.eye_array(10_001, k=1)
+    X = eye(10_001) + eye(10_001, k=1)
     with pytest.raises(ValueError, match=r"limit is 10000.*call std_errors"):
         trirls.fit(X, np.arange(10_001) % 2, covariance="HC1")
 

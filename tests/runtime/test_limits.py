@@ -8,6 +8,7 @@ import pytest
 import scipy.sparse as sp
 
 import trirls
+from problems import eye
 from processes import linux_only, run
 
 Y = [0, 1, 0, 1]
@@ -36,10 +37,8 @@ PAST = {
     "limit is 10000": lambda: trirls.fit(wide(10_000), Y, covariance="model"),
     "limit of 10000": lambda: trirls.fit(wide(10_000), Y, bias="firth"),
     "at most 1000": lambda: trirls.fit(tall(1001)[0], np.arange(1001), family="ordinal"),
-    "newton.*limit of 4095": lambda: trirls.fit(sp.eye_array(4096), tall(4096)[1], solver="newton"),
-    "bohning.*limit of 4095": lambda: trirls.fit(
-        sp.eye_array(4096), tall(4096)[1], solver="bohning"
-    ),
+    "newton.*limit of 4095": lambda: trirls.fit(eye(4096), tall(4096)[1], solver="newton"),
+    "bohning.*limit of 4095": lambda: trirls.fit(eye(4096), tall(4096)[1], solver="bohning"),
     "limit of 100000 rows": lambda: trirls.fit_kernel(*tall(100_001), landmarks=None),
     "from 1 to 20000": lambda: trirls.fit_kernel(*tall(30_000), landmarks=20_001),
 }
@@ -63,11 +62,11 @@ TOO_LARGE = [
     "trirls.cross_validate(wide(2**32 - 2), Y, folds=2)",
     "trirls.fit_kernel(wide(2**32 - 2), Y)",
     "trirls.fit_kernel(*tall(45_000), landmarks=None)",
-    "trirls.fit(sp.eye_array(60_000), np.arange(60_000) // 2)",
-    "trirls.fit(sp.eye_array(60_000), np.arange(60_000) // 2, family='multinomial')",
-    "trirls.fit(sp.eye_array(9999), tall(9999)[1], covariance='model')",
-    "trirls.fit(sp.eye_array(9999), tall(9999)[1], bias='firth')",
-    "trirls.fit(sp.eye_array(4095), tall(4095)[1], solver='newton')",
+    "trirls.fit(eye(60_000), np.arange(60_000) // 2)",
+    "trirls.fit(eye(60_000), np.arange(60_000) // 2, family='multinomial')",
+    "trirls.fit(eye(9999), tall(9999)[1], covariance='model')",
+    "trirls.fit(eye(9999), tall(9999)[1], bias='firth')",
+    "trirls.fit(eye(4095), tall(4095)[1], solver='newton')",
 ]
 
 

@@ -24,11 +24,11 @@ JOBS = {
     ),
     "kernel's predictions": (
         "model = trirls.fit_kernel(random_matrix(4, 100_000), [0, 1, 0, 1], threads=1)",
-        "model.predict(sp.eye_array(600, 100_000, format='csr'), threads=1)",
+        "model.predict(eye(600, 100_000), threads=1)",
         [1, 2, 4, 8, 16, 32, 64, 128, 256],
     ),
     "many folds": (
-        "X, y = sp.eye_array(30_000, 10, format='csr'), np.arange(30_000) // 2",
+        "X, y = eye(30_000, 10), np.arange(30_000) // 2",
         "trirls.cross_validate(X, y, folds=30_000, threads=1)",
         [4, 16, 64, 256],
     ),
