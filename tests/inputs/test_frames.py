@@ -225,8 +225,9 @@ def test_a_categorical_dtype_is_trusted(frame):
 
 def test_thousands_of_levels_are_pointed_out(frame):
     X = frame({"user": [f"u{row % 1200}" for row in range(3600)]})
-    with pytest.warns(UserWarning, match="1,200 different values.*'user'"):
+    with pytest.warns(UserWarning, match="1,200 different values.*'user'") as caught:
         assert trirls.fit(X, np.arange(3600) % 7 == 0).coef.shape == (1199,)
+    assert caught[0].filename == __file__
 
 
 def test_a_column_may_not_change_between_numbers_and_text(frame):

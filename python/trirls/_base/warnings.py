@@ -34,9 +34,10 @@ def listing(names: Iterable[object]) -> str:
 def outside_caller() -> tuple[FrameType, int]:
     """The nearest frame outside this package, and its `stacklevel` for the function that asks."""
     depth, caller = 0, sys._getframe()
-    while (
-        caller.f_back is not None
-        and str(caller.f_globals.get("__package__")).split(".")[0] == "trirls"
+    # A cached property is called through functools.
+    while caller.f_back is not None and (
+        str(caller.f_globals.get("__package__")).split(".")[0] == "trirls"
+        or caller.f_globals.get("__name__") == "functools"
     ):
         depth, caller = depth + 1, caller.f_back
     return caller, depth
