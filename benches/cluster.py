@@ -104,7 +104,7 @@ def parquet() -> None:
     with tempfile.TemporaryDirectory() as folder, workers(1):
         paths = shards(folder, 16)
         fits = {"local": fit_locally, "one worker": fit_on_cluster}
-        objectives = [fit(paths[:1]).objective for fit in fits.values()]
+        objectives = [fit(paths[:4]).objective for fit in fits.values()]
         assert np.isclose(*objectives, rtol=2e-6), "the fits disagree"
         times = best_times({name: partial(fit, paths) for name, fit in fits.items()}, 2, 15)
         report(f"{len(paths) * SHARD_ROWS:,} rows from Parquet", times, "one worker")

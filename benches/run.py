@@ -8,6 +8,8 @@ import time
 import warnings
 from pathlib import Path
 
+from joblib.externals.loky import get_reusable_executor
+
 import sets
 
 BENCHMARKS = {
@@ -41,6 +43,8 @@ def _run(name: str, folder: Path | None) -> None:
     # Peers warn at the loose tolerances that a race tries first.
     warnings.simplefilter("ignore")
     benchmark()
+    # This process would otherwise wait five minutes for scikit-learn's idle workers to end.
+    get_reusable_executor().shutdown()
 
 
 def main() -> None:
